@@ -1,0 +1,9 @@
+"""The two ways a request fails. The command line maps them to exit statuses 2 and 1."""
+
+
+class InputError(ValueError):
+    """The input is wrong or past a stated limit. The message names the cause."""
+
+
+class RequirementError(RuntimeError):
+    """The input is sound but the requirement was not met. The message says what to relax."""

@@ -1,0 +1,86 @@
+"""The stated limits, and the checks of plain numbers against them. Imports nothing heavy."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+from jaxldpc.errors import InputError
+
+MAX_VAR_DEGREE = 100
+MAX_CHECK_DEGREE = 256
+MAX_S_MIN = 64
+MAX_S_MAX = 128
+MAX_STARTS = 100_000
+MIN_LENGTH = 10
+MAX_LENGTH = 10**9
+MIN_TARGET = 1e-100
+MAX_SEED = 2**63 - 1
+FLOOR_SIZES = 24
+"""The floor sums stopping sets of up to ``s_min + FLOOR_SIZES`` bits."""
+MAX_FLOOR_EDGES = 4000
+"""Cap on the edges of the largest stopping set. Time grows with its square."""
+
+METRICS = ("block", "bit")
+MODELS = ("scaling",)
+
+
+def number(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float."""
+    try:
+        result = math.nan if isinstance(value, bool | str) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, got {value!r}")
+    return result
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return ``value`` as an integer from ``low`` to ``high``."""
+    if not number(name, value).is_integer() or not low <= value <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {value}")
+    return int(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """Return ``value`` as a float strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, got {result:g}")
+    return result
+
+
+def target(value: Any) -> float:
+    """Return ``value`` as a target erasure probability."""
+    result = fraction("target", value)
+    if result < MIN_TARGET:
+        raise InputError(f"target must be at least {MIN_TARGET:g}, got {result:g}")
+    return result
+
+
+def length(value: Any) -> int:
+    """Return ``value`` as a block length."""
+    return whole("n", value, MIN_LENGTH, MAX_LENGTH)
+
+
+def seed(value: Any) -> int:
+    """Return ``value`` as a random seed."""
+    return whole("seed", value, 0, MAX_SEED)
+
+
+def choice(name: str, value: str, options: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``options``."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}; got {value!r}")
+    return value
+
+
+def model_size(var_degree: int, check_degree: int, s_max: int = 1) -> None:
+    """Refuse degrees and stopping-set sizes that the model would take too long on."""
+    whole("the largest variable degree", var_degree, 2, MAX_VAR_DEGREE)
+    whole("the largest check degree", check_degree, 2, MAX_CHECK_DEGREE)
+    if var_degree * s_max > MAX_FLOOR_EDGES:
+        raise InputError(
+            f"stopping sets of up to {s_max} bits of degree {var_degree} have {var_degree * s_max:,} edges, "
+            f"and the limit is {MAX_FLOOR_EDGES:,}: lower s_min or the largest variable degree"
+        )

@@ -1,0 +1,1 @@
+"""Pure JAX functions of an ensemble. No I/O, and no branch on a traced value."""
