@@ -1,7 +1,7 @@
 """The complete approximation of the erasure probability: waterfall plus floor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from jaxldpc.ensemble import Ensemble
 from jaxldpc.model import inputs, scaling
 from jaxldpc.model.critical import birth_margins
 from jaxldpc.model.density import cycle_growth
+from jaxldpc.model.floor import floor_terms
 
 _LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {"scaling": scaling.log_parts}
 
@@ -35,6 +36,7 @@ class Model:
     metric: str
     s_min: int
     s_max: int
+    excess: int | None = None
 
     @classmethod
     def of(cls, name: str, metric: str, s_min: int, s_max: int | None = None) -> "Model":
@@ -50,15 +52,22 @@ class Model:
 
     def log_parts(self, e: Ensemble, n: Array, epsilon: Array) -> tuple[Array, Array]:
         """The logarithms of the waterfall and the floor."""
-        return _LOG_PARTS[self.name](inputs.normalised(e), n, epsilon, self.s_min, self.s_max, self.metric)
+        e = inputs.normalised(e)
+        terms = floor_terms(e, n, epsilon, self.s_min, self.s_max, self.excess)
+        return _LOG_PARTS[self.name](e, n, epsilon, terms, self.metric)
+
+    def draft(self, var_degree: int) -> "Model":
+        """A cheaper model, equal to this one unless stopping sets of high-degree bits matter."""
+        excess = 3 * self.s_max // 2 + var_degree
+        return replace(self, excess=excess) if excess < (var_degree - 2) * self.s_max else self
 
     def __call__(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         """log P with no cap and no stability rule, so that it has a slope wherever it can."""
         return scaling.log_sum(jnp.stack(self.log_parts(e, n, epsilon)))
 
-    def jumps(self, e: Ensemble) -> Array:
+    def jumps(self, e: Ensemble, count: int) -> Array:
         """Distances, all positive, to the nearest places where the model is discontinuous."""
-        return birth_margins(inputs.normalised(e), 3)
+        return birth_margins(inputs.normalised(e), count)
 
 
 def log_erasure_probability(

@@ -94,12 +94,15 @@ def birth_margins(e: Ensemble, count: int) -> Array:
     One is born when an extremum of f′ crosses zero, or when f′(0) turns positive. The margin is
     |f′|/(f·ρ′(1)) there, the relative slope of ε(x) against y at its start.
     """
-    bends, _ = roots.inflections(e, 2 * CAPACITY)
-    x = jnp.append(0.0, bends.x)  # f′ is stationary at an inflection, so x needs no derivative
-    f, slope, _, third = gain(e, x, 3)
-    unborn = jnp.append(slope[0] < 0, bends.valid & (slope[1:] * third[1:] > 0)) & (f > 1e-30)
-    scale = jnp.where(unborn, f, 1.0) * (e.rho @ np.arange(e.rho.size))
-    return -jax.lax.top_k(-jnp.where(unborn, jnp.minimum(jnp.abs(slope) / scale, 1.0), 1.0), count)[0]
+    fixed = jax.lax.stop_gradient(e)
+    bends, _, on_grid = roots.inflections(fixed, 2 * CAPACITY)
+    f, slope, _, third = gain(fixed, bends.x, 3)
+    x, f, slope = jnp.append(0.0, bends.x), jnp.append(cycle_growth(fixed), f), jnp.append(on_grid[0], slope)
+    unborn = jnp.append(slope[0] < 0, bends.valid & (slope[1:] * third > 0)) & (f > 1e-30)
+    scale = jnp.where(unborn, f * jnp.sign(slope), 1.0) * (fixed.rho @ np.arange(e.rho.size))
+    nearest = jnp.argsort(jnp.where(unborn, slope / scale, jnp.inf))[:count]
+    # f′ is stationary at an inflection, so x needs no derivative; the scale is only a unit.
+    return jnp.where(unborn[nearest], gain(e, x[nearest], 1)[1] / scale[nearest], 1.0)
 
 
 @partial(jax.jit, static_argnums=1)

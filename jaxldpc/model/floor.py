@@ -34,13 +34,13 @@ def expurgation_probability(e: Ensemble, n: ArrayLike, s_min: int) -> Array:
     return _expurgation(inputs.ensemble(e, s_min), inputs.length(n), s_min)
 
 
-def floor_terms(e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int) -> FloorTerms:
+def floor_terms(e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int, excess: int | None = None) -> FloorTerms:
     """The terms of a normalised ensemble's floor.
 
     They fall and then grow without bound. The growth is not real: those large sets are the waterfall,
     counted many times over. So the sum stops after the smallest pair of neighbouring terms.
     """
-    t = jnp.maximum((logarithm(counts(e, n, s_max)) * powers(epsilon, s_max + 1)[1:])[s_min - 1 :], 0.0)
+    t = jnp.maximum((logarithm(counts(e, n, s_max, excess)) * powers(epsilon, s_max + 1)[1:])[s_min - 1 :], 0.0)
     cut = jnp.argmin(t[:-1] + t[1:]) + 1
     return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut)
 

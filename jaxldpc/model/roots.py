@@ -32,32 +32,34 @@ def grid(e: Ensemble) -> np.ndarray:
     return np.expm1(stretch * np.linspace(0, 1, size)) / np.expm1(stretch)
 
 
-def inflections(e: Ensemble, slots: int) -> tuple[Roots, Array]:
-    """The roots of f″, not differentiable, and the grid cell of each."""
+def inflections(e: Ensemble, slots: int) -> tuple[Roots, Array, Array]:
+    """The roots of f″, not differentiable; the grid cell of each; and f′ on the grid."""
     e = jax.lax.stop_gradient(e)
     nodes = jnp.asarray(grid(e))
-    convex = gain(e, nodes, 2)[2] > 0
+    _, slope, curvature = gain(e, nodes, 2)
+    convex = curvature > 0
     cell, valid, overflow = _first(convex[:-1] != convex[1:], slots)
     x = _solve(lambda x: gain(e, x, 3)[2:], nodes[cell], nodes[cell + 1], convex[cell], 4)
-    return Roots(x, valid, overflow), cell
+    return Roots(x, valid, overflow), cell, slope
 
 
 def maxima(e: Ensemble, slots: int) -> Roots:
     """The local maxima of f in (0, 1), differentiable to any order."""
     fixed = jax.lax.stop_gradient(e)
-    bends, cell = inflections(fixed, 2 * slots)
-    nodes = jnp.asarray(grid(e))
+    bends, cell, slope = inflections(fixed, 2 * slots)
+    on_grid = jnp.stack([grid(e), slope])
     # An inflection replaces the left end of its cell; node 0 is doubled, so that x = 0 stays.
-    nodes = jnp.append(0.0, nodes.at[jnp.where(bends.valid, cell, nodes.size)].set(bends.x, mode="drop"))
-    rising = gain(fixed, nodes, 1)[1] > 0
-    cell, valid, overflow = _first(rising[:-1] & ~rising[1:], slots)
-    x = _solve(lambda x: gain(fixed, x, 2)[1:], nodes[cell], nodes[cell + 1], jnp.array(True), 20)
+    on_bends = jnp.stack([bends.x, gain(fixed, bends.x, 3)[1]])
+    merged = on_grid.at[:, jnp.where(bends.valid, cell, slope.size)].set(on_bends, mode="drop")
+    nodes, slope = jnp.concatenate([on_grid[:, :1], merged], axis=1)
+    cell, valid, overflow = _first((slope[:-1] > 0) & (slope[1:] <= 0), slots)
+    x = _solve(lambda x: gain(fixed, x, 2)[1:], nodes[cell], nodes[cell + 1], jnp.array(True), 18)
     return Roots(_implicit(e, jnp.where(valid, x, 0.5 / e.rho.size), valid), valid, overflow | bends.overflow)
 
 
 def _first(found: Array, slots: int) -> tuple[Array, Array, Array]:
     """The indices of the first true entries, which slots hold one, and whether any is left over."""
-    rank = jax.lax.associative_scan(jnp.add, found.astype(jnp.int32))
+    rank = jnp.cumsum(found, dtype=jnp.int32)
     index = (rank <= np.arange(slots)[:, None]).sum(-1)
     valid = index < found.size
     return jnp.where(valid, index, 0), valid, rank[-1] > slots

@@ -6,7 +6,7 @@ from jax.scipy.special import log_ndtr, logsumexp
 
 from jaxldpc.ensemble import Ensemble
 from jaxldpc.model.critical import CriticalPoints, unsorted_points
-from jaxldpc.model.floor import floor_terms, log_floor
+from jaxldpc.model.floor import FloorTerms, log_floor
 
 
 def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
@@ -15,20 +15,22 @@ def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
     return jnp.sqrt(n) * (shifted - epsilon) / jnp.where(points.valid, points.alpha, 1.0)
 
 
+def log_q(z: Array) -> Array:
+    """The logarithm of the Gaussian tail."""
+    return log_ndtr(-z, series_order=6)
+
+
 def log_sum(logs: Array) -> Array:
     """logsumexp, with a zero gradient where every term is −inf."""
     empty = jnp.all(logs == -jnp.inf)
     return jnp.where(empty, -jnp.inf, logsumexp(jnp.where(empty, 0.0, logs)))
 
 
-def log_parts(
-    e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int, metric: str
-) -> tuple[Array, Array]:
+def log_parts(e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str) -> tuple[Array, Array]:
     """The logarithms of the waterfall, Σ Q(z) or Σ ν*·Q(z), and of the floor."""
     points = unsorted_points(e)
-    terms = log_ndtr(-jnp.where(points.valid, margins(points, n, epsilon), 0.0))
+    logs = log_q(jnp.where(points.valid, margins(points, n, epsilon), 0.0))
     if metric == "bit":
-        terms += jnp.log(jnp.where(points.valid, points.nu, 1.0))
-    waterfall = log_sum(jnp.where(points.valid, terms, -jnp.inf))
-    floor = log_floor(floor_terms(e, n, epsilon, s_min, s_max), n, metric)
-    return jnp.where(points.overflow, jnp.nan, waterfall), floor
+        logs += jnp.log(jnp.where(points.valid, points.nu, 1.0))
+    waterfall = log_sum(jnp.where(points.valid, logs, -jnp.inf))
+    return jnp.where(points.overflow, jnp.nan, waterfall), log_floor(terms, n, metric)

@@ -17,23 +17,21 @@ def powers(x: Array, size: int) -> Array:
     return result
 
 
-def differentiate(c: Array) -> Array:
-    """The coefficients of a polynomial's derivative, padded to the same size."""
-    return jnp.append(c[1:] * np.arange(1, c.size), 0.0)
-
-
 def derivatives(c: Array, x: Array, order: int) -> list[Array]:
     """The polynomial Σ c[i]·x**i and its first ``order`` derivatives, at every x."""
-    table = [jnp.asarray(c)]
-    for _ in range(order):
-        table.append(differentiate(table[-1]))
-    values = powers(x, c.size) @ jnp.stack(table, axis=-1)
-    return [values[..., k] for k in range(order + 1)]
+    table = jnp.einsum("ikj,j->ik", _derivative_table(c.size, order), c)
+    return list(jnp.unstack(jnp.polyval(table[::-1].reshape(table.shape + (1,) * jnp.ndim(x)), x)))
+
+
+def _derivative_table(size: int, order: int) -> np.ndarray:
+    """Entry [i, k, j] is the coefficient of x**i in the k-th derivative of x**j."""
+    step = np.diag(np.arange(1.0, size), 1)
+    return np.stack([np.linalg.matrix_power(step, k) for k in range(order + 1)], axis=1)
 
 
 def evaluate(c: Array, x: Array) -> Array:
     """The polynomial Σ c[i]·x**i, at every x."""
-    return powers(x, c.size) @ c
+    return jnp.polyval(c[::-1], x)
 
 
 def shear(rows: Array, step: int) -> Array:

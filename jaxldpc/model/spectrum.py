@@ -19,10 +19,10 @@ from jax.typing import ArrayLike
 from jaxldpc import limits
 from jaxldpc.ensemble import Ensemble, degrees, integral
 from jaxldpc.model import inputs
-from jaxldpc.model.series import logarithm, multiplier, powers, shear
+from jaxldpc.model.series import logarithm, multiplier, shear
 
-_RADIUS_SPACING = 4.0
-"""The distance in √e between circles. A coefficient midway between two loses about two digits."""
+_RADIUS_SPACING = 5.0
+"""The distance in √e between circles. A coefficient midway between two loses about three digits."""
 
 
 def stopping_sets(e: Ensemble, n: ArrayLike, s_max: int) -> Array:
@@ -50,30 +50,44 @@ def _spectrum(e: Ensemble, n: Array, s_max: int, minimal: bool) -> Array:
     return inputs.broadcast(one, n)
 
 
-def counts(e: Ensemble, n: Array, s_max: int) -> Array:
-    """A₀, ..., A_s_max of a normalised ensemble."""
+def counts(e: Ensemble, n: Array, s_max: int, excess: int | None = None) -> Array:
+    """A₀, ..., A_s_max of a normalised ensemble.
+
+    With ``excess``, sets of s bits that have more than 2s + ``excess`` edges are left out. They rarely
+    matter, and they are most of the work.
+    """
+    every = (e.lam.size - 2) * s_max
     edges = n / integral(e.lam)
     scale = jax.lax.stop_gradient(s_max / (math.e * n))  # u is rescaled by this, to keep B near 1
-    b = _bit_sets(edges * e.lam / degrees(e.lam), scale, s_max)
-    mantissa, exponent = _closure(e.rho, edges, b.shape[1] - 1)
-    exponent = exponent - np.arange(s_max + 1)[:, None] * jnp.log(scale)
-    possible = np.arange(b.shape[1]) >= 2 * np.arange(s_max + 1)[:, None]
-    return (b * jnp.exp(jnp.where(possible, exponent, 0.0))) @ mantissa
+    b = _bit_sets(edges * e.lam / degrees(e.lam), scale, s_max, every if excess is None else min(every, excess))
+    closure = _closure(e.rho, edges, 2 * s_max + b.shape[1] - 1)
+    mantissa, exponent = (_windows(part, b.shape) for part in closure)
+    return (b * mantissa * jnp.exp(exponent - np.arange(s_max + 1)[:, None] * jnp.log(scale))).sum(1)
 
 
-def _bit_sets(variables: Array, scale: Array, s_max: int) -> Array:
-    """B[s, e]·scale**s, where B is the coefficient of uˢvᵉ in Π_d (1 + u·v^d)^(V_d).
+def _windows(w: Array, shape: tuple[int, ...]) -> Array:
+    """The array whose entry [s, j] is w[2s + j]."""
+    height, width = shape
+    flat = jnp.pad(jnp.broadcast_to(w, (height, w.size)).ravel(), (0, 2 * height))
+    return flat.reshape(height, w.size + 2)[:, :width]
+
+
+def _bit_sets(variables: Array, scale: Array, s_max: int, excess: int) -> Array:
+    """B[s, 2s + j]·scale**s for j up to ``excess``, where B expands Π_d (1 + u·v^d)^(V_d) in uˢvᵉ.
 
     While degree d is multiplied in, column j stands for e = d·s + j. The factor then acts on the rows
     alone, as one Toeplitz matrix of generalised binomials, which are smooth at V_d = 0.
     """
     k = np.arange(s_max)
-    ratios = (variables[1:, None] - k) * scale / (k + 1)
-    binomials = jax.lax.associative_scan(jnp.multiply, jnp.pad(ratios, ((0, 0), (1, 0)), constant_values=1.0), axis=1)
-    b = binomials[-1][:, None]
-    for factor in jnp.unstack(jax.vmap(multiplier)(binomials[:-1]))[::-1]:
-        b = factor @ shear(b, 1)
-    return shear(b, 2)
+    ratios = (variables[1:] - k[:, None]) * scale / (k[:, None] + 1)
+    one = jnp.ones_like(variables[1:])
+    binomials = jnp.vstack([one, jax.lax.scan(lambda b, ratio: (b * ratio,) * 2, one, ratios)[1]])
+    b = jnp.ones((1, 1))
+    for d in range(variables.size, 1, -1):
+        rows = s_max + 1 if d == 2 else min(s_max, excess // (d - 2)) + 1
+        factor = multiplier(binomials[:rows, d - 2])[:, : b.shape[0]]
+        b = factor @ shear(b, 1)[:, : excess + 1]
+    return b
 
 
 def _closure(rho: Array, edges: Array, e_max: int) -> tuple[Array, Array]:
@@ -87,10 +101,9 @@ def _closure(rho: Array, edges: Array, e_max: int) -> tuple[Array, Array]:
     k = np.arange(e_max + 1)
     checks = (edges * rho / degrees(rho))[1:]
     log_radius = _log_radii(*jax.lax.stop_gradient((rho, edges)), e_max)
-    samples = 16 * math.ceil(math.sqrt(e_max) + 2)  # enough to keep aliasing below rounding
+    samples = 16 * math.ceil(0.9 * math.sqrt(e_max) + 1)  # enough to keep aliasing below rounding
     angle = 2 * np.pi * np.arange(samples // 2 + 1) / samples
-    modulus, phase = _log_factors(jnp.exp(log_radius)[:, None] * np.exp(1j * angle), rho.size)
-    modulus, phase = jnp.tensordot(checks, modulus, 1), jnp.tensordot(checks, phase, 1)
+    modulus, phase = _log_product(checks, jnp.exp(log_radius)[:, None] * np.exp(1j * angle))
     peak = jax.lax.stop_gradient(modulus[:, :1])
     g = jnp.exp(modulus - peak) * jax.lax.complex(jnp.cos(phase), -jnp.sin(phase))
     folded = jnp.tile(jnp.fft.irfft(g, samples), e_max // samples + 1)[:, : e_max + 1]
@@ -101,7 +114,7 @@ def _closure(rho: Array, edges: Array, e_max: int) -> tuple[Array, Array]:
     # A set that takes every socket closes for certain. Larger ones exist only as fractional-count terms.
     inside = k < edges - 0.5
     falling = jnp.log(jnp.where(inside, edges - k + 1, 1.0))[1:]
-    log_binomial = jnp.append(0.0, jax.lax.associative_scan(jnp.add, falling)) - gammaln(k + 1.0)
+    log_binomial = jnp.append(0.0, jnp.cumsum(falling)) - gammaln(k + 1.0)
     exponent = bound.min(0) - log_binomial
     certain = ~inside | (k == 0) | (jnp.log(jnp.abs(mantissa)) + exponent > 1e-6)
     return jnp.where(certain, 1.0, mantissa), jnp.where(certain, 0.0, exponent)
@@ -122,23 +135,32 @@ def _log_radii(rho: Array, edges: Array, e_max: int) -> Array:
     return jnp.interp(jnp.log(wanted / (1 - wanted)), odds, log_w)
 
 
-def _log_factors(w: Array, size: int) -> tuple[Array, Array]:
-    """The real and imaginary parts of log((1 + w)^d − d·w), for d from 2 to ``size`` on a new first axis.
+def _log_product(checks: Array, w: Array) -> tuple[Array, Array]:
+    """The real and imaginary parts of log G(w). ``checks`` counts the degrees from 2 up.
 
-    The factor is split as (1 + w)^d·(1 − d·w/(1 + w)^d), which keeps the phase continuous around the
+    Each factor is split as (1 + w)^d·(1 − d·w/(1 + w)^d), which keeps the phase continuous around the
     positive axis. Elsewhere it may jump, but only where G is negligible.
     """
-    smallest = 10.0 ** (-140 / size)  # keeps |1 + w|^(−2d) in range
+    d = np.arange(2.0, checks.size + 2)
+    smallest = 10.0 ** (-140 / d[-1])  # keeps |1 + w|^(−2d) in range
     w1 = jnp.where(jnp.abs(1 + w) < smallest, smallest - 1, w)
-    d = np.arange(2.0, size + 1)[:, None, None]
-    rest = -d * w * jnp.moveaxis(powers(1 / (1 + w1), size + 1)[..., 2:], -1, 0)
-    (modulus1, phase1), (modulus2, phase2) = _log1p(w1), _log1p(rest)
-    return d * modulus1 + modulus2, d * phase1 + phase2
+    inverse = 1 / (1 + w1)
+    p, q = inverse.real, inverse.imag
+
+    def step(z: tuple[Array, Array], d: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        a, b = z[0] * p - z[1] * q, z[0] * q + z[1] * p
+        return (a, b), _log1p(-d * a, -d * b)
+
+    rest = jax.lax.scan(step, ((w * inverse).real, (w * inverse).imag), d)[1]
+    modulus, phase = (
+        (checks @ d) * first + jnp.tensordot(checks, second, 1)
+        for first, second in zip(_log1p(w1.real, w1.imag), rest, strict=True)
+    )
+    return modulus, phase
 
 
-def _log1p(z: Array) -> tuple[Array, Array]:
-    """The real and imaginary parts of log(1 + z), in real arithmetic, which XLA runs several times faster."""
-    a, b = z.real, z.imag
+def _log1p(a: Array, b: Array) -> tuple[Array, Array]:
+    """The real and imaginary parts of log(1 + a + ib). XLA runs this faster than its complex logarithm."""
     square = jnp.maximum((1 + a) ** 2 + b * b, 1e-300)
     near = square > 0.5
     modulus = jnp.log1p(jnp.where(near, a * (2 + a) + b * b, jnp.maximum(square, 1 / square) - 1))

@@ -1,0 +1,99 @@
+"""One trust-region subproblem for each start, stacked into a single CVXPY problem."""
+
+import warnings
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+SLACK_PRICE = 1e3
+"""The cost of missing a row, in units where the objective's and the row's slopes are both 1."""
+
+
+class Subproblem(NamedTuple):
+    """Minimise cost·Δ + ½‖root·Δ‖² subject to slopes·Δ ≤ room and low ≤ Δ ≤ high, for each start.
+
+    A row with infinite room is absent. ``root`` has no rows in an LP.
+    """
+
+    cost: np.ndarray
+    root: np.ndarray
+    slopes: np.ndarray
+    room: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+class Steps(NamedTuple):
+    """For each start, the step, the multiplier of each row, and whether the solver succeeded."""
+
+    delta: np.ndarray
+    multipliers: np.ndarray
+    solved: np.ndarray
+
+
+def solve_steps(stack: Subproblem, sides: np.ndarray) -> Steps:
+    """Solve every start's subproblem, with sides·Δ = 0 as well.
+
+    Each row has a priced slack, so every block is feasible. Should the solver fail all the same, the
+    stack is halved until the start at fault stands alone.
+    """
+    try:
+        return _solve(stack, sides)
+    except (cp.SolverError, ValueError):
+        if len(stack.cost) == 1:
+            return Steps(np.zeros_like(stack.cost), np.zeros_like(stack.room), np.zeros(1, bool))
+        halves = zip(*(np.array_split(field, 2) for field in stack), strict=True)
+        steps = [solve_steps(Subproblem._make(half), sides) for half in halves]
+        return Steps._make(np.concatenate(field) for field in zip(*steps, strict=True))
+
+
+def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
+    cost, root, slopes, room, low, high = stack
+    count, size = cost.shape
+    # The solvers' tolerances are absolute, so steps, costs and rows are each scaled to about 1.
+    reach = np.maximum(high, -low)
+    unit = np.maximum(reach.max(1, keepdims=True), 1e-100)
+    cost_unit = np.maximum(np.abs(cost * reach).max(1, keepdims=True) / unit, 1e-200)
+    row_unit = np.abs(slopes * reach[:, None]).max(2) / unit
+    can_bind = np.maximum(slopes * low[:, None], slopes * high[:, None]).sum(2) > room
+    start, row = np.nonzero(can_bind & (row_unit > 1e-200))
+    free = (reach > 0).ravel()
+
+    def stacked(entries: np.ndarray, block: np.ndarray) -> sparse.csr_array:
+        """Each row of entries, placed over the free variables of its own start."""
+        columns = (block[:, None] * size + np.arange(size)).ravel()
+        shape = (block.size, count * size)
+        matrix = sparse.csr_array((entries.ravel(), columns, size * np.arange(block.size + 1)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix[:, free]
+
+    delta = cp.Variable(free.sum(), bounds=[(low / unit).ravel()[free], (high / unit).ravel()[free]])
+    objective = (cost / cost_unit).ravel()[free] @ delta
+    constraints = [stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides))) @ delta == 0]
+    if start.size:
+        slack = cp.Variable(start.size, bounds=[0, None])
+        rows = stacked(slopes[start, row] / row_unit[start, row, None], start)
+        bound = np.maximum(room[start, row] / row_unit[start, row] / unit[start, 0], -2.0 * size)
+        constraints.append(rows @ delta - slack <= bound)
+        objective += SLACK_PRICE * cp.sum(slack)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the trust region judges the step
+        if root.any():
+            block, line = np.nonzero(root.any(2))
+            bends = stacked(root[block, line] * np.sqrt(unit / cost_unit)[block], block)
+            problem = cp.Problem(cp.Minimize(objective + cp.sum_squares(bends @ delta) / 2), constraints)
+            problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+        else:
+            cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.HIGHS, presolve="off")
+    if delta.value is None:
+        raise cp.SolverError("no solution")
+
+    multipliers, step = np.zeros_like(room), np.zeros_like(cost)
+    if start.size:
+        duals = constraints[1].dual_value
+        multipliers[start, row] = np.where(duals > 1e-7, duals, 0) * cost_unit[start, 0] / row_unit[start, row]
+    step.ravel()[free] = delta.value
+    step = np.minimum(step * unit, high)
+    return Steps(np.where(step < low + 1e-6 * reach, low, step), multipliers, np.ones(count, bool))

@@ -1,0 +1,180 @@
+"""A design problem as a nonlinear program over the coefficients of the degrees allowed.
+
+Every quantity that the optimisers read is one row of a vector F(x):
+
+    LOG_P      the model's log P
+    RATE       the design rate
+    GAP        a smooth log(ε/threshold), which has a slope where P has none
+    STABILITY  ε·λ′(0)·ρ′(1) − 1
+    ...        the user's constraints
+    ...        minus the distances to the model's jumps
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
+
+from jaxldpc.ensemble import Ensemble, rate
+from jaxldpc.errors import InputError
+from jaxldpc.model import inputs, roots
+from jaxldpc.model.density import cycle_growth, gain
+from jaxldpc.problem import Problem
+
+LOG_P, RATE, GAP, STABILITY, USER = range(5)
+JUMPS = 3
+LOWEST_LOG_P = -1e9
+
+Constraint = Callable[[Ensemble], ArrayLike]
+"""A differentiable function of an ensemble. Every value that it returns is kept at or below 0."""
+
+
+class ErasureModel(Protocol):
+    """All that an optimiser knows of a model. It must be hashable."""
+
+    def __call__(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        """log P."""
+
+    def jumps(self, e: Ensemble, count: int) -> Array:
+        """The ``count`` smallest distances, all positive, to a discontinuity of log P."""
+
+
+class Point(NamedTuple):
+    """Coefficients, F and its Jacobian. Leading axes count starts."""
+
+    x: np.ndarray
+    value: np.ndarray
+    jacobian: np.ndarray
+    drift: np.ndarray
+    """The derivatives of F in n and in ε."""
+
+    def take(self, index: np.ndarray | int) -> "Point":
+        return Point._make(field[index] for field in self)
+
+    def put(self, index: np.ndarray, other: "Point") -> None:
+        for field, new in zip(self, other, strict=True):
+            field[index] = new
+
+    def finite(self) -> np.ndarray:
+        return np.isfinite(self.value).all(-1) & np.isfinite(self.jacobian).all((-1, -2))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """F, as a hashable function. Problems with equal `Rows` share their compiled code."""
+
+    model: ErasureModel
+    var_degree: int
+    check_degree: int
+    constraints: tuple[Constraint, ...] = ()
+
+    def ensemble(self, coefficients: Array) -> Ensemble:
+        return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
+
+    def parts(self) -> list[Callable[[Ensemble, Array, Array], ArrayLike]]:
+        """F in pieces. Reverse mode pays for a whole piece once a row, so the floor is kept apart."""
+
+        def log_p(e: Ensemble, n: Array, epsilon: Array) -> Array:
+            value = self.model(e, n, epsilon)
+            return jnp.where(value < LOWEST_LOG_P, LOWEST_LOG_P, value)
+
+        def gap(e: Ensemble, n: Array, epsilon: Array) -> Array:
+            f = gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0]
+            return jnp.log(epsilon) + logsumexp(30 * jnp.log(f + 1e-12)) / 30
+
+        def of_ensemble(f: Constraint) -> Callable[[Ensemble, Array, Array], ArrayLike]:
+            return lambda e, n, epsilon: f(e)
+
+        return [
+            log_p,
+            of_ensemble(rate),
+            gap,
+            lambda e, n, epsilon: epsilon * cycle_growth(e) - 1,
+            *map(of_ensemble, self.constraints),
+            lambda e, n, epsilon: -self.model.jumps(e, JUMPS),
+        ]
+
+    def __call__(self, coefficients: Array, n: Array, epsilon: Array) -> tuple[Array, Array]:
+        """F, and its Jacobian in lam, rho, n and ε laid end to end."""
+        arguments = (self.ensemble(coefficients), n, epsilon)
+        values, slopes = [], []
+        for part in self.parts():
+            value, pullback = jax.vjp(lambda *a, part=part: jnp.ravel(part(*a)).astype(float), *arguments)
+            values.append(value)
+            slopes.append(jnp.column_stack(jax.tree.leaves(jax.vmap(pullback)(jnp.eye(value.size)))))
+        return jnp.concatenate(values), jnp.concatenate(slopes)
+
+
+class Program:
+    """The variables, bounds and constraints of one problem.
+
+    Row i is satisfied when ``sign[i]·F[i] ≤ limit[i]``. Minimising means minimising ``sign·F``.
+    """
+
+    def __init__(self, problem: Problem, model: ErasureModel, constraints: Sequence[Constraint] = ()) -> None:
+        self.problem = problem
+        self.rows = Rows(model, problem.var_degrees[-1], problem.check_degrees[-1], tuple(constraints))
+        variables = np.array([d for d in problem.var_degrees if d > 2 or problem.max_lambda2 != 0])
+        self.columns = np.concatenate([variables, self.rows.var_degree + np.array(problem.check_degrees)]) - 1
+        is_lambda = self.columns < self.rows.var_degree
+        self.sides = np.stack([is_lambda, ~is_lambda]).astype(float)
+        self.upper = np.where(self.columns == 1, problem.max_lambda2 or 1.0, 1.0)
+
+        size = USER + sum(self._size(c) for c in constraints) + JUMPS
+        row = np.arange(size)
+        self.sign = np.where(row == RATE, -1.0, 1.0)
+        self.limit = np.zeros(size)
+        self.limit[STABILITY] = -1e-6
+        self.jump = row >= size - JUMPS
+        self.objective, self.requirement = (LOG_P, RATE) if problem.target is None else (RATE, LOG_P)
+        self.limit[self.requirement] = np.log(problem.target) if problem.target else -(problem.rate or 0.0)
+        self.required = (row == self.requirement) | ((row >= STABILITY) & ~self.jump)
+
+    def excess(self, value: np.ndarray) -> np.ndarray:
+        """By how much each row passes its limit."""
+        return self.sign * value - self.limit
+
+    def margins(self, log_p: float) -> np.ndarray:
+        """How far inside each limit to aim. A jump's margin survives rounding the pair to 8 digits."""
+        margin = np.where(self.jump, 1e-5, 1e-3 * log_p)
+        margin[LOG_P] = log_p
+        return margin
+
+    def score(self, value: np.ndarray) -> np.ndarray:
+        """The objective to minimise, or infinity where a requirement is missed."""
+        met = (self.excess(value)[..., self.required] <= 0).all(-1)
+        cost = self.sign[self.objective] * value[..., self.objective]
+        return np.where(met & np.isfinite(cost), cost, np.inf)
+
+    def dense(self, x: np.ndarray) -> np.ndarray:
+        """lam and rho end to end, with zeros at the degrees not allowed."""
+        coefficients = np.zeros((*x.shape[:-1], self.rows.var_degree + self.rows.check_degree))
+        coefficients[..., self.columns] = x
+        return coefficients
+
+    def ensemble(self, x: np.ndarray) -> Ensemble:
+        return Ensemble(*np.split(self.dense(x), [self.rows.var_degree], axis=-1))
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        """Remove rounding error from a point on the two simplices."""
+        x = np.clip(np.where(x < 1e-12, 0.0, x), 0.0, self.upper)
+        free = np.where((x == self.upper) & (self.upper < 1), 0.0, x)
+        share = (1 - (x - free) @ self.sides.T) / (free @ self.sides.T)
+        return np.minimum(x - free + free * (share @ self.sides), self.upper)
+
+    def random_starts(self, count: int, seed: int) -> np.ndarray:
+        """Uniform coefficients, normalised. More starts extend the list and leave its head as it was."""
+        x = np.random.default_rng(seed).uniform(1e-6, 1, size=(count, self.columns.size))
+        return self.tidy(x / (x @ self.sides.T @ self.sides))
+
+    def _size(self, constraint: Constraint) -> int:
+        if not callable(constraint):
+            raise InputError(f"a constraint must be a function of an Ensemble, got {constraint!r}")
+        e = self.ensemble(self.random_starts(1, 0)[0])
+        return jax.eval_shape(lambda e: jnp.ravel(constraint(e)), e).size

@@ -1,0 +1,53 @@
+"""The state of every start: where it is, the best point that it has seen, and its history."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.optimize.program import LOG_P, RATE, Point, Program
+from jaxldpc.optimize.step import evaluate
+
+
+class History(NamedTuple):
+    """One entry for a start's first point, and one for each of its steps."""
+
+    phase: tuple[str, ...]
+    """"LP 2", "LP 1", "Newton" or "optax"."""
+    rate: np.ndarray
+    log_probability: np.ndarray
+
+
+class Starts:
+    """Arrays with one row for each start. Methods take the indices of the rows that they touch."""
+
+    def __init__(self, program: Program, x: np.ndarray) -> None:
+        self.program = program
+        self.point = evaluate(program, x.copy())
+        self.best = self.point.take(np.arange(len(x)))
+        self.failed = ~self.point.finite()
+        self.converged = np.zeros(len(x), bool)
+        self._log: list[tuple[np.ndarray, ...]] = []
+
+    def scores(self) -> np.ndarray:
+        """Each start's best objective; infinite if it never met the requirements."""
+        return self.program.score(self.best.value)
+
+    def move(self, i: np.ndarray, trial: Point, accepted: np.ndarray) -> None:
+        """Take the accepted steps, and remember any trial that is a start's best yet."""
+        self.point.put(i[accepted], trial.take(accepted))
+        better = trial.finite() & (self.program.score(trial.value) < self.program.score(self.best.value[i]))
+        self.best.put(i[better], trial.take(better))
+
+    def record(self, i: np.ndarray, phase: np.ndarray | str, value: np.ndarray | None = None) -> None:
+        """Add the current points to the history."""
+        value = self.point.value[i] if value is None else value
+        self._log.append((i, np.broadcast_to(phase, i.shape), value[:, RATE], value[:, LOG_P]))
+
+    def histories(self) -> list[History]:
+        start, *columns = (np.concatenate(column) for column in zip(*self._log, strict=True))
+        order = np.argsort(start, kind="stable")
+        ends = np.cumsum(np.bincount(start, minlength=len(self.failed)))[:-1]
+        return [
+            History(tuple(phase.tolist()), rate, log_p)
+            for phase, rate, log_p in zip(*(np.split(c[order], ends) for c in columns), strict=True)
+        ]

@@ -1,0 +1,105 @@
+"""The paper's LP 2 and LP 1, for many starts at once, with a move limit for each coefficient."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxldpc.optimize.lp import solve_steps
+from jaxldpc.optimize.program import GAP, LOG_P, RATE, STABILITY
+from jaxldpc.optimize.starts import Starts
+from jaxldpc.optimize.step import Goal, Verdict, evaluate, judge, linearise
+
+FIRST_LIMIT, LARGEST_LIMIT, TUNNEL_LIMIT = 0.1, 0.2, 0.03
+GROW, SHRINK, REJECT = 1.5, 0.5, 0.4
+TOLERANCE = 2e-6
+MAX_STEPS = 150
+TUNNELS = 2
+
+PLATEAU, LP2, LP1 = range(3)
+"""The phases. PLATEAU is LP 2 with the density-evolution gap added, because P is flat above threshold."""
+_NAMES = np.array(["LP 2", "LP 2", "LP 1"])
+
+
+class TrustRegion:
+    """The loop. Each step costs one batched model call and one stacked LP, over the running starts only."""
+
+    def __init__(self, starts: Starts) -> None:
+        self.starts, self.program = starts, starts.program
+        self.running = ~starts.failed
+        self.phase = np.full(self.running.shape, PLATEAU)
+        self.limit = np.full(starts.point.x.shape, FIRST_LIMIT)
+        self.last = np.zeros(self.limit.shape)
+        self.guarded = np.zeros(starts.point.value.shape, bool)
+        self.tunnels = np.zeros(self.running.shape, int)
+
+    def run(self, report: Callable[[int], None]) -> None:
+        """Step until every start has finished, reporting how many have."""
+        self._advance(np.arange(self.running.size))
+        for _ in range(MAX_STEPS):
+            if not self.running.any():
+                break
+            self._step(np.flatnonzero(self.running))
+            report(int((~self.running).sum()))
+
+    def _step(self, i: np.ndarray) -> None:
+        program, starts = self.program, self.starts
+        here = starts.point.take(i)
+        goal = self._goal(i)
+        stack = linearise(program, here, goal, self.limit[i])
+        steps = solve_steps(stack, program.sides)
+        trial = evaluate(program, program.tidy(here.x + steps.delta))
+        verdict = judge(program, here, trial, goal, stack, steps)
+
+        # A jump can wall a start off from the better designs, or hold the best design at its foot.
+        # So every second start that is blocked by one steps across it, and the others slide along it.
+        blocked = verdict.crossed.any(1) & (np.abs(steps.delta).max(1) < TUNNEL_LIMIT) & trial.finite()
+        tunnel = blocked & (i % 2 == 0) & (self.tunnels[i] < TUNNELS) & (self.phase[i] != PLATEAU)
+        starts.move(i, trial, verdict.accepted | tunnel)
+        self._adapt(i, steps.delta, verdict)
+        self.guarded[i] |= verdict.crossed & (blocked | (i % 2 == 1))[:, None]
+
+        tolerance = TOLERANCE * np.where(self.phase[i] == LP1, 1.0, 300.0)
+        feasible = np.isfinite(program.score(starts.point.value[i]))
+        settled = verdict.predicted < np.where(feasible, tolerance, 1e-2 * tolerance)
+        settled = (settled | (self.limit[i].max(1) < 1e-8)) & ~tunnel & steps.solved
+        done = i[settled & (self.phase[i] != PLATEAU)]
+        self._enter(i[settled & (self.phase[i] == PLATEAU)], LP2, TUNNEL_LIMIT)
+        self._enter(i[tunnel], PLATEAU, TUNNEL_LIMIT)
+        self.tunnels[i] += tunnel
+        starts.converged[done] = True
+        starts.failed[i[~steps.solved]] = True
+        self.running[i] = ~(starts.converged | starts.failed)[i]
+        self._advance(i)
+
+    def _goal(self, i: np.ndarray) -> Goal:
+        program, phase = self.program, self.phase[i]
+        weights = np.zeros((i.size, program.limit.size))
+        weights[:, LOG_P] = phase != LP1
+        weights[:, GAP] = (phase == PLATEAU) * np.sqrt(program.problem.n)
+        weights[:, RATE] = phase == LP1
+        enforced = (program.required | self.guarded[i]) & (weights == 0)
+        return Goal(weights, enforced, program.margins(1e-4))
+
+    def _adapt(self, i: np.ndarray, delta: np.ndarray, verdict: Verdict) -> None:
+        """Halve the limit of a coefficient that turned back, and widen that of one that keeps going."""
+        limit, size = self.limit[i], np.abs(delta).max(1, keepdims=True)
+        pressing = (np.abs(delta) > 0.9 * limit) & (verdict.actual > 0.3 * verdict.predicted)[:, None]
+        factor = np.where(delta * self.last[i] < 0, SHRINK, np.where(pressing, GROW, 1.0))
+        accepted = verdict.accepted[:, None]
+        limit = np.where(accepted, limit * factor, np.minimum(limit, size) * REJECT)
+        self.limit[i] = np.clip(limit, 1e-2 * size, LARGEST_LIMIT)
+        self.last[i] = np.where(accepted, delta, self.last[i])
+
+    def _advance(self, i: np.ndarray) -> None:
+        """Move on the starts that have done what their phase is for, and record the step."""
+        value = self.starts.point.value[i]
+        sloped = (value[:, LOG_P] < -3) & (value[:, GAP] < 0.1)
+        self.phase[i[sloped & (self.phase[i] == PLATEAU)]] = LP2
+        if self.program.objective == RATE:
+            met = (self.program.excess(value)[:, [LOG_P, STABILITY]] <= 0).all(1)
+            new = i[met & (self.phase[i] != LP1)]
+            self._enter(new, LP1, np.where(self.tunnels[new, None] > 0, TUNNEL_LIMIT, FIRST_LIMIT))
+        self.starts.record(i, _NAMES[self.phase[i]])
+
+    def _enter(self, i: np.ndarray, phase: int, limit: np.ndarray | float) -> None:
+        self.phase[i], self.limit[i], self.last[i], self.guarded[i] = phase, limit, 0.0, False
