@@ -7,3 +7,8 @@ class InputError(ValueError):
 
 class RequirementError(RuntimeError):
     """The input is sound but the requirement was not met. The message says what to relax."""
+
+    def __init__(self, message: str, probability: float | None = None) -> None:
+        super().__init__(message)
+        self.probability = probability
+        """The lowest erasure probability reached, if any was."""

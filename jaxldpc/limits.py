@@ -10,7 +10,7 @@ MAX_VAR_DEGREE = 100
 MAX_CHECK_DEGREE = 256
 MAX_S_MIN = 64
 MAX_S_MAX = 128
-MAX_STARTS = 100_000
+MAX_STARTS = 20_000
 MIN_LENGTH = 10
 MAX_LENGTH = 10**9
 MIN_TARGET = 1e-100
@@ -22,6 +22,7 @@ MAX_FLOOR_EDGES = 4000
 
 METRICS = ("block", "bit")
 MODELS = ("scaling",)
+METHODS = ("lp", "optax")
 
 
 def number(name: str, value: Any) -> float:
@@ -66,6 +67,12 @@ def length(value: Any) -> int:
 def seed(value: Any) -> int:
     """Return ``value`` as a random seed."""
     return whole("seed", value, 0, MAX_SEED)
+
+
+def run(method: str, starts: Any, seed_: Any) -> tuple[int, int]:
+    """Check an optimiser's settings, and return the number of starts and the seed."""
+    choice("method", method, METHODS)
+    return whole("starts", starts, 1, MAX_STARTS), seed(seed_)
 
 
 def choice(name: str, value: str, options: Collection[str]) -> str:

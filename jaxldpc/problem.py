@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from jaxldpc import limits
-from jaxldpc.errors import InputError
+from jaxldpc.errors import InputError, RequirementError
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,22 @@ class Problem:
             if problem.max_lambda2 < 1 and problem.var_degrees == (2,):
                 raise InputError("max_lambda2 is below 1, but 2 is the only variable degree allowed")
         return problem
+
+    def check_attainable(self) -> None:
+        """Raise `RequirementError` where no search is needed to see that the requirement cannot be met."""
+        cap = 1.0 if self.max_lambda2 is None or self.var_degrees[0] > 2 else self.max_lambda2
+        nodes_per_edge = cap / self.var_degrees[0] + (1 - cap) / self.var_degrees[:2][-1]
+        highest = 1 - 1 / self.check_degrees[-1] / nodes_per_edge
+        if highest < (self.rate or 1 / self.n) - 1e-12:
+            raise RequirementError(
+                f"the degrees allowed give a rate of at most {highest:.4g}: "
+                "allow higher check degrees or lower variable degrees"
+            )
+        if self.rate is not None and self.rate >= 1 - self.epsilon:
+            raise RequirementError(
+                f"rate {self.rate} is not below the channel's capacity, {1 - self.epsilon:.4g}, so most blocks "
+                "fail: lower the rate or epsilon"
+            )
 
 
 def _allowed(side: str, listed: Iterable[int] | None, largest: int | None, limit: int) -> tuple[int, ...]:

@@ -65,6 +65,13 @@ class Model:
         """log P with no cap and no stability rule, so that it has a slope wherever it can."""
         return scaling.log_sum(jnp.stack(self.log_parts(e, n, epsilon)))
 
+    def reported(self, e: Ensemble, n: Array, epsilon: Array) -> ErasureParts:
+        """The logarithms as users see them: capped, and with P = 1 past the stability limit."""
+        parts = jnp.stack(self.log_parts(e, n, epsilon))
+        unstable = epsilon * cycle_growth(inputs.normalised(e)) >= 1
+        total = jnp.where(unstable, 0.0, scaling.log_sum(parts))
+        return ErasureParts._make(jnp.where(log > 0, 0.0, log) for log in (total, *parts))
+
     def jumps(self, e: Ensemble, count: int) -> Array:
         """Distances, all positive, to the nearest places where the model is discontinuous."""
         return birth_margins(inputs.normalised(e), count)
@@ -136,10 +143,4 @@ def _arguments(e: Ensemble, n: ArrayLike, epsilon: ArrayLike, model: Model) -> t
 
 @partial(jax.jit, static_argnums=3)
 def _logs(e: Ensemble, n: Array, epsilon: Array, model: Model) -> ErasureParts:
-    def one(n: Array, epsilon: Array) -> ErasureParts:
-        parts = jnp.stack(model.log_parts(e, n, epsilon))
-        unstable = epsilon * cycle_growth(inputs.normalised(e)) >= 1
-        total = jnp.where(unstable, 0.0, scaling.log_sum(parts))
-        return ErasureParts._make(jnp.where(log > 0, 0.0, log) for log in (total, *parts))
-
-    return inputs.broadcast(one, n, epsilon)
+    return inputs.broadcast(partial(model.reported, e), n, epsilon)

@@ -88,21 +88,28 @@ def unsorted_points(e: Ensemble, capacity: int = CAPACITY) -> CriticalPoints:
     return CriticalPoints(epsilon, x, y, nu, alpha, beta, gamma, valid, overflow)
 
 
-def birth_margins(e: Ensemble, count: int) -> Array:
+def threshold_of(e: Ensemble, points: CriticalPoints) -> Array:
+    """The threshold of a normalised ensemble with these critical points."""
+    lowest = jnp.min(jnp.where(points.valid, points.epsilon, 1.0))
+    return jnp.where(points.overflow, jnp.nan, jnp.minimum(lowest, 1 / jnp.maximum(cycle_growth(e), 1.0)))
+
+
+def birth_margins(e: Ensemble, count: int, born: bool = False) -> Array:
     """How far the ``count`` nearest unborn critical points are from being born; 1 where there is none.
 
     One is born when an extremum of f′ crosses zero, or when f′(0) turns positive. The margin is
-    |f′|/(f·ρ′(1)) there, the relative slope of ε(x) against y at its start.
+    |f′|/(f·ρ′(1)) there. With ``born``, it is how far the youngest existing ones are from vanishing.
     """
     fixed = jax.lax.stop_gradient(e)
     bends, _, on_grid = roots.inflections(fixed, 2 * CAPACITY)
     f, slope, _, third = gain(fixed, bends.x, 3)
     x, f, slope = jnp.append(0.0, bends.x), jnp.append(cycle_growth(fixed), f), jnp.append(on_grid[0], slope)
-    unborn = jnp.append(slope[0] < 0, bends.valid & (slope[1:] * third > 0)) & (f > 1e-30)
-    scale = jnp.where(unborn, f * jnp.sign(slope), 1.0) * (fixed.rho @ np.arange(e.rho.size))
-    nearest = jnp.argsort(jnp.where(unborn, slope / scale, jnp.inf))[:count]
+    unborn = jnp.append(slope[0] < 0, slope[1:] * third > 0)
+    wanted = (unborn != born) & jnp.append(True, bends.valid) & (f > 1e-30)
+    scale = jnp.where(wanted, jnp.where(slope < 0, -f, f), 1.0) * (fixed.rho @ np.arange(e.rho.size))
+    nearest = jnp.argsort(jnp.where(wanted, slope / scale, jnp.inf))[:count]
     # f′ is stationary at an inflection, so x needs no derivative; the scale is only a unit.
-    return jnp.where(unborn[nearest], gain(e, x[nearest], 1)[1] / scale[nearest], 1.0)
+    return jnp.where(wanted[nearest], gain(e, x[nearest], 1)[1] / scale[nearest], 1.0)
 
 
 @partial(jax.jit, static_argnums=1)
@@ -117,6 +124,4 @@ def _by_epsilon(e: Ensemble, capacity: int) -> CriticalPoints:
 @jax.jit
 def _threshold(e: Ensemble) -> Array:
     e = inputs.normalised(e)
-    x, valid, overflow = roots.maxima(e, CAPACITY)
-    peak = jnp.max(jnp.where(valid, gain(e, x, 0)[0], 0.0))
-    return jnp.where(overflow, jnp.nan, 1 / jnp.maximum(jnp.maximum(peak, cycle_growth(e)), 1.0))
+    return threshold_of(e, unsorted_points(e))

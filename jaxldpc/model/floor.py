@@ -26,6 +26,8 @@ class FloorTerms(NamedTuple):
     terms: Array
     kept: Array
     """The sizes before the cut."""
+    below: Array
+    """Σ Ãₛ over the sizes below s_min."""
 
 
 def expurgation_probability(e: Ensemble, n: ArrayLike, s_min: int) -> Array:
@@ -40,9 +42,10 @@ def floor_terms(e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int, e
     They fall and then grow without bound. The growth is not real: those large sets are the waterfall,
     counted many times over. So the sum stops after the smallest pair of neighbouring terms.
     """
-    t = jnp.maximum((logarithm(counts(e, n, s_max, excess)) * powers(epsilon, s_max + 1)[1:])[s_min - 1 :], 0.0)
+    minimal = jnp.maximum(logarithm(counts(e, n, s_max, excess)), 0.0)
+    t = (minimal * powers(epsilon, s_max + 1)[1:])[s_min - 1 :]
     cut = jnp.argmin(t[:-1] + t[1:]) + 1
-    return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut)
+    return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut, minimal[: s_min - 1].sum())
 
 
 def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:
@@ -55,7 +58,6 @@ def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:
 @partial(jax.jit, static_argnums=2)
 def _expurgation(e: Ensemble, n: Array, s_min: int) -> Array:
     def one(n: Array) -> Array:
-        minimal = logarithm(counts(inputs.normalised(e), n, s_min))
-        return jnp.exp(-jnp.maximum(minimal[:-1], 0.0).sum())
+        return jnp.exp(-floor_terms(inputs.normalised(e), n, jnp.ones(()), s_min, s_min + 1).below)
 
     return inputs.broadcast(one, n)

@@ -1,5 +1,8 @@
 """Polynomials and power series, written so that every derivative is finite at zero."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,21 +20,18 @@ def powers(x: Array, size: int) -> Array:
     return result
 
 
+@partial(jax.jit, static_argnums=2)
 def derivatives(c: Array, x: Array, order: int) -> list[Array]:
     """The polynomial Σ c[i]·x**i and its first ``order`` derivatives, at every x."""
-    table = jnp.einsum("ikj,j->ik", _derivative_table(c.size, order), c)
-    return list(jnp.unstack(jnp.polyval(table[::-1].reshape(table.shape + (1,) * jnp.ndim(x)), x)))
-
-
-def _derivative_table(size: int, order: int) -> np.ndarray:
-    """Entry [i, k, j] is the coefficient of x**i in the k-th derivative of x**j."""
-    step = np.diag(np.arange(1.0, size), 1)
-    return np.stack([np.linalg.matrix_power(step, k) for k in range(order + 1)], axis=1)
+    table = [c]
+    for _ in range(order):
+        table.append(jnp.append(table[-1][1:] * np.arange(1, c.size), 0.0))
+    return list(jnp.unstack(jnp.einsum("ki,...i->k...", jnp.stack(table), powers(x, c.size))))
 
 
 def evaluate(c: Array, x: Array) -> Array:
     """The polynomial Σ c[i]·x**i, at every x."""
-    return jnp.polyval(c[::-1], x)
+    return powers(x, c.size) @ c
 
 
 def shear(rows: Array, step: int) -> Array:

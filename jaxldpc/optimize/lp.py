@@ -59,41 +59,40 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
     row_unit = np.abs(slopes * reach[:, None]).max(2) / unit
     can_bind = np.maximum(slopes * low[:, None], slopes * high[:, None]).sum(2) > room
     start, row = np.nonzero(can_bind & (row_unit > 1e-200))
-    free = (reach > 0).ravel()
+    free = reach > 0
+    position, width = np.cumsum(free).reshape(free.shape) - 1, free.sum() + start.size
 
     def stacked(entries: np.ndarray, block: np.ndarray) -> sparse.csr_array:
-        """Each row of entries, placed over the free variables of its own start."""
-        columns = (block[:, None] * size + np.arange(size)).ravel()
-        shape = (block.size, count * size)
-        matrix = sparse.csr_array((entries.ravel(), columns, size * np.arange(block.size + 1)), shape=shape)
-        matrix.eliminate_zeros()
-        return matrix[:, free]
+        """Each row of entries, placed over the free variables of its own start. The slacks come last."""
+        row, column = np.nonzero(entries * free[block])
+        where = (row, position[block[row], column])
+        return sparse.csr_array((entries[row, column], where), shape=(block.size, width))
 
-    delta = cp.Variable(free.sum(), bounds=[(low / unit).ravel()[free], (high / unit).ravel()[free]])
-    objective = (cost / cost_unit).ravel()[free] @ delta
-    constraints = [stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides))) @ delta == 0]
+    bounds = [np.append((low / unit)[free], np.zeros(start.size)), np.append((high / unit)[free], np.full(start.size, np.inf))]
+    z = cp.Variable(width, bounds=bounds)
+    objective = np.append((cost / cost_unit)[free], np.full(start.size, SLACK_PRICE)) @ z
+    constraints = [stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides))) @ z == 0]
     if start.size:
-        slack = cp.Variable(start.size, bounds=[0, None])
         rows = stacked(slopes[start, row] / row_unit[start, row, None], start)
+        slack = sparse.eye_array(start.size, width, k=width - start.size)
         bound = np.maximum(room[start, row] / row_unit[start, row] / unit[start, 0], -2.0 * size)
-        constraints.append(rows @ delta - slack <= bound)
-        objective += SLACK_PRICE * cp.sum(slack)
+        constraints.append((rows - slack) @ z <= bound)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the trust region judges the step
         if root.any():
             block, line = np.nonzero(root.any(2))
             bends = stacked(root[block, line] * np.sqrt(unit / cost_unit)[block], block)
-            problem = cp.Problem(cp.Minimize(objective + cp.sum_squares(bends @ delta) / 2), constraints)
+            problem = cp.Problem(cp.Minimize(objective + cp.sum_squares(bends @ z) / 2), constraints)
             problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
         else:
             cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.HIGHS, presolve="off")
-    if delta.value is None:
+    if z.value is None:
         raise cp.SolverError("no solution")
 
     multipliers, step = np.zeros_like(room), np.zeros_like(cost)
     if start.size:
         duals = constraints[1].dual_value
         multipliers[start, row] = np.where(duals > 1e-7, duals, 0) * cost_unit[start, 0] / row_unit[start, row]
-    step.ravel()[free] = delta.value
+    step[free] = z.value[: free.sum()]
     step = np.minimum(step * unit, high)
     return Steps(np.where(step < low + 1e-6 * reach, low, step), multipliers, np.ones(count, bool))

@@ -15,14 +15,14 @@ FIRST_LIMIT, LARGEST_LIMIT = 0.02, 0.2
 TOLERANCE = 2e-9
 MAX_STEPS = 60
 DIFFERENCE = 1e-7
-CANDIDATES = 8
+CANDIDATES = 16
 
 
 def leaders(starts: Starts) -> np.ndarray:
     """The best few starts, less those that have reached the same point as a better one."""
     scores = starts.scores()
     chosen: list[int] = []
-    for i in np.argsort(scores, kind="stable")[: min(8 * CANDIDATES, np.isfinite(scores).sum())]:
+    for i in np.argsort(scores, kind="stable")[: min(4 * CANDIDATES, np.isfinite(scores).sum())]:
         if len(chosen) < CANDIDATES and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all():
             chosen.append(int(i))
     return np.array(chosen, dtype=int)
@@ -64,7 +64,9 @@ def polish(starts: Starts, i: np.ndarray) -> None:
         guarded |= first.crossed
         feasible = np.isfinite(program.score(starts.point.value[i]))
         done = ((first.predicted < tolerance) & feasible) | (limit < 1e-10) | ~steps.solved
-        starts.converged[i] = done
+        starts.converged[i] = done & steps.solved
+        stationary = done & steps.solved & (limit > 1e-7)
+        starts.multipliers[i] = np.where(stationary[:, None], steps.multipliers, np.nan)
         i, limit, guarded = i[~done], limit[~done], guarded[~done]
 
 

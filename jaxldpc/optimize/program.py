@@ -24,12 +24,15 @@ from jax.typing import ArrayLike
 from jaxldpc.ensemble import Ensemble, rate
 from jaxldpc.errors import InputError
 from jaxldpc.model import inputs, roots
+from jaxldpc.model.approximation import Model
 from jaxldpc.model.density import cycle_growth, gain
 from jaxldpc.problem import Problem
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3
 LOWEST_LOG_P = -1e9
+SAFETY = 1e-6
+"""log P is held this far below the target's, so that rounding never puts a design over it."""
 
 Constraint = Callable[[Ensemble], ArrayLike]
 """A differentiable function of an ensemble. Every value that it returns is kept at or below 0."""
@@ -73,6 +76,11 @@ class Rows:
     var_degree: int
     check_degree: int
     constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def storable(self) -> bool:
+        """Whether the repr identifies the code, so that it can be kept on disk. A user's function's does not."""
+        return isinstance(self.model, Model) and not self.constraints
 
     def ensemble(self, coefficients: Array) -> Ensemble:
         return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
@@ -133,7 +141,7 @@ class Program:
         self.limit[STABILITY] = -1e-6
         self.jump = row >= size - JUMPS
         self.objective, self.requirement = (LOG_P, RATE) if problem.target is None else (RATE, LOG_P)
-        self.limit[self.requirement] = np.log(problem.target) if problem.target else -(problem.rate or 0.0)
+        self.limit[self.requirement] = np.log(problem.target) - SAFETY if problem.target else -(problem.rate or 0.0)
         self.required = (row == self.requirement) | ((row >= STABILITY) & ~self.jump)
 
     def excess(self, value: np.ndarray) -> np.ndarray:

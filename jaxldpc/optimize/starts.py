@@ -1,20 +1,10 @@
 """The state of every start: where it is, the best point that it has seen, and its history."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaxldpc.optimize.program import LOG_P, RATE, Point, Program
 from jaxldpc.optimize.step import evaluate
-
-
-class History(NamedTuple):
-    """One entry for a start's first point, and one for each of its steps."""
-
-    phase: tuple[str, ...]
-    """"LP 2", "LP 1", "Newton" or "optax"."""
-    rate: np.ndarray
-    log_probability: np.ndarray
+from jaxldpc.results import History
 
 
 class Starts:
@@ -26,6 +16,8 @@ class Starts:
         self.best = self.point.take(np.arange(len(x)))
         self.failed = ~self.point.finite()
         self.converged = np.zeros(len(x), bool)
+        self.multipliers = np.full(self.point.value.shape, np.nan)
+        """Of the optimality conditions, for the starts on which Newton's method converged."""
         self._log: list[tuple[np.ndarray, ...]] = []
 
     def scores(self) -> np.ndarray:
@@ -38,8 +30,14 @@ class Starts:
         better = trial.finite() & (self.program.score(trial.value) < self.program.score(self.best.value[i]))
         self.best.put(i[better], trial.take(better))
 
+    def restart(self, program: Program) -> None:
+        """Go on from the best points under another program with the same variables."""
+        log, x = self._log, np.where(np.isfinite(self.scores())[:, None], self.best.x, self.point.x)
+        Starts.__init__(self, program, x)
+        self._log = log
+
     def record(self, i: np.ndarray, phase: np.ndarray | str, value: np.ndarray | None = None) -> None:
-        """Add the current points to the history."""
+        """Add the current points, or else the given values of F, to the history."""
         value = self.point.value[i] if value is None else value
         self._log.append((i, np.broadcast_to(phase, i.shape), value[:, RATE], value[:, LOG_P]))
 

@@ -30,7 +30,8 @@ class Verdict(NamedTuple):
 
 def evaluate(program: Program, x: np.ndarray) -> Point:
     """F and its derivatives for a batch of starts."""
-    value, slopes = over_starts(program.rows, program.dense(x), program.problem.n, program.problem.epsilon)
+    rows, problem = program.rows, program.problem
+    value, slopes = over_starts(rows, program.dense(x), problem.n, problem.epsilon, storable=rows.storable)
     return Point(x, value, slopes[..., program.columns], slopes[..., -2:])
 
 

@@ -12,7 +12,9 @@ from jaxldpc.optimize.step import Goal, Verdict, evaluate, judge, linearise
 FIRST_LIMIT, LARGEST_LIMIT, TUNNEL_LIMIT = 0.1, 0.2, 0.03
 GROW, SHRINK, REJECT = 1.5, 0.5, 0.4
 TOLERANCE = 2e-6
-MAX_STEPS = 150
+MAX_STEPS = 100
+STACK = 512
+"""Starts in one LP. The solver's time grows faster than the stack."""
 TUNNELS = 2
 
 PLATEAU, LP2, LP1 = range(3)
@@ -32,14 +34,16 @@ class TrustRegion:
         self.guarded = np.zeros(starts.point.value.shape, bool)
         self.tunnels = np.zeros(self.running.shape, int)
 
-    def run(self, report: Callable[[int], None]) -> None:
-        """Step until every start has finished, reporting how many have."""
+    def run(self, report: Callable[[float], None]) -> None:
+        """Step until every start has finished, reporting the work done, in starts."""
         self._advance(np.arange(self.running.size))
-        for _ in range(MAX_STEPS):
+        for step in range(MAX_STEPS):
             if not self.running.any():
                 break
-            self._step(np.flatnonzero(self.running))
-            report(int((~self.running).sum()))
+            running = np.flatnonzero(self.running)
+            for stack in np.array_split(running, -(-running.size // STACK)):
+                self._step(stack)
+            report(self.running.size - self.running.sum() * (1 - (step + 1) / MAX_STEPS))
 
     def _step(self, i: np.ndarray) -> None:
         program, starts = self.program, self.starts

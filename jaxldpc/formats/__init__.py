@@ -1,0 +1,1 @@
+"""Typed degree distributions, design files and matrix files."""

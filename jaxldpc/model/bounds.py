@@ -1,0 +1,40 @@
+"""What any code can do at finite length. These are exact sums on the host, not JAX functions."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import binom, norm
+
+from jaxldpc import limits
+
+
+class RateBounds(NamedTuple):
+    """Rates at one length, erasure probability and block erasure target."""
+
+    converse: float
+    """No code has a higher rate."""
+    achievable: float
+    """A random linear code reaches this under the best decoder."""
+    normal: float
+    """1 − ε − √(ε(1 − ε)/n)·Q⁻¹(target)."""
+
+
+def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
+    """The finite-length bounds on the rate of any code.
+
+    >>> round(rate_bounds(5000, 0.5, 1e-4).normal, 4)
+    0.4737
+    """
+    n, epsilon, target = limits.length(n), limits.fraction("epsilon", epsilon), limits.fraction("target", target)
+    j = np.arange(1, 1075)  # 2⁻ʲ is 0 in float64 from here on
+
+    def converse(k: int) -> float:  # E[max(0, 1 − 2^(n−k−e))], for e erasures
+        return binom.pmf(n - k + j, n, epsilon) @ (1 - 0.5**j) + binom.sf(n - k + j[-1], n, epsilon)
+
+    def achievable(k: int) -> float:  # E[min(1, 2^(e−(n−k)))]
+        return binom.pmf(n - k - j, n, epsilon) @ 0.5**j + binom.sf(n - k - 1, n, epsilon)
+
+    best = [bisect_left(range(1, n + 1), True, key=lambda k, p=p: p(k) > target) for p in (converse, achievable)]
+    normal = 1 - epsilon - np.sqrt(epsilon * (1 - epsilon) / n) * norm.isf(target)
+    return RateBounds(best[0] / n, best[1] / n, float(normal))

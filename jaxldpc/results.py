@@ -1,0 +1,109 @@
+"""What `analyze` and `design` return for an ensemble: plain data, with no JAX in it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxldpc.ensemble import Ensemble
+from jaxldpc.problem import Problem
+
+if TYPE_CHECKING:
+    from jaxldpc.counts import NodeCounts
+    from jaxldpc.model.bounds import RateBounds
+
+
+class Note(NamedTuple):
+    """A caveat on a result. ``code`` is stable, for programs; ``message`` is for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The model's answer at one length and erasure probability."""
+
+    epsilon: float
+    metric: str
+    model: str
+    probability: float
+    log_probability: float
+    waterfall: float
+    floor: float
+    bounds: "RateBounds | None"
+    """At this ensemble's predicted block erasure probability; None if that is 0 or 1."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """An ensemble's properties. Fields that need n or ε are None without them."""
+
+    ensemble: Ensemble
+    rate: float
+    threshold: float
+    stability_limit: float | None
+    critical_points: tuple[dict[str, float], ...]
+    s_min: int
+    n: int | None = None
+    node_counts: "NodeCounts | None" = None
+    expurgation_probability: float | None = None
+    prediction: Prediction | None = None
+    notes: tuple[Note, ...] = ()
+
+
+class History(NamedTuple):
+    """One entry for a start's first point, and one for each of its steps."""
+
+    phase: tuple[str, ...]
+    """"LP 2", "LP 1", "Newton" or "optax"."""
+    rate: np.ndarray
+    log_probability: np.ndarray
+
+
+class Start(NamedTuple):
+    """How one random start ended. ``rate`` and ``probability`` are None unless it met the requirements."""
+
+    status: str
+    """"converged", "step limit", "unmet" (it never met the requirements) or "failed" (NaN, or no LP solution)."""
+    rate: float | None
+    probability: float | None
+    ensemble: Ensemble
+    history: History
+
+
+@dataclass(frozen=True)
+class Design:
+    """The best ensemble found for a problem."""
+
+    problem: Problem
+    seed: int
+    method: str
+    analysis: Analysis
+    prediction: Prediction
+    starts: tuple[Start, ...]
+    agreed: int
+    """The starts within 1e-4 of the best rate or, at a fixed rate, within 3% of the best probability."""
+    sensitivities: dict[str, float] | None
+    """The optimum's derivatives: of the rate in "n", "epsilon" and "log_target" or, at a fixed rate, of
+    log P in "n", "epsilon" and "rate". None where the optimality conditions were not solved."""
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return self.analysis.ensemble
+
+    @property
+    def rate(self) -> float:
+        return self.analysis.rate
+
+    @property
+    def probability(self) -> float:
+        return self.prediction.probability
+
+    @property
+    def start_rates(self) -> list[float | None]:
+        return [start.rate for start in self.starts]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.analysis.notes
