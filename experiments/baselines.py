@@ -76,7 +76,9 @@ class Baseline:
         log_p, size, best, moved = float(self.value(x)), 0.1, -np.inf, True
         for _ in range(max_steps):
             if moved:
-                slope.value = np.array([float(self.value(p)) - log_p for p in x + 1e-7 * np.eye(x.size)]) / 1e-7
+                slope.value = (
+                    np.array([float(self.value(p)) - log_p for p in x + 1e-7 * np.eye(x.size)]) / 1e-7
+                )
             rate, cost.value = self.rate(x)
             low.value, high.value, room.value = -np.minimum(size, x), size, self.limit - 1e-3 - log_p
             price = None
@@ -88,7 +90,9 @@ class Baseline:
             trial = self._normalise(x + delta.value)
             new_rate, new_log_p = self.rate(trial)[0], float(self.value(trial))
             overshoot = max(new_log_p - self.limit, 0) - max(log_p - self.limit, 0)
-            moved = new_log_p < log_p if price is None else new_rate - rate > price * overshoot and overshoot < 1
+            moved = (
+                new_log_p < log_p if price is None else new_rate - rate > price * overshoot and overshoot < 1
+            )
             if moved:
                 x, log_p = trial, new_log_p
                 best = max(best, new_rate) if log_p <= self.limit else best

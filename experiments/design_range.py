@@ -41,7 +41,9 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|---|---|---|")
     for n, epsilon, target, l_max, r_max, s_min in CASES[: 1 if quick else None]:
         began = time.perf_counter()
-        design = jl.design(n=n, epsilon=epsilon, target=target, max_var_degree=l_max, max_check_degree=r_max, s_min=s_min)
+        design = jl.design(
+            n=n, epsilon=epsilon, target=target, max_var_degree=l_max, max_check_degree=r_max, s_min=s_min
+        )
         seconds = time.perf_counter() - began
         baseline, rng = Baseline(n, epsilon, target, l_max, r_max, s_min), np.random.default_rng(1)
         ours = sorted((s for s in design.starts if s.rate is not None), key=lambda s: -s.rate)

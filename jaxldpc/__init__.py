@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from jaxldpc.formats.degrees import parse_ensemble
     from jaxldpc.formats.design_file import DesignFile, read_design, write_design
     from jaxldpc.formats.sweep_file import read_sweep
-    from jaxldpc.model.approximation import ErasureParts, erasure_parts, erasure_probability, log_erasure_probability
+    from jaxldpc.model.approximation import (
+        ErasureParts,
+        erasure_parts,
+        erasure_probability,
+        log_erasure_probability,
+    )
     from jaxldpc.model.bounds import RateBounds, rate_bounds
     from jaxldpc.model.critical import CriticalPoints, critical_points, threshold
     from jaxldpc.model.density import degree_one_checks, density_evolution, stability_limit
@@ -30,7 +35,48 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = ['Analysis', 'CriticalPoints', 'Design', 'DesignFile', 'Ensemble', 'ErasureParts', 'InputError', 'Logits', 'NodeCounts', 'RateBounds', 'RequirementError', 'analyze', 'asymptotic_design', 'critical_points', 'degree_one_checks', 'density_evolution', 'design', 'erasure_parts', 'erasure_probability', 'expurgation_probability', 'from_logits', 'log_erasure_probability', 'max_epsilon', 'min_length', 'minimal_stopping_sets', 'node_counts', 'parse_ensemble', 'plot_curve', 'plot_sweep', 'random_logits', 'rate', 'rate_bounds', 'read_design', 'read_sweep', 'stability_limit', 'stopping_sets', 'sweep', 'threshold', 'to_logits', 'write_design']
+__all__ = [
+    "Analysis",
+    "CriticalPoints",
+    "Design",
+    "DesignFile",
+    "Ensemble",
+    "ErasureParts",
+    "InputError",
+    "Logits",
+    "NodeCounts",
+    "RateBounds",
+    "RequirementError",
+    "analyze",
+    "asymptotic_design",
+    "critical_points",
+    "degree_one_checks",
+    "density_evolution",
+    "design",
+    "erasure_parts",
+    "erasure_probability",
+    "expurgation_probability",
+    "from_logits",
+    "log_erasure_probability",
+    "max_epsilon",
+    "min_length",
+    "minimal_stopping_sets",
+    "node_counts",
+    "parse_ensemble",
+    "plot_curve",
+    "plot_sweep",
+    "random_logits",
+    "rate",
+    "rate_bounds",
+    "read_design",
+    "read_sweep",
+    "stability_limit",
+    "stopping_sets",
+    "sweep",
+    "threshold",
+    "to_logits",
+    "write_design",
+]
 
 _MODULES = {
     "analysis": "analyze",

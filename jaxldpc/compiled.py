@@ -6,6 +6,7 @@ mends a damaged entry. So the traced program is stored too, and every file is ve
 
 import contextlib
 import hashlib
+import threading
 import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -24,6 +25,7 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _DIGEST = 32
+_LOCK = threading.Lock()  # catching warnings is not thread-safe
 _folder: Path | None = None
 
 
@@ -39,13 +41,15 @@ def keep_in(folder: Path) -> None:
 
 
 @lru_cache(maxsize=32)
-def compiled(function: Callable[..., Any], shapes: tuple[tuple[int, ...], ...], storable: bool) -> Callable[..., Any]:
+def compiled(
+    function: Callable[..., Any], shapes: tuple[tuple[int, ...], ...], storable: bool
+) -> Callable[..., Any]:
     """``function`` for float64 arguments of these shapes, from NumPy to NumPy, on any thread.
 
     ``storable`` promises that the function's repr, with this package's source, determines its code.
     """
     specs = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-    with jax.enable_x64(True), warnings.catch_warnings(record=True) as caught:
+    with _LOCK, jax.enable_x64(True), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Error (reading|writing) persistent compilation cache")
         traced = jax.jit(function)
         if storable and _folder is not None and jax.local_device_count() == 1:

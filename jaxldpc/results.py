@@ -25,8 +25,6 @@ class Prediction:
     """The model's answer at one length and erasure probability."""
 
     epsilon: float
-    metric: str
-    model: str
     probability: float
     log_probability: float
     waterfall: float
@@ -45,6 +43,8 @@ class Analysis:
     stability_limit: float | None
     critical_points: tuple[dict[str, float], ...]
     s_min: int
+    metric: str
+    model: str
     n: int | None = None
     node_counts: "NodeCounts | None" = None
     expurgation_probability: float | None = None

@@ -15,7 +15,9 @@ _TERM = re.compile(
     rf"\s*(?P<sign>[-+]?)\s*(?P<number>{_NUMBER})?\s*(?:\*?\s*(?P<x>[xXzZ])"
     rf"(?:\s*\^\s*(?:[{{(]\s*(?P<braced>\d{{1,9}})\s*[}})]|(?P<power>\d{{1,9}})))?(?:\s*/\s*(?P<over>{_DECIMAL}))?)?\s*"
 )
-_PAIR = re.compile(rf"""\s*["']?(?P<degree>\d{{1,9}})["']?\s*:\s*(?P<sign>[-+]?)(?P<number>{_NUMBER})\s*[,;]?\s*""")
+_PAIR = re.compile(
+    rf"""\s*["']?(?P<degree>\d{{1,9}})["']?\s*:\s*(?P<sign>[-+]?)(?P<number>{_NUMBER})\s*[,;]?\s*"""
+)
 
 
 def parse_ensemble(lam: str, rho: str, perspective: str = "edge") -> Ensemble:
@@ -33,7 +35,9 @@ def parse_ensemble(lam: str, rho: str, perspective: str = "edge") -> Ensemble:
 
 def polynomial(fractions: Degrees, digits: int = 8) -> str:
     """An edge-perspective polynomial that `parse_ensemble` reads back."""
-    return " + ".join(f"{share:.{digits}g} x" + (f"^{d - 1}" if d > 2 else "") for d, share in fractions.items())
+    return " + ".join(
+        f"{share:.{digits}g} x" + (f"^{d - 1}" if d > 2 else "") for d, share in fractions.items()
+    )
 
 
 def _side(name: str, typed: str, edge: bool) -> Degrees:
@@ -47,7 +51,9 @@ def _side(name: str, typed: str, edge: bool) -> Degrees:
     while at < len(text):
         match = (_PAIR if pairs else _TERM).match(text, at)
         if not match or not (pairs or ((match["number"] or match["x"]) and (match["sign"] or not at))):
-            form = "degree:fraction pairs such as '2:0.4, 3:0.6'" if pairs else "terms such as '0.4 x + 0.6 x^2'"
+            form = (
+                "degree:fraction pairs such as '2:0.4, 3:0.6'" if pairs else "terms such as '0.4 x + 0.6 x^2'"
+            )
             raise InputError(f"cannot read {name} at {text[at : at + 20].strip()!r}: expected {form}")
         share = _value(name, match["number"] or "1") * (-1 if match["sign"] == "-" else 1)
         if pairs:
@@ -66,7 +72,12 @@ def _plain(typed: str) -> str:
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), typed)
     text = re.sub(r"\\[dt]?frac\s*\{([^{}]*)\}\s*\{([^{}]*)\}", r"\1/\2", text.replace("**", "^"))
     text = re.sub(r"\\cdot|\\times|[·⋅×∗]", "*", text)
-    text = re.sub(r"\\[,;!\\ ]|[$&\u200b\ufeff]", " ", text).replace("−", "-").replace("–", "-").replace("𝑥", "x")
+    text = (
+        re.sub(r"\\[,;!\\ ]|[$&\u200b\ufeff]", " ", text)
+        .replace("−", "-")
+        .replace("–", "-")
+        .replace("𝑥", "x")
+    )
     return re.sub(r"^[^\d=:]*:?=", "", text).strip().rstrip(",;").removesuffix(".").strip()
 
 

@@ -32,12 +32,22 @@ class DesignFile(NamedTuple):
 def analysis_record(analysis: Analysis) -> Record:
     """What `jaxldpc analyze --json` prints for an ensemble."""
     e, prediction = analysis.ensemble, analysis.prediction
-    record: Record = dict(zip(("lambda", "rho", "lambda_nodes", "rho_nodes"), (*e.edge_degrees(), *e.node_degrees()), strict=True))
-    record |= {key: getattr(analysis, key) for key in ("rate", "threshold", "stability_limit", "critical_points")}
+    record: Record = dict(
+        zip(
+            ("lambda", "rho", "lambda_nodes", "rho_nodes"),
+            (*e.edge_degrees(), *e.node_degrees()),
+            strict=True,
+        )
+    )
+    record |= {
+        key: getattr(analysis, key) for key in ("rate", "threshold", "stability_limit", "critical_points")
+    }
     if analysis.node_counts:
         record |= {
             "n": analysis.n,
             "s_min": analysis.s_min,
+            "metric": analysis.metric,
+            "model": analysis.model,
             "node_counts": analysis.node_counts._asdict(),
             "expurgation_probability": analysis.expurgation_probability,
         }
@@ -96,7 +106,9 @@ def parse_design(text: str) -> DesignFile:
     try:
         record = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(f"not a whole design file: {error.msg} at line {error.lineno}, column {error.colno}") from None
+        raise InputError(
+            f"not a whole design file: {error.msg} at line {error.lineno}, column {error.colno}"
+        ) from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"not a design file: {error}") from None
     for key in ("format_version", "lambda", "rho"):
@@ -119,7 +131,9 @@ def parse_design(text: str) -> DesignFile:
 def check_version(found: Any, newest: int) -> None:
     """Refuse data from a later release."""
     if limits.whole("format_version", found, 1, 10**9) > newest:
-        raise InputError(f"it has format version {found}, and this release reads up to {newest}: upgrade jaxldpc")
+        raise InputError(
+            f"it has format version {found}, and this release reads up to {newest}: upgrade jaxldpc"
+        )
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:

@@ -26,7 +26,11 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
     >>> round(rate_bounds(5000, 0.5, 1e-4).normal, 4)
     0.4737
     """
-    n, epsilon, target = limits.length(n), limits.fraction("epsilon", epsilon), limits.fraction("target", target)
+    n, epsilon, target = (
+        limits.length(n),
+        limits.fraction("epsilon", epsilon),
+        limits.fraction("target", target),
+    )
     j = np.arange(1, 1075)  # 2⁻ʲ is 0 in float64 from here on
 
     def converse(k: int) -> float:  # E[max(0, 1 − 2^(n−k−e))], for e erasures
@@ -35,6 +39,8 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
     def achievable(k: int) -> float:  # E[min(1, 2^(e−(n−k)))]
         return binom.pmf(n - k - j, n, epsilon) @ 0.5**j + binom.sf(n - k - 1, n, epsilon)
 
-    best = [bisect_left(range(1, n + 1), True, key=lambda k, p=p: p(k) > target) for p in (converse, achievable)]
+    best = [
+        bisect_left(range(1, n + 1), True, key=lambda k, p=p: p(k) > target) for p in (converse, achievable)
+    ]
     normal = 1 - epsilon - np.sqrt(epsilon * (1 - epsilon) / n) * norm.isf(target)
     return RateBounds(best[0] / n, best[1] / n, float(normal))

@@ -118,7 +118,9 @@ def _by_epsilon(e: Ensemble, capacity: int) -> CriticalPoints:
     *fields, valid, overflow = unsorted_points(e, capacity)
     order = jnp.argsort(jnp.where(valid, fields[0], jnp.inf))
     unused = jnp.where(jnp.isnan(cycle_growth(e)), jnp.nan, 0.0)
-    return CriticalPoints._make([*(jnp.where(valid, f, unused)[order] for f in fields), valid[order], overflow])
+    return CriticalPoints._make(
+        [*(jnp.where(valid, f, unused)[order] for f in fields), valid[order], overflow]
+    )
 
 
 @jax.jit

@@ -28,6 +28,8 @@ class FloorTerms(NamedTuple):
     """The sizes before the cut."""
     below: Array
     """Σ Ãₛ over the sizes below s_min."""
+    clamped: Array
+    """The negative terms, which count as 0."""
 
 
 def expurgation_probability(e: Ensemble, n: ArrayLike, s_min: int) -> Array:
@@ -36,16 +38,20 @@ def expurgation_probability(e: Ensemble, n: ArrayLike, s_min: int) -> Array:
     return _expurgation(inputs.ensemble(e, s_min), inputs.length(n), s_min)
 
 
-def floor_terms(e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int, excess: int | None = None) -> FloorTerms:
+def floor_terms(
+    e: Ensemble, n: Array, epsilon: Array, s_min: int, s_max: int, excess: int | None = None
+) -> FloorTerms:
     """The terms of a normalised ensemble's floor.
 
     They fall and then grow without bound. The growth is not real: those large sets are the waterfall,
     counted many times over. So the sum stops after the smallest pair of neighbouring terms.
     """
-    minimal = jnp.maximum(logarithm(counts(e, n, s_max, excess)), 0.0)
-    t = (minimal * powers(epsilon, s_max + 1)[1:])[s_min - 1 :]
+    minimal = logarithm(counts(e, n, s_max, excess))
+    signed = (minimal * powers(epsilon, s_max + 1)[1:])[s_min - 1 :]
+    t = jnp.maximum(signed, 0.0)
     cut = jnp.argmin(t[:-1] + t[1:]) + 1
-    return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut, minimal[: s_min - 1].sum())
+    below = jnp.maximum(minimal[: s_min - 1], 0.0).sum()
+    return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut, below, t - signed)
 
 
 def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:

@@ -18,7 +18,12 @@ _GRID = 48
 
 
 def max_epsilon(
-    e: Ensemble, n: ArrayLike, target: ArrayLike, s_min: int = 1, metric: str = "block", model: str = "scaling"
+    e: Ensemble,
+    n: ArrayLike,
+    target: ArrayLike,
+    s_min: int = 1,
+    metric: str = "block",
+    model: str = "scaling",
 ) -> Array:
     """The ε up to which `erasure_probability` stays at or below ``target``; NaN if no ε ≥ 1e-12 does.
 
@@ -29,11 +34,18 @@ def max_epsilon(
     0.3979
     """
     chosen = Model.of(model, metric, s_min)
-    return _max_epsilon(inputs.ensemble(e, chosen.s_max), inputs.length(n), inputs.unit("target", target), chosen)
+    return _max_epsilon(
+        inputs.ensemble(e, chosen.s_max), inputs.length(n), inputs.unit("target", target), chosen
+    )
 
 
 def min_length(
-    e: Ensemble, epsilon: ArrayLike, target: ArrayLike, s_min: int = 1, metric: str = "block", model: str = "scaling"
+    e: Ensemble,
+    epsilon: ArrayLike,
+    target: ArrayLike,
+    s_min: int = 1,
+    metric: str = "block",
+    model: str = "scaling",
 ) -> Array:
     """The real n from which `erasure_probability` stays at or below ``target``. Round it up for a code.
 

@@ -59,7 +59,9 @@ def counts(e: Ensemble, n: Array, s_max: int, excess: int | None = None) -> Arra
     every = (e.lam.size - 2) * s_max
     edges = n / integral(e.lam)
     scale = jax.lax.stop_gradient(s_max / (math.e * n))  # u is rescaled by this, to keep B near 1
-    b = _bit_sets(edges * e.lam / degrees(e.lam), scale, s_max, every if excess is None else min(every, excess))
+    b = _bit_sets(
+        edges * e.lam / degrees(e.lam), scale, s_max, every if excess is None else min(every, excess)
+    )
     closure = _closure(e.rho, edges, 2 * s_max + b.shape[1] - 1)
     mantissa, exponent = (_windows(part, b.shape) for part in closure)
     return (b * mantissa * jnp.exp(exponent - np.arange(s_max + 1)[:, None] * jnp.log(scale))).sum(1)

@@ -18,7 +18,7 @@ from jaxldpc.optimize.starts import Starts
 
 STEPS, LOGGED = 1000, 50
 LEARNING_RATE = 0.25
-STIFFNESS, DUAL_STEP = 3.0, 0.1
+STIFFNESS, DUAL_STEP = 1.0, 0.1
 
 
 class _State(NamedTuple):
@@ -43,7 +43,9 @@ class _Descent:
         allowed = Logits(x[1 : self.rows.var_degree] > 0, x[self.rows.var_degree + 1 :] > 0)
 
         def ensemble(logits: Logits) -> Ensemble:
-            e = from_logits(Logits._make(jnp.where(a, z, -jnp.inf) for a, z in zip(allowed, logits, strict=True)))
+            e = from_logits(
+                Logits._make(jnp.where(a, z, -jnp.inf) for a, z in zip(allowed, logits, strict=True))
+            )
             lam = e.lam.at[1].set(0.0) + np.eye(e.lam.size)[1] * e.lam[1] * cap / (cap + (1 - cap) * e.lam[1])
             rest = (1 - lam[1]) / jnp.maximum(lam[2:].sum(), 1e-300)
             return Ensemble(jnp.where(np.arange(lam.size) > 1, lam * rest, lam), e.rho)
@@ -63,7 +65,9 @@ class _Descent:
             return excess[self.objective] + pull @ excess, (value, pull, jnp.concatenate(e))
 
         schedule = optax.cosine_decay_schedule(LEARNING_RATE, STEPS, alpha=0.01)
-        optimiser = optax.chain(optax.zero_nans(), optax.clip_by_global_norm(0.05), optax.adam(schedule, b1=0.85, b2=0.99))
+        optimiser = optax.chain(
+            optax.zero_nans(), optax.clip_by_global_norm(0.05), optax.adam(schedule, b1=0.85, b2=0.95)
+        )
 
         def step(state: _State, _: None) -> tuple[_State, Array]:
             gradient, (value, pull, coefficients) = jax.grad(loss, has_aux=True)(state.logits, state.prices)

@@ -22,7 +22,13 @@ CPU_LANES = 16
 ACCELERATOR_LANES = 256
 
 
-def over_starts(function: Callable[..., Any], x: np.ndarray, *shared: Any, storable: bool, report: Callable[[float], None] = lambda done: None) -> Any:
+def over_starts(
+    function: Callable[..., Any],
+    x: np.ndarray,
+    *shared: Any,
+    storable: bool,
+    report: Callable[[float], None] = lambda done: None,
+) -> Any:
     """``function(x[i], *shared)`` for every i, as NumPy arrays. ``function`` must be hashable."""
     devices = jax.local_devices()
     on_cpu = devices[0].platform == "cpu"

@@ -104,13 +104,17 @@ def solve(
 class _Run:
     """The stages of one call."""
 
-    def __init__(self, problem: Problem, constraints: tuple[Constraint, ...], method: str, progress: Progress | None) -> None:
+    def __init__(
+        self, problem: Problem, constraints: tuple[Constraint, ...], method: str, progress: Progress | None
+    ) -> None:
         self.model = Model.of(problem.model, problem.metric, problem.s_min)
         self.constraints, self.method = constraints, method
         self.progress = progress or (lambda stage, done: None)
 
     def program(self, problem: Problem, draft: bool) -> Program:
-        return Program(problem, self.model.draft(problem.var_degrees[-1]) if draft else self.model, self.constraints)
+        return Program(
+            problem, self.model.draft(problem.var_degrees[-1]) if draft else self.model, self.constraints
+        )
 
     def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
         """Optimise on the cheap draft of the model, then confirm the winner on the model itself."""
@@ -150,18 +154,35 @@ class _Run:
         if not np.isfinite(program.score(best.value)):
             return 0.0
         self.progress("Confirming", 1.0)
-        exact = facts_of(program.ensemble(best.x), self.model, program.problem.n, program.problem.epsilon)["logs"][0]
+        exact = facts_of(program.ensemble(best.x), self.model, program.problem.n, program.problem.epsilon)[
+            "logs"
+        ][0]
         return 0.0 if exact < -700 else abs(float(exact - min(best.value[LOG_P], 0.0)))
 
 
 def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
     program, scores = starts.program, starts.scores()
-    problem, winner = program.problem, int(scores.argmin())
-    if not np.isfinite(scores[winner]):
+    problem = program.problem
+    if not np.isfinite(scores).any():
         raise _unmet(problem, np.inf, bool(program.rows.constraints))
-    analysis = assess(program.ensemble(starts.best.x[winner]), model, problem.n, problem.epsilon)
-    prediction = analysis.prediction
-    assert prediction is not None
+    while True:
+        # On very short codes an optimiser finds holes in the approximation. Those starts do not count.
+        winner = int(scores.argmin())
+        analysis = assess(program.ensemble(starts.best.x[winner]), model, problem.n, problem.epsilon)
+        prediction = analysis.prediction
+        assert prediction is not None
+        # Not counting failures below s_min is worth at most s_min bits over the converse bound.
+        impossible = (
+            prediction.bounds and analysis.rate > prediction.bounds.converse + problem.s_min / problem.n
+        )
+        if prediction.probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
+            break
+        scores[scores <= scores[winner] + 1e-4] = np.inf
+        if not np.isfinite(scores).any():
+            raise RequirementError(
+                f"at n = {problem.n} the approximation is outside its range: the designs that it favours "
+                "promise more than any code can do. Raise n, lower --s-min, or allow lower degrees."
+            )
     if problem.rate is not None and analysis.threshold <= problem.epsilon:
         raise _unmet(problem, prediction.probability, bool(program.rows.constraints))
     if problem.s_min < TINY_SETS and prediction.floor > 0.05 * prediction.probability:
@@ -172,7 +193,9 @@ def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
         analysis = replace(analysis, notes=(*analysis.notes, Note("tiny_stopping_sets", message)))
 
     met = np.isfinite(scores)
-    status = np.select([~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit")
+    status = np.select(
+        [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
+    )
     outcomes = tuple(
         Start(
             str(status[i]),
@@ -184,7 +207,9 @@ def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
         for i, history in enumerate(starts.histories())
     )
     agreed = int((scores <= scores[winner] + (1e-4 if program.objective == RATE else 0.03)).sum())
-    return Design(problem, seed, method, analysis, prediction, outcomes, agreed, _sensitivities(starts, winner))
+    return Design(
+        problem, seed, method, analysis, prediction, outcomes, agreed, _sensitivities(starts, winner)
+    )
 
 
 def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
@@ -208,5 +233,11 @@ def _unmet(problem: Problem, best: float, constrained: bool) -> RequirementError
         if problem.target is None
         else f"the target {problem.target:g} cannot be met"
     )
-    reached = f"the lowest probability reached {goal} is {min(best, 1):.3g}" if np.isfinite(best) else f"no start met the constraints {goal}"
-    return RequirementError(f"{head}: {reached}. To relax it: {', '.join(relax)}.", min(best, 1.0) if np.isfinite(best) else None)
+    reached = (
+        f"the lowest probability reached {goal} is {min(best, 1):.3g}"
+        if np.isfinite(best)
+        else f"no start met the constraints {goal}"
+    )
+    return RequirementError(
+        f"{head}: {reached}. To relax it: {', '.join(relax)}.", min(best, 1.0) if np.isfinite(best) else None
+    )

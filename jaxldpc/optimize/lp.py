@@ -68,7 +68,10 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
         where = (row, position[block[row], column])
         return sparse.csr_array((entries[row, column], where), shape=(block.size, width))
 
-    bounds = [np.append((low / unit)[free], np.zeros(start.size)), np.append((high / unit)[free], np.full(start.size, np.inf))]
+    bounds = [
+        np.append((low / unit)[free], np.zeros(start.size)),
+        np.append((high / unit)[free], np.full(start.size, np.inf)),
+    ]
     z = cp.Variable(width, bounds=bounds)
     objective = np.append((cost / cost_unit)[free], np.full(start.size, SLACK_PRICE)) @ z
     constraints = [stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides))) @ z == 0]
@@ -92,7 +95,9 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
     multipliers, step = np.zeros_like(room), np.zeros_like(cost)
     if start.size:
         duals = constraints[1].dual_value
-        multipliers[start, row] = np.where(duals > 1e-7, duals, 0) * cost_unit[start, 0] / row_unit[start, row]
+        multipliers[start, row] = (
+            np.where(duals > 1e-7, duals, 0) * cost_unit[start, 0] / row_unit[start, row]
+        )
     step[free] = z.value[: free.sum()]
     step = np.minimum(step * unit, high)
     return Steps(np.where(step < low + 1e-6 * reach, low, step), multipliers, np.ones(count, bool))

@@ -23,7 +23,10 @@ def leaders(starts: Starts) -> np.ndarray:
     scores = starts.scores()
     chosen: list[int] = []
     for i in np.argsort(scores, kind="stable")[: min(4 * CANDIDATES, np.isfinite(scores).sum())]:
-        if len(chosen) < CANDIDATES and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all():
+        if (
+            len(chosen) < CANDIDATES
+            and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all()
+        ):
             chosen.append(int(i))
     return np.array(chosen, dtype=int)
 
@@ -47,7 +50,9 @@ def polish(starts: Starts, i: np.ndarray) -> None:
         trial = evaluate(program, program.tidy(here.x + steps.delta))
 
         # A second-order correction: solve again with each row shifted by what its linear model missed.
-        missed = program.sign * (trial.value - here.value) - np.einsum("src,sc->sr", stack.slopes, steps.delta)
+        missed = program.sign * (trial.value - here.value) - np.einsum(
+            "src,sc->sr", stack.slopes, steps.delta
+        )
         missed = np.where(trial.finite()[:, None], missed, 0.0)
         second = solve_steps(stack._replace(room=stack.room - missed), program.sides)
         corrected = evaluate(program, program.tidy(here.x + second.delta))

@@ -12,6 +12,7 @@ Every quantity that the optimisers read is one row of a vector F(x):
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import jax
@@ -141,7 +142,9 @@ class Program:
         self.limit[STABILITY] = -1e-6
         self.jump = row >= size - JUMPS
         self.objective, self.requirement = (LOG_P, RATE) if problem.target is None else (RATE, LOG_P)
-        self.limit[self.requirement] = np.log(problem.target) - SAFETY if problem.target else -(problem.rate or 0.0)
+        self.limit[self.requirement] = (
+            np.log(problem.target) - SAFETY if problem.target else -(problem.rate or 0.0)
+        )
         self.required = (row == self.requirement) | ((row >= STABILITY) & ~self.jump)
 
     def excess(self, value: np.ndarray) -> np.ndarray:
@@ -184,5 +187,10 @@ class Program:
     def _size(self, constraint: Constraint) -> int:
         if not callable(constraint):
             raise InputError(f"a constraint must be a function of an Ensemble, got {constraint!r}")
-        e = self.ensemble(self.random_starts(1, 0)[0])
-        return jax.eval_shape(lambda e: jnp.ravel(constraint(e)), e).size
+        return _output_size(constraint, self.rows.var_degree, self.rows.check_degree)
+
+
+@lru_cache(maxsize=128)
+def _output_size(constraint: Constraint, var_degree: int, check_degree: int) -> int:
+    e = Ensemble._make(jax.ShapeDtypeStruct((size,), np.float64) for size in (var_degree, check_degree))
+    return jax.eval_shape(lambda e: jnp.ravel(constraint(e)), e).size

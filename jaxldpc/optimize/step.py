@@ -48,7 +48,9 @@ def linearise(program: Program, here: Point, goal: Goal, limit: np.ndarray) -> S
     )
 
 
-def judge(program: Program, here: Point, trial: Point, goal: Goal, stack: Subproblem, steps: Steps) -> Verdict:
+def judge(
+    program: Program, here: Point, trial: Point, goal: Goal, stack: Subproblem, steps: Steps
+) -> Verdict:
     """Compare a trial with its prediction, on an exact penalty priced just above the multipliers."""
 
     def merit(excess: np.ndarray) -> np.ndarray:

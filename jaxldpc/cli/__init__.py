@@ -1,0 +1,73 @@
+"""The `jaxldpc` command. A command imports the heavy libraries only after its input has passed."""
+
+import io
+import os
+import re
+import sys
+from typing import Annotated
+
+import typer
+
+from jaxldpc import __version__
+from jaxldpc.cli import analyze, design, sweep
+from jaxldpc.errors import InputError, RequirementError
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (design.design, analyze.analyze, sweep.sweep):
+    app.command()(command)
+
+_ARGUMENT = re.compile(
+    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees|max_lambda2|s_min|time_limit)\b(?![=./])"
+)
+
+
+@app.callback(invoke_without_command=True)
+def root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
+) -> None:
+    """Design LDPC codes for the binary erasure channel at finite length.
+
+    Exit status: 0 for success, 1 when the requirement cannot be met, 2 for bad input.
+    """
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"jaxldpc {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command and return its exit status. Every failure is one line on standard error."""
+    try:
+        return app(arguments, prog_name="jaxldpc", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return _fail("interrupted", 130)
+    except RequirementError as error:
+        return _fail(str(error), 1)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except Exception as error:
+        if hasattr(error, "format_message"):  # a usage error, whose class Typer does not export
+            return _fail(error.format_message(), 2)
+        if os.environ.get("JAXLDPC_DEBUG"):
+            raise
+        return _fail(f"unexpected {type(error).__name__}: {error} (set JAXLDPC_DEBUG=1 for the traceback)", 3)
+
+
+def main() -> None:
+    """The console script."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    sys.exit(run())
+
+
+def _fail(message: str, status: int) -> int:
+    message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), " ".join(message.split()))
+    print(f"jaxldpc: {message}", file=sys.stderr)
+    return status

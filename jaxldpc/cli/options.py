@@ -1,0 +1,126 @@
+"""The options that several commands share, and the parsing of their values."""
+
+import math
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxldpc import files, limits
+from jaxldpc.errors import InputError
+
+MAX_VALUES = 10_000
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def count(text: str | int) -> int:
+    """A whole number, which may be typed as 1e6."""
+    try:
+        if float(text).is_integer():
+            return int(Decimal(text))
+    except (ValueError, InvalidOperation):
+        pass
+    raise typer.BadParameter(f"{text!r} is not a whole number")
+
+
+def whole(help: str, *names: str) -> Any:
+    return typer.Option(*names, parser=count, metavar="INTEGER", help=help)
+
+
+def listed(help: str, *names: str) -> Any:
+    return typer.Option(
+        *names, metavar="LIST", help=f"{help}: a,b,c or start:stop:step, or start:stop:x2 to double."
+    )
+
+
+Length = Annotated[int, whole("Block length in bits.", "--n")]
+Epsilon = Annotated[float, typer.Option(help="The channel's erasure probability.")]
+MaxVarDegree = Annotated[
+    int | None, whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
+]
+MaxCheckDegree = Annotated[
+    int | None, whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
+]
+VarDegrees = Annotated[
+    str | None, typer.Option(metavar="LIST", help="Allow only these variable degrees, e.g. 2,3,8-13.")
+]
+CheckDegrees = Annotated[str | None, typer.Option(metavar="LIST", help="Allow only these check degrees.")]
+MaxLambda2 = Annotated[float | None, typer.Option(help="Cap the fraction of edges on degree-2 bits.")]
+SMin = Annotated[int, whole(f"Count only failures of at least this many bits (at most {limits.MAX_S_MIN}).")]
+Metric = Annotated[str, typer.Option(metavar="|".join(limits.METRICS), help="Which erasure probability.")]
+Model = Annotated[str, typer.Option(metavar="|".join(limits.MODELS), help="The waterfall's model.")]
+Method = Annotated[
+    str, typer.Option(metavar="|".join(limits.METHODS), help="Trust-region LP steps, or Adam inside jit.")
+]
+Starts = Annotated[int, whole(f"Random starts (at most {limits.MAX_STARTS:,}).")]
+Seed = Annotated[int, whole("The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the tables.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
+Lambda = Annotated[
+    str | None,
+    typer.Option(
+        "--lambda", help="Variable degrees: '0.4 x + 0.6 x^2', or degree:fraction pairs '2:0.4, 3:0.6'."
+    ),
+]
+Rho = Annotated[str | None, typer.Option(help="Check degrees, typed the same way.")]
+Perspective = Annotated[
+    str,
+    typer.Option(metavar="edge|node", help="Whether --lambda and --rho give fractions of edges or of nodes."),
+]
+
+
+def degrees(name: str, text: str | None) -> list[int] | None:
+    """Degrees typed as ``2,3,8-13``."""
+    if text is None:
+        return None
+    found: list[int] = []
+    for item in text.replace(",", " ").split():
+        ends = item.replace(":", "-").split("-")
+        if (
+            len(ends) > 2
+            or not all(end.isdecimal() and len(end) < 5 for end in ends)
+            or int(ends[0]) > int(ends[-1])
+        ):
+            raise InputError(f"cannot read {item!r} in {name}: type degrees such as 2,3,8-13")
+        found += range(int(ends[0]), int(ends[-1]) + 1)
+    return found
+
+
+def values(name: str, texts: list[str]) -> list[float]:
+    """Numbers typed as lists and inclusive ranges. Decimal steps give 0.3 and not 0.30000000000000004."""
+    found: list[float] = []
+    for item in " ".join(texts).replace(",", " ").split():
+        try:
+            parts = [Decimal(part) for part in item.replace(":x", ":").split(":")]
+        except InvalidOperation:
+            parts = []
+        if len(parts) not in (1, 3) or not all(part.is_finite() and math.isfinite(part) for part in parts):
+            raise InputError(f"cannot read {item!r} in {name}: type numbers as a,b,c or start:stop:step")
+        found += map(float, parts if len(parts) == 1 else _range(name, item, *parts))
+    if not found:
+        raise InputError(f"{name} has no values")
+    return found
+
+
+def _range(name: str, item: str, start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
+    geometric = ":x" in item
+    if geometric and min(start, stop, step) > 0 and step != 1:
+        steps = (stop / start).ln() / step.ln()
+    else:
+        steps = Decimal(-1) if geometric or not float(step) else (stop - start) / step
+    if not 0 <= steps < MAX_VALUES:
+        raise InputError(f"the range {item!r} in {name} must reach its end in under {MAX_VALUES:,} steps")
+    return [
+        start * step**k if geometric else start + step * k for k in range(int(steps + Decimal("1e-9")) + 1)
+    ]
+
+
+def check_outputs(out: Path | None, plot: Path | None, source: Path | None = None) -> None:
+    """Refuse outputs that cannot be written, or that would overwrite each other or the input."""
+    paths = [files.check_writable(path).resolve() for path in (out, plot) if path is not None]
+    if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"cannot draw {plot}: its name must end in one of {', '.join(PLOT_SUFFIXES)}")
+    paths += [source.resolve()] if source else []
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{out or plot} is named twice, and writing it would destroy the other file")

@@ -1,0 +1,84 @@
+"""What surrounds a command's work: JAX's settings, the progress bar, and output."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from jaxldpc import files
+from jaxldpc.errors import RequirementError
+from jaxldpc.formats.design_file import Record, dumps
+
+
+def start_jax() -> None:
+    """Switch on float64, and keep compiled code between runs."""
+    import jax
+    from platformdirs import user_cache_path
+
+    from jaxldpc import compiled
+
+    jax.config.update("jax_enable_x64", True)
+    compiled.keep_in(Path(os.environ.get("JAXLDPC_CACHE") or user_cache_path("jaxldpc")))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar on standard error. Where that is no terminal, one line for each stage."""
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        SpinnerColumn,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+    )
+
+    console = Console(stderr=True)
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    seen: set[str] = set()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=1.001)
+
+        def report(stage: str, done: float) -> None:
+            bar.update(task, description=stage, completed=done)
+            if not console.is_terminal and stage not in seen:
+                seen.add(stage)
+                print(f"{stage}...", file=sys.stderr, flush=True)
+
+        yield report
+
+
+@contextmanager
+def unmet_as_json(as_json: bool) -> Iterator[None]:
+    """With --json, a requirement that cannot be met still prints its one object."""
+    try:
+        yield
+    except RequirementError as error:
+        if as_json:
+            print_json({"status": "unmet", "message": str(error), "probability": error.probability})
+        raise
+
+
+def print_json(record: Record) -> None:
+    sys.stdout.write(dumps(record))
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    data = io.BytesIO()
+    figure.savefig(data, format=path.suffix[1:].lower())
+    files.replace(path, data.getvalue())
+    wrote(path)
+
+
+def wrote(path: Path) -> None:
+    print(f"Wrote {path}", file=sys.stderr)

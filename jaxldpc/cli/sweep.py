@@ -1,0 +1,121 @@
+"""`jaxldpc sweep`"""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import jaxldpc as jl
+from jaxldpc.cli import options as o
+from jaxldpc.cli import runtime, tables
+from jaxldpc.errors import InputError
+from jaxldpc.formats import sweep_file
+
+
+def sweep(
+    n: Annotated[list[str], o.listed("Block lengths", "--n")],
+    epsilon: Annotated[list[str], o.listed("Erasure probabilities")],
+    target: Annotated[list[str], o.listed("Targets")],
+    max_var_degree: o.MaxVarDegree = None,
+    max_check_degree: o.MaxCheckDegree = None,
+    var_degrees: o.VarDegrees = None,
+    check_degrees: o.CheckDegrees = None,
+    max_lambda2: o.MaxLambda2 = None,
+    s_min: o.SMin = 1,
+    metric: o.Metric = "block",
+    model: o.Model = "scaling",
+    method: o.Method = "lp",
+    starts: o.Starts = 64,
+    seed: o.Seed = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write NAME.jsonl and NAME.csv. Run the command again to resume."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run design over lists of lengths, channels and targets.
+
+    Example: jaxldpc sweep --n 1000:16000:x2 --epsilon 0.5 --target 1e-4 --max-var-degree 13 --max-check-degree 10 --s-min 6 --out sweep.jsonl
+    """
+    lengths = o.values("--n", n)
+    if any(":x" in text for text in n):
+        lengths = [round(length) for length in lengths]
+    o.check_outputs(out, plot)
+    with runtime.progress_bar() as progress, _executor(scheduler) as executor:
+
+        def report(stage: str, done: float) -> None:
+            runtime.start_jax()  # by now the input has passed
+            progress(stage, done)
+
+        rows = jl.sweep(
+            n=lengths,  # type: ignore[arg-type]  # it refuses one that is not whole
+            epsilon=o.values("--epsilon", epsilon),
+            target=o.values("--target", target),
+            max_var_degree=max_var_degree,
+            max_check_degree=max_check_degree,
+            var_degrees=o.degrees("--var-degrees", var_degrees),
+            check_degrees=o.degrees("--check-degrees", check_degrees),
+            max_lambda2=max_lambda2,
+            s_min=s_min,
+            metric=metric,
+            model=model,
+            method=method,
+            starts=starts,
+            seed=seed,
+            out=out,
+            executor=executor,
+            progress=report,
+        )
+    if as_json:
+        runtime.print_json({"format_version": sweep_file.FORMAT_VERSION, "rows": rows})
+    else:
+        formats = {
+            "n": ",",
+            "epsilon": "g",
+            "target": "g",
+            "rate": ".6f",
+            "probability": ".3g",
+            "converse": ".4f",
+        }
+        tables.grid(
+            [*formats, "notes"],
+            (
+                [
+                    *("-" if row[key] is None else format(row[key], spec) for key, spec in formats.items()),
+                    ", ".join(row["notes"]) if row["status"] == "ok" else "cannot be met",
+                ]
+                for row in rows
+            ),
+        )
+    for path in sweep_file.paths(out) if out else ():
+        runtime.wrote(path)
+    if plot:
+        runtime.save_figure(jl.plot_sweep(rows), plot)
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask: in the jaxldpc checkout, run pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            tables.show("The scheduler has no workers yet; waiting for one.", stderr=True)
+        yield client.get_executor(pure=False)

@@ -1,0 +1,88 @@
+"""Results as tables for people."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from jaxldpc.ensemble import Ensemble
+from jaxldpc.results import Analysis, Note
+
+if TYPE_CHECKING:
+    from jaxldpc.counts import NodeCounts
+
+Facts = list[tuple[str, str]]
+
+
+def show(*renderables: object, stderr: bool = False, style: str | None = None) -> None:
+    console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    console.width = console.width if console.is_terminal else 120
+    console.print(*renderables, style=style)
+
+
+def grid(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold", show_edge=False)
+    for header in headers:
+        table.add_column(header, justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    show(table)
+    show()
+
+
+def facts(rows: Facts) -> None:
+    table = Table.grid(padding=(0, 3))
+    table.add_column(style="bold")
+    table.add_column(overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    show(table)
+    show()
+
+
+def notes(found: Iterable[Note]) -> None:
+    for note in found:
+        show(f"Note: {note.message}", stderr=True, style="yellow")
+
+
+def degrees(e: Ensemble, counts: "NodeCounts | None" = None) -> None:
+    """The pair by node degree, in both perspectives."""
+    rows = []
+    for i, name in enumerate(("bits (lambda)", "checks (rho)")):
+        edges, nodes, whole = e.edge_degrees()[i], e.node_degrees()[i], counts[i] if counts else {}
+        for k, d in enumerate(sorted({*edges, *whole})):
+            shares = (f"{side.get(d, 0):.8f}" for side in (edges, nodes))
+            rows.append(["" if k else name, d, *shares, *([f"{whole.get(d, 0):,}"] if counts else [])])
+    grid(["", "degree", "fraction of edges", "fraction of nodes", *(["whole nodes"] if counts else [])], rows)
+
+
+def analysis_facts(analysis: Analysis) -> Facts:
+    rows = [("rate", f"{analysis.rate:.6f}"), ("threshold", f"{analysis.threshold:.6f}")]
+    if analysis.stability_limit is not None and analysis.stability_limit < 1:
+        rows.append(("stability limit", f"{analysis.stability_limit:.6f}"))
+    if point := analysis.prediction:
+        counted = f", failures of {analysis.s_min} bits or more" if analysis.s_min > 1 else ""
+        rows += [
+            (
+                f"{analysis.metric} erasure probability",
+                f"{point.probability:.4g} at n = {analysis.n:,}, epsilon = {point.epsilon:g}{counted}",
+            ),
+            ("  waterfall", f"{point.waterfall:.4g} ({analysis.model} model)"),
+            ("  floor", f"{point.floor:.4g}"),
+        ]
+    if analysis.expurgation_probability is not None and analysis.s_min > 1:
+        rows.append(
+            (
+                f"codes with no stopping set below {analysis.s_min}",
+                f"{analysis.expurgation_probability:.3g} of random draws",
+            )
+        )
+    if point and point.bounds:
+        names = "no code passes rate", "a random linear code reaches", "normal approximation"
+        rows += [
+            (name, f"{bound:.4f} ({bound - analysis.rate:+.4f})")
+            for name, bound in zip(names, point.bounds, strict=True)
+        ]
+    return rows

@@ -1,0 +1,120 @@
+"""Figures, from results. Each function draws on ``ax`` or on a new figure, and returns the figure."""
+
+import contextlib
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxldpc.ensemble import rate
+from jaxldpc.errors import InputError, RequirementError
+from jaxldpc.results import Analysis, Design
+
+
+def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes | None = None) -> Figure:
+    """The predicted erasure probability against ε, with its waterfall, its floor and the target."""
+    analysis = result.analysis if isinstance(result, Design) else result
+    target = result.problem.target if isinstance(result, Design) and target is None else target
+    figure, ax = _axes(ax)
+    point = analysis.prediction
+    low, high = _span(analysis, [point.epsilon] if point else [])
+    lowest = _draw_prediction(ax, analysis, low, high)
+    if target:
+        ax.axhline(target, color="C3", lw=1, label=f"target {target:g}")
+    if point:
+        ax.plot(
+            point.epsilon,
+            point.probability,
+            "o",
+            color="C3",
+            label=f"P = {point.probability:.3g} at ε = {point.epsilon:g}",
+        )
+    marks = [value for value in (target, point and point.probability) if value]
+    bottom = max(lowest / 10, min(marks, default=1e-6) * 1e-4)
+    _finish(
+        ax,
+        analysis.metric,
+        min(bottom, min(marks, default=1.0) / 30),
+        f"n = {analysis.n:,}, rate {analysis.rate:.5f}",
+        analysis.s_min,
+    )
+    return figure
+
+
+def plot_sweep(rows: Sequence[dict[str, Any]], ax: Axes | None = None) -> Figure:
+    """The best rate against n for each ε and target, beside the bounds and the infinite-length design."""
+    from jaxldpc.model.bounds import rate_bounds
+    from jaxldpc.optimize.asymptotic import asymptotic_design
+
+    if not rows:
+        raise InputError("the sweep has no rows to plot")
+    figure, ax = _axes(ax)
+    settings = rows[0]["settings"]
+    ns = [row["n"] for row in rows]
+    lengths = np.geomspace(max(10, min(ns) / 1.3), min(1e9, max(ns) * 1.3), 30).astype(int)
+    ordered = sorted(rows, key=lambda row: (row["epsilon"], row["target"], row["n"]))
+    for i, ((epsilon, target), group) in enumerate(
+        itertools.groupby(ordered, lambda row: (row["epsilon"], row["target"]))
+    ):
+        points = [(row["n"], row["rate"]) for row in group]
+        unmet = sum(value is None for _, value in points)
+        label = f"ε = {epsilon:g}, target {target:g}" + (f" ({unmet} not met)" if unmet else "")
+        ax.plot(*np.array(points, dtype=float).T, "o-", color=f"C{i}", label=label)
+        if settings["metric"] == "block":
+            converse, achievable, _ = np.array([rate_bounds(int(n), epsilon, target) for n in lengths]).T
+            ax.plot(lengths, converse, "--", lengths, achievable, "-.", color=f"C{i}", lw=1)
+    for epsilon in {row["epsilon"] for row in rows}:
+        with contextlib.suppress(RequirementError):
+            allowed = {key: settings[key] for key in ("var_degrees", "check_degrees", "max_lambda2")}
+            ax.axhline(rate(asymptotic_design(epsilon, **allowed)), color="grey", ls=":")
+    if settings["metric"] == "block":
+        ax.plot([], [], "--", color="grey", lw=1, label="no code does better")
+        ax.plot([], [], "-.", color="grey", lw=1, label="random linear code, best decoder")
+    ax.plot([], [], ":", color="grey", label="infinite-length LP design")
+    ax.set(xscale="log", xlabel="block length n", ylabel="rate", title="Best rate against length")
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")
+    return figure
+
+
+def _axes(ax: Axes | None) -> tuple[Figure, Axes]:
+    if ax is None:
+        ax = Figure(figsize=(7, 4.6), dpi=130, layout="constrained").subplots()
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure, ax
+
+
+def _span(analysis: Analysis, epsilons: Sequence[float]) -> tuple[float, float]:
+    """A range of ε that shows the whole waterfall, some floor, and the given points."""
+    if analysis.n is None:
+        raise InputError("a plot needs the block length n")
+    centre = analysis.threshold if np.isfinite(analysis.threshold) else 1 - analysis.rate
+    width = 1.2 * np.sqrt(max(centre * (1 - centre), 0.02) / analysis.n)
+    return max(min([centre - 5 * width, *epsilons]) - 2 * width, centre / 20), min(
+        max([centre, *epsilons]) + width, 0.999
+    )
+
+
+def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> float:
+    """Draw the three curves and the threshold, and return the total's lowest value."""
+    from jaxldpc.assessment import curve
+
+    epsilons = np.linspace(low, high, 100)
+    parts = curve(analysis, epsilons)
+    ax.plot(epsilons, parts.total, color="C0", lw=2, label=f"predicted ({analysis.model})")
+    ax.plot(epsilons, parts.waterfall, "--", color="C1", lw=1.2, label="waterfall")
+    ax.plot(epsilons, parts.floor, "-.", color="C2", lw=1.2, label="floor")
+    ax.axvline(analysis.threshold, color="grey", ls=":", label=f"threshold {analysis.threshold:.4f}")
+    return float(np.nan_to_num(parts.total[0], nan=1e-6))
+
+
+def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int) -> None:
+    ax.set_ylim(max(bottom, 1e-300), 1.5)
+    ax.set(yscale="log", xlabel="channel erasure probability ε", ylabel=f"{metric} erasure probability")
+    ax.set_title(title + (f", failures of {s_min} bits or more" if s_min > 1 else ""))
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")

@@ -1,0 +1,33 @@
+import os
+import tempfile
+from pathlib import Path
+
+import jax
+import pytest
+
+import jaxldpc as jl
+from jaxldpc import cli, compiled
+from tests.support import EXAMPLE_1
+
+jax.config.update("jax_enable_x64", True)
+
+# Test processes share compiled code with each other, and stay out of the user's own cache.
+CACHE = os.environ.setdefault("JAXLDPC_CACHE", str(Path(tempfile.gettempdir()) / "jaxldpc-test-cache"))
+compiled.keep_in(Path(CACHE))
+
+
+@pytest.fixture(scope="session")
+def example_1():
+    return jl.design(**EXAMPLE_1, starts=64, seed=0)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else map(str, a))]
+        return cli.run(words), *capsys.readouterr()
+
+    return run

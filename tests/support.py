@@ -1,0 +1,83 @@
+"""Cases and independent implementations that several test files use."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+
+import jaxldpc as jl
+
+DATA = Path(__file__).parent / "data"
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+SIMULATED = json.loads((DATA / "simulated.json").read_text())
+DEGREES = {"max_var_degree": 13, "max_check_degree": 10, "s_min": 6}
+EXAMPLE_1 = {"n": 5000, "epsilon": 0.5, "target": 1e-4, **DEGREES}
+DEGREE_FLAGS = "--max-var-degree 13 --max-check-degree 10 --s-min 6"
+EXAMPLE_1_FLAGS = f"--n 5000 --epsilon 0.5 --target 1e-4 {DEGREE_FLAGS}"
+
+
+def ensemble_of(case):
+    return jl.Ensemble.from_edge_degrees(
+        *({int(d): c for d, c in case[s].items()} for s in ("lambda", "rho"))
+    )
+
+
+def padded(e, l_max=13, r_max=10):
+    """One shape for many ensembles, so that they share compiled code."""
+    return jl.Ensemble(
+        *(np.pad(s, (0, max(0, size - s.size))) for s, size in zip(e, (l_max, r_max), strict=True))
+    )
+
+
+def named(name):
+    return padded(ensemble_of(REFERENCE["ensembles"].get(name) or SIMULATED[name]))
+
+
+def random_ensemble(rng, l_max=13, r_max=10):
+    return jl.Ensemble(*(np.append(0, rng.dirichlet(np.full(size - 1, 0.3))) for size in (l_max, r_max)))
+
+
+def python(*arguments, cwd=None, **environment):
+    """Run a fresh interpreter."""
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env=os.environ | environment,
+        cwd=cwd,
+        text=True,
+        capture_output=True,
+    )
+
+
+@mp.workdps(150)
+def exact_minimal_sets(e, n, s_max):
+    """The minimal stopping-set spectrum by power series in high precision."""
+    lam, rho = ({d: mp.mpf(c) for d, c in side.items()} for side in e.edge_degrees())
+    edges = n / sum(c / d for d, c in lam.items())
+    top = s_max * max(lam)
+    checks = [mp.mpf(1)] + [0] * top
+    for d, c in rho.items():
+        count, power = edges * c / d, [mp.mpf(1)]
+        for k in range(1, top + 1):
+            terms = (
+                (j * (count + 1) - k) * mp.binomial(d, j) * power[k - j] for j in range(2, min(d, k) + 1)
+            )
+            power.append(mp.fsum(terms) / k)
+        checks = [mp.fdot(checks[: k + 1], power[k::-1]) for k in range(top + 1)]
+    bits = {(0, 0): mp.mpf(1)}
+    for d, c in lam.items():
+        old, bits = bits, {}
+        for k in range(s_max + 1):
+            ways = mp.binomial(edges * c / d, k)
+            for (s, j), value in old.items():
+                if s + k <= s_max:
+                    bits[s + k, j + d * k] = bits.get((s + k, j + d * k), 0) + value * ways
+    closure = [checks[j] / mp.binomial(edges, j) for j in range(top + 1)]
+    a = [mp.fsum(v * closure[j] for (size, j), v in bits.items() if size == s) for s in range(s_max + 1)]
+    log = [0]
+    for s in range(1, s_max + 1):
+        log.append(a[s] - mp.fsum(k * log[k] * a[s - k] for k in range(1, s)) / s)
+    return np.array(log[1:], dtype=float)
