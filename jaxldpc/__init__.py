@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxldpc.analysis import analyze
+    from jaxldpc.codes.code import Code
+    from jaxldpc.codes.construction import Build, build
+    from jaxldpc.codes.simulation import Simulation, simulate
     from jaxldpc.counts import NodeCounts, node_counts
     from jaxldpc.ensemble import Ensemble, rate
     from jaxldpc.errors import InputError, RequirementError
     from jaxldpc.formats.degrees import parse_ensemble
     from jaxldpc.formats.design_file import DesignFile, read_design, write_design
+    from jaxldpc.formats.matrix_file import convert, read_code, write_code
     from jaxldpc.formats.sweep_file import read_sweep
     from jaxldpc.model.approximation import (
         ErasureParts,
@@ -30,13 +34,15 @@ if TYPE_CHECKING:
     from jaxldpc.optimize.asymptotic import asymptotic_design
     from jaxldpc.optimize.design import design
     from jaxldpc.optimize.sweep import sweep
-    from jaxldpc.plot import plot_curve, plot_sweep
-    from jaxldpc.results import Analysis, Design
+    from jaxldpc.plot import plot_curve, plot_simulation, plot_sweep
+    from jaxldpc.results import Analysis, Design, MatrixAnalysis
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Analysis",
+    "Build",
+    "Code",
     "CriticalPoints",
     "Design",
     "DesignFile",
@@ -44,11 +50,15 @@ __all__ = [
     "ErasureParts",
     "InputError",
     "Logits",
+    "MatrixAnalysis",
     "NodeCounts",
     "RateBounds",
     "RequirementError",
+    "Simulation",
     "analyze",
     "asymptotic_design",
+    "build",
+    "convert",
     "critical_points",
     "degree_one_checks",
     "density_evolution",
@@ -64,27 +74,35 @@ __all__ = [
     "node_counts",
     "parse_ensemble",
     "plot_curve",
+    "plot_simulation",
     "plot_sweep",
     "random_logits",
     "rate",
     "rate_bounds",
+    "read_code",
     "read_design",
     "read_sweep",
+    "simulate",
     "stability_limit",
     "stopping_sets",
     "sweep",
     "threshold",
     "to_logits",
+    "write_code",
     "write_design",
 ]
 
 _MODULES = {
     "analysis": "analyze",
+    "codes.code": "Code",
+    "codes.construction": "Build build",
+    "codes.simulation": "Simulation simulate",
     "counts": "NodeCounts node_counts",
     "ensemble": "Ensemble rate",
     "errors": "InputError RequirementError",
     "formats.degrees": "parse_ensemble",
     "formats.design_file": "DesignFile read_design write_design",
+    "formats.matrix_file": "convert read_code write_code",
     "formats.sweep_file": "read_sweep",
     "model.approximation": "ErasureParts erasure_parts erasure_probability log_erasure_probability",
     "model.bounds": "RateBounds rate_bounds",
@@ -97,8 +115,8 @@ _MODULES = {
     "optimize.asymptotic": "asymptotic_design",
     "optimize.design": "design",
     "optimize.sweep": "sweep",
-    "plot": "plot_curve plot_sweep",
-    "results": "Analysis Design",
+    "plot": "plot_curve plot_simulation plot_sweep",
+    "results": "Analysis Design MatrixAnalysis",
 }
 
 

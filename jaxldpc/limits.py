@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from jaxldpc.errors import InputError
+from jaxldpc.machine import cores
 
 MAX_VAR_DEGREE = 100
 MAX_CHECK_DEGREE = 256
@@ -20,9 +21,16 @@ FLOOR_SIZES = 24
 MAX_FLOOR_EDGES = 4000
 """Cap on the edges of the largest stopping set. Time grows with its square."""
 
+MAX_NODES = 500_000
+MAX_EDGES = 20_000_000
+MAX_THREADS = 256
+MAX_SET_SIZE = 64
+
 METRICS = ("block", "bit")
 MODELS = ("scaling",)
 METHODS = ("lp", "optax")
+BUILD_METHODS = ("repair", "rejection")
+ORIENTATIONS = ("auto", "bits-first", "checks-first")
 
 
 def number(name: str, value: Any) -> float:
@@ -91,3 +99,24 @@ def model_size(var_degree: int, check_degree: int, s_max: int = 1) -> None:
             f"stopping sets of up to {s_max} bits of degree {var_degree} have {var_degree * s_max:,} edges, "
             f"and the limit is {MAX_FLOOR_EDGES:,}: lower s_min or the largest variable degree"
         )
+
+
+def matrix_size(bits: int, checks: int, edges: int = 0) -> None:
+    """Refuse a matrix that is empty or too large, before any memory is taken for it."""
+    if min(bits, checks) < 1 or max(bits, checks) > MAX_NODES or edges > MAX_EDGES:
+        raise InputError(
+            f"a matrix of {bits:,} bits and {checks:,} checks{f' with {edges:,} ones' if edges else ''} is outside "
+            f"the limits: 1 to {MAX_NODES:,} of each, and {MAX_EDGES:,} ones"
+        )
+
+
+def seconds(value: Any) -> float:
+    """Return ``value`` as a time limit."""
+    if not 0 < number("time_limit", value) <= 1e7:
+        raise InputError(f"time_limit must be from 0 to 10,000,000 seconds, got {value}")
+    return float(value)
+
+
+def threads(value: Any) -> int:
+    """Return ``value`` as a number of threads; None is one for each core."""
+    return cores() if value is None else whole("threads", value, 1, MAX_THREADS)

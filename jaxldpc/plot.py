@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,9 @@ from matplotlib.figure import Figure
 from jaxldpc.ensemble import rate
 from jaxldpc.errors import InputError, RequirementError
 from jaxldpc.results import Analysis, Design
+
+if TYPE_CHECKING:
+    from jaxldpc.codes.simulation import Simulation
 
 
 def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes | None = None) -> Figure:
@@ -41,6 +44,46 @@ def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes 
         f"n = {analysis.n:,}, rate {analysis.rate:.5f}",
         analysis.s_min,
     )
+    return figure
+
+
+def plot_simulation(
+    simulation: "Simulation",
+    analysis: Analysis | None = None,
+    target: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Simulated points with their 95% intervals, over the curve of an ensemble's analysis if one is given."""
+    figure, ax = _axes(ax)
+    metric = analysis.metric if analysis else "block"
+    rows = [
+        (
+            p.epsilon,
+            *((p.probability, *p.interval) if metric == "block" else (p.bit_probability, *p.bit_interval)),
+        )
+        for p in simulation.points
+    ]
+    epsilon, value, low, high = np.array(rows).reshape(-1, 4).T
+    if analysis:
+        _draw_prediction(ax, analysis, *_span(analysis, epsilon.tolist()))
+    if target:
+        ax.axhline(target, color="C3", lw=1, label=f"target {target:g}")
+    seen = value > 0
+    errors = (value - low)[seen], (high - value)[seen]
+    ax.errorbar(
+        epsilon[seen],
+        value[seen],
+        errors,
+        fmt="o" if analysis else "o-",
+        color="k",
+        ms=4,
+        capsize=3,
+        label="simulated, 95% interval",
+    )
+    if not seen.all():
+        ax.plot(epsilon[~seen], high[~seen], "kv", mfc="none", label="no failure: upper bound")
+    lowest = np.where(seen, value, high).min(initial=target or 1.0)
+    _finish(ax, metric, lowest / 30, f"n = {simulation.n:,}", simulation.s_min)
     return figure
 
 
@@ -105,7 +148,8 @@ def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> f
 
     epsilons = np.linspace(low, high, 100)
     parts = curve(analysis, epsilons)
-    ax.plot(epsilons, parts.total, color="C0", lw=2, label=f"predicted ({analysis.model})")
+    counted = f" (s_min = {analysis.s_min})" if analysis.s_min > 1 else ""
+    ax.plot(epsilons, parts.total, color="C0", lw=2, label=f"ensemble, predicted{counted}")
     ax.plot(epsilons, parts.waterfall, "--", color="C1", lw=1.2, label="waterfall")
     ax.plot(epsilons, parts.floor, "-.", color="C2", lw=1.2, label="floor")
     ax.axvline(analysis.threshold, color="grey", ls=":", label=f"threshold {analysis.threshold:.4f}")

@@ -1,4 +1,4 @@
-"""What `analyze` and `design` return for an ensemble: plain data, with no JAX in it."""
+"""What `analyze` and `design` return: plain data, with no JAX in it."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,6 +9,7 @@ from jaxldpc.ensemble import Ensemble
 from jaxldpc.problem import Problem
 
 if TYPE_CHECKING:
+    from jaxldpc.codes.inspection import MatrixFacts, StoppingSets
     from jaxldpc.counts import NodeCounts
     from jaxldpc.model.bounds import RateBounds
 
@@ -50,6 +51,17 @@ class Analysis:
     expurgation_probability: float | None = None
     prediction: Prediction | None = None
     notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class MatrixAnalysis:
+    """A matrix's properties."""
+
+    matrix: "MatrixFacts"
+    ensemble: Analysis | None
+    """Of random codes with the same degrees; None where the model does not apply."""
+    stopping_sets: "StoppingSets | None"
+    notes: tuple[Note, ...]
 
 
 class History(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from jaxldpc import __version__
-from jaxldpc.cli import analyze, design, sweep
+from jaxldpc.cli import analyze, build, convert, design, simulate, sweep
 from jaxldpc.errors import InputError, RequirementError
 
 app = typer.Typer(
@@ -17,11 +17,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (design.design, analyze.analyze, sweep.sweep):
+for command in (design.design, analyze.analyze, build.build, simulate.simulate, convert.convert, sweep.sweep):
     app.command()(command)
 
 _ARGUMENT = re.compile(
-    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees|max_lambda2|s_min|time_limit)\b(?![=./])"
+    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees|max_lambda2|s_min|time_limit|stopping_sets)\b(?![=./])"
 )
 
 

@@ -1,6 +1,5 @@
 """`jaxldpc analyze`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,56 +8,97 @@ import jaxldpc as jl
 from jaxldpc import limits
 from jaxldpc.cli import options as o
 from jaxldpc.cli import runtime, source, tables
-from jaxldpc.errors import InputError
-from jaxldpc.formats.design_file import analysis_record
+from jaxldpc.formats.records import analysis_record, matrix_record
+from jaxldpc.results import Analysis, MatrixAnalysis
 
 
 def analyze(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A design file.")] = None,
+    file: o.File = None,
     lam: o.Lambda = None,
     rho: o.Rho = None,
     perspective: o.Perspective = "edge",
-    n: Annotated[int | None, o.whole("Block length. Default: the file's.", "--n")] = None,
+    n: o.FileLength = None,
     epsilon: Annotated[
         float | None, typer.Option(help="Predict at this erasure probability. Default: the design's.")
     ] = None,
-    s_min: Annotated[
-        int | None, o.whole("Count only failures of at least this many bits. Default: the design's, or 1.")
-    ] = None,
+    s_min: o.FileSMin = None,
     metric: Annotated[
-        str | None, typer.Option(metavar="|".join(limits.METRICS), help="Default: the design's, or block.")
+        str | None, typer.Option(metavar="NAME", help="block or bit. Default: the design's, or block.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="|".join(limits.MODELS), help="Default: the design's, or scaling.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help=f"{' or '.join(limits.MODELS)}. Default: the design's, or scaling."
+        ),
     ] = None,
+    stopping_sets: Annotated[
+        int | None,
+        o.whole(
+            f"Find every minimal stopping set of a matrix up to this size (at most {limits.MAX_SET_SIZE})."
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Stop that search after this long.")
+    ] = 600,
+    orientation: o.Orientation = "auto",
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
-    """Show all about a design or a degree distribution.
+    """Show all about a design, a degree distribution or a matrix.
 
     Example: jaxldpc analyze --lambda 'x^2' --rho 'x^5' --n 1024 --epsilon 0.36
     """
     o.check_outputs(None, plot, file)
-    given = source.load(file, lam, rho, perspective)
-    n = given.n if n is None else limits.length(n)
-    epsilon = given.epsilon if epsilon is None else limits.fraction("epsilon", epsilon)
-    s_min = given.s_min if s_min is None else limits.whole("s_min", s_min, 1, limits.MAX_S_MIN)
-    metric = limits.choice("metric", metric or given.metric, limits.METRICS)
-    model = limits.choice("model", model or given.model, limits.MODELS)
-    if n is None and (plot or epsilon):
-        raise InputError(f"{'--plot' if plot else '--epsilon'} needs the block length: add --n")
-    with runtime.progress_bar():
+    given = source.load(file, lam, rho, perspective, orientation).overridden(n, s_min, epsilon, metric, model)
+    if plot or given.epsilon:
+        given.length("--plot" if plot else "--epsilon")
+    with runtime.progress_bar() as progress:
         runtime.start_jax()
-        result = jl.analyze(given.ensemble, n, epsilon, s_min, metric, model)
+        result = jl.analyze(
+            given.subject,
+            given.n,
+            given.epsilon,
+            given.s_min,
+            given.metric,
+            given.model,
+            stopping_sets=stopping_sets,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    is_matrix = isinstance(result, MatrixAnalysis)
     if as_json:
-        runtime.print_json(analysis_record(result))
+        runtime.print_json(matrix_record(result) if is_matrix else analysis_record(result))
+    elif is_matrix:
+        _show_matrix(result)
     else:
         tables.degrees(result.ensemble, result.node_counts)
-        if points := result.critical_points:
-            tables.grid(
-                list(points[0]), ([f"{v:.6f}" for v in point.values()] for point in points), "critical points"
-            )
-        tables.facts(tables.analysis_facts(result))
+        _show_ensemble(result)
     tables.notes(result.notes)
     if plot:
-        runtime.save_figure(jl.plot_curve(result, given.target), plot)
+        if is_matrix and result.ensemble is None:
+            raise jl.InputError("there is no predicted curve to draw: use `jaxldpc simulate --plot`")
+        runtime.save_figure(jl.plot_curve(result.ensemble if is_matrix else result, given.target), plot)
+
+
+def _show_ensemble(result: Analysis) -> None:
+    if points := result.critical_points:
+        tables.grid(
+            list(points[0]), ([f"{v:.6f}" for v in point.values()] for point in points), "critical points"
+        )
+    tables.facts(tables.analysis_facts(result))
+
+
+def _show_matrix(result: MatrixAnalysis) -> None:
+    facts, sets = result.matrix, result.stopping_sets
+    tables.counts(facts.node_counts)
+    rows = tables.size(facts.n, facts.checks, facts.rank, facts.punctured)
+    rows += [("edges", f"{facts.edges:,}"), ("girth", str(facts.girth or "no cycle"))]
+    if sets:
+        rows.append(("stopping distance", str(sets.distance or f"over {sets.searched}")))
+        rows += [(f"  minimal sets of {size} bits", f"{count:,}") for size, count in sets.counts.items()]
+        if sets.floor is not None:
+            rows.append((f"floor from sets up to {sets.searched}", f"{sets.floor:.4g}"))
+    tables.facts(rows)
+    if result.ensemble:
+        tables.show("Random codes with these degrees:\n")
+        _show_ensemble(result.ensemble)

@@ -1,17 +1,22 @@
 """`jaxldpc design`"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import jaxldpc as jl
-from jaxldpc import limits
+from jaxldpc import files, limits
 from jaxldpc.cli import options as o
 from jaxldpc.cli import runtime, tables
 from jaxldpc.formats.design_file import design_record
+from jaxldpc.formats.records import dumps
 from jaxldpc.problem import Problem
 from jaxldpc.results import Design
+
+VERIFY_BITS = 10**11
+"""--verify stops after this many simulated bits, or 200 failures."""
 
 
 def design(
@@ -35,6 +40,9 @@ def design(
     starts: o.Starts = 64,
     seed: o.Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the design as JSON.")] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Simulate the ensemble, and print that beside the prediction.")
+    ] = False,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
@@ -58,23 +66,59 @@ def design(
     )
     limits.run(method, starts, seed)
     o.check_outputs(out, plot)
+    if verify and n > limits.MAX_NODES:
+        raise jl.InputError(f"--verify simulates lengths of up to {limits.MAX_NODES:,}")
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         problem.check_attainable()
         runtime.start_jax()
         from jaxldpc.optimize.design import solve
 
         result = solve(problem, (), method, starts, seed, progress)
-    if as_json:
-        runtime.print_json(design_record(result))
-    else:
-        tables.degrees(result.ensemble, result.analysis.node_counts)
-        tables.facts(tables.analysis_facts(result.analysis) + _optimum_facts(result))
-    tables.notes(result.notes)
+        record = design_record(result)
+        simulation = None
+        if verify:
+            if out:  # the design is safe before the simulation starts
+                jl.write_design(result, out)
+            simulation = jl.simulate(
+                result.ensemble,
+                epsilon,
+                n=n,
+                frames=VERIFY_BITS // n + 1,
+                failures=200,
+                s_min=s_min,
+                seed=seed,
+                progress=progress,
+            )
+            record["simulation"] = asdict(simulation.points[0]) if simulation.points else None
     if out:
-        jl.write_design(result, out)
+        files.replace(out, dumps(record).encode())
         runtime.wrote(out)
+    if as_json:
+        runtime.print_json(record)
+    else:
+        rows = tables.analysis_facts(result.analysis)
+        for point in simulation.points if simulation else ():
+            shown = (
+                (point.probability, point.interval)
+                if metric == "block"
+                else (point.bit_probability, point.bit_interval)
+            )
+            after = next(i for i, row in enumerate(rows) if row[0] == "  floor") + 1
+            rows.insert(
+                after,
+                (
+                    "  simulated [95% interval]",
+                    f"{tables.estimate(*shown)}, {point.failures:,} failures in {point.frames:,} frames",
+                ),
+            )
+        tables.degrees(result.ensemble, result.analysis.node_counts)
+        tables.facts(rows + _optimum_facts(result))
+    tables.notes(result.notes)
     if plot:
-        runtime.save_figure(jl.plot_curve(result), plot)
+        figure = (
+            jl.plot_simulation(simulation, result.analysis, target) if simulation else jl.plot_curve(result)
+        )
+        runtime.save_figure(figure, plot)
 
 
 def _optimum_facts(result: Design) -> tables.Facts:

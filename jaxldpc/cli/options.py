@@ -70,6 +70,27 @@ Perspective = Annotated[
 ]
 
 
+File = Annotated[
+    Path | None, typer.Argument(metavar="[FILE]", help="A design file, or a matrix in any format.")
+]
+Orientation = Annotated[
+    str,
+    typer.Option(
+        metavar="SIDE",
+        help="Which side a matrix file gives first: bits-first, checks-first, or auto (an alist's longer side is the bits).",
+    ),
+]
+FileLength = Annotated[int | None, whole("Block length. Default: the file's.", "--n")]
+FileSMin = Annotated[
+    int | None, whole("Count only failures of at least this many bits. Default: the design's, or 1.")
+]
+Threads = Annotated[int | None, whole("Default: one for each core.")]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Stop after this long.")]
+MatrixOut = Annotated[
+    Path, typer.Option(metavar="FILE", help="The matrix: .alist, .mtx, .npz, or dense .csv or .txt.")
+]
+
+
 def degrees(name: str, text: str | None) -> list[int] | None:
     """Degrees typed as ``2,3,8-13``."""
     if text is None:
@@ -124,3 +145,12 @@ def check_outputs(out: Path | None, plot: Path | None, source: Path | None = Non
     paths += [source.resolve()] if source else []
     if len(set(paths)) < len(paths):
         raise InputError(f"{out or plot} is named twice, and writing it would destroy the other file")
+
+
+def check_matrix_out(out: Path, source: Path | None = None) -> None:
+    """Refuse a name that a random matrix cannot be written under."""
+    from jaxldpc.formats.matrix_file import check_name
+
+    check_outputs(out, None, source)
+    if check_name(out) == ".qc":
+        raise InputError(f"cannot write {out}: the matrix will not be quasi-cyclic; use .alist")

@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxldpc import files
 from jaxldpc.errors import RequirementError
-from jaxldpc.formats.design_file import Record, dumps
+from jaxldpc.formats.records import Record, dumps
 
 
 def start_jax() -> None:
@@ -51,9 +51,10 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
         def report(stage: str, done: float) -> None:
             bar.update(task, description=stage, completed=done)
-            if not console.is_terminal and stage not in seen:
-                seen.add(stage)
-                print(f"{stage}...", file=sys.stderr, flush=True)
+            name = stage.partition(":")[0]
+            if not console.is_terminal and name not in seen:
+                seen.add(name)
+                print(f"{name}...", file=sys.stderr, flush=True)
 
         yield report
 

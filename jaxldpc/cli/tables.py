@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxldpc.ensemble import Ensemble
+from jaxldpc.formats.records import counts_record
 from jaxldpc.results import Analysis, Note
 
 if TYPE_CHECKING:
@@ -56,6 +57,37 @@ def degrees(e: Ensemble, counts: "NodeCounts | None" = None) -> None:
             shares = (f"{side.get(d, 0):.8f}" for side in (edges, nodes))
             rows.append(["" if k else name, d, *shares, *([f"{whole.get(d, 0):,}"] if counts else [])])
     grid(["", "degree", "fraction of edges", "fraction of nodes", *(["whole nodes"] if counts else [])], rows)
+
+
+def counts(found: "NodeCounts") -> None:
+    """A matrix's degrees."""
+    record = counts_record(found)
+    rows = [
+        [
+            "" if k else name,
+            d,
+            f"{record[key].get(d, 0):.8f}",
+            f"{record[key + '_nodes'][d]:.8f}",
+            f"{side[d]:,}",
+        ]
+        for name, key, side in zip(("bits (lambda)", "checks (rho)"), ("lambda", "rho"), found, strict=True)
+        for k, d in enumerate(side)
+    ]
+    grid(["", "degree", "fraction of edges", "fraction of nodes", "nodes"], rows)
+
+
+def size(n: int, checks: int, rank: int, punctured: int = 0) -> Facts:
+    return [
+        (
+            "size",
+            f"{n:,} bits{f' ({punctured:,} punctured)' if punctured else ''}, {checks:,} checks, rank {rank:,}, k = {n - rank:,}",
+        ),
+        ("true rate", f"{(n - rank) / (n - punctured):.6f}"),
+    ]
+
+
+def estimate(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.3g} [{interval[0]:.3g}, {interval[1]:.3g}]"
 
 
 def analysis_facts(analysis: Analysis) -> Facts:

@@ -1,19 +1,17 @@
-"""Results as JSON objects, and the design file, which is one of those objects."""
+"""The design file: one JSON object, with a format version."""
 
 import json
-import math
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from jaxldpc import files, limits
 from jaxldpc.ensemble import Ensemble
 from jaxldpc.errors import InputError
+from jaxldpc.formats.records import Record, analysis_record, dumps
 from jaxldpc.formats.text import decode, read_bytes
-from jaxldpc.results import Analysis, Design
+from jaxldpc.results import Design
 
 FORMAT_VERSION = 1
-
-Record = dict[str, Any]
 
 
 class DesignFile(NamedTuple):
@@ -27,33 +25,6 @@ class DesignFile(NamedTuple):
     metric: str
     model: str
     record: Record
-
-
-def analysis_record(analysis: Analysis) -> Record:
-    """What `jaxldpc analyze --json` prints for an ensemble."""
-    e, prediction = analysis.ensemble, analysis.prediction
-    record: Record = dict(
-        zip(
-            ("lambda", "rho", "lambda_nodes", "rho_nodes"),
-            (*e.edge_degrees(), *e.node_degrees()),
-            strict=True,
-        )
-    )
-    record |= {
-        key: getattr(analysis, key) for key in ("rate", "threshold", "stability_limit", "critical_points")
-    }
-    if analysis.node_counts:
-        record |= {
-            "n": analysis.n,
-            "s_min": analysis.s_min,
-            "metric": analysis.metric,
-            "model": analysis.model,
-            "node_counts": analysis.node_counts._asdict(),
-            "expurgation_probability": analysis.expurgation_probability,
-        }
-    if prediction:
-        record |= asdict(prediction) | {"bounds": prediction.bounds and prediction.bounds._asdict()}
-    return record | {"notes": [note._asdict() for note in analysis.notes]}
 
 
 def design_record(design: Design) -> Record:
@@ -74,19 +45,6 @@ def design_record(design: Design) -> Record:
     }
 
 
-def dumps(record: Record, indent: int | None = 2) -> str:
-    """Strict JSON: a number that is not finite becomes null."""
-
-    def clean(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: clean(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [clean(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(clean(record), indent=indent, allow_nan=False) + "\n"
-
-
 def write_design(design: Design, path: files.PathLike) -> None:
     """Store a design as JSON."""
     files.replace(path, dumps(design_record(design)).encode())
@@ -94,15 +52,18 @@ def write_design(design: Design, path: files.PathLike) -> None:
 
 def read_design(path: files.PathLike) -> DesignFile:
     """Open a design file of any released format version."""
-    data = read_bytes(path)
+    return parse_design(read_bytes(path), path)
+
+
+def parse_design(data: bytes, path: files.PathLike) -> DesignFile:
+    """`read_design`, for a file that has been read already."""
     try:
-        return parse_design(decode(data))
+        return _parse(decode(data))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_design(text: str) -> DesignFile:
-    """The design that a file's text holds."""
+def _parse(text: str) -> DesignFile:
     try:
         record = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

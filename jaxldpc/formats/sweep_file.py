@@ -12,7 +12,8 @@ from typing import IO
 
 from jaxldpc import files, limits
 from jaxldpc.errors import InputError
-from jaxldpc.formats.design_file import Record, check_version, dumps
+from jaxldpc.formats.design_file import check_version
+from jaxldpc.formats.records import Record, dumps
 from jaxldpc.formats.text import decode, read_bytes
 
 FORMAT_VERSION = 1

@@ -46,3 +46,8 @@ def decode(data: bytes) -> str:
         raise InputError("it is a binary file of no known format")
     text = re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
     return text if text.isascii() else _SPACES.sub(" ", _INVISIBLE.sub("", text)).replace("−", "-")
+
+
+def is_json(data: bytes) -> bool:
+    """Whether a file starts as a JSON object does, in any encoding."""
+    return data[:4000].translate(None, b"\0\xef\xbb\xbf\xfe\xff\xc2\xa0 \t\r\n").startswith(b"{")

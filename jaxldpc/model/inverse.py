@@ -53,7 +53,7 @@ def min_length(
     the floor of an ensemble with degree-2 bits often causes, and at least 2·(s_min + 24).
 
     >>> round(float(min_length(Ensemble.regular(3, 6), 0.4, 1e-4, s_min=6)))
-    5696
+    5737
     """
     chosen = Model.of(model, metric, s_min)
     arguments = inputs.unit("epsilon", epsilon), inputs.unit("target", target)

@@ -34,8 +34,8 @@ def stopping_sets(e: Ensemble, n: ArrayLike, s_max: int) -> Array:
 def minimal_stopping_sets(e: Ensemble, n: ArrayLike, s_max: int) -> Array:
     """Ã₁, ..., Ã_s_max, where Ã(u) = log A(u): the expected numbers of minimal stopping sets.
 
-    >>> minimal_stopping_sets(Ensemble.regular(3, 6), 1024, 2).round(6).tolist()
-    [0.002172, 0.03389]
+    >>> print(minimal_stopping_sets(Ensemble.regular(3, 6), 1024, 2).round(6))
+    [0.002172 0.03389 ]
     """
     s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
     return _spectrum(inputs.ensemble(e, s_max), inputs.length(n), s_max, True)

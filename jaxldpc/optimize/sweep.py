@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxldpc import files, limits
 from jaxldpc.errors import InputError, RequirementError
-from jaxldpc.formats.design_file import Record, design_record, dumps
+from jaxldpc.formats.design_file import design_record
+from jaxldpc.formats.records import Record, dumps
 from jaxldpc.formats.sweep_file import COLUMNS, FORMAT_VERSION, Journal
 from jaxldpc.problem import Problem
 

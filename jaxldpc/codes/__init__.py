@@ -1,0 +1,1 @@
+"""Real matrices: sampling, simulation, stopping sets and repair. Nothing here knows the model."""

@@ -1,0 +1,40 @@
+"""The decorator of every compiled graph routine, and their random numbers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and keep the machine code wherever a folder is writable."""
+    try:
+        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def stream(*entropy: int) -> np.uint64:
+    """The key of a family of random streams."""
+    return np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]
+
+
+@kernel
+def mix(z: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def word(key: np.uint64, index: int) -> np.uint64:
+    """Word ``index`` of the SplitMix64 stream ``key``. Random access makes results independent of threads."""
+    return mix(key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))
+
+
+@kernel
+def below(key: np.uint64, index: int, size: int) -> int:
+    """A uniform integer in [0, size)."""
+    return int((word(key, index) >> np.uint64(11)) * (1.0 / 2**53) * size)

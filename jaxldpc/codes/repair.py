@@ -1,0 +1,161 @@
+"""Lower a graph's floor by edge swaps, each kept only if it destroys more than it creates.
+
+Small sets are removed exactly, one swap at a time. Larger ones are found by sampling: a round swaps one
+edge in each of the heaviest known sets, looks again, charges every new set to the swap that made it, and
+undoes the swaps that lost. A set weighs ε^size.
+"""
+
+import time
+
+import numpy as np
+
+from jaxldpc.codes import sets as lists
+from jaxldpc.codes.exhaustive import sets_through
+from jaxldpc.codes.graph import Graph, swap
+from jaxldpc.codes.harvest import harvest, tilted
+from jaxldpc.codes.kernel import kernel
+
+SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
+"""The tilt is steered so that about these shares of frames, at most, fail in each way."""
+BATCHES, SWAPS, KEPT = 48, 60, 20_000
+QUIET_ROUNDS = 4
+
+Move = tuple[int, int, int, int]
+"""A bit and its old check, then its partner and the partner's old check."""
+
+
+class Swapper:
+    """Random swaps on a graph, in place."""
+
+    def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
+        self.graph, self.rng = graph, rng
+        degrees = graph.bit_degrees()
+        self._everyone = np.repeat(np.arange(graph.n), degrees)
+        # A high-degree bit is in no small stopping set, so as a partner it creates none.
+        high = self._everyone[degrees[self._everyone] > max(4, degrees.min() + 1)]
+        self._partners = high if high.size > 0.1 * self._everyone.size else self._everyone
+
+    def move(self, v: int) -> Move | None:
+        """Swap a random edge of ``v``, unless that would repeat an edge."""
+        graph, rng = self.graph, self.rng
+        w = int(self._partners[rng.integers(self._partners.size)])
+        c, d = (int(graph.checks[rng.integers(graph.bit_start[u], graph.bit_start[u + 1])]) for u in (v, w))
+        return (v, c, w, d) if swap(graph, v, c, w, d) else None
+
+    def undo(self, move: Move) -> None:
+        v, c, w, d = move
+        swap(self.graph, v, d, w, c)
+
+
+def remove_exactly(swapper: Swapper, sets: np.ndarray, deadline: float) -> bool:
+    """Remove ``sets``, which are all the graph's minimal stopping sets up to their width.
+
+    A new set must hold one of the two bits that moved, so a search from those two keeps the list
+    complete. Returns whether it was emptied by the deadline.
+    """
+    graph, rng, size = swapper.graph, swapper.rng, sets.shape[1]
+    while len(sets) and time.monotonic() < deadline:
+        victim = sets[rng.integers(len(sets))]
+        move = swapper.move(int(rng.choice(victim[victim >= 0])))
+        if move is None:
+            continue
+        involved = np.isin(sets, move[::2]).any(1)
+        allowance = int(involved.sum()) + int(rng.random() < 0.02)  # a rare step uphill escapes dead ends
+        found = sets_through(graph, list(move[::2]), size, allowance, deadline)
+        if found.complete and (lists.sizes(found.sets) >= lists.sizes(sets).min()).all():
+            sets = np.concatenate([sets[~involved], found.sets])
+        else:
+            swapper.undo(move)
+    return not len(sets)
+
+
+class Repair:
+    """A graph under repair by sampling, changed in place, and the stopping sets known in it."""
+
+    def __init__(self, swapper: Swapper, epsilon: float, width: int, threads: int) -> None:
+        self.swapper, self.graph, self.epsilon, self.threads = swapper, swapper.graph, epsilon, threads
+        self.sets = np.zeros((0, width), np.int32)
+        self.level = epsilon
+
+    def weights(self, sets: np.ndarray) -> np.ndarray:
+        return self.epsilon ** lists.sizes(sets)
+
+    def run(self, size: int, rounds: int, deadline: float) -> bool:
+        """Work on the sets below ``size``. Returns whether several rounds in a row found none."""
+        quiet = 0
+        for _ in range(rounds):
+            if quiet == QUIET_ROUNDS or time.monotonic() > deadline:
+                break
+            before = self.level
+            self._round(size)
+            quiet = 0 if (lists.sizes(self.sets) < size).any() or self.level > 1.08 * before else quiet + 1
+        return quiet == QUIET_ROUNDS
+
+    def _round(self, size: int) -> None:
+        graph, rng = self.graph, self.swapper.rng
+        known = self.sets[lists.still_stopping(graph, self.sets)]
+        weights, wanted = self.weights(known), lists.sizes(known) < size
+        targets = _hitting_bits(
+            known[wanted],
+            (weights * rng.uniform(0.3, 1, len(known)))[wanted],
+            graph.n,
+            min(SWAPS, 2 + graph.n // 60),
+        )
+        moves: list[Move] = []
+        mover = np.full(graph.n + 1, SWAPS)
+        for v in targets.tolist():
+            if mover[v] == SWAPS and (move := self.swapper.move(v)):
+                if mover[move[2]] < SWAPS:  # each bit moves once a round, so that any swap can be undone
+                    self.swapper.undo(move)
+                else:
+                    mover[[v, move[2]]] = len(moves)
+                    moves.append(move)
+
+        gone = ~lists.still_stopping(graph, known)
+        everything = np.concatenate([known, self._look()])
+        first = lists.distinct(everything)
+        new = everything[first[first >= len(known)]]
+        balance = _charges(mover[known[gone]], weights[gone], SWAPS) - _charges(
+            mover[new], self.weights(new), SWAPS
+        )
+        for move, gain in zip(moves, balance, strict=False):
+            if gain < 0:
+                self.swapper.undo(move)
+        sets = everything[first][lists.still_stopping(graph, everything[first])]
+        self.sets = sets[np.argsort(lists.sizes(sets), kind="stable")[:KEPT]]
+
+    def _look(self) -> np.ndarray:
+        """Sample the graph, and steer the tilt for the next time."""
+        key = self.swapper.rng.integers(2**64, dtype=np.uint64)
+        found = harvest(
+            self.graph, tilted(self.graph, self.level), BATCHES, self.sets.shape[1], key, self.threads
+        )
+        crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE, 1e-3)
+        self.level = float(np.clip(self.level * np.clip(crowding**-0.04, 0.9, 1.1), 0.5 * self.epsilon, 2.0))
+        return found.sets
+
+
+@kernel
+def _hitting_bits(sets: np.ndarray, weights: np.ndarray, n: int, count: int) -> np.ndarray:
+    """For the heaviest sets in turn, unless already hit, a member that lies in much other weight too."""
+    load = np.zeros(n + 1)
+    for i in range(len(sets)):
+        for v in sets[i]:
+            load[v] += weights[i]
+    load[n] = 0
+    chosen = np.zeros(n + 1, np.bool_)
+    for i in np.argsort(-weights):
+        if count and not chosen[sets[i]].any():
+            chosen[sets[i, np.argmax(load[sets[i]])]] = True
+            count -= 1
+    return np.flatnonzero(chosen[:n])
+
+
+@kernel
+def _charges(movers: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Each swap's total over the sets that hold one of its bits."""
+    total = np.zeros(count + 1)
+    for i in range(len(movers)):
+        for move in movers[i]:
+            total[move] += weights[i]
+    return total[:count]
