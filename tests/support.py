@@ -81,3 +81,22 @@ def exact_minimal_sets(e, n, s_max):
     for s in range(1, s_max + 1):
         log.append(a[s] - mp.fsum(k * log[k] * a[s - k] for k in range(1, s)) / s)
     return np.array(log[1:], dtype=float)
+
+
+def plain_peel(matrix, erased):
+    """The erasures that are left, by the definition."""
+    erased = erased.copy()
+    while (single := matrix @ erased == 1).any():
+        erased &= ~matrix[single].any(0)
+    return erased
+
+
+def plain_rank(matrix):
+    """Rank over GF(2), with rows as Python integers."""
+    basis = []
+    for row in matrix:
+        value = int("".join(map(str, row)), 2)
+        for vector in basis:
+            value = min(value, value ^ vector)
+        basis += [value] * (value > 0)
+    return len(basis)
