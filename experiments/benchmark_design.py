@@ -17,18 +17,11 @@ from typing import Any
 import jax
 import numpy as np
 from baselines import Baseline
+from cases import EXAMPLE_1_PROBLEM
 
 import jaxldpc as jl
 
 jax.config.update("jax_enable_x64", True)
-EXAMPLE_1 = {
-    "n": 5000,
-    "epsilon": 0.5,
-    "target": 1e-4,
-    "max_var_degree": 13,
-    "max_check_degree": 10,
-    "s_min": 6,
-}
 
 
 def timed(f: Callable[[], Any]) -> tuple[float, Any]:
@@ -38,44 +31,47 @@ def timed(f: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def compare(starts: int, slsqp_starts: int, paper_starts: int) -> None:
-    jl.design(**EXAMPLE_1, starts=1)
-    baseline, rng = Baseline(*EXAMPLE_1.values()), np.random.default_rng(0)
+    jl.design(**EXAMPLE_1_PROBLEM, starts=1)
+    baseline, rng = Baseline(*EXAMPLE_1_PROBLEM.values()), np.random.default_rng(0)
     points = [baseline.random_start(rng) for _ in range(slsqp_starts)]
     baseline.slsqp(points[0]), baseline.paper(points[0], max_steps=1)
     runs = {
-        "`design`": timed(lambda: jl.design(**EXAMPLE_1, starts=starts).start_rates),
+        "`design`": timed(lambda: jl.design(**EXAMPLE_1_PROBLEM, starts=starts).start_rates),
         "SLSQP": timed(lambda: [baseline.slsqp(x) for x in points]),
         "the paper's way": timed(lambda: [baseline.paper(x) for x in points[:paper_starts]]),
     }
     best, ours = np.nanmax(np.array(runs["`design`"][1], float)), None
     print(
-        "| method | starts | within 1e-4 | seconds a start | seconds a success | ratio |\n|---|---|---|---|---|---|"
+        "| method | starts | within 1e-4 | seconds a start | seconds a success | ratio "
+        "|\n|---|---|---|---|---|---|"
     )
     for name, (seconds, rates) in runs.items():
         reached = int((np.array(rates, float) > best - 1e-4).sum())
         each, bound = seconds / max(reached, 1), "" if reached else "over "
         ours = ours or each
         print(
-            f"| {name} | {len(rates)} | {reached} | {seconds / len(rates):.3g} | {bound}{each:.3g} | {bound}{each / ours:.0f} |"
+            f"| {name} | {len(rates)} | {reached} | {seconds / len(rates):.3g} | {bound}{each:.3g} | "
+            f"{bound}{each / ours:.0f} |"
         )
 
 
 def grow(changes: dict[str, int]) -> None:
     """Runs in a process of its own, so that the peak memory is this case's."""
-    arguments = EXAMPLE_1 | {"starts": 256} | changes
+    arguments = EXAMPLE_1_PROBLEM | {"starts": 256} | changes
     jl.design(**arguments | {"starts": 1})
     seconds, result = timed(lambda: jl.design(**arguments))
     steps = sum(len(start.history.rate) for start in result.starts)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     name = ", ".join(f"{key} {value:,}" for key, value in changes.items()) or "none"
     print(
-        f"| {name} | {seconds:.1f} | {steps / len(result.starts):.0f} | {1e3 * seconds / steps:.2f} | {peak:.2f} |",
+        f"| {name} | {seconds:.1f} | {steps / len(result.starts):.0f} | {1e3 * seconds / steps:.2f} | "
+        f"{peak:.2f} |",
         flush=True,
     )
 
 
 def command_line() -> None:
-    flags = [f"--{key.replace('_', '-')}={value}" for key, value in EXAMPLE_1.items()]
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in EXAMPLE_1_PROBLEM.items()]
     with tempfile.TemporaryDirectory() as cache:
         for run in ("first", "second"):
             seconds, _ = timed(

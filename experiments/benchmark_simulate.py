@@ -22,7 +22,7 @@ from jaxldpc.codes.structure import rank
 
 @numba.njit
 def one_at_a_time(start: np.ndarray, checks: np.ndarray, m: int, epsilon: float, frames: int) -> int:
-    """The usual fast peeling decoder: each check keeps its count of erased bits and the XOR of their indices."""
+    """The usual fast decoder: each check keeps its count of erased bits and the XOR of their indices."""
     count, owner, stack = np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m + 1, np.int32)
     failures = 0
     for _ in range(frames):

@@ -1,4 +1,6 @@
-"""The paper's two optimised pairs."""
+"""The paper's two optimised pairs, and its first problem."""
+
+import numpy as np
 
 import jaxldpc as jl
 
@@ -12,3 +14,8 @@ EXAMPLE_1_PROBLEM = {
     "max_check_degree": 10,
     "s_min": 6,
 }
+
+
+def padded(e: jl.Ensemble, l_max: int, r_max: int) -> jl.Ensemble:
+    """One shape for many ensembles, so that they share compiled code."""
+    return jl.Ensemble(np.pad(e.lam, (0, l_max - e.lam.size)), np.pad(e.rho, (0, r_max - e.rho.size)))

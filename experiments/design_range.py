@@ -52,8 +52,10 @@ def main() -> None:
         points += [0.9 * x + 0.1 * baseline.random_start(rng) for x in ends]
         rival = max(baseline.slsqp(x) for x in points)
         print(
-            f"| {n:,} | {epsilon} | {target:g} | {l_max}, {r_max} | {s_min} | {design.rate:.6f} | {design.agreed} "
-            f"| {seconds:.0f} | {rival - design.rate:+.0e} | {', '.join(note.code for note in design.notes)} |",
+            f"| {n:,} | {epsilon} | {target:g} | {l_max}, {r_max} | {s_min} | {design.rate:.6f} | "
+            f"{design.agreed} "
+            f"| {seconds:.0f} | {rival - design.rate:+.0e} | {', '.join(note.code for note in design.notes)} "
+            "|",
             flush=True,
         )
 

@@ -1,14 +1,40 @@
 """`analyze`: all that can be said about an ensemble or a matrix."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 from jaxldpc import limits
 from jaxldpc.assessment import assess
 from jaxldpc.ensemble import Ensemble, checked
 from jaxldpc.errors import InputError
 from jaxldpc.model.approximation import Model
-from jaxldpc.results import MatrixAnalysis, Note
+from jaxldpc.results import Analysis, MatrixAnalysis, Note
+
+
+@overload
+def analyze(
+    source: Ensemble,
+    n: int | None = ...,
+    epsilon: float | None = ...,
+    s_min: int = ...,
+    metric: str = ...,
+    model: str = ...,
+) -> Analysis: ...
+
+
+@overload
+def analyze(
+    source: Any,
+    n: int | None = ...,
+    epsilon: float | None = ...,
+    s_min: int = ...,
+    metric: str = ...,
+    model: str = ...,
+    *,
+    stopping_sets: int | None = ...,
+    time_limit: float = ...,
+    progress: Callable[[str, float], None] | None = ...,
+) -> Any: ...
 
 
 def analyze(
@@ -22,7 +48,7 @@ def analyze(
     stopping_sets: int | None = None,
     time_limit: float = 600.0,
     progress: Callable[[str, float], None] | None = None,
-) -> Any:
+) -> Analysis | MatrixAnalysis:
     """An `Analysis` of an `Ensemble`, or a `MatrixAnalysis` of a matrix or a `Code`.
 
     An ensemble gets its rate, threshold and critical points; with ``n``, its node counts; with
@@ -70,7 +96,8 @@ def _matrix(
     from jaxldpc.codes.inspection import inspect, small_sets  # Numba is slow to import
 
     code = as_code(source, n)
-    facts, notes = inspect(code), []
+    facts = inspect(code)
+    notes: list[Note] = []
     try:
         if code.punctured:
             raise InputError(f"{len(code.punctured):,} bits are punctured")
@@ -84,6 +111,9 @@ def _matrix(
         notes.append(Note("no_ensemble", f"The ensemble model does not apply to this matrix: {cause}."))
     sets = None if size is None else small_sets(code, size, epsilon, seconds, limits.threads(None), progress)
     if sets and sets.searched != size:
-        message = f"The stopping-set search is complete only up to {sets.searched} bits: it reached its time limit or its cap on sets."
+        message = (
+            f"The stopping-set search is complete only up to {sets.searched} bits: "
+            "it reached its time limit or its cap on sets."
+        )
         notes.append(Note("search_incomplete", message))
     return MatrixAnalysis(facts, ensemble, sets, tuple(notes))

@@ -108,7 +108,8 @@ def _ensemble_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
     if facts["overflow"]:
         yield Note(
             "overflow",
-            f"The ensemble may have more than {CAPACITY} critical points, the most that the model holds, so the threshold and the waterfall are unknown.",
+            f"The ensemble may have more than {CAPACITY} critical points, the most that the model holds, so "
+            "the threshold and the waterfall are unknown.",
         )
     if analysis.rate <= 0:
         yield Note("no_rate", "The design rate is not positive: there are at least as many checks as bits.")
@@ -118,7 +119,8 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
     if prediction.epsilon * facts["growth"] >= 1:
         yield Note(
             "unstable",
-            f"epsilon is past the stability limit {analysis.stability_limit:.4g}. The approximation means nothing there, and the probability is reported as 1.",
+            f"epsilon is past the stability limit {analysis.stability_limit:.4g}. The approximation means "
+            "nothing there, and the probability is reported as 1.",
         )
         return
     if prediction.epsilon >= analysis.threshold:
@@ -127,24 +129,29 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
         if not analysis.critical_points:
             yield Note(
                 "no_critical_point",
-                "The ensemble has no critical point, so the scaling law has no waterfall term and the probability may be far too low.",
+                "The ensemble has no critical point, so the scaling law has no waterfall term and the "
+                "probability may be far too low.",
             )
         if facts["unborn"] < NEAR_JUMP:
             yield Note(
                 "at_jump",
-                "The pair sits at a jump of the scaling law: a critical point is about to be born, and its failures are not counted. The true probability may be several times higher.",
+                "The pair sits at a jump of the scaling law: a critical point is about to be born, and its "
+                "failures are not counted. The true probability may be several times higher.",
             )
         elif facts["newborn"] < NEAR_JUMP:
             yield Note(
                 "at_jump",
-                "The pair sits at a jump of the scaling law: a critical point has just been born, and its beta is nearly infinite. The waterfall may be far too high.",
+                "The pair sits at a jump of the scaling law: a critical point has just been born, and its "
+                "beta is nearly infinite. The waterfall may be far too high.",
             )
     if n < SHORT:
         yield Note("short_code", f"The approximation is asymptotic, and is a rough guide below n = {SHORT}.")
     if prediction.bounds and analysis.rate > prediction.bounds.converse:
         yield Note(
             "past_bound",
-            f"No code of this rate has so low a block erasure probability (the highest possible rate is {prediction.bounds.converse:.4f}), so the approximation is outside its range or s_min hides most failures.",
+            "No code of this rate has so low a block erasure probability (the highest possible rate is "
+            f"{prediction.bounds.converse:.4f}), so the approximation is outside its range or s_min hides "
+            "most failures.",
         )
 
 
@@ -157,16 +164,19 @@ def _floor_notes(
     if weight * tail > 0.02 * prediction.probability and prediction.probability < 1:
         yield Note(
             "floor_cut",
-            f"The floor's terms have not died out where the sum is cut, at {model.s_min + terms.size - 1} bits. The floor is uncertain, and jumps when the cut moves.",
+            f"The floor's terms have not died out where the sum is cut, at {model.s_min + terms.size - 1} "
+            "bits. The floor is uncertain, and jumps when the cut moves.",
         )
     if weight * facts["clamped"] > 0.02 * prediction.probability:
         yield Note(
             "floor_negative",
-            "The floor's series has negative terms: small stopping sets overlap too much at this length, and the floor may be far too low.",
+            "The floor's series has negative terms: small stopping sets overlap too much at this length, and "
+            "the floor may be far too low.",
         )
     floor = float(np.exp(facts_of(counts.ensemble(), model, n, prediction.epsilon)["logs"][2]))
     if abs(floor - prediction.floor) > 0.25 * prediction.probability:
         yield Note(
             "fractional_nodes",
-            f"The floor depends on fractions of a node: with whole node counts it is {floor:.3g}, not {prediction.floor:.3g}.",
+            f"The floor depends on fractions of a node: with whole node counts it is {floor:.3g}, not "
+            f"{prediction.floor:.3g}.",
         )

@@ -18,7 +18,7 @@ import numpy as np
 
 from jaxldpc import files
 
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, str | bool] = {
     # The arrays are small and callers bring their own threads, so XLA's pool only adds hand-offs.
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_use_fusion_emitters": False,

@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from jaxldpc import limits
 from jaxldpc.ensemble import Ensemble, checked, integral
 from jaxldpc.errors import InputError
 
 _NEW_DEGREE_COST = 50.0
+_RATE_COST = 10.0
+"""One check more or less moves the erasure probability far more than one node of another degree."""
 
 
 class NodeCounts(NamedTuple):
@@ -42,23 +44,23 @@ def node_counts(e: Ensemble, n: int) -> NodeCounts:
     cost = np.where(wanted > 0, 1 + 1e-3 * degree, _NEW_DEGREE_COST)
     cost[wanted == 0] *= [min(abs(d - other) for other in rho) ** 2 for d in spare]
 
-    # The unknowns are whole offsets from the rounded counts, then bounds on the distances to `wanted`.
-    base, eye = np.round(wanted), np.eye(degree.size)
-    totals = np.stack([is_bit, np.where(is_bit, degree, -degree)])
-    missing = np.array([n, 0]) - totals @ base
-    solution = milp(
-        np.append(0 * cost, cost),
-        integrality=np.repeat([1, 0], degree.size),
-        bounds=Bounds(np.append(-base, 0 * base), np.inf),
-        constraints=[
-            LinearConstraint(np.hstack([totals, 0 * totals]), missing, missing),
-            LinearConstraint(np.block([[eye, eye], [-eye, eye]]), np.append(wanted - base, base - wanted)),
-        ],
-        options={"node_limit": 2000},
-    )
-    if solution.x is None:
+    # The unknowns are whole offsets from the rounded counts. SciPy's copy of HiGHS prints to standard output.
+    base, solver = np.round(wanted), highspy.Highs()
+    solver.silent()
+    solver.setOptionValue("mip_max_nodes", 2000)
+    offsets = [solver.addIntegral(lb=-count) for count in base]
+    for weights, total in ((is_bit, n), (np.where(is_bit, degree, -degree), 0)):
+        solver.addConstr(solver.qsum(weights * 1.0 * offsets) == total - weights @ base)
+    for weights, price in zip([*np.eye(degree.size), 1.0 * ~is_bit], [*cost, _RATE_COST], strict=True):
+        miss, distance = (
+            solver.qsum(weights * offsets) - weights @ (wanted - base),
+            solver.addVariable(obj=price),
+        )
+        solver.addConstrs(distance >= miss, distance >= -miss)
+    solver.run()
+    if not solver.getSolution().value_valid:
         raise InputError(f"no whole node counts with these degrees have {n} bits and matching edge totals")
-    count = (base + np.round(solution.x[: degree.size])).astype(np.int64)
+    count = (base + np.round(solver.vals(offsets))).astype(np.int64)
     return NodeCounts._make(
         {int(d): int(c) for d, c in sorted(zip(degree[side], count[side], strict=True)) if c}
         for side in (is_bit, ~is_bit)

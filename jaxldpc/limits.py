@@ -27,7 +27,7 @@ MAX_THREADS = 256
 MAX_SET_SIZE = 64
 
 METRICS = ("block", "bit")
-MODELS = ("scaling",)
+MODELS = ("scaling", "first-passage")
 METHODS = ("lp", "optax")
 BUILD_METHODS = ("repair", "rejection")
 ORIENTATIONS = ("auto", "bits-first", "checks-first")
@@ -105,7 +105,8 @@ def matrix_size(bits: int, checks: int, edges: int = 0) -> None:
     """Refuse a matrix that is empty or too large, before any memory is taken for it."""
     if min(bits, checks) < 1 or max(bits, checks) > MAX_NODES or edges > MAX_EDGES:
         raise InputError(
-            f"a matrix of {bits:,} bits and {checks:,} checks{f' with {edges:,} ones' if edges else ''} is outside "
+            f"a matrix of {bits:,} bits and {checks:,} checks{f' with {edges:,} ones' if edges else ''} is "
+            "outside "
             f"the limits: 1 to {MAX_NODES:,} of each, and {MAX_EDGES:,} ones"
         )
 

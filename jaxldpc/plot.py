@@ -82,7 +82,7 @@ def plot_simulation(
     )
     if not seen.all():
         ax.plot(epsilon[~seen], high[~seen], "kv", mfc="none", label="no failure: upper bound")
-    lowest = np.where(seen, value, high).min(initial=target or 1.0)
+    lowest = min([target or 1.0, *value[seen], *high[~seen]])
     _finish(ax, metric, lowest / 30, f"n = {simulation.n:,}", simulation.s_min)
     return figure
 

@@ -76,7 +76,8 @@ class Problem:
             )
         if self.rate is not None and self.rate >= 1 - self.epsilon:
             raise RequirementError(
-                f"rate {self.rate} is not below the channel's capacity, {1 - self.epsilon:.4g}, so most blocks "
+                f"rate {self.rate} is not below the channel's capacity, {1 - self.epsilon:.4g}, so most "
+                "blocks "
                 "fail: lower the rate or epsilon"
             )
 

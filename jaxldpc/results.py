@@ -77,7 +77,8 @@ class Start(NamedTuple):
     """How one random start ended. ``rate`` and ``probability`` are None unless it met the requirements."""
 
     status: str
-    """"converged", "step limit", "unmet" (it never met the requirements) or "failed" (NaN, or no LP solution)."""
+    """One of "converged", "step limit", "unmet" (it never met the requirements) or "failed" (NaN, or no LP
+    solution)."""
     rate: float | None
     probability: float | None
     ensemble: Ensemble

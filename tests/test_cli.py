@@ -93,7 +93,8 @@ def test_broken_design_files(command, change, cause):
     "flags", ["--help", "--version", "design --help", f"design {EXAMPLE_1_FLAGS} --epsilon 2"]
 )
 def test_help_and_refusals_import_nothing_heavy(flags):
-    script = "import sys, jaxldpc.cli as c; c.run(sys.argv[1:]); print({'jax', 'cvxpy', 'numba'} & set(sys.modules))"
+    script = "import sys, jaxldpc.cli as c; c.run(sys.argv[1:])\n"
+    script += "print({'jax', 'cvxpy', 'numba'} & set(sys.modules))"
     assert python("-c", script, *flags.split()).stdout.endswith("set()\n")
 
 

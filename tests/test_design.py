@@ -125,7 +125,8 @@ def test_new_numbers_compile_nothing():
 def test_devices_do_not_change_the_result():
     script = (
         "import jax, json, jaxldpc as jl; assert jax.device_count() == 3\n"
-        f"print(json.dumps(jl.design(**{EXAMPLE_1}, starts=50).start_rates)); assert not jax.config.jax_enable_x64"
+        f"print(json.dumps(jl.design(**{EXAMPLE_1}, starts=50).start_rates)); assert not "
+        "jax.config.jax_enable_x64"
     )
     result = python("-c", script, JAX_NUM_CPU_DEVICES="3")
     assert result.returncode == 0, result.stderr

@@ -78,6 +78,8 @@ FORMS = [
     ",0,1,2,3,4,5,6\n" + "".join(f"{i},{line}\n" for i, line in enumerate(TABLE.split())),
     "H = [" + TABLE.replace(",", " ").replace("\n", ";\n") + "];\n",
     str(H),
+    "H = np." + repr(H),
+    f"```\n{TABLE}```\n",
     "%%MatrixMarket matrix array real general\n% note\n3 7\n" + "".join(f"{v}.0\n" for v in H.T.ravel()),
     "%%MatrixMarket matrix coordinate pattern general\n3 7 10\n"
     + "".join(f"{r} {c}\n" for r, c in np.argwhere(H) + 1),
@@ -122,12 +124,14 @@ def absurd_npz():
         ("3 2 999999999\n0 0 0\n0 0 0\n", "limits"),
         ("%%MatrixMarket matrix coordinate pattern general\n5 5 99999999999\n", "limits"),
         (absurd_npz(), "limit"),
-        (QC[:15], "line 3|truncated"),
+        (QC[:15], "line 4.*truncated"),
         (TABLE.replace("0,1,1", "0,2,1"), "line 2: cell 2"),
         (TABLE[:-3], "line 3: it has 6 cells"),
+        *((cell + TABLE[1:], "line 1: '") for cell in ("NaN", "n/a", "#DIV/0!", "about 1")),
+        (TABLE[1:], "line 2: it starts with a value"),
         ("", "no numbers"),
     ],
-    ids=range(17),
+    ids=range(22),
 )
 def test_refusals(text, cause):
     with pytest.raises(jl.InputError, match=cause):

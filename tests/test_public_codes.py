@@ -1,4 +1,4 @@
-"""Other people's matrices, from the folder that JAXLDPC_TEST_CODES names. They are not part of the project."""
+"""Other people's matrices, from the folder JAXLDPC_TEST_CODES. They are not part of the project."""
 
 import csv
 import os

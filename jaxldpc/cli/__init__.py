@@ -14,6 +14,7 @@ from jaxldpc.errors import InputError, RequirementError
 
 app = typer.Typer(
     add_completion=False,
+    rich_markup_mode="markdown",
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -21,7 +22,8 @@ for command in (design.design, analyze.analyze, build.build, simulate.simulate, 
     app.command()(command)
 
 _ARGUMENT = re.compile(
-    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees|max_lambda2|s_min|time_limit|stopping_sets)\b(?![=./])"
+    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees"
+    r"|max_lambda2|s_min|time_limit|stopping_sets)\b(?![=./])"
 )
 
 

@@ -78,6 +78,7 @@ def build(
     if extra := sorted(set(result.node_counts.checks) - set(given.subject.edge_degrees()[1])):
         count = sum(result.node_counts.checks[d] for d in extra)
         tables.show(
-            f"Note: to match the edge totals at this n, {count} checks have degree {' or '.join(map(str, extra))}.",
+            f"Note: to match the edge totals at this n, {count} checks have degree "
+            f"{' or '.join(map(str, extra))}.",
             stderr=True,
         )

@@ -48,7 +48,8 @@ def design(
 ) -> None:
     """Find the best degree distribution for a length, a channel and a target.
 
-    Example: jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4 --max-var-degree 13 --max-check-degree 10 --s-min 6
+    Example: jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4
+    --max-var-degree 13 --max-check-degree 10 --s-min 6
     """
     problem = Problem.of(
         n=n,

@@ -77,7 +77,8 @@ Orientation = Annotated[
     str,
     typer.Option(
         metavar="SIDE",
-        help="Which side a matrix file gives first: bits-first, checks-first, or auto (an alist's longer side is the bits).",
+        help="Which side a matrix file gives first: bits-first, checks-first, or auto "
+        "(an alist's longer side is the bits).",
     ),
 ]
 FileLength = Annotated[int | None, whole("Block length. Default: the file's.", "--n")]

@@ -80,7 +80,8 @@ def size(n: int, checks: int, rank: int, punctured: int = 0) -> Facts:
     return [
         (
             "size",
-            f"{n:,} bits{f' ({punctured:,} punctured)' if punctured else ''}, {checks:,} checks, rank {rank:,}, k = {n - rank:,}",
+            f"{n:,} bits{f' ({punctured:,} punctured)' if punctured else ''}, {checks:,} checks, rank "
+            f"{rank:,}, k = {n - rank:,}",
         ),
         ("true rate", f"{(n - rank) / (n - punctured):.6f}"),
     ]

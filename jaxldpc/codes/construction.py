@@ -155,6 +155,7 @@ class _Job:
 
     def _out_of_time(self, state: str, advice: str = "raise n") -> RequirementError:
         return RequirementError(
-            f"no matrix free of stopping sets below {self.s_min} was found within {self.seconds:g} s: {state}. "
+            f"no matrix free of stopping sets below {self.s_min} was found within {self.seconds:g} s: "
+            f"{state}. "
             f"Lower s_min, {advice}, or raise time_limit."
         )

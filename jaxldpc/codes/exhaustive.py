@@ -7,6 +7,7 @@ on the open check with the fewest candidates, and bars each candidate from the b
 import threading
 import time
 from contextlib import closing
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def all_sets(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf
     """All minimal stopping sets of at most ``size`` bits, unless the deadline or `MAX_SETS` comes first."""
     order = np.argsort(-graph.bit_degrees(), kind="stable")  # high degrees die fast, and are then barred
     ends = np.linspace(0, graph.n, (_TASKS if threads > 1 or deadline < np.inf else 1) + 1).astype(int)
-    return _run(graph, order, list(zip(ends, ends[1:], strict=False)), size, MAX_SETS, threads, deadline)
+    return _run(graph, order, list(pairwise(ends)), size, MAX_SETS, threads, deadline)
 
 
 def sets_through(graph: Graph, bits: list[int], size: int, most: int, deadline: float) -> Found:
@@ -135,7 +136,7 @@ def _search(
                     if found == len(rows):
                         return found, nodes, False
                 elif depth < size:
-                    # A bit that covers k open checks pays for 1/k of each, so the shares bound the bits to come.
+                    # A bit that covers k open checks pays for 1/k of each, which bounds the bits to come.
                     needed, fewest = 0.0, n + 1
                     for i in range(opened):
                         c, most, candidates = open_checks[i], 0, 0

@@ -39,9 +39,8 @@ class Graph(NamedTuple):
     @classmethod
     def unshuffled(cls, counts: NodeCounts) -> "Graph":
         """A graph with these degrees, for `shuffle` to draw from."""
-        limits.matrix_size(
-            *(sum(side.values()) for side in counts), sum(d * c for d, c in counts.checks.items())
-        )
+        bits, checks = (sum(side.values()) for side in counts)
+        limits.matrix_size(bits, checks, sum(d * c for d, c in counts.checks.items()))
         bit_degrees, check_degrees = (np.repeat(list(side), list(side.values())) for side in counts)
         return cls.of(check_degrees, np.repeat(np.arange(bit_degrees.size), bit_degrees), bit_degrees.size)
 

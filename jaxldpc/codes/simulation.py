@@ -138,7 +138,7 @@ class Tally:
         self.experiment, self.epsilon = experiment, epsilon
         self.probability = np.full(experiment.graph.n, epsilon)
         self.probability[list(experiment.punctured)] = 1.0
-        # Batches, then over batches each column's sum, sum of squares and maximum. One assignment updates all.
+        # The batches, then each column's sum, sum of squares and maximum. One assignment updates all.
         self._state = 0, np.zeros(6), np.zeros(6), np.zeros(6)
 
     @property

@@ -47,7 +47,7 @@ def _triangulate(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         taken[c], pivot = True, -1
         for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
             if not settled[v]:
-                settled[v], pivot = True, np.int64(v)
+                settled[v], pivot = True, int(np.int64(v))
                 for d in graph.checks[graph.bit_start[v] : graph.bit_start[v + 1]]:
                     left[d] -= 1
                     if not taken[d]:

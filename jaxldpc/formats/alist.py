@@ -17,7 +17,8 @@ def parse(lines: list[Line]) -> sparse.csr_array:
         raise InputError(f"line {lines[-1].number}: the alist is truncated in its header")
     if filled[0].values.size == 3:
         raise InputError(
-            f"line {numbers[0]}: a header of three numbers marks a non-binary alist, and only binary codes are supported"
+            f"line {numbers[0]}: a header of three numbers marks a non-binary alist, and only binary codes "
+            "are supported"
         )
     n, m, widest = (int(value) for value in values[:3])
     try:
@@ -107,7 +108,8 @@ def _full(
         if (other != matrix).nnz:
             i = np.flatnonzero(matrix[rows, values[edges:] - 1] == 0)[0]
             raise InputError(
-                f"line {numbers[edges + i]}: the halves disagree: node {rows[i] + 1} lists {values[edges + i]}, "
+                f"line {numbers[edges + i]}: the halves disagree: node {rows[i] + 1} lists "
+                f"{values[edges + i]}, "
                 "which does not list it in the first half"
             )
     elif (np.diff(matrix.indptr) != degrees[1]).any():

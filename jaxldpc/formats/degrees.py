@@ -13,7 +13,8 @@ _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _NUMBER = rf"(?:{_DECIMAL}(?:\s*/\s*{_DECIMAL})?|\(\s*{_DECIMAL}\s*/\s*{_DECIMAL}\s*\))"
 _TERM = re.compile(
     rf"\s*(?P<sign>[-+]?)\s*(?P<number>{_NUMBER})?\s*(?:\*?\s*(?P<x>[xXzZ])"
-    rf"(?:\s*\^\s*(?:[{{(]\s*(?P<braced>\d{{1,9}})\s*[}})]|(?P<power>\d{{1,9}})))?(?:\s*/\s*(?P<over>{_DECIMAL}))?)?\s*"
+    rf"(?:\s*\^\s*(?:[{{(]\s*(?P<braced>\d{{1,9}})\s*[}})]|(?P<power>\d{{1,9}})))?"
+    rf"(?:\s*/\s*(?P<over>{_DECIMAL}))?)?\s*"
 )
 _PAIR = re.compile(
     rf"""\s*["']?(?P<degree>\d{{1,9}})["']?\s*:\s*(?P<sign>[-+]?)(?P<number>{_NUMBER})\s*[,;]?\s*"""
@@ -31,13 +32,6 @@ def parse_ensemble(lam: str, rho: str, perspective: str = "edge") -> Ensemble:
     edge = limits.choice("perspective", perspective, PERSPECTIVES) == "edge"
     sides = _side("lambda", lam, edge), _side("rho", rho, edge)
     return Ensemble.from_edge_degrees(*sides) if edge else Ensemble.from_node_degrees(*sides)
-
-
-def polynomial(fractions: Degrees, digits: int = 8) -> str:
-    """An edge-perspective polynomial that `parse_ensemble` reads back."""
-    return " + ".join(
-        f"{share:.{digits}g} x" + (f"^{d - 1}" if d > 2 else "") for d, share in fractions.items()
-    )
 
 
 def _side(name: str, typed: str, edge: bool) -> Degrees:

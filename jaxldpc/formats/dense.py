@@ -13,7 +13,7 @@ MAX_CELLS = 200_000_000
 
 def cells(line: str) -> list[str]:
     """A line's cells. Beside semicolons or tabs, a comma is a decimal mark."""
-    line = re.sub(r"[\[\]\"']", "", line).strip(" ").rstrip(",;\t ")
+    line = re.sub(r"[\[\]\"')]", "", line).strip(" ").rstrip(",;\t ")
     for separator in ";\t,|":
         if separator in line.strip():
             return [cell.strip().replace(",", ".") for cell in line.split(separator)]
@@ -40,21 +40,18 @@ def parse(lines: list[tuple[int, str]]) -> sparse.csr_array:
         if i == 0:
             skip = next((k for k, cell in enumerate(row) if cell), 0)
             width = len(row) - skip
-            if _counts(row[skip:], 3):
+            if numbered := _counts(row[skip:], 3):
                 continue
+        if any(row[:skip]) and not numbered:
+            raise InputError(f"line {number}: it starts with a value, and the first row with an empty cell")
         row = row[skip:]
         if len(row) != width:
             raise InputError(f"line {number}: it has {len(row)} cells, and the first row has {width}")
         meaning = {cell: _value(cell) for cell in set(row)}
-        if (
-            wrong := [cell for cell in row if meaning[cell] not in (0, 1)]
-            if set(meaning.values()) - {0, 1}
-            else []
-        ):
-            raise InputError(
-                f"line {number}: cell {row.index(wrong[0]) + 1} is {wrong[0][:20]!r}, and not 0 or 1"
-            )
-        found.append(np.flatnonzero([meaning[cell] for cell in row]))
+        if set(meaning.values()) - {0, 1}:
+            wrong = next(cell for cell in row if meaning[cell] not in (0, 1))
+            raise InputError(f"line {number}: cell {row.index(wrong) + 1} is {wrong[:20]!r}, and not 0 or 1")
+        found.append(np.flatnonzero([meaning[cell] == 1 for cell in row]))
         ones += found[-1].size
         limits.matrix_size(width, len(found), ones)
     limits.matrix_size(width, len(found))

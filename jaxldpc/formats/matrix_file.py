@@ -58,8 +58,10 @@ def write_code(code: Any, path: files.PathLike) -> None:
     code, suffix = as_code(code), check_name(path)
     files.replace(path, _WRITERS[suffix](code))
     if code.punctured and suffix not in _KEEP_PUNCTURING:
-        message = f"{suffix} cannot mark the {len(code.punctured)} punctured bits; {', '.join(_KEEP_PUNCTURING)} can"
-        warnings.warn(message, stacklevel=2)
+        able = ", ".join(_KEEP_PUNCTURING)
+        warnings.warn(
+            f"{suffix} cannot mark the {len(code.punctured)} punctured bits; {able} can", stacklevel=2
+        )
 
 
 def convert(source: files.PathLike, target: files.PathLike, orientation: str = "auto") -> Code:
@@ -91,7 +93,9 @@ def _parse(data: bytes, suffix: str) -> tuple[Code, bool]:
     if suffix != ".qc" and dense.looks_like(lines):
         return Code(dense.parse(lines)), False
     numbers = integer_lines(lines)
-    header, after = ([line.values for line in numbers[:50] if line.values.size] + [[], []])[:2]
+    rows = (line.values.tolist() for line in numbers[:50] if line.values.size)
+    header: list[int] = next(rows, [])
+    after: list[int] = next(rows, [])
     if len(header) == 3 and (suffix == ".qc" or len(after) != 2 or header[0] == 2):
         return qc.parse(numbers), False
     if len(header) > 3 and len(after) == len(header) and max(header[:2]) < 2:

@@ -16,7 +16,8 @@ def parse(lines: list[Line]) -> Code:
     header, *body = [line for line in lines if line.values.size] or [Line(1, np.zeros(0))]
     if header.values.size != 3 or header.values.min() < 1:
         raise InputError(
-            f"line {header.number}: a .qc header is three positive numbers: block columns, block rows, lifting size"
+            f"line {header.number}: a .qc header is three positive numbers: block columns, block rows, "
+            "lifting size"
         )
     columns, rows, z = header.values.tolist()
     try:
@@ -25,8 +26,10 @@ def parse(lines: list[Line]) -> Code:
         raise InputError(f"line {header.number}: {error}") from None
     for line in body[: rows + 1]:
         if line.values.size != columns or line.values.min() < -1:
+            found = line.values.size if line.values.size != columns else f"a shift of {line.values.min()}"
+            cut = "; is the file truncated?" * (line is body[-1] and line.values.size < columns)
             raise InputError(
-                f"line {line.number}: expected {columns} shifts of -1 or more, found {line.values.size} numbers from {line.values.min()} up"
+                f"line {line.number}: expected {columns} shifts of -1 or more, found {found}{cut}"
             )
     if len(body) < rows:
         raise InputError(
@@ -34,7 +37,8 @@ def parse(lines: list[Line]) -> Code:
         )
     if len(body) > rows + 1 or (len(body) > rows and not np.isin(body[-1].values, (0, 1)).all()):
         raise InputError(
-            f"line {body[rows].number}: only one line of 0 and 1, the puncturing, may follow the {rows} block rows"
+            f"line {body[rows].number}: only one line of 0 and 1, the puncturing, may follow the {rows} "
+            "block rows"
         )
 
     shifts = np.array([line.values for line in body[:rows]])
@@ -68,5 +72,6 @@ def dump(code: Code) -> str:
             ]
             return "\n".join("".join(" ".join(map(str, line)) + "\n" for line in block) for block in blocks)
     raise InputError(
-        "the matrix is not quasi-cyclic (no lifting size makes each block zero or a shifted identity): write .alist"
+        "the matrix is not quasi-cyclic (no lifting size makes each block zero or a shifted identity): write "
+        ".alist"
     )

@@ -1,4 +1,4 @@
-"""Matrix Market and .npz, through SciPy. Sizes are checked first, because SciPy allocates what a header claims."""
+"""Matrix Market and .npz, through SciPy. Sizes are checked first: SciPy allocates what a header claims."""
 
 import io
 import math
@@ -32,10 +32,12 @@ def parse_market(text: str) -> Code:
         or symmetry not in ("general", "symmetric")
     ):
         raise InputError(f"line 1: a '{layout} {field} {symmetry}' Matrix Market file is not a binary matrix")
-    header, *body = [line for line in integer_lines(content_lines(text)) if line.values.size] or [None]
+    lines = [line for line in integer_lines(content_lines(text)) if line.values.size]
+    header, body = next(iter(lines), None), lines[1:]
     if header is None or header.values.size != 2 + sparse_layout:
         raise InputError(
-            f"line {header.number if header else 2}: expected the numbers of rows, columns and, for coordinates, entries"
+            f"line {header.number if header else 2}: expected the numbers of rows, columns and, for "
+            "coordinates, entries"
         )
     m, n, *claimed = header.values.tolist()
     limits.matrix_size(n, m, *claimed)
@@ -44,7 +46,8 @@ def parse_market(text: str) -> Code:
     entries = claimed[0] if claimed else m * n if symmetry == "general" else n * (n + 1) // 2
     if len(body) != entries:
         raise InputError(
-            f"line {(body or [header])[-1].number}: the header promises {entries} entries and there are {len(body)}; is the file truncated?"
+            f"line {(body or [header])[-1].number}: the header promises {entries} entries and there are "
+            f"{len(body)}; is the file truncated?"
         )
     highest = [m, n] * sparse_layout + [1] * (field != "pattern" or not sparse_layout)
     for line in body:
@@ -53,7 +56,8 @@ def parse_market(text: str) -> Code:
             not (i < 2 * sparse_layout) <= v <= highest[i] for i, v in enumerate(values)
         ):
             raise InputError(
-                f"line {line.number}: {' '.join(map(str, values[:4]))} is not an entry of a binary {m} by {n} matrix"
+                f"line {line.number}: {' '.join(map(str, values[:4]))} is not an entry of a binary {m} by "
+                f"{n} matrix"
             )
     field = "pattern" if len(highest) == 2 else "integer"
     tidy = [

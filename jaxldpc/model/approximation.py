@@ -12,12 +12,15 @@ from jax.typing import ArrayLike
 
 from jaxldpc import limits
 from jaxldpc.ensemble import Ensemble
-from jaxldpc.model import inputs, scaling
+from jaxldpc.model import inputs, passage, scaling
 from jaxldpc.model.critical import birth_margins
 from jaxldpc.model.density import cycle_growth
 from jaxldpc.model.floor import floor_terms
 
-_LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {"scaling": scaling.log_parts}
+_LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {
+    "scaling": scaling.log_parts,
+    "first-passage": passage.log_parts,
+}
 
 
 class ErasureParts(NamedTuple):
@@ -74,7 +77,7 @@ class Model:
 
     def jumps(self, e: Ensemble, count: int) -> Array:
         """Distances, all positive, to the nearest places where the model is discontinuous."""
-        return birth_margins(inputs.normalised(e), count)
+        return birth_margins(inputs.normalised(e), count) if self.name == "scaling" else jnp.ones(count)
 
 
 def log_erasure_probability(
@@ -113,7 +116,7 @@ def erasure_probability(
     Args:
         s_min: Failures of fewer bits are not counted.
         metric: "block" or "bit".
-        model: "scaling", the paper's law.
+        model: "scaling", the paper's law, or "first-passage", which is closer to simulation and has no jumps.
         s_max: The largest stopping set in the floor; ``s_min + 24`` by default.
 
     >>> round(float(erasure_probability(Ensemble.regular(3, 6), 1024, 0.36)), 6)

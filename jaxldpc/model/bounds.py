@@ -1,6 +1,6 @@
 """What any code can do at finite length. These are exact sums on the host, not JAX functions."""
 
-from bisect import bisect_left
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,6 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
     def achievable(k: int) -> float:  # E[min(1, 2^(e−(n−k)))]
         return binom.pmf(n - k - j, n, epsilon) @ 0.5**j + binom.sf(n - k - 1, n, epsilon)
 
-    best = [
-        bisect_left(range(1, n + 1), True, key=lambda k, p=p: p(k) > target) for p in (converse, achievable)
-    ]
+    best = [bisect_right(range(1, n + 1), target, key=p) for p in (converse, achievable)]
     normal = 1 - epsilon - np.sqrt(epsilon * (1 - epsilon) / n) * norm.isf(target)
     return RateBounds(best[0] / n, best[1] / n, float(normal))

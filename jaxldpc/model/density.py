@@ -64,7 +64,7 @@ def node_polynomial(lam: Array, y: Array) -> Array:
 
 def tails(rho: Array) -> Array:
     """The coefficients of q, where 1 − ρ(x̄) = x·q(x̄). None is negative, so q has no cancellation."""
-    return np.triu(np.ones((rho.size - 1, rho.size)), 1) @ rho
+    return jnp.dot(np.triu(np.ones((rho.size - 1, rho.size)), 1), rho)
 
 
 def check_erasure(rho: Array, x: Array) -> Array:

@@ -51,7 +51,7 @@ def floor_terms(
     t = jnp.maximum(signed, 0.0)
     cut = jnp.argmin(t[:-1] + t[1:]) + 1
     below = jnp.maximum(minimal[: s_min - 1], 0.0).sum()
-    return FloorTerms(np.arange(s_min, s_max + 1), t, np.arange(t.size) <= cut, below, t - signed)
+    return FloorTerms(np.arange(s_min, s_max + 1), t, cut >= np.arange(t.size), below, t - signed)
 
 
 def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:

@@ -153,7 +153,7 @@ def _log_product(checks: Array, w: Array) -> tuple[Array, Array]:
         a, b = z[0] * p - z[1] * q, z[0] * q + z[1] * p
         return (a, b), _log1p(-d * a, -d * b)
 
-    rest = jax.lax.scan(step, ((w * inverse).real, (w * inverse).imag), d)[1]
+    rest = jax.lax.scan(step, ((w * inverse).real, (w * inverse).imag), jnp.asarray(d))[1]
     modulus, phase = (
         (checks @ d) * first + jnp.tensordot(checks, second, 1)
         for first, second in zip(_log1p(w1.real, w1.imag), rest, strict=True)

@@ -22,7 +22,7 @@ def asymptotic_design(
     check_degrees: Iterable[int] | None = None,
     max_lambda2: float | None = None,
 ) -> Ensemble:
-    """The highest-rate ensemble whose threshold is ``epsilon``, with checks of one or two neighbouring degrees.
+    """The highest-rate ensemble with threshold ``epsilon`` and checks of one or two neighbouring degrees.
 
     It maximises ∫λ subject to ε·λ(1 − ρ(1 − x)) ≤ x on a grid, and to stability.
 

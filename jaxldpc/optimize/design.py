@@ -124,7 +124,7 @@ class _Run:
         return self._descend(self.program(problem, draft=False), x, starts)
 
     def retry_from_lowest_rate(self, starts: Starts) -> Starts:
-        """No start reached a positive rate. Find the best P of any code, and go on from there if it will do."""
+        """No start reached a positive rate. Find the best P of any code, and go on from there."""
         problem = starts.program.problem
         lowest = self.optimise(replace(problem, target=None, rate=1 / problem.n), starts.best.x)
         best = float(np.exp(lowest.scores().min()))

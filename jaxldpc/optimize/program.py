@@ -80,7 +80,7 @@ class Rows:
 
     @property
     def storable(self) -> bool:
-        """Whether the repr identifies the code, so that it can be kept on disk. A user's function's does not."""
+        """Whether the repr identifies the code, so that it can be kept on disk. A user's does not."""
         return isinstance(self.model, Model) and not self.constraints
 
     def ensemble(self, coefficients: Array) -> Ensemble:
