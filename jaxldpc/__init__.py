@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from jaxldpc.codes.code import Code
     from jaxldpc.codes.construction import Build, build
     from jaxldpc.codes.simulation import Simulation, simulate
+    from jaxldpc.codes.trajectories import message_counts, peeling_trajectories
     from jaxldpc.counts import NodeCounts, node_counts
     from jaxldpc.ensemble import Ensemble, rate
     from jaxldpc.errors import InputError, RequirementError
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
         log_erasure_probability,
     )
     from jaxldpc.model.bounds import RateBounds, rate_bounds
+    from jaxldpc.model.covariance import CovarianceEvolution, covariance_evolution
     from jaxldpc.model.critical import CriticalPoints, critical_points, threshold
     from jaxldpc.model.density import degree_one_checks, density_evolution, stability_limit
     from jaxldpc.model.floor import expurgation_probability
     from jaxldpc.model.inverse import max_epsilon, min_length
     from jaxldpc.model.logits import Logits, from_logits, random_logits, to_logits
     from jaxldpc.model.spectrum import minimal_stopping_sets, stopping_sets
+    from jaxldpc.model.variance import message_variance
     from jaxldpc.optimize.asymptotic import asymptotic_design
     from jaxldpc.optimize.design import design
     from jaxldpc.optimize.sweep import sweep
@@ -43,6 +46,7 @@ __all__ = [
     "Analysis",
     "Build",
     "Code",
+    "CovarianceEvolution",
     "CriticalPoints",
     "Design",
     "DesignFile",
@@ -59,6 +63,7 @@ __all__ = [
     "asymptotic_design",
     "build",
     "convert",
+    "covariance_evolution",
     "critical_points",
     "degree_one_checks",
     "density_evolution",
@@ -69,10 +74,13 @@ __all__ = [
     "from_logits",
     "log_erasure_probability",
     "max_epsilon",
+    "message_counts",
+    "message_variance",
     "min_length",
     "minimal_stopping_sets",
     "node_counts",
     "parse_ensemble",
+    "peeling_trajectories",
     "plot_curve",
     "plot_simulation",
     "plot_sweep",
@@ -97,6 +105,7 @@ _MODULES = {
     "codes.code": "Code",
     "codes.construction": "Build build",
     "codes.simulation": "Simulation simulate",
+    "codes.trajectories": "message_counts peeling_trajectories",
     "counts": "NodeCounts node_counts",
     "ensemble": "Ensemble rate",
     "errors": "InputError RequirementError",
@@ -106,12 +115,14 @@ _MODULES = {
     "formats.sweep_file": "read_sweep",
     "model.approximation": "ErasureParts erasure_parts erasure_probability log_erasure_probability",
     "model.bounds": "RateBounds rate_bounds",
+    "model.covariance": "CovarianceEvolution covariance_evolution",
     "model.critical": "CriticalPoints critical_points threshold",
     "model.density": "degree_one_checks density_evolution stability_limit",
     "model.floor": "expurgation_probability",
     "model.inverse": "max_epsilon min_length",
     "model.logits": "Logits from_logits random_logits to_logits",
     "model.spectrum": "minimal_stopping_sets stopping_sets",
+    "model.variance": "message_variance",
     "optimize.asymptotic": "asymptotic_design",
     "optimize.design": "design",
     "optimize.sweep": "sweep",

@@ -40,9 +40,10 @@ class _Facts:
         if self.model is None:
             return facts
         terms = floor_terms(e, n, epsilon, self.model.s_min, self.model.s_max)
+        logs, as_block = self.model.reported(raw, n, epsilon), replace(self.model, metric="block")
         return facts | {
-            "logs": jnp.stack(self.model.reported(raw, n, epsilon)),
-            "block": replace(self.model, metric="block").reported(raw, n, epsilon).total,
+            "logs": jnp.stack(logs),
+            "block": (logs if as_block == self.model else as_block.reported(raw, n, epsilon)).total,
             "unborn": self.model.jumps(raw, 1)[0],
             "newborn": birth_margins(e, 1, born=True)[0],
             "terms": terms.terms,
@@ -161,7 +162,11 @@ def _floor_notes(
     terms = facts["terms"][facts["kept"]]
     weight = 1 if model.metric == "block" else (model.s_min + terms.size - 1) / n
     tail = max(terms[-2:].max(), facts["terms"][terms.size : terms.size + 1].sum())
-    if weight * tail > 0.02 * prediction.probability and prediction.probability < 1:
+    if (
+        model.name == "scaling"
+        and weight * tail > 0.02 * prediction.probability
+        and prediction.probability < 1
+    ):
         yield Note(
             "floor_cut",
             f"The floor's terms have not died out where the sum is cut, at {model.s_min + terms.size - 1} "

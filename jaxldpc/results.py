@@ -83,6 +83,9 @@ class Start(NamedTuple):
     probability: float | None
     ensemble: Ensemble
     history: History
+    initial: Ensemble
+    first_feasible: Ensemble | None
+    """The first pair that met the requirements, which is where LP 2 ends. With optax it is the best pair."""
 
 
 @dataclass(frozen=True)

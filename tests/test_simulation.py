@@ -64,7 +64,7 @@ def test_punctured_matrix_matches_an_exact_sum():
 
 @pytest.mark.parametrize("name", SIMULATED)
 def test_ensembles_match_stored_counts(name):
-    """The stored runs do not record their rounding to whole nodes. One check is worth about 1/n in epsilon."""
+    """The stored runs do not record their whole node counts. One check is worth about 1/n in epsilon."""
     e, n = named(name), SIMULATED[name]["n"]
     doubt = 0 if name.startswith("regular") else 1 / n
     for row in SIMULATED[name]["points"][:2]:

@@ -70,6 +70,23 @@ class Experiment(NamedTuple):
     draw: Draw | None = None
     s_min: int = 1
 
+    @classmethod
+    def of(cls, source: Any, n: int | None, seed: int, s_min: int = 1) -> "Experiment":
+        """For a matrix, a `Code`, or an `Ensemble` at length ``n``."""
+        if not isinstance(source, Ensemble):
+            code = as_code(source, n)
+            return cls(Graph.from_matrix(code.matrix), code.punctured, None, s_min)
+        if n is None:
+            raise InputError("simulating an ensemble needs the block length n")
+        graph, key = Graph.unshuffled(node_counts(source, n)), stream(seed)
+        return cls(graph, (), lambda bits, batch: shuffle(bits, key, batch), s_min)
+
+    def channel(self, epsilon: float) -> np.ndarray:
+        """Each bit's erasure probability."""
+        probability = np.full(self.graph.n, epsilon)
+        probability[list(self.punctured)] = 1.0
+        return probability
+
 
 def simulate(
     source: Any,
@@ -107,17 +124,7 @@ def simulate(
         limits.seed(seed),
         limits.threads(threads),
     )
-    if isinstance(source, Ensemble):
-        if n is None:
-            raise InputError("simulating an ensemble needs the block length n")
-        key = stream(seed)
-        experiment = Experiment(
-            Graph.unshuffled(node_counts(source, n)), (), lambda bits, batch: shuffle(bits, key, batch), s_min
-        )
-    else:
-        code = as_code(source, n)
-        experiment = Experiment(Graph.from_matrix(code.matrix), code.punctured, None, s_min)
-
+    experiment = Experiment.of(source, n, seed, s_min)
     tallies: list[Tally] = []
     interrupted = False
     try:
@@ -136,8 +143,7 @@ class Tally:
 
     def __init__(self, experiment: Experiment, epsilon: float) -> None:
         self.experiment, self.epsilon = experiment, epsilon
-        self.probability = np.full(experiment.graph.n, epsilon)
-        self.probability[list(experiment.punctured)] = 1.0
+        self.probability = experiment.channel(epsilon)
         # The batches, then each column's sum, sum of squares and maximum. One assignment updates all.
         self._state = 0, np.zeros(6), np.zeros(6), np.zeros(6)
 

@@ -4,6 +4,8 @@
 stall, and the smallest sizes are handed to the exact floor. docs/first-passage.md has the derivation.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,41 +24,65 @@ _ROOT_END = 0.20788622
 """−ζ(−1/2): the trapezoid rule's end correction for a kernel that starts as a square root."""
 
 
+class _Path(NamedTuple):
+    """For each node, in the order of decoding."""
+
+    nu: Array
+    b: Array
+    first: Array
+    """The chance that decoding first stalls here, over φ(b), by the residue's largest connected part."""
+    extensions: Array
+    certain: Array
+    """One number, which rises to 1 above the threshold. The stall is then too sharp for the nodes."""
+
+    def log_total(self, share: Array, weight: Array | float = 1.0, if_certain: Array | float = 1.0) -> Array:
+        """The logarithm of Σ ``share``·``weight``·P(first stall)."""
+        b, certain = self.b, self.certain
+        shift = jax.lax.stop_gradient(
+            jnp.where(share > 0, b, b.max()).min().clip(0) ** 2 / 2 * (certain == 0)
+        )
+        mass = self.first * share * weight * jnp.exp(jnp.minimum(shift - b**2 / 2, 0.0)) / np.sqrt(2 * np.pi)
+        total = jnp.maximum(mass.sum(), 1e-6 * jnp.abs(mass).sum() + 1e-150)
+        deepest = jnp.exp(log_q(jnp.minimum(b.min(), 0.0)))
+        return jnp.log((1 - certain) * total + certain * deepest * if_certain) - shift
+
+
 def log_parts(e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str) -> tuple[Array, Array]:
     """The logarithms of the waterfall and of the floor."""
-    inner = jnp.clip(epsilon, 1e-12, 1 - 1e-6)
-    x, dx = _nodes(e, n, inner)
-    at = stalls(e, inner, x)
-    size, steps, spread = n * at.nu, n * at.nu_slope * dx, jnp.sqrt(n * at.variance)
-    b = at.side * jnp.sqrt(n * (jnp.maximum(2 * at.exponent, 0.0) + 1e-15))
-    clock = jnp.maximum(at.noise, 1e-9) * steps / spread**2
-    first = _first_stalls(b, -at.log_u / b * steps, clock, (1 - at.g) * steps / spread)
+    path, sizes = _path(e, n, epsilon), terms.sizes
+    size = n * path.nu
+    share = _smoothstep(size - sizes[0] + 1) * (1 - _exact_share(size, path.extensions, sizes))
+    block = jnp.maximum(path.log_total(share), n * jnp.log(jnp.maximum(epsilon, 1e-12)))
+    waterfall = block if metric == "block" else path.log_total(share, path.nu, _first_crossing(path))
 
-    # Count a residue by its largest connected part, and leave to the floor the sizes that it has exactly.
-    finite = np.pi / 4 / size
-    apart = jnp.maximum(1 - at.cycles * jnp.exp(-at.log_u), 0.0)
-    connected = jnp.sqrt((jnp.maximum(1 - at.cycles, 0.0) + finite) / (apart + finite))
-    share = _smoothstep(size - terms.sizes[0] + 1) * (1 - _exact_share(size, n * at.extensions, terms.sizes))
-    shift = jax.lax.stop_gradient(jnp.where(share > 0, b**2 / 2, jnp.inf).min())
-    mass = first * connected * share * jnp.exp(jnp.minimum(shift - b**2 / 2, 0.0)) / np.sqrt(2 * np.pi)
-
-    # Above the threshold the stall is too sharp for the nodes, and all but certain.
-    certain, deepest = _smoothstep(-(b.min() + 1) / 1.5), log_q(jnp.minimum(b.min(), 0.0))
-    below = jnp.minimum(shift, 50.0)
-
-    def log_total(weight: Array, if_certain: Array) -> Array:
-        total = jnp.maximum(mass @ weight, 1e-6 * jnp.abs(mass) @ weight + 1e-150)
-        return jnp.log((1 - certain) * total + certain * jnp.exp(deepest + below) * if_certain) - shift
-
-    block = log_total(jnp.ones_like(size), jnp.ones(()))
-    waterfall = block if metric == "block" else log_total(at.nu, _first_crossing(b, at.nu))
-
-    attached = n * _interpolate(np.log(terms.sizes), jnp.log(size[::-1]), (at.extensions / size**2)[::-1])
-    attached *= terms.sizes**2
-    kept = terms.terms * jnp.exp(-attached) * _exact_share(terms.sizes, attached, terms.sizes)
+    # A stopping set is the residue only if no further bit attaches to it, and decoding gets that far.
+    attached = sizes**2 * _interpolate(np.log(sizes), jnp.log(size[::-1]), (path.extensions / size**2)[::-1])
+    kept = terms.terms * jnp.exp(-attached) * _exact_share(sizes, attached, sizes)
     floor = log_floor(terms._replace(terms=kept, kept=jnp.ones(kept.size, bool)), n, metric)
     floor += jnp.log1p(-jnp.minimum(jnp.exp(block), 1 - 1e-12))
     return jnp.where(epsilon == 0, -jnp.inf, waterfall), floor
+
+
+def log_stalls_from(e: Ensemble, n: Array, epsilon: Array, size: Array | float) -> Array:
+    """log P(a residue of about ``size`` bits or more), with no exact floor. It is rough below 10 bits."""
+    path = _path(e, n, epsilon)
+    return path.log_total(_smoothstep(0.5 + 2 * jnp.log(n * path.nu / size)))
+
+
+def _path(e: Ensemble, n: Array, epsilon: Array) -> _Path:
+    epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
+    x, dx = _nodes(e, n, epsilon)
+    at = stalls(e, epsilon, x)
+    steps, spread = n * at.nu_slope * dx, jnp.sqrt(n * at.variance)
+    b = at.side * jnp.sqrt(n * (jnp.maximum(2 * at.exponent, 0.0) + 1e-15))
+    clock = jnp.maximum(at.noise, 1e-9) * steps / spread**2
+    certain = _smoothstep(-(b.min() + 1) / 1.5)
+    parts = b, -at.log_u / b * steps, clock, (1 - at.g) * steps / spread
+    first = _first_stalls(*(jnp.where(certain < 1, part, 1.0) for part in parts))
+
+    finite = np.pi / 4 / (n * at.nu)
+    inside, outside = (jnp.maximum(1 - g, 0.0) + finite for g in (at.cycles, at.cycles * jnp.exp(-at.log_u)))
+    return _Path(at.nu, b, first * jnp.sqrt(inside / outside), n * at.extensions, certain)
 
 
 def _first_stalls(b: Array, db: Array, clock: Array, source: Array) -> Array:
@@ -87,8 +113,9 @@ def _exact_share(size: Array | np.ndarray, attached: Array, sizes: np.ndarray) -
     return _smoothstep(2 * (sizes[-1] + 1 - size) / sizes.size) * jnp.exp(-(attached**2))
 
 
-def _first_crossing(b: Array, nu: Array) -> Array:
+def _first_crossing(path: _Path) -> Array:
     """The ν at which b first turns negative."""
+    b, nu = path.b, path.nu
     i = jnp.maximum(jnp.argmax(b < 0), 1)
     part = jnp.clip(b[i - 1] / jnp.maximum(b[i - 1] - b[i], 1e-12), 0.0, 1.0)
     return nu[i - 1] + part * (nu[i] - nu[i - 1])

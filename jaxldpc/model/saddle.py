@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxldpc.ensemble import Ensemble, degrees, integral
@@ -103,7 +104,7 @@ def _sides(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) ->
     pairs = (tilted * jnp.exp(log_clear)) @ (d - 1) / (1 - x)
     z_edge = 1 / (tilted.sum(1) + (w - x) * pairs)
     z = -z_edge * (tilted * jnp.expm1(log_clear)).sum(1)
-    y0 = jnp.maximum(z - z_edge * x * pairs, 1e-12 * z)
+    y0 = jnp.maximum(z - z_edge * x * pairs, 1e-3 * x * z)  # the bound acts only if every check has degree 2
     y = y0 + z_edge * w * pairs
 
     y_power, z_power = (powers(t, e.lam.size)[:, 1:] for t in (y, z))
@@ -149,12 +150,14 @@ def _solve(e: Ensemble, epsilon: Array, x: Array) -> Array:
         limit = jnp.abs(value[0]) + 8 / (4 + count)
         dw = jnp.clip(-left / slope, -limit, limit)
         change = jnp.stack([dw, jnp.clip(-(value[1] + by_w[1] * dw) / u_slope, -8, 8)])
-        return state[0] + change, jnp.abs(change).max(), count + 1
+        return jnp.minimum(state[0] + change, np.array([[5.0], [600.0]])), jnp.abs(change).max(), count + 1
+
+    def going(state: tuple[Array, Array, Array]) -> Array:
+        return (state[1] > _TOLERANCE) & (state[2] < _MAX_STEPS)
 
     y = -jnp.expm1((degrees(e.rho) - 1) * jnp.log1p(-x)[:, None]) @ e.rho
     log_gain = jnp.log(jnp.maximum(epsilon * powers(y, e.lam.size) @ e.lam / x, TINY))
     first = jnp.stack([jnp.log(x) + log_gain - (log_gain < 0) * jnp.minimum(-log_gain, 2), -log_gain])
-    going = lambda state: (state[1] > _TOLERANCE) & (state[2] < _MAX_STEPS)  # noqa: E731
     return jax.lax.while_loop(going, step, (first, jnp.ones(()), jnp.zeros(())))[0]
 
 

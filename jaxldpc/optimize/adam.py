@@ -101,6 +101,7 @@ def descend(program: Program, x: np.ndarray, report: Callable[[float], None]) ->
         report=report,
     )
     starts = Starts(program, best[:, program.columns])
+    starts.initial = x
     everyone = np.arange(len(x))
     for value in (*values.swapaxes(0, 1), starts.point.value):
         starts.record(everyone, "optax", value)

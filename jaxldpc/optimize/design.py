@@ -203,6 +203,8 @@ def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
             float(np.exp(min(starts.best.value[i, LOG_P], 0.0))) if met[i] else None,
             program.ensemble(starts.best.x[i]),
             history,
+            program.ensemble(starts.initial[i]),
+            program.ensemble(starts.first_feasible[i]) if met[i] else None,
         )
         for i, history in enumerate(starts.histories())
     )
