@@ -6,6 +6,8 @@ Each name loads on first use, so that importing the package, and `jaxldpc --help
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxldpc.search import search  # at once, or else the module of that name could hide it
+
 if TYPE_CHECKING:
     from jaxldpc.analysis import analyze
     from jaxldpc.codes.code import Code
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
     from jaxldpc.optimize.design import design
     from jaxldpc.optimize.sweep import sweep
     from jaxldpc.plot import plot_curve, plot_simulation, plot_sweep
-    from jaxldpc.results import Analysis, Design, MatrixAnalysis
+    from jaxldpc.results import Analysis, Design, MatrixAnalysis, Search
 
 __version__ = "0.1.0"
 
@@ -58,6 +60,7 @@ __all__ = [
     "NodeCounts",
     "RateBounds",
     "RequirementError",
+    "Search",
     "Simulation",
     "analyze",
     "asymptotic_design",
@@ -90,6 +93,7 @@ __all__ = [
     "read_code",
     "read_design",
     "read_sweep",
+    "search",
     "simulate",
     "stability_limit",
     "stopping_sets",
@@ -127,7 +131,7 @@ _MODULES = {
     "optimize.design": "design",
     "optimize.sweep": "sweep",
     "plot": "plot_curve plot_simulation plot_sweep",
-    "results": "Analysis Design MatrixAnalysis",
+    "results": "Analysis Design MatrixAnalysis Search",
 }
 
 

@@ -18,11 +18,12 @@ import numpy as np
 
 from jaxldpc import files
 
-_CPU_OPTIONS: dict[str, str | bool] = {
+_CPU_OPTIONS: dict[str, Any] = {
     # The arrays are small and callers bring their own threads, so XLA's pool only adds hand-offs.
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_backend_optimization_level": 1,  # higher levels compile half as long again, and run no faster
 }
 _DIGEST = 32
 _LOCK = threading.Lock()  # catching warnings is not thread-safe

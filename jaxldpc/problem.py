@@ -64,11 +64,16 @@ class Problem:
                 raise InputError("max_lambda2 is below 1, but 2 is the only variable degree allowed")
         return problem
 
+    def highest_rate(self) -> float:
+        """The highest design rate that the degrees allowed can give."""
+        cap = 1.0 if self.max_lambda2 is None or self.var_degrees[0] > 2 else self.max_lambda2
+        return 1 - 1 / self.check_degrees[-1] / (
+            cap / self.var_degrees[0] + (1 - cap) / self.var_degrees[:2][-1]
+        )
+
     def check_attainable(self) -> None:
         """Raise `RequirementError` where no search is needed to see that the requirement cannot be met."""
-        cap = 1.0 if self.max_lambda2 is None or self.var_degrees[0] > 2 else self.max_lambda2
-        nodes_per_edge = cap / self.var_degrees[0] + (1 - cap) / self.var_degrees[:2][-1]
-        highest = 1 - 1 / self.check_degrees[-1] / nodes_per_edge
+        highest = self.highest_rate()
         if highest < (self.rate or 1 / self.n) - 1e-12:
             raise RequirementError(
                 f"the degrees allowed give a rate of at most {highest:.4g}: "

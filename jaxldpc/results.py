@@ -1,4 +1,4 @@
-"""What `analyze` and `design` return: plain data, with no JAX in it."""
+"""What `analyze`, `design` and `search` return: plain data, with no JAX in it."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,6 +9,8 @@ from jaxldpc.ensemble import Ensemble
 from jaxldpc.problem import Problem
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from jaxldpc.codes.inspection import MatrixFacts, StoppingSets
     from jaxldpc.counts import NodeCounts
     from jaxldpc.model.bounds import RateBounds
@@ -123,3 +125,30 @@ class Design:
     @property
     def notes(self) -> tuple[Note, ...]:
         return self.analysis.notes
+
+
+@dataclass(frozen=True)
+class Search:
+    """The best matrix that `search` found."""
+
+    problem: Problem
+    seed: int
+    matrix: "sparse.csr_array"
+    node_counts: "NodeCounts"
+    rank: int
+    rate: float
+    """The true rate, 1 − rank/n."""
+    verified: bool
+    """False if the target was too low to simulate. ``probability`` is then a prediction, with no interval."""
+    probability: float
+    interval: tuple[float, float] | None
+    """At 95%, widened so that it holds for all the matrices that were put to the test together."""
+    frames: int
+    failures: int
+    simulation_seed: int | None
+    """`simulate` with this seed and ``frames`` gives ``failures`` again."""
+    bounds: "RateBounds"
+    candidates: int
+    """The matrices built."""
+    interrupted: bool = False
+    notes: tuple[Note, ...] = ()

@@ -42,7 +42,7 @@ def test_imports_point_one_way():
 
 
 def test_every_public_name_loads_and_is_documented():
-    assert sorted(jl.__all__) == sorted(" ".join(jl._MODULES.values()).split())
+    assert sorted(jl.__all__) == sorted(["search", *" ".join(jl._MODULES.values()).split()])
     page = (ROOT / "docs" / "api.md").read_text()
     for name in jl.__all__:
         assert callable(getattr(jl, name)) and getattr(jl, name).__doc__

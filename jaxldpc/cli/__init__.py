@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from jaxldpc import __version__
-from jaxldpc.cli import analyze, build, convert, design, simulate, sweep
+from jaxldpc.cli import analyze, build, convert, design, search, simulate, sweep
 from jaxldpc.errors import InputError, RequirementError
 
 app = typer.Typer(
@@ -18,7 +18,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (design.design, analyze.analyze, build.build, simulate.simulate, convert.convert, sweep.sweep):
+for command in (
+    search.search,
+    design.design,
+    analyze.analyze,
+    build.build,
+    simulate.simulate,
+    convert.convert,
+    sweep.sweep,
+):
     app.command()(command)
 
 _ARGUMENT = re.compile(

@@ -38,7 +38,10 @@ def build(
 
     Example: jaxldpc build design.json --out code.alist
     """
-    o.check_matrix_out(out, file)
+    from jaxldpc.formats.matrix_file import check_random_name
+
+    o.check_outputs(out, None, file)
+    check_random_name(out)
     given = source.load(file, lam, rho, perspective).overridden(n, s_min, epsilon)
     if not isinstance(given.subject, jl.Ensemble):
         raise jl.InputError(

@@ -36,12 +36,10 @@ def listed(help: str, *names: str) -> Any:
 
 Length = Annotated[int, whole("Block length in bits.", "--n")]
 Epsilon = Annotated[float, typer.Option(help="The channel's erasure probability.")]
-MaxVarDegree = Annotated[
-    int | None, whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
-]
-MaxCheckDegree = Annotated[
-    int | None, whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
-]
+MAX_VAR_DEGREE = whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
+MAX_CHECK_DEGREE = whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
+MaxVarDegree = Annotated[int | None, MAX_VAR_DEGREE]
+MaxCheckDegree = Annotated[int | None, MAX_CHECK_DEGREE]
 VarDegrees = Annotated[
     str | None, typer.Option(metavar="LIST", help="Allow only these variable degrees, e.g. 2,3,8-13.")
 ]
@@ -146,12 +144,3 @@ def check_outputs(out: Path | None, plot: Path | None, source: Path | None = Non
     paths += [source.resolve()] if source else []
     if len(set(paths)) < len(paths):
         raise InputError(f"{out or plot} is named twice, and writing it would destroy the other file")
-
-
-def check_matrix_out(out: Path, source: Path | None = None) -> None:
-    """Refuse a name that a random matrix cannot be written under."""
-    from jaxldpc.formats.matrix_file import check_name
-
-    check_outputs(out, None, source)
-    if check_name(out) == ".qc":
-        raise InputError(f"cannot write {out}: the matrix will not be quasi-cyclic; use .alist")

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,17 @@ def start_jax() -> None:
 
     jax.config.update("jax_enable_x64", True)
     compiled.keep_in(Path(os.environ.get("JAXLDPC_CACHE") or user_cache_path("jaxldpc")))
+
+
+def starting_jax(progress: Callable[[str, float], None]) -> Callable[[str, float], None]:
+    """``progress``, which first starts JAX. By a function's first report, its input has passed."""
+    start = cache(start_jax)
+
+    def report(stage: str, done: float) -> None:
+        start()
+        progress(stage, done)
+
+    return report
 
 
 @contextmanager

@@ -50,11 +50,6 @@ def sweep(
         lengths = [round(length) for length in lengths]
     o.check_outputs(out, plot)
     with runtime.progress_bar() as progress, _executor(scheduler) as executor:
-
-        def report(stage: str, done: float) -> None:
-            runtime.start_jax()  # by now the input has passed
-            progress(stage, done)
-
         rows = jl.sweep(
             n=lengths,  # type: ignore[arg-type]  # it refuses one that is not whole
             epsilon=o.values("--epsilon", epsilon),
@@ -72,7 +67,7 @@ def sweep(
             seed=seed,
             out=out,
             executor=executor,
-            progress=report,
+            progress=runtime.starting_jax(progress),
         )
     if as_json:
         runtime.print_json({"format_version": sweep_file.FORMAT_VERSION, "rows": rows})

@@ -13,6 +13,7 @@ from jaxldpc.results import Analysis, Note
 
 if TYPE_CHECKING:
     from jaxldpc.counts import NodeCounts
+    from jaxldpc.model.bounds import RateBounds
 
 Facts = list[tuple[str, str]]
 
@@ -112,10 +113,9 @@ def analysis_facts(analysis: Analysis) -> Facts:
                 f"{analysis.expurgation_probability:.3g} of random draws",
             )
         )
-    if point and point.bounds:
-        names = "no code passes rate", "a random linear code reaches", "normal approximation"
-        rows += [
-            (name, f"{bound:.4f} ({bound - analysis.rate:+.4f})")
-            for name, bound in zip(names, point.bounds, strict=True)
-        ]
-    return rows
+    return rows + (bounds(point.bounds, analysis.rate) if point and point.bounds else [])
+
+
+def bounds(found: "RateBounds", rate: float) -> Facts:
+    names = "no code passes rate", "a random linear code reaches", "normal approximation"
+    return [(name, f"{bound:.4f} ({bound - rate:+.4f})") for name, bound in zip(names, found, strict=True)]

@@ -71,7 +71,7 @@ def build(
     s_min, seed = limits.whole("s_min", s_min, 1, limits.MAX_S_MIN), limits.seed(seed)
     limits.choice("method", method, limits.BUILD_METHODS)
     epsilon = None if epsilon is None else limits.fraction("epsilon", epsilon)
-    job = _Job(
+    job = Job(
         s_min, limits.seconds(time_limit), limits.threads(threads), progress or (lambda stage, done: None)
     )
     counts = node_counts(e, n)
@@ -90,7 +90,7 @@ def build(
     return Build(graph.matrix(), counts, found, 1 - found / graph.n, proved, searched, draws)
 
 
-class _Job:
+class Job:
     """One build's goal and clock."""
 
     def __init__(
@@ -125,20 +125,20 @@ class _Job:
             self.report("Lowering the floor")
             clear = sampler.run(goal, ROUNDS, (time.monotonic() + self.deadline) / 2)
         before = graph.bits.copy()
-        proved = self._prove(swapper, NODES_A_SECOND * self.seconds)
+        proved = self.prove(swapper)
         if proved < s_min:
             self.report("Sampling for larger sets")
             before, clear = graph.bits.copy(), False
             if not sampler.run(s_min, 10**9, self.deadline):
                 raise self._out_of_time(f"none is left below {proved}, but larger ones remain")
             if (graph.bits != before).any():  # those swaps void the proof
-                proved = self._prove(swapper, NODES_A_SECOND * self.seconds)
+                proved = self.prove(swapper)
         known = lists.sizes(sampler.sets[lists.still_stopping(graph, sampler.sets)])
         return proved, max(
             s_min, int(known.min(initial=goal)) if clear and (graph.bits == before).all() else 0
         )
 
-    def _prove(self, swapper: Swapper, budget: float) -> int:
+    def prove(self, swapper: Swapper) -> int:
         """Search and repair one size after another, until s_min or until the next would cost too much."""
         nodes = 1
         for size in range(1, self.s_min):
@@ -148,7 +148,7 @@ class _Job:
                 return size
             if not (found.complete and remove_exactly(swapper, found.sets, self.deadline)):
                 raise self._out_of_time(f"sets of {size} bits remain")
-            if found.nodes * min(found.nodes / nodes, 10) > budget:
+            if found.nodes * min(found.nodes / nodes, 10) > NODES_A_SECOND * self.seconds:
                 return size + 1
             nodes = found.nodes
         return self.s_min

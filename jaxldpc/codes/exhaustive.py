@@ -131,7 +131,8 @@ def _search(
                     return found, nodes, False
                 branch[depth] = -1
                 if opened == 0:
-                    rows[found, :depth], rows[found, depth:] = members[:depth], -1
+                    for i in range(size):
+                        rows[found, i] = members[i] if i < depth else -1
                     found += shrink(graph, members[:depth].copy(), depth, scratch[0], scratch[1]) == depth
                     if found == len(rows):
                         return found, nodes, False

@@ -91,5 +91,7 @@ def _harvest(
                         continue
                     size, small = shrink(graph, members, size, scratch[0], scratch[1]), small + 1
                     if size <= rows.shape[1] and count < len(rows):
-                        rows[count, :size], rows[count, size:], count = members[:size], -1, count + 1
+                        for i in range(rows.shape[1]):  # a slice would take seconds longer to compile
+                            rows[count, i] = members[i] if i < size else -1
+                        count += 1
     return count, small, large

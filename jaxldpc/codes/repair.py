@@ -37,10 +37,20 @@ class Swapper:
 
     def move(self, v: int) -> Move | None:
         """Swap a random edge of ``v``, unless that would repeat an edge."""
-        graph, rng = self.graph, self.rng
-        w = int(self._partners[rng.integers(self._partners.size)])
-        c, d = (int(graph.checks[rng.integers(graph.bit_start[u], graph.bit_start[u + 1])]) for u in (v, w))
-        return (v, c, w, d) if swap(graph, v, c, w, d) else None
+        c = self._any_check(v)
+        w, d = self.partner(v, c)
+        return (v, c, w, d) if swap(self.graph, v, c, w, d) else None
+
+    def partner(self, v: int, c: int) -> tuple[int, int]:
+        """The edge to swap with the edge from bit v to check c."""
+        w = int(self._partners[self.rng.integers(self._partners.size)])
+        return w, self._any_check(w)
+
+    def refresh(self) -> None:
+        """Called between rounds of swaps."""
+
+    def _any_check(self, v: int) -> int:
+        return int(self.graph.checks[self.rng.integers(self.graph.bit_start[v], self.graph.bit_start[v + 1])])
 
     def undo(self, move: Move) -> None:
         v, c, w, d = move
@@ -82,28 +92,26 @@ class Repair:
 
     def run(self, size: int, rounds: int, deadline: float) -> bool:
         """Work on the sets below ``size``. Returns whether several rounds in a row found none."""
-        quiet = 0
+        quiet, record = 0, 0.0
         for _ in range(rounds):
             if quiet == QUIET_ROUNDS or time.monotonic() > deadline:
                 break
-            before = self.level
+            record = max(record, self.level)
             self._round(size)
-            quiet = 0 if (lists.sizes(self.sets) < size).any() or self.level > 1.08 * before else quiet + 1
+            self.swapper.refresh()
+            quiet = 0 if (lists.sizes(self.sets) < size).any() or self.level > 1.08 * record else quiet + 1
         return quiet == QUIET_ROUNDS
 
     def _round(self, size: int) -> None:
         graph, rng = self.graph, self.swapper.rng
         known = self.sets[lists.still_stopping(graph, self.sets)]
         weights, wanted = self.weights(known), lists.sizes(known) < size
-        targets = _hitting_bits(
-            known[wanted],
-            (weights * rng.uniform(0.3, 1, len(known)))[wanted],
-            graph.n,
-            min(SWAPS, 2 + graph.n // 60),
-        )
+        urgency = (weights * rng.uniform(0.3, 1, len(known)))[wanted]
+        load = _charges(known[wanted].astype(np.int64), urgency, graph.n + 1)
+        hit = _hitting_bits(known[wanted][np.argsort(-urgency)], load, min(SWAPS, 2 + graph.n // 60))
         moves: list[Move] = []
         mover = np.full(graph.n + 1, SWAPS)
-        for v in targets.tolist():
+        for v in np.flatnonzero(hit).tolist():
             if mover[v] == SWAPS and (move := self.swapper.move(v)):
                 if mover[move[2]] < SWAPS:  # each bit moves once a round, so that any swap can be undone
                     self.swapper.undo(move)
@@ -136,24 +144,22 @@ class Repair:
 
 
 @kernel
-def _hitting_bits(sets: np.ndarray, weights: np.ndarray, n: int, count: int) -> np.ndarray:
-    """For the heaviest sets in turn, unless already hit, a member that lies in much other weight too."""
-    load = np.zeros(n + 1)
-    for i in range(len(sets)):
-        for v in sets[i]:
-            load[v] += weights[i]
-    load[n] = 0
-    chosen = np.zeros(n + 1, np.bool_)
-    for i in np.argsort(-weights):
-        if count and not chosen[sets[i]].any():
-            chosen[sets[i, np.argmax(load[sets[i]])]] = True
-            count -= 1
-    return np.flatnonzero(chosen[:n])
+def _hitting_bits(sets: np.ndarray, load: np.ndarray, count: int) -> np.ndarray:
+    """For each set in turn, unless it is already hit, mark the member that has the most load."""
+    chosen = np.zeros(load.size, np.bool_)
+    for members in sets:
+        best, hit = members[0], count == 0
+        for v in members:
+            hit |= chosen[v]
+            best = v if v >= 0 and load[v] > load[best] else best
+        if not hit:
+            chosen[best], count = True, count - 1
+    return chosen
 
 
 @kernel
 def _charges(movers: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """Each swap's total over the sets that hold one of its bits."""
+    """For each index below ``count``, the total weight of the rows that hold it. Padding is passed over."""
     total = np.zeros(count + 1)
     for i in range(len(movers)):
         for move in movers[i]:

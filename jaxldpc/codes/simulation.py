@@ -130,12 +130,17 @@ def simulate(
     try:
         for value in epsilons:
             tallies.append(Tally(experiment, value))
-            tallies[-1].run(stream(seed, *value.as_integer_ratio()), frames, failures, threads, progress)
+            tallies[-1].run(channel_key(seed, value), frames, failures, threads, progress)
     except KeyboardInterrupt:
         interrupted = True
     return Simulation(
         tuple(t.point() for t in tallies if t.frames), experiment.graph.n, s_min, seed, interrupted
     )
+
+
+def channel_key(seed: int, epsilon: float) -> np.uint64:
+    """Each ε has erasures of its own, so its counts do not depend on which others are simulated."""
+    return stream(seed, *epsilon.as_integer_ratio())
 
 
 class Tally:

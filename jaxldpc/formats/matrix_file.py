@@ -80,6 +80,12 @@ def check_name(path: files.PathLike) -> str:
     return suffix
 
 
+def check_random_name(path: files.PathLike) -> None:
+    """Refuse a name that a random matrix cannot be written under."""
+    if check_name(path) == ".qc":
+        raise InputError(f"cannot write {path}: the matrix will not be quasi-cyclic; use .alist")
+
+
 def _parse(data: bytes, suffix: str) -> tuple[Code, bool]:
     """The matrix as the file's format usually means it, and whether that format is alist."""
     if data.startswith(b"PK"):

@@ -4,6 +4,7 @@
 stall, and the smallest sizes are handed to the exact floor. docs/first-passage.md has the derivation.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -63,10 +64,18 @@ def log_parts(e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: 
     return jnp.where(epsilon == 0, -jnp.inf, waterfall), floor
 
 
-def log_stalls_from(e: Ensemble, n: Array, epsilon: Array, size: Array | float) -> Array:
-    """log P(a residue of about ``size`` bits or more), with no exact floor. It is rough below 10 bits."""
-    path = _path(e, n, epsilon)
-    return path.log_total(_smoothstep(0.5 + 2 * jnp.log(n * path.nu / size)))
+@dataclass(frozen=True)
+class Repaired:
+    """The model of a matrix that has lost its stopping sets of up to about ``size`` bits. It has no floor."""
+
+    size: int
+
+    def __call__(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        path = _path(e, n, epsilon)
+        return path.log_total(_smoothstep(0.5 + 1.4 * jnp.log(n * path.nu / self.size)))
+
+    def jumps(self, e: Ensemble, count: int) -> Array:
+        return jnp.ones(count)
 
 
 def _path(e: Ensemble, n: Array, epsilon: Array) -> _Path:

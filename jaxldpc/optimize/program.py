@@ -27,6 +27,7 @@ from jaxldpc.errors import InputError
 from jaxldpc.model import inputs, roots
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.density import cycle_growth, gain
+from jaxldpc.model.passage import Repaired
 from jaxldpc.problem import Problem
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
@@ -81,7 +82,7 @@ class Rows:
     @property
     def storable(self) -> bool:
         """Whether the repr identifies the code, so that it can be kept on disk. A user's does not."""
-        return isinstance(self.model, Model) and not self.constraints
+        return isinstance(self.model, Model | Repaired) and not self.constraints
 
     def ensemble(self, coefficients: Array) -> Ensemble:
         return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
