@@ -3,11 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 EXAMPLE_1 = --n 5000 --epsilon 0.5 --target 1e-4 --max-var-degree 13 --max-check-degree 10 --s-min 6
 
-.PHONY: demo test lint
+.PHONY: demo figures test lint
 
 demo: $(VENV)/.installed
 	mkdir -p demo
 	$(BIN)/jaxldpc design $(EXAMPLE_1) --out demo/design.json --plot demo/design.png
+	$(BIN)/jaxldpc build demo/design.json --out demo/code.alist
+	$(BIN)/jaxldpc simulate demo/code.alist --epsilon 0.49:0.54:0.01 --s-min 6 --plot demo/simulation.png
+
+figures: $(VENV)/.installed
+	$(BIN)/python experiments/figures.py
+	$(BIN)/python experiments/scaling_parameters.py
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile

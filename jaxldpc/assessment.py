@@ -137,7 +137,8 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
             yield Note(
                 "at_jump",
                 "The pair sits at a jump of the scaling law: a critical point is about to be born, and its "
-                "failures are not counted. The true probability may be several times higher.",
+                "failures are not counted. The true probability may be several times higher. "
+                "The first-passage model has no jumps.",
             )
         elif facts["newborn"] < NEAR_JUMP:
             yield Note(

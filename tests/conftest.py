@@ -10,6 +10,8 @@ from jaxldpc import cli, compiled
 from tests.support import EXAMPLE_1
 
 jax.config.update("jax_enable_x64", True)
+# Most tests run a function once, so compiling it quickly matters more than running it quickly.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
 
 # Test processes share compiled code with each other, and stay out of the user's own cache.
 CACHE = os.environ.setdefault("JAXLDPC_CACHE", str(Path(tempfile.gettempdir()) / "jaxldpc-test-cache"))

@@ -16,6 +16,8 @@ REFERENCE = json.loads((DATA / "reference.json").read_text())
 SIMULATED = json.loads((DATA / "simulated.json").read_text())
 DEGREES = {"max_var_degree": 13, "max_check_degree": 10, "s_min": 6}
 EXAMPLE_1 = {"n": 5000, "epsilon": 0.5, "target": 1e-4, **DEGREES}
+FEW_DEGREES = {"max_var_degree": 3, "max_check_degree": 8, "s_min": 6}  # quick to compile and to run
+FEW_DEGREE_FLAGS = "--max-var-degree 3 --max-check-degree 8 --s-min 6"
 DEGREE_FLAGS = "--max-var-degree 13 --max-check-degree 10 --s-min 6"
 EXAMPLE_1_FLAGS = f"--n 5000 --epsilon 0.5 --target 1e-4 {DEGREE_FLAGS}"
 

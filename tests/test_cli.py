@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from tests.support import DATA, DEGREE_FLAGS, EXAMPLE_1_FLAGS, python
+from tests.support import DATA, EXAMPLE_1_FLAGS, FEW_DEGREE_FLAGS, python
 
 STORED = DATA / "design_v1.json"
 
@@ -42,7 +42,7 @@ def test_format_1_opens_whole(tmp_path, encoding):
     "flags", ["--n 200 --epsilon 0.9 --target 1e-12 --starts 4", "--n 5000 --epsilon 0.5 --rate 0.6"]
 )
 def test_unmet_exits_1(command, flags):
-    status, out, err = command("design", flags, DEGREE_FLAGS, "--json --out d.json")
+    status, out, err = command("design", flags, FEW_DEGREE_FLAGS, "--json --out d.json")
     assert status == 1 and json.loads(out)["status"] == "unmet" and "lower" in err
     assert not Path("d.json").exists()
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxldpc as jl
 from jaxldpc.optimize import lp
-from tests.support import DEGREES, EXAMPLE_1, python
+from tests.support import EXAMPLE_1, FEW_DEGREES, python
 
 
 def codes(result):
@@ -95,7 +95,7 @@ def test_bit_target_and_the_pointer_to_s_min():
 
 def test_an_impossible_requirement_says_what_was_reached():
     with pytest.raises(jl.RequirementError, match=r"lowest probability reached.*raise the target") as caught:
-        jl.design(n=200, epsilon=0.9, target=1e-12, **DEGREES, starts=8)
+        jl.design(n=200, epsilon=0.9, target=1e-12, **FEW_DEGREES, starts=8)
     assert 1e-12 < caught.value.probability < 1
 
 
@@ -123,14 +123,14 @@ def test_new_numbers_compile_nothing():
 
 
 def test_devices_do_not_change_the_result():
+    problem = EXAMPLE_1 | FEW_DEGREES | {"starts": 50}
     script = (
         "import jax, json, jaxldpc as jl; assert jax.device_count() == 3\n"
-        f"print(json.dumps(jl.design(**{EXAMPLE_1}, starts=50).start_rates)); assert not "
-        "jax.config.jax_enable_x64"
+        f"print(json.dumps(jl.design(**{problem}).start_rates)); assert not jax.config.jax_enable_x64"
     )
     result = python("-c", script, JAX_NUM_CPU_DEVICES="3")
     assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout) == jl.design(**EXAMPLE_1, starts=50).start_rates
+    assert json.loads(result.stdout) == jl.design(**problem).start_rates
 
 
 def test_one_broken_lp_does_not_fail_the_stack():

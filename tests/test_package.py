@@ -18,6 +18,7 @@ BASE = {"ensemble", "errors", "limits", "machine"}
 ALLOWED = {
     "model": BASE | {"model"},
     "codes": BASE | {"codes", "counts"},
+    "formats": BASE | {"formats", "codes", "counts", "files", "results"},
     "optimize": BASE
     | {"optimize", "model", "assessment", "compiled", "problem", "results", "formats", "files"},
 }

@@ -12,10 +12,10 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.cli import options
-from tests.support import DATA, DEGREE_FLAGS, DEGREES
+from tests.support import DATA, FEW_DEGREE_FLAGS, FEW_DEGREES
 
-GRID = {"n": [200, 1000, 4000], "epsilon": [0.4, 0.9], "target": 1e-4, "starts": 2, **DEGREES}
-FLAGS = f"sweep --n 200,1000:4000:x4 --epsilon 0.4,0.9 --target 1e-4 --starts 2 {DEGREE_FLAGS}"
+GRID = {"n": [200, 1000, 4000], "epsilon": [0.4, 0.9], "target": 1e-4, "starts": 2, **FEW_DEGREES}
+FLAGS = f"sweep --n 200,1000:4000:x4 --epsilon 0.4,0.9 --target 1e-4 --starts 2 {FEW_DEGREE_FLAGS}"
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from jaxldpc.codes.lanes import LANES, WORDS, aligned_rows, lowest_bit, splat, s
 from jaxldpc.codes.sets import shrink
 from jaxldpc.codes.workers import in_order
 
-DECAY = 0.4
+DECAY = 0.55
 """Each further degree multiplies a bit's erasure probability by this."""
 RESIDUE = 96
 """A connected residue of this many bits is the waterfall's, and is not examined."""

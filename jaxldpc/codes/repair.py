@@ -18,7 +18,7 @@ from jaxldpc.codes.kernel import kernel
 SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
 """The tilt is steered so that about these shares of frames, at most, fail in each way."""
 BATCHES, SWAPS, KEPT = 48, 60, 20_000
-QUIET_ROUNDS = 4
+QUIET_ROUNDS = 8
 
 Move = tuple[int, int, int, int]
 """A bit and its old check, then its partner and the partner's old check."""

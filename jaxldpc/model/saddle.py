@@ -9,6 +9,7 @@ Density evolution is the case u = 1, z = y, w = x. Each x in (0, 1) has one sadd
 docs/first-passage.md has the derivation.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -171,7 +172,7 @@ def _implicit(e: Ensemble, epsilon: Array, x: Array, root: Array) -> Array:
 def _implicit_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     root = _implicit(*primals)  # the rule calls itself, which makes higher derivatives right
     e, epsilon, x, _ = primals
-    shift = jax.jvp(lambda *given: _equations(*given, root[0], root[1]), primals[:3], tangents[:3])[1]
+    shift = jax.jvp(partial(_equations, log_w=root[0], log_u=root[1]), primals[:3], tangents[:3])[1]
     by_w, by_u = _jacobian(e, epsilon, x, root[0], root[1], 1)
     inverse = jnp.stack([jnp.stack([by_u[1], -by_u[0]]), jnp.stack([-by_w[1], by_w[0]])])
     return root, -(inverse / (by_w[0] * by_u[1] - by_w[1] * by_u[0]) * shift[:2]).sum(1)

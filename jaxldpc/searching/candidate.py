@@ -2,7 +2,6 @@
 
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,17 +18,6 @@ LONGEST = 32
 WATERFALL_ROUNDS, REPAIR_ROUNDS = 400, 300
 
 
-class Recipe(NamedTuple):
-    """The choices that the search varies."""
-
-    density: float = 0.0
-    """The share of edges added to the design's."""
-    reach: float | None = 1.6
-    """Chosen swaps work on residues from this multiple of the repaired size. None makes only blind swaps."""
-    depth: float = 1.0
-    """The repaired size, as a multiple of `repair_size`."""
-
-
 def repair_size(epsilon: float, target: float) -> int:
     """The size at which one stopping set costs a thousandth of the target."""
     return min(LONGEST, max(4, math.ceil(math.log(target / 1000, epsilon))))
@@ -39,7 +27,7 @@ def construct(
     counts: NodeCounts,
     epsilon: float,
     size: int,
-    reach: float | None,
+    reach: float,
     rng: np.random.Generator,
     seconds: float,
     threads: int,
@@ -48,7 +36,7 @@ def construct(
     began = time.monotonic()
     graph = simple_graph(counts, rng.integers(2**64, dtype=np.uint64))
     swapper = Swapper(graph, rng)
-    if reach is not None:
+    if reach:
         swapper = PricedSwapper(graph, rng, epsilon, reach * size)
         swapper.lower_waterfall(WATERFALL_ROUNDS, began + 0.5 * seconds)
     repair = Repair(swapper, epsilon, size + 10, threads)

@@ -22,6 +22,7 @@ class Pilot(NamedTuple):
     """Its relative standard error."""
     speed: float
     """Frames a second."""
+    floor_share: float
 
 
 class Test(NamedTuple):
@@ -49,7 +50,8 @@ class Examiner:
         began = time.monotonic()
         tally = self._run(graph, math.ceil(PILOT_FAILURES / self.target), PILOT_FAILURES, began + seconds)[0]
         seen = tally.failures + 0.5
-        return Pilot(seen / tally.frames, seen**-0.5, tally.frames / (time.monotonic() - began))
+        speed = tally.frames / (time.monotonic() - began)
+        return Pilot(seen / tally.frames, seen**-0.5, speed, tally.point().small_failures / seen)
 
     def passable(self, frames: float) -> float:
         """The share of the target at which a matrix would most likely pass a test of this many frames."""

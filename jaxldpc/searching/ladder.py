@@ -1,11 +1,10 @@
 """The search's loop: build a matrix at a rate, measure it, and move the rate."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -17,36 +16,25 @@ from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.repair import Repair
 from jaxldpc.codes.structure import rank
 from jaxldpc.counts import NodeCounts, node_counts
-from jaxldpc.ensemble import Ensemble
 from jaxldpc.errors import RequirementError
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import rate_bounds
 from jaxldpc.optimize.design import solve
 from jaxldpc.problem import Problem
 from jaxldpc.results import Note, Search
-from jaxldpc.searching.candidate import Recipe, construct, repair_size, warm_up
+from jaxldpc.searching.candidate import construct, repair_size, warm_up
 from jaxldpc.searching.degrees import STARTS, Designer, counts_for
 from jaxldpc.searching.evidence import Examiner
+from jaxldpc.searching.recipes import Recipe, Record
 
 BITS_A_SECOND = 2e9
 """A cautious speed for one thread of the simulator. It only decides whether to simulate at all."""
-LEAST_SECONDS = 3.0
-"""For the first matrix, even if compilation has used up the time limit."""
+LEAST_MATRICES, LEAST_SECONDS = 3, 3.0
+"""Until there is a result, this much is tried even if compilation has used up the time limit."""
 FIRST_AIM = 0.4
 """The first design aims at this share of the target, so that there is soon a matrix on disk."""
 PREDICTED_SIZE = 14
 """A prediction leaves out the stopping sets below this size, which exhaustive search can still reach."""
-CHANGES: tuple[dict[str, Any], ...] = (
-    {},
-    {"density": 0.04},
-    {"density": 0.08},
-    {"reach": 2.0},
-    {"reach": 1.2},
-    {"depth": 0.85},
-    {"depth": 1.15},
-    {"reach": None, "density": 0.0},
-)
-"""Tried in turn, each on the best recipe so far."""
 
 
 class Ladder:
@@ -93,49 +81,42 @@ class Ladder:
     def _verified(self) -> Iterator[Search]:
         problem, n = self.problem, self.problem.n
         self._report("Designing")
-        warming = threading.Thread(target=warm_up, daemon=True)
-        warming.start()
-        designer = Designer(replace(problem, target=FIRST_AIM * self.target), 2 * self.size, self.seed)
-        e: Ensemble | None = designer.pair()
-        warming.join()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(warm_up)
+            designer = Designer(replace(problem, target=FIRST_AIM * self.target), 2 * self.size, self.seed)
+            e = designer.pair(None, Recipe().twos)
         examiner = Examiner(problem.epsilon, self.target, self.seed, self.threads, self._report)
-        reached: dict[Recipe, list[float]] = {}  # the k at which each matrix would just meet the target
-
-        def merit(recipe: Recipe) -> float:
-            return float(np.mean(reached[recipe][-3:]))
-
+        record, recipe = Record(), Recipe()
         while e is not None:
-            change = CHANGES[self.candidates] if self.candidates < len(CHANGES) else {}
-            recipe = max(reached, key=merit, default=Recipe())._replace(**change)
-            seconds = max(
-                min(self._left(), max(self.seconds / 14, 15)), LEAST_SECONDS * (not self.candidates)
-            )
+            began, least = time.monotonic(), LEAST_SECONDS * self._owed()
+            seconds = max(min(self._left(), max(self.seconds / 14, 15)), least)
             counts = counts_for(e, recipe.density, problem)
             graph = self._construct(counts, recipe, 0.45 * seconds).graph
             self._report("Simulating")
             pilot = examiner.pilot(graph, 0.15 * seconds)
-            k, self.lowest = n - rank(graph), min(self.lowest, pilot.probability)
-            patience = max(
-                min(0.85 * self._left(), 0.5 * seconds), 0.4 * LEAST_SECONDS * (self.candidates == 1)
-            )
-            self._report("Verifying" if k > self.best_k else None)
-            test = examiner.test(graph, pilot, patience) if k > self.best_k else None
-            if test and test.interval[1] < self.target:
-                yield self._result(graph, counts, test.failures / test.frames, True, *test)
+            cost, k, probability = time.monotonic() - began, n - rank(graph), pilot.probability
+            patience = max(min(0.85 * self._left(), 0.5 * seconds), 0.4 * least)
+            if k > self.best_k and (test := examiner.test(graph, pilot, patience)):
+                probability = (test.failures + 0.5) / test.frames
+                if test.interval[1] < self.target:
+                    yield self._result(graph, counts, test.failures / test.frames, True, *test)
+            self.lowest = min(self.lowest, probability)
 
-            probability = (test.failures + 0.5) / test.frames if test else pilot.probability
-            per_log = n / designer.slope
-            reached.setdefault(recipe, []).append(
-                k + per_log * float(np.clip(math.log(self.target / probability), -4, 3))
+            bits_per_log = n / designer.slope
+            record.add(
+                recipe,
+                k + bits_per_log * np.clip(math.log(self.target / probability), -6, 3),
+                pilot.floor_share,
             )
             aim = examiner.passable(pilot.speed * min(0.5 * seconds, 0.35 * self._left()))
-            k = max(self.best_k + 1, math.floor(max(map(merit, reached)) + per_log * math.log(aim)))
-            if self._left() < min(0.3 * seconds, 4) or k > n * min(
-                self.bounds.converse, problem.highest_rate()
-            ):
+            aim *= 1 if self.best_k else 0.4**self.candidates  # a first result matters more than its rate
+            k = max(self.best_k + 1, math.floor(record.merit(record.best()) + bits_per_log * math.log(aim)))
+            k = min(k, math.floor(n * min(self.bounds.converse, problem.highest_rate())))
+            if (self._left() < cost and not self._owed()) or k <= self.best_k:
                 break
             self._report("Designing")
-            e = designer.pair(k)
+            recipe = record.next(explore=self.candidates % 4 > 0 and self._left() > self.seconds / 4)
+            e = designer.pair(k, recipe.twos)
 
     def _predicted(self) -> Iterator[Search]:
         """The ensemble's model holds for a graph with few swaps, so this makes only those that it must."""
@@ -143,13 +124,13 @@ class Ladder:
             self.problem, s_min=min(self.size, PREDICTED_SIZE, self.problem.n // 4), model="first-passage"
         )
         model, aim = Model.of(problem.model, problem.metric, problem.s_min), 0.8 * self.target
-        while not self.candidates or self._left() > 0:
+        while self._owed() or self._left() > 0:
             self._report("Designing")
             counts = node_counts(
                 solve(replace(problem, target=aim), count=STARTS, seed=self.seed).ensemble, problem.n
             )
             seconds = max(self._left() / 3, LEAST_SECONDS)
-            repair = self._construct(counts, Recipe(reach=None), seconds)
+            repair = self._construct(counts, Recipe(reach=0.0), seconds)
             try:
                 job = Job(problem.s_min, seconds, self.threads, lambda *_: self._report("Proving"))
                 proved = job.prove(repair.swapper)
@@ -208,6 +189,9 @@ class Ladder:
             bounds=self.bounds,
             candidates=self.candidates,
         )
+
+    def _owed(self) -> bool:
+        return not self.best_k and self.candidates < LEAST_MATRICES
 
     def _left(self) -> float:
         return self.deadline - time.monotonic()
