@@ -67,7 +67,13 @@ def variance(ax: Axes, iterations: tuple[int, ...]) -> None:
     ax.plot([0, threshold], [0, 0], "k", above, jl.message_variance(REGULAR, above), "k", lw=2)
     ax.lines[-1].set_label("the limit")
     ax.axvline(threshold, color="grey", ls=":", label="threshold")
-    ax.set(xlabel="ε", ylabel="variance per edge", ylim=(-0.3, 20), title="Fig. 5, message variance of (3,6)")
+    ax.set(
+        xlabel="ε",
+        ylabel="variance per edge",
+        yscale="symlog",
+        ylim=(0, 3000),
+        title="Fig. 5, message variance of (3,6)",
+    )
     ax.legend(fontsize="small")
 
 
@@ -94,16 +100,19 @@ def trajectories(ax: Axes, n: int = 20_000, epsilon: float = 0.42) -> None:
 
 def convergence(ax: Axes, design: jl.Design) -> None:
     for start in design.starts:
-        rate, lp2 = start.history.rate, np.array(start.history.phase) == "LP 2"
+        rate, lp2 = start.history.rate - design.rate, np.array(start.history.phase) == "LP 2"
         steps, end = np.arange(rate.size), lp2.argmin()
         ax.plot(steps[: end + 1], rate[: end + 1], color="C1", lw=0.5, alpha=0.6)
         ax.plot(steps[end:], rate[end:], color="C0", lw=0.5, alpha=0.6)
     ax.plot([], [], color="C1", label="LP 2: reach the target")
     ax.plot([], [], color="C0", label="LP 1: raise the rate")
-    ax.axhline(0.41065, color="k", ls=":", label="the paper's rate")
+    ax.axhline(0.41065 - design.rate, color="k", ls=":", label="the paper's rate")
     ax.set(
-        xlabel="step", ylabel="rate", xlim=(0, 40), title=f"Example 1 from {len(design.starts)} random starts"
+        xlabel="step",
+        ylabel="rate, less the best found",
+        title=f"Example 1 from {len(design.starts)} random starts",
     )
+    ax.set_yscale("symlog", linthresh=1e-4)
     ax.legend()
 
 
@@ -115,7 +124,7 @@ def main() -> None:
     quick = arguments.quick
     arguments.out.mkdir(parents=True, exist_ok=True)
     design = jl.design(**EXAMPLE_1_PROBLEM, starts=4 if quick else 64, seed=0)
-    start = design.starts[0]
+    start = max(design.starts, key=lambda s: (s.history.phase[0] == "LP 2", s.history.rate[0]))
     drawings = {
         "fig1_start": lambda ax: pair(ax, start.initial, "Fig. 1, our random start"),
         "fig2_after_lp2": lambda ax: pair(ax, start.first_feasible, "Fig. 2, after LP 2"),

@@ -48,7 +48,7 @@ def alpha(repeats: int) -> None:
         )
 
 
-def variances(frames: int, n: int = 5000) -> None:
+def variances(frames: int, n: int) -> None:
     e = jl.node_counts(EXAMPLE_1, n).ensemble()
     edges, iterations = n / Polynomial(e.lam).integ()(1), [0, 1, 2, 5, 10]
     counts = jl.message_counts(e, 0.56, 10, n=n, frames=frames)
@@ -59,7 +59,7 @@ def variances(frames: int, n: int = 5000) -> None:
     paths = jl.peeling_trajectories(e, 0.49, n=n, frames=frames)[:, np.round(n * theory.nu).astype(int)]
     checks = np.nanvar(paths, 0) / edges / theory.r1_variance_at_size
     print(
-        f"\nSimulated ÷ predicted variance, Example 1, {frames:,} graphs, standard error "
+        f"\nSimulated ÷ predicted variance, Example 1, n = {n:,}, {frames:,} graphs, standard error "
         f"{np.sqrt(2 / frames):.1%}"
     )
     print(f"  messages after 0 to 10 iterations: {messages.min():.3f} to {messages.max():.3f}")
@@ -110,8 +110,9 @@ def main() -> None:
     quick = arguments.quick
     arguments.out.mkdir(parents=True, exist_ok=True)
     alpha(1 if quick else 30)
-    variances(100 if quick else 12_000)
-    beta([1000] if quick else [1000, 3000, 10_000, 30_000, 100_000], 2e7 if quick else 2e9, arguments.out)
+    for frames, n in [(100, 5000)] if quick else [(12_000, 5000), (5000, 20_000)]:
+        variances(frames, n)
+    beta([1000] if quick else [1000, 3000, 10_000, 30_000, 100_000], 2e7 if quick else 4e9, arguments.out)
 
 
 if __name__ == "__main__":
