@@ -14,7 +14,9 @@ import jaxldpc as jl
 
 def _log_p(x: jax.Array, n: float, epsilon: float, l_max: int, s_min: int) -> jax.Array:
     e = jl.Ensemble(jnp.append(0.0, x[: l_max - 1]), jnp.append(0.0, x[l_max - 1 :]))
-    return jl.log_erasure_probability(e, n, epsilon, s_min)
+    return jnp.maximum(
+        jl.log_erasure_probability(e, n, epsilon, s_min), -1e3
+    )  # it is −inf where nothing fails
 
 
 _value = jax.jit(_log_p, static_argnums=(3, 4))
@@ -43,7 +45,7 @@ class Baseline:
         return 1 - checks / bits, (checks * self.nodes[0] / bits - self.nodes[1]) / bits
 
     def slsqp(self, x: np.ndarray) -> float:
-        """SciPy's SLSQP on the jitted value and gradient."""
+        """SciPy's SLSQP on the jitted value and gradient. Unscaled, its first step overshoots and it fails."""
         constraints = [
             {"type": "eq", "fun": lambda x: self.sides @ x - 1, "jac": lambda x: self.sides},
             {
@@ -55,13 +57,13 @@ class Baseline:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             x = minimize(
-                lambda x: tuple(-part for part in self.rate(x)),
+                lambda x: tuple(-0.01 * part for part in self.rate(x)),
                 x,
                 jac=True,
                 method="SLSQP",
                 bounds=[(0, 1)] * x.size,
                 constraints=constraints,
-                options={"maxiter": 300, "ftol": 1e-8},
+                options={"maxiter": 500, "ftol": 1e-10},
             ).x
         x = self._normalise(x)
         return self.rate(x)[0] if self._both(x.tobytes())[0] <= self.limit + 1e-4 else -np.inf

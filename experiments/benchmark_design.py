@@ -47,7 +47,7 @@ def compare(starts: int, slsqp_starts: int, paper_starts: int) -> None:
     )
     for name, (seconds, rates) in runs.items():
         reached = int((np.array(rates, float) > best - 1e-4).sum())
-        each, bound = seconds / max(reached, 1), "" if reached else "over "
+        each, bound = seconds / (reached or len(rates)), "" if reached else "over "
         ours = ours or each
         print(
             f"| {name} | {len(rates)} | {reached} | {seconds / len(rates):.3g} | {bound}{each:.3g} | "
@@ -89,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--growth", action="store_true", help="measure growth in place of the comparison")
     if not parser.parse_args().growth:
-        compare(256, 16, 6)
+        compare(256, 32, 6)
         command_line()
         return
     print("| change | seconds | steps a start | ms a step | peak GiB |\n|---|---|---|---|---|", flush=True)

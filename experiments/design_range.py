@@ -4,7 +4,6 @@ SLSQP gets random starts, and starts at and near the points where our own starts
 """
 
 import argparse
-import time
 
 import jax
 import numpy as np
@@ -37,14 +36,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one case, few starts")
     quick = parser.parse_args().quick
-    print("| n | ε | target | degrees | s_min | rate | agreed | seconds | SLSQP's best, less ours | notes |")
-    print("|---|---|---|---|---|---|---|---|---|---|")
+    print("| n | ε | target | degrees | s_min | rate | agreed | SLSQP's best, less ours | notes |")
+    print("|---|---|---|---|---|---|---|---|---|")
     for n, epsilon, target, l_max, r_max, s_min in CASES[: 1 if quick else None]:
-        began = time.perf_counter()
         design = jl.design(
             n=n, epsilon=epsilon, target=target, max_var_degree=l_max, max_check_degree=r_max, s_min=s_min
         )
-        seconds = time.perf_counter() - began
         baseline, rng = Baseline(n, epsilon, target, l_max, r_max, s_min), np.random.default_rng(1)
         ours = sorted((s for s in design.starts if s.rate is not None), key=lambda s: -s.rate)
         ends = [np.concatenate([side[1:] for side in s.ensemble]) for s in ours[:: 64 if quick else 16]]
@@ -54,7 +51,7 @@ def main() -> None:
         print(
             f"| {n:,} | {epsilon} | {target:g} | {l_max}, {r_max} | {s_min} | {design.rate:.6f} | "
             f"{design.agreed} "
-            f"| {seconds:.0f} | {rival - design.rate:+.0e} | {', '.join(note.code for note in design.notes)} "
+            f"| {rival - design.rate:+.0e} | {', '.join(note.code for note in design.notes)} "
             "|",
             flush=True,
         )
