@@ -45,7 +45,7 @@ class Baseline:
         return 1 - checks / bits, (checks * self.nodes[0] / bits - self.nodes[1]) / bits
 
     def slsqp(self, x: np.ndarray) -> float:
-        """SciPy's SLSQP on the jitted value and gradient. Unscaled, its first step overshoots and it fails."""
+        """SciPy's SLSQP on the jitted value and gradient. Unscaled, its first step overshoots."""
         constraints = [
             {"type": "eq", "fun": lambda x: self.sides @ x - 1, "jac": lambda x: self.sides},
             {

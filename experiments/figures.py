@@ -124,7 +124,7 @@ def main() -> None:
     quick = arguments.quick
     arguments.out.mkdir(parents=True, exist_ok=True)
     design = jl.design(**EXAMPLE_1_PROBLEM, starts=4 if quick else 64, seed=0)
-    start = max(design.starts, key=lambda s: (s.history.phase[0] == "LP 2", s.history.rate[0]))
+    start = max(design.starts, key=lambda s: (s.history.phase[0] == "LP 2", jl.rate(s.first_feasible)))
     drawings = {
         "fig1_start": lambda ax: pair(ax, start.initial, "Fig. 1, our random start"),
         "fig2_after_lp2": lambda ax: pair(ax, start.first_feasible, "Fig. 2, after LP 2"),

@@ -110,7 +110,7 @@ def main() -> None:
     quick = arguments.quick
     arguments.out.mkdir(parents=True, exist_ok=True)
     alpha(1 if quick else 30)
-    for frames, n in [(100, 5000)] if quick else [(12_000, 5000), (5000, 20_000)]:
+    for frames, n in [(100, 5000)] if quick else [(12_000, 5000), (4000, 20_000)]:
         variances(frames, n)
     beta([1000] if quick else [1000, 3000, 10_000, 30_000, 100_000], 2e7 if quick else 4e9, arguments.out)
 
