@@ -60,18 +60,17 @@ def degree_one(ax: Axes) -> None:
 
 def variance(ax: Axes, iterations: tuple[int, ...]) -> None:
     threshold = float(jl.threshold(REGULAR))
-    epsilons = np.union1d(np.linspace(0, 1, 101), np.linspace(0.39, 0.47, 81))
+    epsilons = np.union1d(np.linspace(0, 1, 101), np.linspace(0.4, 0.44, 121))
     for count in iterations:
         ax.plot(epsilons, jl.message_variance(REGULAR, epsilons, count), lw=1, label=f"{count} iterations")
-    above = threshold + (1 - threshold) * np.geomspace(1e-4, 1, 200)
-    ax.plot([0, threshold], [0, 0], "k", above, jl.message_variance(REGULAR, above), "k", lw=2)
-    ax.lines[-1].set_label("the limit")
+    above = threshold + (1 - threshold) * np.geomspace(1e-6, 1, 300)
+    ax.plot(above, jl.message_variance(REGULAR, above), "k", lw=2, label="the limit (0 below threshold)")
     ax.axvline(threshold, color="grey", ls=":", label="threshold")
     ax.set(
         xlabel="ε",
         ylabel="variance per edge",
-        yscale="symlog",
-        ylim=(0, 3000),
+        yscale="log",
+        ylim=(0.03, 3e4),
         title="Fig. 5, message variance of (3,6)",
     )
     ax.legend(fontsize="small")

@@ -45,6 +45,7 @@ def search(
         target=limits.target(target),
         max_var_degree=max_var_degree,
         max_check_degree=max_check_degree,
+        model="first-passage",
     )
     seconds, seed, threads = limits.seconds(time_limit), limits.seed(seed), limits.threads(threads)
     from jaxldpc.formats import search_file
@@ -64,6 +65,9 @@ def search(
         if best is None:
             raise
         interrupted = True
+    except RequirementError:  # a later candidate's degrees could not be joined
+        if best is None:
+            raise
     if best is None:
         raise RequirementError(*ladder.failure())
     best = replace(best, candidates=ladder.candidates, interrupted=interrupted)

@@ -120,9 +120,7 @@ class Ladder:
 
     def _predicted(self) -> Iterator[Search]:
         """The ensemble's model holds for a graph with few swaps, so this makes only those that it must."""
-        problem = replace(
-            self.problem, s_min=min(self.size, PREDICTED_SIZE, self.problem.n // 4), model="first-passage"
-        )
+        problem = replace(self.problem, s_min=min(self.size, PREDICTED_SIZE, self.problem.n // 4))
         model, aim = Model.of(problem.model, problem.metric, problem.s_min), 0.8 * self.target
         while self._owed() or self._left() > 0:
             self._report("Designing")
