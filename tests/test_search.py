@@ -10,7 +10,7 @@ import jaxldpc as jl
 from jaxldpc.codes.graph import Graph, simple_graph
 from jaxldpc.codes.waterfall import PricedSwapper
 from jaxldpc.searching.evidence import Examiner, Pilot
-from tests.support import named, plain_rank
+from tests.support import DATA, named, plain_rank
 
 SMALL = {"n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_check_degree": 10}
 FLAGS = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in SMALL.items())
@@ -47,6 +47,13 @@ def test_a_target_too_low_to_simulate_is_a_prediction(command, monkeypatch):
     report = json.loads(Path("h.report.json").read_text())
     assert status == 0 and "not verified" in out and "prediction" in err
     assert (report["verified"], report["interval"]) == (False, None) and 0 < report["probability"] <= 1e-11
+
+
+def test_a_format_1_report_opens_whole():
+    stored = jl.read_design(DATA / "search_v1.json")
+    assert stored.record == json.loads((DATA / "search_v1.json").read_text())
+    assert (stored.n, stored.epsilon, stored.target) == (5000, 0.5, 1e-4)
+    assert jl.rate(stored.ensemble) == pytest.approx(stored.record["rate"])
 
 
 def test_many_tests_together_keep_their_confidence():
