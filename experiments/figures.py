@@ -60,10 +60,10 @@ def degree_one(ax: Axes) -> None:
 
 def variance(ax: Axes, iterations: tuple[int, ...]) -> None:
     threshold = float(jl.threshold(REGULAR))
-    epsilons = np.union1d(np.linspace(0, 1, 101), np.linspace(0.4, 0.44, 121))
+    epsilons = np.union1d(np.linspace(0, 1, 101), np.linspace(0.35, 0.44, 181))
     for count in iterations:
         ax.plot(epsilons, jl.message_variance(REGULAR, epsilons, count), lw=1, label=f"{count} iterations")
-    above = threshold + (1 - threshold) * np.geomspace(1e-6, 1, 300)
+    above = np.union1d(threshold + np.geomspace(1e-6, 0.1, 200), epsilons[epsilons > threshold])
     ax.plot(above, jl.message_variance(REGULAR, above), "k", lw=2, label="the limit (0 below threshold)")
     ax.axvline(threshold, color="grey", ls=":", label="threshold")
     ax.set(

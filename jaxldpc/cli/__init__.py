@@ -14,9 +14,9 @@ from jaxldpc.errors import InputError, RequirementError
 
 app = typer.Typer(
     add_completion=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
     search.search,

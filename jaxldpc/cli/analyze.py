@@ -19,7 +19,8 @@ def analyze(
     perspective: o.Perspective = "edge",
     n: o.FileLength = None,
     epsilon: Annotated[
-        float | None, typer.Option(help="Predict at this erasure probability. Default: the design's.")
+        float | None,
+        typer.Option(metavar="NUMBER", help="Predict at this erasure probability. Default: the design's."),
     ] = None,
     s_min: o.FileSMin = None,
     metric: Annotated[

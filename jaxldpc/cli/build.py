@@ -14,7 +14,7 @@ from jaxldpc.formats.records import counts_record
 
 def build(
     out: o.MatrixOut,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A design file.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A design file.")] = None,
     lam: o.Lambda = None,
     rho: o.Rho = None,
     perspective: o.Perspective = "edge",
@@ -24,7 +24,10 @@ def build(
     ] = None,
     epsilon: Annotated[
         float | None,
-        typer.Option(help="Also remove the larger sets that matter on this channel. Default: the design's."),
+        typer.Option(
+            metavar="NUMBER",
+            help="Also remove the larger sets that matter on this channel. Default: the design's.",
+        ),
     ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="repair swaps edges; rejection draws graphs until one passes.")

@@ -23,10 +23,12 @@ def design(
     n: o.Length,
     epsilon: o.Epsilon,
     target: Annotated[
-        float | None, typer.Option(help="Find the highest rate with at most this erasure probability.")
+        float | None,
+        typer.Option(metavar="NUMBER", help="Find the highest rate with at most this erasure probability."),
     ] = None,
     rate: Annotated[
-        float | None, typer.Option(help="Or find the lowest erasure probability at this rate.")
+        float | None,
+        typer.Option(metavar="NUMBER", help="Or find the lowest erasure probability at this rate."),
     ] = None,
     max_var_degree: o.MaxVarDegree = None,
     max_check_degree: o.MaxCheckDegree = None,
@@ -46,7 +48,7 @@ def design(
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the best degree distribution for a length, a channel and a target.
+    """Find the best degree distribution for a requirement.
 
     Example: jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4
     --max-var-degree 13 --max-check-degree 10 --s-min 6

@@ -35,7 +35,7 @@ def listed(help: str, *names: str) -> Any:
 
 
 Length = Annotated[int, whole("Block length in bits.", "--n")]
-Epsilon = Annotated[float, typer.Option(help="The channel's erasure probability.")]
+Epsilon = Annotated[float, typer.Option(metavar="NUMBER", help="The channel's erasure probability.")]
 MAX_VAR_DEGREE = whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
 MAX_CHECK_DEGREE = whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
 MaxVarDegree = Annotated[int | None, MAX_VAR_DEGREE]
@@ -44,7 +44,9 @@ VarDegrees = Annotated[
     str | None, typer.Option(metavar="LIST", help="Allow only these variable degrees, e.g. 2,3,8-13.")
 ]
 CheckDegrees = Annotated[str | None, typer.Option(metavar="LIST", help="Allow only these check degrees.")]
-MaxLambda2 = Annotated[float | None, typer.Option(help="Cap the fraction of edges on degree-2 bits.")]
+MaxLambda2 = Annotated[
+    float | None, typer.Option(metavar="NUMBER", help="Cap the fraction of edges on degree-2 bits.")
+]
 SMin = Annotated[int, whole(f"Count only failures of at least this many bits (at most {limits.MAX_S_MIN}).")]
 Metric = Annotated[str, typer.Option(metavar="|".join(limits.METRICS), help="Which erasure probability.")]
 Model = Annotated[str, typer.Option(metavar="|".join(limits.MODELS), help="The waterfall's model.")]
@@ -58,10 +60,12 @@ Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: 
 Lambda = Annotated[
     str | None,
     typer.Option(
-        "--lambda", help="Variable degrees: '0.4 x + 0.6 x^2', or degree:fraction pairs '2:0.4, 3:0.6'."
+        "--lambda",
+        metavar="DEGREES",
+        help="Variable degrees: '0.4 x + 0.6 x^2', or degree:fraction pairs '2:0.4, 3:0.6'.",
     ),
 ]
-Rho = Annotated[str | None, typer.Option(help="Check degrees, typed the same way.")]
+Rho = Annotated[str | None, typer.Option(metavar="DEGREES", help="Check degrees, typed the same way.")]
 Perspective = Annotated[
     str,
     typer.Option(metavar="edge|node", help="Whether --lambda and --rho give fractions of edges or of nodes."),
@@ -69,7 +73,7 @@ Perspective = Annotated[
 
 
 File = Annotated[
-    Path | None, typer.Argument(metavar="[FILE]", help="A design file, or a matrix in any format.")
+    Path | None, typer.Argument(metavar="FILE", help="A design file, or a matrix in any format.")
 ]
 Orientation = Annotated[
     str,

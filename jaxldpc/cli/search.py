@@ -12,7 +12,9 @@ from jaxldpc.cli import runtime, tables
 def search(
     n: o.Length,
     epsilon: o.Epsilon,
-    target: Annotated[float, typer.Option(help="The block erasure probability to stay under.")],
+    target: Annotated[
+        float, typer.Option(metavar="NUMBER", help="The block erasure probability to stay under.")
+    ],
     max_var_degree: Annotated[int, o.MAX_VAR_DEGREE],
     max_check_degree: Annotated[int, o.MAX_CHECK_DEGREE],
     out: o.MatrixOut,
@@ -21,7 +23,7 @@ def search(
     threads: o.Threads = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the highest-rate matrix that simulation shows to meet a target. Ctrl-C keeps the best so far.
+    """Find the highest-rate matrix that simulation verifies. Ctrl-C keeps the best so far.
 
     Example: jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4
     --max-var-degree 13 --max-check-degree 10 --out code.alist
