@@ -47,7 +47,9 @@ def analyze(
 ) -> None:
     """Show all about a design, a degree distribution or a matrix.
 
-    Example: jaxldpc analyze --lambda 'x^2' --rho 'x^5' --n 1024 --epsilon 0.36
+    \b
+    Example:
+      jaxldpc analyze --lambda 'x^2' --rho 'x^5' --n 1024 --epsilon 0.36
     """
     o.check_outputs(None, plot, file)
     given = source.load(file, lam, rho, perspective, orientation).overridden(n, s_min, epsilon, metric, model)

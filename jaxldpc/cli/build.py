@@ -39,7 +39,9 @@ def build(
 ) -> None:
     """Build a parity-check matrix for a degree distribution.
 
-    Example: jaxldpc build design.json --out code.alist
+    \b
+    Example:
+      jaxldpc build design.json --out code.alist
     """
     from jaxldpc.formats.matrix_file import check_random_name
 

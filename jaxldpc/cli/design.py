@@ -50,8 +50,10 @@ def design(
 ) -> None:
     """Find the best degree distribution for a requirement.
 
-    Example: jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4
-    --max-var-degree 13 --max-check-degree 10 --s-min 6
+    \b
+    Example:
+      jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4 \\
+        --max-var-degree 13 --max-check-degree 10 --s-min 6
     """
     problem = Problem.of(
         n=n,

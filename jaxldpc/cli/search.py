@@ -25,8 +25,10 @@ def search(
 ) -> None:
     """Find the highest-rate matrix that simulation verifies. Ctrl-C keeps the best so far.
 
-    Example: jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4
-    --max-var-degree 13 --max-check-degree 10 --out code.alist
+    \b
+    Example:
+      jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4 \\
+        --max-var-degree 13 --max-check-degree 10 --out code.alist
     """
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         found = jl.search(

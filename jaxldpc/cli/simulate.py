@@ -31,7 +31,9 @@ def simulate(
 ) -> None:
     """Measure erasure rates of a matrix or an ensemble. Ctrl-C prints the counts so far.
 
-    Example: jaxldpc simulate code.alist --epsilon 0.49:0.53:0.01 --plot curve.png
+    \b
+    Example:
+      jaxldpc simulate code.alist --epsilon 0.49:0.53:0.01 --plot curve.png
     """
     o.check_outputs(None, plot, file)
     given = source.load(file, lam, rho, perspective, orientation).overridden(n, s_min)

@@ -42,8 +42,10 @@ def sweep(
 ) -> None:
     """Run design over lists of lengths, channels and targets.
 
-    Example: jaxldpc sweep --n 1000:16000:x2 --epsilon 0.5 --target 1e-4
-    --max-var-degree 13 --max-check-degree 10 --s-min 6 --out sweep.jsonl
+    \b
+    Example:
+      jaxldpc sweep --n 1000:16000:x2 --epsilon 0.5 --target 1e-4 \\
+        --max-var-degree 13 --max-check-degree 10 --s-min 6 --out sweep.jsonl
     """
     lengths = o.values("--n", n)
     if any(":x" in text for text in n):
