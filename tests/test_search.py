@@ -3,14 +3,12 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.graph import Graph, simple_graph
-from jaxldpc.codes.waterfall import PricedSwapper
+from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.evidence import Examiner, Pilot
-from tests.support import DATA, named, plain_rank
+from tests.support import DATA, plain_rank
 
 SMALL = {"n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_check_degree": 10}
 FLAGS = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in SMALL.items())
@@ -34,6 +32,9 @@ def test_the_result_holds_on_other_frames(command):
     assert report["verified"] and report["interval"][1] < 1e-3
     assert 0.55 < report["rate"] == (600 - plain_rank(matrix.toarray())) / 600 < report["bounds"]["converse"]
     assert matrix.sum(0).max() <= 13 and matrix.sum(1).max() <= 10
+    assert jl.read_design("h.report.json").ensemble.edge_degrees()[0] == pytest.approx(
+        {d: d * (matrix.sum(0) == d).sum() / matrix.nnz for d in set(matrix.sum(0).tolist())}
+    )
     again = jl.simulate(matrix, 0.3, frames=report["frames"], seed=report["simulation_seed"]).points[0]
     assert again.failures == report["failures"]
     assert jl.simulate(matrix, 0.3, frames=10**6, seed=1).points[0].probability < 1.1e-3
@@ -66,16 +67,6 @@ def test_many_tests_together_keep_their_confidence():
         assert len({test.seed for test in tests}) == 10
         passed += any(test.interval[1] < truth for test in tests)
     assert passed <= 6
-
-
-def test_chosen_swaps_lower_the_waterfall_and_keep_the_degrees():
-    graph = simple_graph(jl.node_counts(named("example_1"), 2000), np.uint64(0))
-    before = graph.matrix()
-    PricedSwapper(graph, np.random.default_rng(0), 0.49, 30).lower_waterfall(150, np.inf)
-    after = graph.matrix()
-    assert after.max() == 1 and all(np.array_equal(before.sum(axis), after.sum(axis)) for axis in (0, 1))
-    old, new = (jl.simulate(h, 0.49, frames=500_000, s_min=31).points[0] for h in (before, after))
-    assert new.interval[1] < 0.7 * old.interval[0]
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,12 @@ class Graph(NamedTuple):
     def check_degrees(self) -> np.ndarray:
         return np.diff(self.check_start).astype(np.int64)
 
+    def counts(self) -> NodeCounts:
+        return NodeCounts._make(
+            {d: int(count) for d, count in enumerate(np.bincount(degrees)) if count}
+            for degrees in (self.bit_degrees(), self.check_degrees())
+        )
+
     def copy(self) -> "Graph":
         return Graph._make(array.copy() for array in self)
 

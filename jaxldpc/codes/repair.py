@@ -14,6 +14,7 @@ from jaxldpc.codes.exhaustive import sets_through
 from jaxldpc.codes.graph import Graph, swap
 from jaxldpc.codes.harvest import harvest, tilted
 from jaxldpc.codes.kernel import kernel
+from jaxldpc.codes.lanes import LANES
 
 SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
 """The tilt is steered so that about these shares of frames, at most, fail in each way."""
@@ -101,6 +102,13 @@ class Repair:
             self.swapper.refresh()
             quiet = 0 if (lists.sizes(self.sets) < size).any() or self.level > 1.08 * record else quiet + 1
         return quiet == QUIET_ROUNDS
+
+    def listen(self, frames: float) -> None:
+        """Add the sets that this many frames of the real channel hit. The tilt is slow to find some kinds."""
+        key, channel = self.swapper.rng.integers(2**64, dtype=np.uint64), np.full(self.graph.n, self.epsilon)
+        found = harvest(self.graph, channel, 1 + int(frames) // LANES, self.sets.shape[1], key, self.threads)
+        sets = np.concatenate([self.sets, found.sets])
+        self.sets = sets[lists.distinct(sets)]
 
     def _round(self, size: int) -> None:
         graph, rng = self.graph, self.swapper.rng

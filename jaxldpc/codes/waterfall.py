@@ -1,175 +1,103 @@
-"""Lower a graph's own waterfall by edge swaps that are chosen with its Bethe free energy.
+"""Lower a graph's own waterfall by changes of edges that are chosen for their price."""
 
-Message passing under a tilt gives, for this very graph, the exponent of the chance that decoding stalls
-with s bits left. It is the first-passage model's saddle point, with four messages (x, w, y, z) on each edge
-in place of four numbers. The exponent is stationary in the messages, so they also price every swap.
-"""
-
+import copy
 import time
 
 import numpy as np
 
-from jaxldpc.codes.graph import Graph, swap
-from jaxldpc.codes.kernel import below, kernel, word
+from jaxldpc.codes.bethe import Stalls
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.prices import Market, Rules, accept, best_partner, offers
 from jaxldpc.codes.repair import Swapper
+from jaxldpc.codes.workers import in_order
 
-POINTS = 16
-"""The sizes of residue that are followed at once."""
-EDGES_A_SWAP, TRIES, REPAIR_TRIES = 300, 40, 10
-_X, _W, _Y, _Z = range(4)
+EDGES_AN_OFFER, TASKS = 80, 4
+TRIES, REPAIR_TRIES = 4000, 10
+FAINT = 2.0
+"""Paths are followed down to a gain of this ÷ the number of edges. Fainter cycles are too many to avoid."""
+HASTE = 30.0
+"""The first rounds on a fresh graph look this many times less widely: most of their changes do not last."""
+ROOM, NOISE, SETBACK = 0.03, 2e-4, 0.1
+"""Prices hold for one change at a time, and many together overshoot. So a round's room for change shrinks
+when log P rises by more than the noise, and after a setback the graph goes back to its best."""
 
 
 class PricedSwapper(Swapper):
-    """Swaps that keep the waterfall in view. Messages are stored by check socket."""
+    """Changes that keep the waterfall in view."""
 
     def __init__(self, graph: Graph, rng: np.random.Generator, epsilon: float, smallest: float) -> None:
-        """It follows residues from about ``smallest`` bits up to nearly all that the channel erases."""
+        """Residues of fewer than ``smallest`` bits have no price."""
         super().__init__(graph, rng)
-        degrees = graph.check_degrees()
-        self.epsilon, self._owners = epsilon, np.repeat(np.arange(degrees.size), degrees)
-        lowest = min(np.sqrt(2.5 * smallest / (degrees @ (degrees - 1))), epsilon / 2)
-        self._means = np.linspace(lowest**0.5, epsilon**0.5, POINTS) ** 2  # a mean of x holds each size still
-        self._messages, self._u = np.zeros((graph.bits.size, 4, POINTS)), np.ones(POINTS)
-        self._messages[:, _X], self._messages[:, _W] = self._means, self._means**2 / epsilon
-        self.refresh(100)
+        self.stalls = Stalls(graph, epsilon, smallest)
+        self.refresh()
 
-    def refresh(self, iterations: int = 5) -> None:
-        """Update the messages, the sizes, their exponents, and each size's share of the waterfall."""
-        self.sizes, free = _iterate(
-            self.graph, self.epsilon, self._means, self._u, self._messages, iterations
+    def refresh(self) -> None:
+        graph, stalls = self.graph, self.stalls
+        stalls.refresh(graph)
+        n, m = graph.n, graph.check_start.size - 1
+        self.market = Market(
+            stalls.epsilon,
+            stalls.messages,
+            stalls.shares,
+            np.concatenate([graph.bits, np.arange(n), np.full(m + 1, n)]),
+            np.concatenate([np.repeat(np.arange(m), graph.check_degrees()), np.full(n, m), np.arange(m + 1)]),
+            *stalls.gains(graph),
         )
-        with np.errstate(all="ignore"):
-            self.exponents = free - self.sizes * np.log(self._u)
-            # The first-passage model's clock runs about evenly in the log odds of the erasures left.
-            done = np.maximum(1 - self.sizes / (self.epsilon * self.graph.n), 0.1)
-            logs = self.exponents + np.log(np.abs(np.gradient(np.log(self.sizes))) / done)
-            self._weights = np.nan_to_num(np.exp(logs - np.nanmax(logs, initial=-1e300)))
 
-    def lower_waterfall(self, rounds: int, deadline: float) -> None:
-        """Make the swaps that pay, a few at a time."""
-        swaps = 2 + self.graph.bits.size // EDGES_A_SWAP
-        for _ in range(rounds):
-            if time.monotonic() > deadline:
+    def lower_waterfall(
+        self,
+        rounds: int,
+        seconds: float,
+        max_degrees: tuple[int, int] = (0, 0),
+        threads: int = 1,
+        fresh: bool = True,
+    ) -> None:
+        """Make the changes that pay, a few at a time. This replaces ``graph``.
+
+        With ``max_degrees``, the degrees of bits and checks may change too, between 2 and those limits.
+        """
+        began, room, cycles = time.monotonic(), ROOM, 0.0
+        best, kept = np.inf, (self.graph, self.stalls)
+        for index in range(rounds):
+            if (done := max(index / rounds, (time.monotonic() - began) / max(seconds, 1e-9))) >= 1:
                 break
-            _improve(self.graph, self._owners, self._messages, self._weights, swaps, TRIES, self._key())
-            self.refresh()
+            before = self.stalls.log_total + cycles
+            if index % 8 == 0 and before < best:
+                best, kept = before, (self.graph, copy.deepcopy(self.stalls))
+            haste = HASTE ** float(np.clip(2 - 6 * done, 0, 1)) if fresh else 1.0
+            rules = Rules(round(TRIES / haste**0.5), FAINT * haste / self.graph.bits.size, *max_degrees)
+            cycles += self._round(rules, room, threads)
+            after = self.stalls.log_total + cycles
+            room = float(np.clip(room * (0.4 if after > before + NOISE else 1.15), 1e-5 * ROOM, ROOM))
+            if not after < best + SETBACK:
+                self.graph, self.stalls = kept[0], copy.deepcopy(kept[1])
+                self.refresh()
+                best = self.stalls.log_total + cycles
 
     def partner(self, v: int, c: int) -> tuple[int, int]:
         """The cheapest of a few random edges."""
-        first, last = self.graph.check_start[c : c + 2].tolist()
-        p = first + self.graph.bits[first:last].tolist().index(v)
-        q = _partner(self._messages, self._weights, p, REPAIR_TRIES, self._key())[0]
-        return int(self.graph.bits[q]), int(self._owners[q])
+        graph, market = self.graph, self.market
+        first, last = graph.check_start[c : c + 2].tolist()
+        p = first + graph.bits[first:last].tolist().index(v)
+        market.bits[: graph.bits.size] = graph.bits  # a repair swaps the graph's edges in place
+        q = best_partner(graph, market, Rules(REPAIR_TRIES, FAINT / graph.bits.size), p, self._key())[0]
+        return int(graph.bits[q]), int(market.checks[q])
+
+    def _round(self, rules: Rules, room: float, threads: int) -> float:
+        """Returns the change in log P that is due to cycles."""
+        graph, market, keys = self.graph, self.market, [self._key() for _ in range(TASKS)]
+        count = 2 + graph.bits.size // (EDGES_AN_OFFER * TASKS)
+        offered = np.concatenate(
+            list(in_order(lambda key: offers(graph, market, rules, key, count), keys, threads))
+        )
+        cycles = accept(market, offered[np.argsort(offered[:, 2])], room)
+        m = graph.check_start.size - 1
+        edges = np.flatnonzero((market.bits < graph.n) & (market.checks < m))
+        edges = edges[np.argsort(market.checks[edges], kind="stable")]
+        self.graph = Graph.of(np.bincount(market.checks[edges], minlength=m), market.bits[edges], graph.n)
+        self.stalls.keep(edges, self.graph)
+        self.refresh()
+        return cycles
 
     def _key(self) -> np.uint64:
         return self.rng.integers(2**64, dtype=np.uint64)
-
-
-@kernel
-def _iterate(
-    graph: Graph, epsilon: float, means: np.ndarray, u: np.ndarray, m: np.ndarray, iterations: int
-) -> np.ndarray:
-    """Returns each size, and its free energy."""
-    n, bits = graph.bit_start.size - 1, graph.bits
-    clear, odds, sums = np.empty(POINTS), np.empty(POINTS), np.empty(POINTS)
-    products, result = np.empty((n, 2, POINTS)), np.zeros((2, POINTS))
-    for iteration in range(iterations):
-        last = iteration == iterations - 1
-        products.fill(epsilon)
-        for c in range(graph.check_start.size - 1):
-            clear.fill(1.0)
-            odds.fill(0.0)
-            for p in range(graph.check_start[c], graph.check_start[c + 1]):
-                for k in range(POINTS):
-                    clear[k] *= 1 - m[p, _X, k]
-                    odds[k] += (m[p, _W, k] - m[p, _X, k]) / (1 - m[p, _X, k])
-            for k in range(POINTS * last):
-                result[1, k] += np.log(1 + clear[k] * odds[k])
-            for p in range(graph.check_start[c], graph.check_start[c + 1]):
-                v = bits[p]
-                for k in range(POINTS):
-                    inverse = 1 / (1 - m[p, _X, k])
-                    others = clear[k] * inverse
-                    single = others * (odds[k] - (m[p, _W, k] - m[p, _X, k]) * inverse)
-                    norm = 1 / (1 + single)
-                    y, z = max((1 - others + single) * norm, 1e-9), max((1 - others) * norm, 1e-9)
-                    m[p, _Y, k], m[p, _Z, k] = y, z
-                    products[v, 0, k] *= y
-                    products[v, 1, k] *= z
-        if last:
-            break
-        sums.fill(0.0)
-        for p in range(bits.size):
-            v = bits[p]
-            for k in range(POINTS):
-                reached, inside = products[v, 0, k] / m[p, _Y, k], u[k] * products[v, 1, k] / m[p, _Z, k]
-                norm = 1 / (1 - reached + inside)
-                m[p, _X, k], m[p, _W, k] = min(inside * norm, 1 - 1e-9), reached * norm
-                sums[k] += inside * norm
-        for k in range(POINTS):  # steer u towards the mean of x that is wanted
-            odds[k] = means[k] * bits.size / sums[k]
-            u[k] *= odds[k] ** 0.7
-        for p in range(bits.size):
-            for k in range(POINTS):
-                m[p, _X, k] *= odds[k] / (1 + m[p, _X, k] * (odds[k] - 1))
-
-    for v in range(n):
-        for k in range(POINTS):
-            total = 1 + u[k] * products[v, 1, k] - products[v, 0, k]
-            result[0, k] += u[k] * products[v, 1, k] / total
-            result[1, k] += np.log(total)
-    for p in range(bits.size):
-        for k in range(POINTS):
-            result[1, k] -= np.log(_edge(m, p, p, k))
-    return result
-
-
-@kernel
-def _edge(m: np.ndarray, p: int, q: int, k: int) -> float:
-    """The weight of an edge from socket p's bit to socket q's check."""
-    return 1 - m[p, _X, k] * (1 - m[q, _Z, k]) + m[p, _W, k] * (1 - m[q, _Y, k])
-
-
-@kernel
-def _ratio(m: np.ndarray, p: int, q: int, k: int) -> float:
-    """What swapping two sockets' bits does to the chance of a stall."""
-    return _edge(m, p, q, k) * _edge(m, q, p, k) / (_edge(m, p, p, k) * _edge(m, q, q, k))
-
-
-@kernel
-def _partner(m: np.ndarray, weights: np.ndarray, p: int, tries: int, key: np.uint64) -> tuple[int, float]:
-    """The best of some random sockets to swap with p, and the relative change in the waterfall."""
-    best, chosen = np.inf, below(key, 0, len(m))
-    for j in range(tries):
-        q, change = below(key, j, len(m)), 0.0
-        for k in range(POINTS):
-            change += weights[k] * (_ratio(m, p, q, k) - 1)
-        if change < best:
-            best, chosen = change, q
-    return chosen, best
-
-
-@kernel
-def _improve(
-    graph: Graph,
-    owners: np.ndarray,
-    m: np.ndarray,
-    weights: np.ndarray,
-    swaps: int,
-    tries: int,
-    key: np.uint64,
-) -> int:
-    made = 0
-    for i in range(swaps):
-        p = q = below(key, i, len(m))
-        change = 0.0
-        for turn in range(4):  # each side in turn looks for its best partner
-            p = q
-            q, change = _partner(m, weights, p, tries, word(~key, 4 * i + turn))
-        if change < 0 and swap(graph, np.int64(graph.bits[p]), owners[p], np.int64(graph.bits[q]), owners[q]):
-            made += 1
-            for k in range(POINTS):
-                weights[k] *= _ratio(m, p, q, k)
-                for row in (_X, _W):
-                    m[p, row, k], m[q, row, k] = m[q, row, k], m[p, row, k]
-    return made

@@ -1,11 +1,12 @@
-"""One matrix for given node counts, with its waterfall and its floor lowered by swaps."""
+"""One matrix, from node counts or an earlier graph, with its waterfall and its floor lowered."""
 
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from jaxldpc.codes.graph import simple_graph
+from jaxldpc.codes.graph import Graph, simple_graph
 from jaxldpc.codes.repair import Repair, Swapper
 from jaxldpc.codes.sets import sizes
 from jaxldpc.codes.simulation import simulate
@@ -15,7 +16,9 @@ from jaxldpc.counts import NodeCounts
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
-WATERFALL_ROUNDS, REPAIR_ROUNDS = 400, 300
+BITS_A_SECOND = 2e9
+"""A cautious speed for one thread of the simulator. It only serves to plan."""
+WATERFALL_ROUNDS, REPAIR_ROUNDS = 1500, 300
 
 
 def repair_size(epsilon: float, target: float) -> int:
@@ -24,7 +27,8 @@ def repair_size(epsilon: float, target: float) -> int:
 
 
 def construct(
-    counts: NodeCounts,
+    start: NodeCounts | Graph,
+    max_degrees: tuple[int, int],
     epsilon: float,
     size: int,
     reach: float,
@@ -34,23 +38,52 @@ def construct(
 ) -> Repair:
     """A graph with few stopping sets below ``size`` bits, and the sets that are known in it."""
     began = time.monotonic()
-    graph = simple_graph(counts, rng.integers(2**64, dtype=np.uint64))
+    graph = start if isinstance(start, Graph) else simple_graph(start, rng.integers(2**64, dtype=np.uint64))
     swapper = Swapper(graph, rng)
     if reach:
         swapper = PricedSwapper(graph, rng, epsilon, reach * size)
-        swapper.lower_waterfall(WATERFALL_ROUNDS, began + 0.5 * seconds)
+        swapper.lower_waterfall(
+            WATERFALL_ROUNDS, 0.75 * seconds, max_degrees, threads, fresh=graph is not start
+        )
     repair = Repair(swapper, epsilon, size + 10, threads)
-    repair.run(size, REPAIR_ROUNDS, began + 0.9 * seconds)
+    repair.run(size, REPAIR_ROUNDS, began + 0.95 * seconds)
+    repair.listen(min(0.1 / epsilon**size, 0.05 * seconds * BITS_A_SECOND / graph.n, 2e6))
     # The last swaps may have left a small set, which would cost more than all the rest.
     while (sizes(repair.sets) < (size := size - 1 - size // 8)).any():
         repair.run(size, 6, math.inf)
     return repair
 
 
+def resized(graph: Graph, m: int, max_degree: int, rng: np.random.Generator) -> Graph | None:
+    """A copy with ``m`` checks, in which few edges have moved. None if some edge finds no place."""
+    checks = [part.tolist() for part in np.split(graph.bits, graph.check_start[1:-1])]
+    while len(checks) > m:
+        for v in checks.pop(rng.integers(len(checks))):
+            place = next((c for c in _some(checks, rng) if len(c) < max_degree and v not in c), None)
+            if place is None:
+                return None
+            place.append(v)
+    while len(checks) < m:
+        new: list[int] = []
+        for check in _some(checks, rng):
+            if len(check) > 2 and check[i := rng.integers(len(check))] not in new:
+                new.append(check.pop(i))
+            if len(new) >= max(2, min(graph.bits.size // m, max_degree)):
+                break
+        else:
+            return None
+        checks.append(new)
+    return Graph.of(np.array([len(check) for check in checks]), np.concatenate(checks), graph.n)
+
+
+def _some(checks: list[list[int]], rng: np.random.Generator) -> Iterator[list[int]]:
+    return (checks[c] for c in rng.integers(len(checks), size=1000))
+
+
 def warm_up() -> None:
     """Compile the graph routines on a toy, so that this can overlap the model's compilation."""
     graph = construct(
-        NodeCounts({2: 20, 3: 40}, {5: 32}), 0.2, 5, 2.0, np.random.default_rng(0), 0.1, 1
+        NodeCounts({2: 20, 3: 40}, {5: 32}), (3, 6), 0.2, 5, 2.0, np.random.default_rng(0), 0.1, 1
     ).graph
     simulate(graph.matrix(), 0.3, frames=1, threads=1)
     rank(graph)

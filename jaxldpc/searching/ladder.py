@@ -22,13 +22,11 @@ from jaxldpc.model.bounds import rate_bounds
 from jaxldpc.optimize.design import solve
 from jaxldpc.problem import Problem
 from jaxldpc.results import Note, Search
-from jaxldpc.searching.candidate import construct, repair_size, warm_up
+from jaxldpc.searching.candidate import BITS_A_SECOND, construct, repair_size, resized, warm_up
 from jaxldpc.searching.degrees import STARTS, Designer, counts_for
 from jaxldpc.searching.evidence import Examiner
 from jaxldpc.searching.recipes import Recipe, Record
 
-BITS_A_SECOND = 2e9
-"""A cautious speed for one thread of the simulator. It only decides whether to simulate at all."""
 LEAST_MATRICES, LEAST_SECONDS = 3, 3.0
 """Until there is a result, this much is tried even if compilation has used up the time limit."""
 FIRST_AIM = 0.4
@@ -84,39 +82,53 @@ class Ladder:
         with ThreadPoolExecutor(1) as pool:
             pool.submit(warm_up)
             designer = Designer(replace(problem, target=FIRST_AIM * self.target), 2 * self.size, self.seed)
-            e = designer.pair(None, Recipe().twos)
+            start = self._fresh(designer, None, Recipe())
         examiner = Examiner(problem.epsilon, self.target, self.seed, self.threads, self._report)
-        record, recipe = Record(), Recipe()
-        while e is not None:
+        record, recipe, misses = Record(), Recipe(), 0
+        while start is not None:
             began, least = time.monotonic(), LEAST_SECONDS * self._owed()
-            seconds = max(min(self._left(), max(self.seconds / 14, 15)), least)
-            counts = counts_for(e, recipe.density, problem)
-            graph = self._construct(counts, recipe, 0.45 * seconds).graph
+            share = self.seconds / 8 if self.best_k else 0  # the first result should come soon
+            seconds = max(min(self._left(), max(share, 15)), least)
+            graph = self._construct(
+                start, recipe, (0.35 if isinstance(start, Graph) else 0.55) * seconds
+            ).graph
             self._report("Simulating")
             pilot = examiner.pilot(graph, 0.15 * seconds)
             cost, k, probability = time.monotonic() - began, n - rank(graph), pilot.probability
+            misses += 1
             patience = max(min(0.85 * self._left(), 0.5 * seconds), 0.4 * least)
             if k > self.best_k and (test := examiner.test(graph, pilot, patience)):
                 probability = (test.failures + 0.5) / test.frames
                 if test.interval[1] < self.target:
-                    yield self._result(graph, counts, test.failures / test.frames, True, *test)
+                    misses = 0
+                    yield self._result(graph, test.failures / test.frames, True, *test)
             self.lowest = min(self.lowest, probability)
 
             bits_per_log = n / designer.slope
             record.add(
                 recipe,
+                graph,
                 k + bits_per_log * np.clip(math.log(self.target / probability), -6, 3),
                 pilot.floor_share,
             )
             aim = examiner.passable(pilot.speed * min(0.5 * seconds, 0.35 * self._left()))
-            aim *= 1 if self.best_k else 0.4**self.candidates  # a first result matters more than its rate
+            aim *= (0.93 if self.best_k else 0.4) ** misses  # a first result matters more than its rate
             k = max(self.best_k + 1, math.floor(record.merit(record.best()) + bits_per_log * math.log(aim)))
             k = min(k, math.floor(n * min(self.bounds.converse, problem.highest_rate())))
             if (self._left() < cost and not self._owed()) or k <= self.best_k:
                 break
             self._report("Designing")
-            recipe = record.next(explore=self.candidates % 4 > 0 and self._left() > self.seconds / 4)
-            e = designer.pair(k, recipe.twos)
+            recipe = record.next(
+                explore=(self.candidates % 2 == 0 or pilot.floor_share > 0.6)
+                and self._left() > self.seconds / 4
+            )
+            parent = record.parent(recipe)
+            start = parent and resized(parent, n - k, problem.check_degrees[-1], self.rng)
+            start = start or self._fresh(designer, k, recipe)
+
+    def _fresh(self, designer: Designer, k: int | None, recipe: Recipe) -> NodeCounts | Graph | None:
+        e = designer.pair(k, recipe.twos)
+        return None if e is None else counts_for(e, recipe.density, self.problem)
 
     def _predicted(self) -> Iterator[Search]:
         """The ensemble's model holds for a graph with few swaps, so this makes only those that it must."""
@@ -147,21 +159,23 @@ class Ladder:
                     f"{found:.3g} from the stopping sets found. It is proved that none has fewer than "
                     f"{proved} bits."
                 )
-                result = self._result(repair.graph, counts, float(found + rest), False)
+                result = self._result(repair.graph, float(found + rest), False)
                 yield replace(result, notes=(Note("predicted", message),))
                 return
             aim /= 3
 
-    def _construct(self, counts: NodeCounts, recipe: Recipe, seconds: float) -> Repair:
+    def _construct(self, start: NodeCounts | Graph, recipe: Recipe, seconds: float) -> Repair:
         self.candidates += 1
         self._report("Building")
         size = round(recipe.depth * self.size)
-        return construct(counts, self.problem.epsilon, size, recipe.reach, self.rng, seconds, self.threads)
+        most = self.problem.var_degrees[-1], self.problem.check_degrees[-1]
+        return construct(
+            start, most, self.problem.epsilon, size, recipe.reach, self.rng, seconds, self.threads
+        )
 
     def _result(
         self,
         graph: Graph,
-        counts: NodeCounts,
         probability: float,
         verified: bool,
         frames: int = 0,
@@ -175,7 +189,7 @@ class Ladder:
             problem=self.problem,
             seed=self.seed,
             matrix=graph.matrix(),
-            node_counts=counts,
+            node_counts=graph.counts(),
             rank=graph.n - self.best_k,
             rate=self.best_k / graph.n,
             verified=verified,
