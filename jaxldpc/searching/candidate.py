@@ -18,7 +18,7 @@ LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
 BITS_A_SECOND = 2e9
 """A cautious speed for one thread of the simulator. It only serves to plan."""
-WATERFALL_ROUNDS, REPAIR_ROUNDS = 1500, 300
+REPAIR_ROUNDS = 300
 
 
 def repair_size(epsilon: float, target: float) -> int:
@@ -42,9 +42,8 @@ def construct(
     swapper = Swapper(graph, rng)
     if reach:
         swapper = PricedSwapper(graph, rng, epsilon, reach * size)
-        swapper.lower_waterfall(
-            WATERFALL_ROUNDS, 0.75 * seconds, max_degrees, threads, fresh=graph is not start
-        )
+        rounds = min(200 + graph.bits.size // 15, 1500)
+        swapper.lower_waterfall(rounds, 0.75 * seconds, max_degrees, threads, fresh=graph is not start)
     repair = Repair(swapper, epsilon, size + 10, threads)
     repair.run(size, REPAIR_ROUNDS, began + 0.95 * seconds)
     repair.listen(min(0.1 / epsilon**size, 0.05 * seconds * BITS_A_SECOND / graph.n, 2e6))

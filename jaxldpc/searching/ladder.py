@@ -82,9 +82,9 @@ class Ladder:
         with ThreadPoolExecutor(1) as pool:
             pool.submit(warm_up)
             designer = Designer(replace(problem, target=FIRST_AIM * self.target), 2 * self.size, self.seed)
-            start = self._fresh(designer, None, Recipe())
+            start = self._fresh(designer, None, recipe := Recipe.first(n))
         examiner = Examiner(problem.epsilon, self.target, self.seed, self.threads, self._report)
-        record, recipe, misses = Record(), Recipe(), 0
+        record, misses = Record(), 0
         while start is not None:
             began, least = time.monotonic(), LEAST_SECONDS * self._owed()
             share = self.seconds / 8 if self.best_k else 0  # the first result should come soon

@@ -17,14 +17,17 @@ class Recipe(NamedTuple):
     depth: float = 1.0
     """The repaired size, as a multiple of the usual one."""
 
+    @classmethod
+    def first(cls, n: int) -> "Recipe":
+        """A long code gets few rounds of changes and gains little from them, so it starts at its design."""
+        return cls() if n <= 20_000 else cls(twos=0.85, density=0.0, reach=1.2)
+
     def neighbours(self, floor_bound: bool) -> list["Recipe"]:
         """One step away, the most promising first."""
         # Chosen changes find their own number of degree-2 bits, which the reach sets.
-        fewer_twos, more_twos = (
-            [("reach", -0.3, 0.4), ("reach", 0.3, 3.0)]
-            if self.reach
-            else [("twos", -0.15, 0.1), ("twos", 0.15, 1.0)]
-        )
+        fewer_twos, more_twos = ("reach", -0.3 * self.reach, 0.3), ("reach", 0.2 * self.reach, 3.0)
+        if not self.reach:
+            fewer_twos, more_twos = ("twos", -0.15, 0.1), ("twos", 0.15, 1.0)
         for_floor = [fewer_twos, ("depth", 0.1, 1.3)]
         for_waterfall = [("density", 0.04, 0.2), more_twos, ("density", -0.04, 0.0), ("depth", -0.1, 0.6)]
         found = []
@@ -52,7 +55,7 @@ class Record:
         return float(np.mean(self._scores[recipe][-3:]))
 
     def best(self) -> Recipe:
-        return max(self._scores, key=self.merit, default=Recipe())
+        return max(self._scores, key=self.merit)
 
     def parent(self, recipe: Recipe) -> Graph | None:
         """The graph to go on from. Another density, or blind swaps, need a fresh one."""
