@@ -47,10 +47,6 @@ class StoppingSets:
 def inspect(code: Code) -> MatrixFacts:
     graph = Graph.from_matrix(code.matrix)
     (checks, n), found = code.matrix.shape, rank(graph)
-    sides = (
-        np.unique(degrees, return_counts=True) for degrees in (graph.bit_degrees(), graph.check_degrees())
-    )
-    counts = NodeCounts._make(dict(zip(d.tolist(), c.tolist(), strict=True)) for d, c in sides)
     punctured = len(code.punctured)
     return MatrixFacts(
         n,
@@ -61,7 +57,7 @@ def inspect(code: Code) -> MatrixFacts:
         n - found,
         (n - found) / (n - punctured),
         girth(graph),
-        counts,
+        graph.counts(),
     )
 
 
