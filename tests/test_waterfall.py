@@ -89,7 +89,8 @@ def test_swaps_lower_the_waterfall_and_free_degrees_lower_it_further():
         swapper.lower_waterfall(120, np.inf, max_degrees)
         graphs.append(swapper.graph)
     random, swapped, free = graphs
-    assert np.array_equal(swapped.bit_degrees(), random.bit_degrees()) and swapped.counts() == random.counts()
+    assert np.array_equal(swapped.bit_degrees(), random.bit_degrees())
+    assert np.array_equal(swapped.check_degrees(), random.check_degrees())
     assert swapped.matrix().max() == free.matrix().max() == 1 and free.matrix().shape == random.matrix().shape
     assert set(free.counts().variables) <= set(range(2, 14)) and set(free.counts().checks) <= set(
         range(2, 11)

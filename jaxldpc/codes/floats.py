@@ -8,28 +8,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, overload
+
+from jaxldpc.codes.vectors import Vector
 
 WIDTH = 16
-_VECTOR, _I32 = ir.VectorType(ir.FloatType(), WIDTH), ir.IntType(32)
-
-
-class _Floats(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="jaxldpc.Floats")
-
-
-_floats = _Floats()
-
-
-@register_model(_Floats)
-class _FloatsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, WIDTH), order))
+_floats = Vector(ir.FloatType(), WIDTH)
 
 
 def _operand(context: Any, builder: Any, signature: Any, arguments: Any, index: int) -> Any:
@@ -37,19 +21,15 @@ def _operand(context: Any, builder: Any, signature: Any, arguments: Any, index: 
     if signature.args[index] == _floats:
         return arguments[index]
     number = context.cast(builder, arguments[index], signature.args[index], types.float32)
-    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _I32(0)), [0] * WIDTH)
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(WIDTH))]), _VECTOR.as_pointer())
+    return _floats.fill(builder, number)
 
 
 @intrinsic
 def get(_: Any, array: Any, row: Any) -> Any:
     """``array.reshape(-1, 16)[row]`` of a C-contiguous float32 array."""
-    return _floats(array, row), lambda c, b, s, a: b.load(_address(c, b, s, a), align=4, typ=_VECTOR)
+    return _floats(array, row), lambda c, b, s, a: b.load(
+        _floats.address(c, b, s, a), align=4, typ=_floats.llvm
+    )
 
 
 @intrinsic
@@ -58,7 +38,7 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         where = context, builder, signature, arguments
-        builder.store(_operand(*where, 2), _address(*where), align=4)
+        builder.store(_operand(*where, 2), _floats.address(*where), align=4)
         return context.get_dummy_value()
 
     return types.none(array, row, value), generate
@@ -77,8 +57,8 @@ def total(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums = arguments[0]
         for step in (8, 4, 2, 1):
-            sums = builder.fadd(sums, _shuffle(builder, sums, [i ^ step for i in range(WIDTH)]))
-        return builder.extract_element(sums, _I32(0))
+            sums = builder.fadd(sums, _floats.shuffle(builder, sums, [i ^ step for i in range(WIDTH)]))
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
     return types.float32(vector), generate
 

@@ -10,26 +10,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, overload
+
+from jaxldpc.codes.vectors import Vector
 
 WORDS = 8
 LANES = 64 * WORDS
-_I64 = ir.IntType(64)
-_VECTOR = ir.VectorType(_I64, WORDS)
-
-
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="jaxldpc.Lanes")
-
-
-_lanes = _Lanes()
-
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+_lanes = Vector(ir.IntType(64), WORDS)
 
 
 def aligned_rows(count: int) -> np.ndarray:
@@ -39,21 +26,12 @@ def aligned_rows(count: int) -> np.ndarray:
     return raw[skip : skip + count * WORDS].reshape(count, WORDS)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, _I64(WORDS))]), _VECTOR.as_pointer())
-
-
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WORDS), None))
-
-
 @intrinsic
 def load(_: Any, rows: Any, index: Any) -> Any:
     """``rows[index]`` of a C-contiguous uint64 array with 8 columns."""
-    return _lanes(rows, index), lambda c, b, s, a: b.load(_address(c, b, s, a), align=8, typ=_VECTOR)
+    return _lanes(rows, index), lambda c, b, s, a: b.load(
+        _lanes.address(c, b, s, a), align=8, typ=_lanes.llvm
+    )
 
 
 @intrinsic
@@ -61,7 +39,7 @@ def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
     """``rows[index] = value``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _lanes.address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
     return types.none(rows, index, value), generate
@@ -70,7 +48,7 @@ def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """The same integer in all 8 words."""
-    return _lanes(types.int64), lambda c, b, s, a: _splat(b, a[0])
+    return _lanes(types.int64), lambda c, b, s, a: _lanes.fill(b, a[0])
 
 
 @intrinsic
@@ -78,7 +56,7 @@ def any_lane(_: Any, value: Any) -> Any:
     """Whether any bit is set."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        nonzero = builder.icmp_unsigned("!=", arguments[0], ir.Constant(_VECTOR, None))
+        nonzero = builder.icmp_unsigned("!=", arguments[0], ir.Constant(_lanes.llvm, None))
         return builder.icmp_unsigned("!=", builder.bitcast(nonzero, ir.IntType(WORDS)), ir.IntType(WORDS)(0))
 
     return types.boolean(value), generate

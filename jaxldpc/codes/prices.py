@@ -156,7 +156,8 @@ def _shares(market: Market) -> Any:
 
 @kernel
 def _knots(market: Market, p: int, q: int) -> bool:
-    m, real = market.messages, market.checks[np.array([p, q])] < len(market.check_gains) - 1
+    m, no_check = market.messages, len(market.check_gains) - 1
+    real = market.checks[p] < no_check, market.checks[q] < no_check
     old = max(tightness(m, p, p) * real[0], tightness(m, q, q) * real[1])
     return max(tightness(m, p, q) * real[1], tightness(m, q, p) * real[0]) > max(old, KNOT * market.epsilon)
 
