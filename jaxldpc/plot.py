@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxldpc.ensemble import rate
-from jaxldpc.errors import InputError, RequirementError
+from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.ensembles.pair import rate
 from jaxldpc.results import Analysis, Design
 
 if TYPE_CHECKING:
-    from jaxldpc.codes.simulation import Simulation
+    from jaxldpc.simulation.tally import Simulation
 
 
 def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes | None = None) -> Figure:
@@ -144,7 +144,7 @@ def _span(analysis: Analysis, epsilons: Sequence[float]) -> tuple[float, float]:
 
 def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> float:
     """Draw the three curves and the threshold, and return the total's lowest value."""
-    from jaxldpc.assessment import curve
+    from jaxldpc.tasks.assessment import curve
 
     epsilons = np.linspace(low, high, 100)
     parts = curve(analysis, epsilons)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxldpc.ensemble import Ensemble
-from jaxldpc.problem import Problem
+from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.problem import Problem
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from jaxldpc.codes.inspection import MatrixFacts, StoppingSets
-    from jaxldpc.counts import NodeCounts
+    from jaxldpc.ensembles.counts import NodeCounts
+    from jaxldpc.matrices.inspection import MatrixFacts, StoppingSets
     from jaxldpc.model.bounds import RateBounds
 
 

@@ -6,7 +6,8 @@ import jax
 import pytest
 
 import jaxldpc as jl
-from jaxldpc import cli, compiled
+from jaxldpc import cli
+from jaxldpc.base import compiled
 from tests.support import EXAMPLE_1
 
 jax.config.update("jax_enable_x64", True)

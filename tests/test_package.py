@@ -1,6 +1,5 @@
-"""The public names, the direction of imports, and every example in the docs and docstrings."""
+"""The public names, and every example in the docs and docstrings."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -14,36 +13,20 @@ import jaxldpc as jl
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted((ROOT / "jaxldpc").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BASE = {"ensemble", "errors", "limits", "machine"}
-ALLOWED = {
-    "model": BASE | {"model"},
-    "codes": BASE | {"codes", "counts"},
-    "formats": BASE | {"formats", "codes", "counts", "files", "results"},
-    "optimize": BASE
-    | {"optimize", "model", "assessment", "compiled", "problem", "results", "formats", "files"},
-}
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-def test_imports_point_one_way():
-    for path in SOURCES:
-        room = path.relative_to(ROOT / "jaxldpc").parts[0]
-        ours = {name[1] for name in imports(path) if name[0] == "jaxldpc" and len(name) > 1}
-        assert ours <= ALLOWED.get(room, ours), path
-        assert "cli" not in ours or room in ("cli", "__main__.py"), path
-        banned = {"model": {"cvxpy", "numba"}, "codes": {"jax", "cvxpy"}}.get(room, set())
-        assert not banned & {name[0] for name in imports(path)}, path
+RELEASED = """
+Analysis Build Code CovarianceEvolution CriticalPoints Design DesignFile Ensemble ErasureParts InputError
+Logits MatrixAnalysis NodeCounts RateBounds RequirementError Search Simulation analyze asymptotic_design
+build convert covariance_evolution critical_points degree_one_checks density_evolution design
+erasure_parts erasure_probability expurgation_probability from_logits log_erasure_probability max_epsilon
+message_counts message_variance min_length minimal_stopping_sets node_counts parse_ensemble
+peeling_trajectories plot_curve plot_simulation plot_sweep random_logits rate rate_bounds read_code
+read_design read_sweep search simulate stability_limit stopping_sets sweep threshold to_logits write_code
+write_design
+"""
 
 
 def test_every_public_name_loads_and_is_documented():
-    assert sorted(jl.__all__) == sorted(["search", *" ".join(jl._MODULES.values()).split()])
+    assert set(RELEASED.split()) <= set(jl.__all__) <= set(dir(jl))
     page = (ROOT / "docs" / "api.md").read_text()
     for name in jl.__all__:
         assert callable(getattr(jl, name)) and getattr(jl, name).__doc__

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from jaxldpc import __version__
+from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.cli import analyze, build, convert, design, search, simulate, sweep
-from jaxldpc.errors import InputError, RequirementError
 
 app = typer.Typer(
     add_completion=False,

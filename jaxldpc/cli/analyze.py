@@ -5,9 +5,8 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc import limits
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, source, tables
+from jaxldpc.base import limits
+from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.formats.records import analysis_record, matrix_record
 from jaxldpc.results import Analysis, MatrixAnalysis
 

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, source, tables
+from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.results import Note
 
 
@@ -28,8 +27,8 @@ def convert(
         source.orientation_notes(code, orientation) + [Note("lost", f"{w.message}.") for w in caught]
     )
     runtime.wrote(out)
-    from jaxldpc.codes.graph import Graph
-    from jaxldpc.codes.structure import rank
+    from jaxldpc.matrices.elimination import rank
+    from jaxldpc.matrices.graph import Graph
 
     (checks, n), found = code.matrix.shape, rank(Graph.from_matrix(code.matrix))
     if as_json:

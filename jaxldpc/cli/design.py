@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc import files, limits
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, tables
+from jaxldpc.base import files, limits
+from jaxldpc.cli import options as o, runtime, tables
+from jaxldpc.ensembles.problem import Problem
 from jaxldpc.formats.design_file import design_record
 from jaxldpc.formats.records import dumps
-from jaxldpc.problem import Problem
 from jaxldpc.results import Design
 
 VERIFY_BITS = 10**11
@@ -76,7 +75,7 @@ def design(
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         problem.check_attainable()
         runtime.start_jax()
-        from jaxldpc.optimize.design import solve
+        from jaxldpc.tasks.design import solve
 
         result = solve(problem, (), method, starts, seed, progress)
         record = design_record(result)

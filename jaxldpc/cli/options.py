@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxldpc import files, limits
-from jaxldpc.errors import InputError
+from jaxldpc.base import files, limits
+from jaxldpc.base.errors import InputError
 
 MAX_VALUES = 10_000
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")

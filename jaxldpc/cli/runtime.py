@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jaxldpc import files
-from jaxldpc.errors import RequirementError
+from jaxldpc.base import files
+from jaxldpc.base.errors import RequirementError
 from jaxldpc.formats.records import Record, dumps
 
 
@@ -19,7 +19,7 @@ def start_jax() -> None:
     import jax
     from platformdirs import user_cache_path
 
-    from jaxldpc import compiled
+    from jaxldpc.base import compiled
 
     jax.config.update("jax_enable_x64", True)
     compiled.keep_in(Path(os.environ.get("JAXLDPC_CACHE") or user_cache_path("jaxldpc")))

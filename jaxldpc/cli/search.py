@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, tables
+from jaxldpc.cli import options as o, runtime, tables
 
 
 def search(

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, source, tables
+from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.results import MatrixAnalysis
 
 

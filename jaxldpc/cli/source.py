@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxldpc import limits
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.cli import tables
-from jaxldpc.ensemble import Ensemble
-from jaxldpc.errors import InputError
+from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.formats.degrees import parse_ensemble
 from jaxldpc.formats.design_file import parse_design
 from jaxldpc.formats.text import is_json, read_bytes
 from jaxldpc.results import Note
 
 if TYPE_CHECKING:
-    from jaxldpc.codes.code import Code
+    from jaxldpc.matrices.code import Code
 
 
 class Source(NamedTuple):

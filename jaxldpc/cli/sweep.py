@@ -9,9 +9,8 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc.cli import options as o
-from jaxldpc.cli import runtime, tables
-from jaxldpc.errors import InputError
+from jaxldpc.base.errors import InputError
+from jaxldpc.cli import options as o, runtime, tables
 from jaxldpc.formats import sweep_file
 
 

@@ -7,12 +7,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaxldpc.ensemble import Ensemble
+from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.formats.records import counts_record
 from jaxldpc.results import Analysis, Note
 
 if TYPE_CHECKING:
-    from jaxldpc.counts import NodeCounts
+    from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.model.bounds import RateBounds
 
 Facts = list[tuple[str, str]]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from jaxldpc import limits
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats.tokens import Line
 
 

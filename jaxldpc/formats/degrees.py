@@ -2,9 +2,9 @@
 
 import re
 
-from jaxldpc import limits
-from jaxldpc.ensemble import Degrees, Ensemble
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.pair import Degrees, Ensemble
 
 PERSPECTIVES = ("edge", "node")
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from scipy import sparse
 
-from jaxldpc import limits
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 
 MAX_CELLS = 200_000_000
 

@@ -4,9 +4,9 @@ import json
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from jaxldpc import files, limits
-from jaxldpc.ensemble import Ensemble
-from jaxldpc.errors import InputError
+from jaxldpc.base import files, limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.formats.records import Record, analysis_record, dumps
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.results import Design

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxldpc import files, limits
-from jaxldpc.codes.code import Code, as_code
-from jaxldpc.errors import InputError
+from jaxldpc.base import files, limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats import alist, dense, qc, scipy_files
 from jaxldpc.formats.text import decode, is_json, read_bytes
 from jaxldpc.formats.tokens import content_lines, integer_lines
+from jaxldpc.matrices.code import Code, as_code
 
 _WRITERS: dict[str, Callable[[Code], bytes]] = {
     ".alist": lambda code: alist.dump(code.matrix).encode(),

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from jaxldpc import limits
-from jaxldpc.codes.code import Code
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats.tokens import Line
+from jaxldpc.matrices.code import Code
 
 
 def parse(lines: list[Line]) -> Code:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jaxldpc.results import Analysis, MatrixAnalysis
 
 if TYPE_CHECKING:
-    from jaxldpc.counts import NodeCounts
+    from jaxldpc.ensembles.counts import NodeCounts
 
 Record = dict[str, Any]
 

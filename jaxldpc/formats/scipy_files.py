@@ -9,11 +9,11 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from jaxldpc import limits
-from jaxldpc.codes.code import Code
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats.text import MAX_FILE_BYTES
 from jaxldpc.formats.tokens import content_lines, integer_lines
+from jaxldpc.matrices.code import Code
 
 BANNER = re.compile(r"%+ *MatrixMarket\W+matrix\W+(\w+)\W+(\w+)\W+([\w-]+)", re.I)
 _PUNCTURED = "punctured columns:"

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from jaxldpc import files
+from jaxldpc.base import files
 from jaxldpc.formats.design_file import FORMAT_VERSION
 from jaxldpc.formats.matrix_file import check_random_name, write_code
 from jaxldpc.formats.records import Record, counts_record, dumps

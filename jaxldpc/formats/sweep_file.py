@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from jaxldpc import files, limits
-from jaxldpc.errors import InputError
+from jaxldpc.base import files, limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats.design_file import check_version
 from jaxldpc.formats.records import Record, dumps
 from jaxldpc.formats.text import decode, read_bytes

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from jaxldpc.errors import InputError
-from jaxldpc.files import PathLike
+from jaxldpc.base.errors import InputError
+from jaxldpc.base.files import PathLike
 
 MAX_FILE_BYTES = 2**30
 

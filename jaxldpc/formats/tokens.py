@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxldpc.errors import InputError
+from jaxldpc.base.errors import InputError
 
 _SEPARATORS = str.maketrans(",;\t\"'|", "      ")
 _INTEGERS = re.compile(r"(?: *[-+]?[0-9]{1,18}(?![0-9+-]))* *")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom, norm
 
-from jaxldpc import limits
+from jaxldpc.base import limits
 
 
 class RateBounds(NamedTuple):

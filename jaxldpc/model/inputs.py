@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc import limits
-from jaxldpc.ensemble import SUM_TOLERANCE, Ensemble
-from jaxldpc.errors import InputError
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.pair import SUM_TOLERANCE, Ensemble
 
 T = TypeVar("T")
 

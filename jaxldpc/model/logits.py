@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxldpc import limits
-from jaxldpc.ensemble import Ensemble
+from jaxldpc.base import limits
+from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model import inputs
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxldpc.ensemble import Ensemble
+from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model.logits import Logits, from_logits
 from jaxldpc.optimize.batch import over_starts
 from jaxldpc.optimize.program import GAP, JUMPS, LOG_P, RATE, Program, Rows

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
-from jaxldpc import limits
-from jaxldpc.ensemble import Ensemble, rate
-from jaxldpc.errors import RequirementError
-from jaxldpc.problem import Problem
+from jaxldpc.base import limits
+from jaxldpc.base.errors import RequirementError
+from jaxldpc.ensembles.pair import Ensemble, rate
+from jaxldpc.ensembles.problem import Problem
 
 _GRID, _MIXES = 400, 16
 

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxldpc.compiled import compiled
-from jaxldpc.machine import cores
+from jaxldpc.base.compiled import compiled
+from jaxldpc.base.machine import cores
 
 CPU_LANES = 16
 """Starts in one vmap on a CPU: few, so that the work stays in cache and finished starts cost little."""

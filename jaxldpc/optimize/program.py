@@ -22,13 +22,14 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
-from jaxldpc.ensemble import Ensemble, rate
-from jaxldpc.errors import InputError
-from jaxldpc.model import inputs, roots
-from jaxldpc.model.approximation import Model
-from jaxldpc.model.density import cycle_growth, gain
-from jaxldpc.model.passage import Repaired
-from jaxldpc.problem import Problem
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.pair import Ensemble, rate
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.model import inputs
+from jaxldpc.model.erasure import roots
+from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.erasure.density import cycle_growth, gain
+from jaxldpc.model.erasure.passage import Repaired
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3

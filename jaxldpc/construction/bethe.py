@@ -1,0 +1,200 @@
+"""The chance that decoding stalls on one particular graph, from its Bethe free energy.
+
+Message passing under a tilt gives the exponent of the chance of a stall with s bits left. It is the
+first-passage model's saddle point, with four messages (x, w, y, z) on each edge in place of four numbers.
+The exponent is stationary in the messages, so they also price every change of an edge.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.floats import WIDTH, at_least, at_most, filled, get, put
+from jaxldpc.native.kernel import kernel
+
+POINTS = WIDTH
+"""The sizes of residue that are followed at once."""
+_X, _W, _Y, _Z = range(4)
+ITERATIONS = 7
+"""In each refresh, if there were no damping."""
+DAMPING, MOST_DAMPING, SETTLED = 0.4, 0.93, 0.003
+"""Undamped, the messages of the steepest sizes swing for ever. Damping rises while a mean is unsettled."""
+_TINY, _NEGLIGIBLE = 1e-6, 1e-24
+"""Floors under a message and a product. Subnormal numbers would be slow."""
+
+
+class Stalls:
+    """The messages of a graph, one row for each socket, and what follows from them.
+
+    The edges come first, in the order of ``graph.bits``. Each bit and then each check has a spare socket,
+    joined to nothing, and the last socket has neither a bit nor a check. So exchanging two sockets' bits
+    can swap two edges, or move, add or delete one.
+    """
+
+    def __init__(self, graph: Graph, epsilon: float, smallest: float) -> None:
+        """It follows residues from about ``smallest`` bits up to nearly all that the channel erases."""
+        degrees = graph.check_degrees()
+        self.epsilon, self.smallest, self._u = epsilon, smallest, np.ones(POINTS, np.float32)
+        self._damping = DAMPING
+        self._lowest = min(np.sqrt(2.5 * smallest / (degrees @ (degrees - 1))), epsilon / 2)
+        self.messages = np.array([[self.means, self.means**2 / epsilon, self._u, self._u]], np.float32)
+        self.keep(np.zeros(graph.bits.size, int), graph)
+        for _ in range(15):
+            self.refresh(graph)
+
+    @property
+    def means(self) -> np.ndarray:
+        """The mean of x at each size. Unlike the tilt, it rises with the size, so it can hold each still."""
+        return np.linspace(self._lowest**0.5, self.epsilon**0.5, POINTS) ** 2
+
+    def keep(self, sockets: np.ndarray, graph: Graph) -> None:
+        """Start the edges of ``graph`` from the messages of these sockets."""
+        messages = np.zeros((sockets.size + graph.n + graph.check_start.size, 4, POINTS), np.float32)
+        np.take(self.messages, sockets, axis=0, out=messages[: sockets.size], mode="clip")
+        messages[sockets.size :, _Y:] = 1.0
+        self.messages = messages
+
+    def refresh(self, graph: Graph) -> None:
+        """Update the messages, the log of the waterfall (up to a constant), and each size's share of it."""
+        sizes, free, misses = _iterate(graph, self.epsilon, self.means, self._u, self.messages, self._damping)
+        if misses.max() > SETTLED:
+            self._damping = min(0.8 * self._damping + 0.2, MOST_DAMPING)
+        with np.errstate(all="ignore"):
+            # The smallest size drifts as the graph changes. The exponent is stationary in u, so it can be
+            # read at the size that is wanted.
+            drift = np.clip(np.nan_to_num(self.smallest / sizes[0], nan=1.0), 0.7, 1.4)
+            sizes[0] *= drift
+            # The first-passage model's clock runs about evenly in the log odds of the erasures left.
+            done = np.maximum(1 - sizes / (self.epsilon * graph.n), 0.1)
+            logs = (
+                free
+                - sizes * np.log(self._u, dtype=float)
+                + np.log(np.abs(np.gradient(np.log(sizes))) / done)
+            )
+            logs = np.where(np.isfinite(logs), logs, -1e300)
+            self.log_total = float(np.logaddexp.reduce(logs))
+            self.shares = np.exp(logs - self.log_total).astype(np.float32)
+        self._lowest = min(self._lowest * drift**0.15, self.epsilon / 2)
+
+    def gains(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+        """About how much of a change in one message a bit, or a check, passes on to another, at each size.
+
+        Each table ends in a row of zeros, for sockets that have no such node.
+        """
+        bits, checks = np.split(self.messages[graph.bits.size : -1], [graph.n])
+        alone = np.float32(self.epsilon) * self._u
+        return (
+            alone * _all_but_two(np.minimum(bits[:, _X] / alone, 1), graph.bit_degrees()),
+            _all_but_two(1 - checks[:, _Z], graph.check_degrees()),
+        )
+
+
+def _all_but_two(products: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """From a product over each node's edges, about that over all but two of them."""
+    powers = np.maximum(1 - 2 / degrees[:, None], 0, dtype=np.float32)
+    return np.pad(np.maximum(products, 1e-12) ** powers, ((0, 1), (0, 0)))
+
+
+@kernel
+def ratio(m: np.ndarray, p: int, q: int) -> Any:
+    """What exchanging two sockets' bits does to the chance of a stall at each size."""
+    return _edge(m, p, q) * _edge(m, q, p) / (_edge(m, p, p) * _edge(m, q, q))
+
+
+@kernel
+def tightness(m: np.ndarray, p: int, q: int) -> float:
+    """About the chance that an edge from socket p's bit to socket q's check lies in the smallest residue."""
+    return m[p, _X, 0] * m[q, _Z, 0]
+
+
+@kernel
+def exchange(m: np.ndarray, shares: np.ndarray, p: int, q: int) -> None:
+    """Let two sockets' bits take their messages with them."""
+    put(shares, 0, get(shares, 0) * ratio(m, p, q))
+    for row in (_X, _W):
+        moved = get(m, 4 * p + row)
+        put(m, 4 * p + row, get(m, 4 * q + row))
+        put(m, 4 * q + row, moved)
+
+
+@kernel
+def _edge(m: np.ndarray, p: int, q: int) -> Any:
+    """The weight of an edge from socket p's bit to socket q's check."""
+    return 1 - get(m, 4 * p + _X) * (1 - get(m, 4 * q + _Z)) + get(m, 4 * p + _W) * (1 - get(m, 4 * q + _Y))
+
+
+@kernel
+def _iterate(
+    graph: Graph, epsilon: float, means: np.ndarray, u: np.ndarray, m: np.ndarray, damping: float
+) -> np.ndarray:
+    """Returns each size, its free energy, and how far its mean of x was from the one wanted."""
+    n, checks, bits = graph.bit_start.size - 1, graph.check_start.size - 1, graph.bits
+    edges, result = bits.size, np.zeros((3, POINTS))
+    products, factors = np.empty((2 * n, POINTS), np.float32), np.empty((len(m), POINTS), np.float32)
+    steer, iterations = np.ones(POINTS, np.float32), round(ITERATIONS / (1 - damping))
+    for iteration in range(iterations):
+        products.fill(epsilon)
+        for c in range(checks):
+            first, last = np.int64(graph.check_start[c]), np.int64(graph.check_start[c + 1])
+            clear, odds = filled(1), filled(0)
+            for p in range(first, last):
+                x = get(m, 4 * p + _X)
+                x = at_most(x * get(steer, 0) / (1 + x * (get(steer, 0) - 1)), 1 - _TINY)
+                put(m, 4 * p + _X, x)
+                clear, odds = (
+                    at_least(clear * (1 - x), _NEGLIGIBLE),
+                    odds + (get(m, 4 * p + _W) - x) / (1 - x),
+                )
+            for p in range(first, last):
+                x, v = get(m, 4 * p + _X), int(bits[p])
+                inverse = 1 / (1 - x)
+                y, z = _from_check(m, p, clear * inverse, odds - (get(m, 4 * p + _W) - x) * inverse)
+                put(products, 2 * v, at_least(get(products, 2 * v) * y, _NEGLIGIBLE))
+                put(products, 2 * v + 1, at_least(get(products, 2 * v + 1) * z, _NEGLIGIBLE))
+            _from_check(m, edges + n + c, clear, odds)
+            put(factors, edges + n + c, 1 + clear * odds)
+        if iteration == iterations - 1:
+            break
+        sums = filled(0)
+        for p in range(edges):
+            v = int(bits[p])
+            reached = get(products, 2 * v) / get(m, 4 * p + _Y)
+            inside = get(u, 0) * get(products, 2 * v + 1) / get(m, 4 * p + _Z)
+            norm = (1 - damping) / at_least(1 - reached + inside, _TINY)
+            x = damping * get(m, 4 * p + _X) + inside * norm
+            put(m, 4 * p + _X, x)
+            put(m, 4 * p + _W, damping * get(m, 4 * p + _W) + reached * norm)
+            sums += x
+        put(steer, 0, sums)
+        for k in range(POINTS):  # steer u and x towards the mean of x that is wanted
+            steer[k] = means[k] * edges / steer[k]
+            u[k] *= steer[k] ** 0.7
+            result[2, k] = abs(steer[k] - 1)
+
+    for p in range(edges):
+        put(factors, p, 1 / _edge(m, p, p))
+    for v in range(n):
+        reached, inside = get(products, 2 * v), get(u, 0) * get(products, 2 * v + 1)
+        put(factors, edges + v, 1 - reached + inside)
+        put(m, 4 * (edges + v) + _X, inside / get(factors, edges + v))
+        put(m, 4 * (edges + v) + _W, reached / get(factors, edges + v))
+        for k in range(POINTS):
+            result[0, k] += m[edges + v, _X, k]
+    running = np.ones(POINTS)
+    for p in range(len(m) - 2, -1, -1):
+        for k in range(POINTS):
+            running[k] *= factors[p, k]
+            if p % 32 == 0:  # logarithms are slow, so it takes few
+                result[1, k], running[k] = result[1, k] + np.log(running[k]), 1.0
+    return result
+
+
+@kernel
+def _from_check(m: np.ndarray, p: int, clear: Any, odds: Any) -> tuple[Any, Any]:
+    """Set y and z, from the product of 1 − x and the sum of (w − x)/(1 − x) over the check's other edges."""
+    norm = 1 / (1 + clear * odds)
+    y, z = at_least(1 - clear * norm, _TINY), at_least((1 - clear) * norm, _TINY)
+    put(m, 4 * p + _Y, y)
+    put(m, 4 * p + _Z, z)
+    return y, z

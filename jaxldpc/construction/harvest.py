@@ -1,0 +1,97 @@
+"""Find the stopping sets that make a floor, by decoding on a channel tilted towards them.
+
+Such sets are made of low-degree bits. Erasing those bits more often and the others less often keeps the
+decoder clear of its waterfall, and hits a set hundreds of times sooner than the real channel does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.decoding.peeling import component, erase, failed_bits, peel
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.matrices.sets import shrink
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, lowest_bit, splat, store
+from jaxldpc.native.workers import in_order
+
+DECAY = 0.55
+"""Each further degree multiplies a bit's erasure probability by this."""
+RESIDUE = 96
+"""A connected residue of this many bits is the waterfall's, and is not examined."""
+_TASKS = 4
+
+
+class Harvest(NamedTuple):
+    """Minimal stopping sets, once for each time that they were hit."""
+
+    sets: np.ndarray
+    frames: int
+    small: float
+    """The share of frames that left a small residue."""
+    large: float
+    """The share that left a large one."""
+
+
+def tilted(graph: Graph, level: float) -> np.ndarray:
+    """Each bit's erasure probability, rounded to a few binary digits, which are cheaper to draw."""
+    degrees, steps = graph.bit_degrees(), 2.0 ** np.ceil(np.log2(64 / level))
+    return np.round(np.minimum(level * DECAY ** (degrees - degrees.min()), 0.94) * steps) / steps
+
+
+def harvest(
+    graph: Graph, probability: np.ndarray, batches: int, width: int, key: np.uint64, threads: int
+) -> Harvest:
+    """Decode ``batches`` of 512 frames, and keep the sets of at most ``width`` bits."""
+    each = -(-batches // _TASKS)
+    # Bits that are never erased are left out of the graph.
+    used = np.flatnonzero(probability > 0)
+    core = Graph.from_matrix(graph.matrix()[:, used])
+
+    def work(task: int) -> tuple[np.ndarray, int, int]:
+        rows = np.empty((each * LANES, width), np.int32)
+        scratch = aligned_rows(core.n), aligned_rows(core.n)
+        count, small, large = _harvest(core, probability[used], key, task * each, each, *scratch, rows)
+        return np.append(used, -1).astype(np.int32)[rows[:count]], small, large
+
+    sets, small, large = zip(*in_order(work, range(_TASKS), threads), strict=True)
+    frames = _TASKS * each * LANES
+    return Harvest(np.concatenate(sets), frames, sum(small) / frames, sum(large) / frames)
+
+
+@kernel
+def _harvest(
+    graph: Graph,
+    probability: np.ndarray,
+    key: np.uint64,
+    first: int,
+    batches: int,
+    erased: np.ndarray,
+    seen: np.ndarray,
+    rows: np.ndarray,
+) -> tuple[int, int, int]:
+    active, left = np.empty(graph.check_start.size, np.uint32), np.empty(probability.size + 1, np.int64)
+    members, scratch = np.empty(RESIDUE, np.int64), np.zeros((2, graph.check_start.size), np.int64)
+    count = small = large = 0
+    for batch in range(first, first + batches):
+        erase(erased, probability, key, batch)
+        if not peel(graph, erased, active):
+            continue
+        stuck = left[: failed_bits(erased, left)]
+        for v in stuck:
+            store(seen, v, splat(0))
+        for w in range(WORDS):
+            flooded = np.uint64(0)
+            for v in stuck:
+                while erased[v, w] & ~seen[v, w] & ~flooded:
+                    bit = lowest_bit(erased[v, w] & ~seen[v, w] & ~flooded)
+                    size = component(graph, erased, seen, v, 64 * w + bit, members)
+                    if size == RESIDUE:
+                        flooded, large = flooded | (np.uint64(1) << np.uint64(bit)), large + 1
+                        continue
+                    size, small = shrink(graph, members, size, scratch[0], scratch[1]), small + 1
+                    if size <= rows.shape[1] and count < len(rows):
+                        for i in range(rows.shape[1]):  # a slice would take seconds longer to compile
+                            rows[count, i] = members[i] if i < size else -1
+                        count += 1
+    return count, small, large

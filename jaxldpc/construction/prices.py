@@ -1,0 +1,168 @@
+"""The price of exchanging two sockets' bits, as a change in the log of the waterfall.
+
+It has two parts. The Bethe free energy sees the graph as a tree. Each cycle then adds to the chance of a
+stall, in proportion to the gain around it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxldpc.construction.bethe import POINTS, exchange, ratio, tightness
+from jaxldpc.matrices.graph import Graph, multiplicity
+from jaxldpc.native.floats import get, put, total
+from jaxldpc.native.kernel import below, kernel, word
+
+CYCLE_PRICE = 0.7
+"""The loop series would give 1, but the gains are rough. Anything from 0.35 to 1 does about as well."""
+KNOT = 0.25
+"""Residues below the smallest size have no price, so a knot of bits that always stalls would look free. To
+keep one from growing, no new edge may be tighter than this share of ε, unless it replaces a tighter one."""
+PATHS = 8000
+"""The most paths that are followed from one node."""
+
+
+class Market(NamedTuple):
+    """What prices a change. A socket without a bit has bit n, and one without a check has check m."""
+
+    epsilon: float
+    messages: np.ndarray
+    shares: np.ndarray
+    bits: np.ndarray
+    checks: np.ndarray
+    bit_gains: np.ndarray
+    check_gains: np.ndarray
+
+
+class Rules(NamedTuple):
+    """How widely to look for a partner."""
+
+    tries: int
+    faint: float
+    """A path with less gain than this is followed no further."""
+    max_var_degree: int = 0
+    """With 0 no degree changes. Otherwise degrees may move between 2 and the two limits."""
+    max_check_degree: int = 0
+
+
+@kernel
+def offers(graph: Graph, market: Market, rules: Rules, key: np.uint64, count: int) -> np.ndarray:
+    """For ``count`` random sockets, a row: the socket, its best partner, the price, and the cycles' part."""
+    found = np.empty((count, 4))
+    for i in range(count):
+        p = below(key, i, market.bits.size if rules.max_var_degree else graph.bits.size)
+        found[i, 0] = p
+        found[i, 1], found[i, 2], found[i, 3] = best_partner(graph, market, rules, p, word(~key, i))
+    return found
+
+
+@kernel
+def accept(market: Market, offered: np.ndarray, room: float) -> float:
+    """Make the exchanges that still pay, and return the cycles' part of their prices.
+
+    Their mean squared effects on the sizes add up to at most ``room``. No node changes twice, so the graph
+    that they were priced on still says which are allowed.
+    """
+    bits, checks, cycles = market.bits, market.checks, 0.0
+    used_bits = np.zeros(len(market.bit_gains), np.bool_)
+    used_checks = np.zeros(len(market.check_gains), np.bool_)
+    for row in offered:
+        p, q, shares = int(row[0]), int(row[1]), _shares(market)
+        used_bits[-1] = used_checks[-1] = False
+        used = used_bits[bits[p]] | used_bits[bits[q]] | used_checks[checks[p]] | used_checks[checks[q]]
+        effect = ratio(market.messages, p, q) - 1
+        square = total(shares * effect * effect)
+        if row[2] < 0 and row[3] + total(shares * effect) < 0 and square < room and not used:
+            used_bits[bits[p]] = used_bits[bits[q]] = used_checks[checks[p]] = used_checks[checks[q]] = True
+            exchange(market.messages, market.shares, p, q)
+            bits[p], bits[q] = bits[q], bits[p]
+            cycles, room = cycles + row[3], room - square
+    return cycles
+
+
+@kernel
+def best_partner(
+    graph: Graph, market: Market, rules: Rules, p: int, key: np.uint64
+) -> tuple[int, float, float]:
+    """The cheapest of a random run of sockets, its price, and the cycles' part of that.
+
+    The cycles that the partner's own edge lies on are not credited.
+    """
+    v, c, shares = market.bits[p], market.checks[p], _shares(market)
+    n, m = len(market.bit_gains) - 1, len(market.check_gains) - 1
+    bit_side = graph.bit_start, graph.checks, market.bit_gains
+    check_side = graph.check_start, graph.bits, market.check_gains
+    to_checks = cycle_gains(bit_side, check_side, v, c, shares, rules.faint)
+    to_bits = cycle_gains(check_side, bit_side, c, v, shares, rules.faint)
+    sockets = market.bits.size if rules.max_var_degree else graph.bits.size
+    q = chosen = below(key, 0, sockets)
+    best, chosen_cycles = np.inf, 0.0
+    for j in range(min(rules.tries, sockets), 0, -1):
+        q = q + 1 if q + 1 < sockets else 0
+        q = sockets - 1 if j == 1 and rules.max_var_degree else q  # the empty socket deletes an edge
+        w, d = market.bits[q], market.checks[q]
+        cycles = CYCLE_PRICE * (to_checks[d] + to_bits[w] - to_checks[c])
+        price = cycles + total(shares * (ratio(market.messages, p, q) - 1))
+        if price < best and w != v and d != c:
+            more_checks, more_bits = int(d < m) - int(c < m), int(w < n) - int(v < n)
+            if (
+                _fits(graph.bit_start, v, more_checks, rules.max_var_degree)
+                and _fits(graph.bit_start, w, -more_checks, rules.max_var_degree)
+                and _fits(graph.check_start, c, more_bits, rules.max_check_degree)
+                and _fits(graph.check_start, d, -more_bits, rules.max_check_degree)
+                and not (v < n and multiplicity(graph, v, d))
+                and not (w < n and multiplicity(graph, w, c))
+                and not _knots(market, p, q)
+            ):
+                chosen, best, chosen_cycles = q, price, cycles
+    return chosen, best, chosen_cycles
+
+
+@kernel
+def cycle_gains(near: tuple, far: tuple, root: int, barred: int, shares: Any, faint: float) -> np.ndarray:
+    """For each node of the far side, the gain of the cycles that an edge to it from ``root`` would close.
+
+    A side is its nodes' starts, neighbours and gains. The edge from ``root`` to ``barred`` is taken as gone.
+    """
+    (start, links, gains), (far_start, far_links, far_gains) = near, far
+    closed = np.zeros(len(far_gains))
+    ends, carried = np.empty((PATHS, 2), np.int64), np.empty((PATHS, POINTS), np.float32)
+    ends[0, 0], ends[0, 1], done, count = root, barred, 0, int(root < start.size - 1)
+    put(carried, 0, shares * get(gains, root))
+    while done < count:
+        node, last, gain = ends[done, 0], ends[done, 1], get(carried, done)
+        for i in range(start[node], start[node + 1]):
+            reached = links[i]
+            if reached == last:
+                continue
+            here = gain * get(far_gains, reached)
+            weight = total(here)
+            closed[reached] += weight
+            if weight > faint:
+                for j in range(far_start[reached], far_start[reached + 1]):
+                    further = far_links[j]
+                    if further != node and further != root and count < PATHS:
+                        ends[count, 0], ends[count, 1] = further, reached
+                        put(carried, count, here * get(gains, further))
+                        count += 1
+        done += 1
+    return closed
+
+
+@kernel
+def _shares(market: Market) -> Any:
+    return get(market.shares, 0) / total(get(market.shares, 0))
+
+
+@kernel
+def _knots(market: Market, p: int, q: int) -> bool:
+    m, no_check = market.messages, len(market.check_gains) - 1
+    real = market.checks[p] < no_check, market.checks[q] < no_check
+    old = max(tightness(m, p, p) * real[0], tightness(m, q, q) * real[1])
+    return max(tightness(m, p, q) * real[1], tightness(m, q, p) * real[0]) > max(old, KNOT * market.epsilon)
+
+
+@kernel
+def _fits(start: np.ndarray, node: int, change: int, most: int) -> bool:
+    """Whether a node's degree may change by this much."""
+    return change == 0 or node == start.size - 1 or 2 <= int(start[node + 1] - start[node]) + change <= most

@@ -1,0 +1,1 @@
+"""Ensembles as plain data: their degrees, whole node counts, and the design problem over them."""

@@ -1,0 +1,114 @@
+"""The degree distribution pair, its rate, and its two perspectives.
+
+Nothing here imports JAX: an `Ensemble` is a pytree because it is a NamedTuple.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+
+SUM_TOLERANCE = 0.005
+"""Coefficients rounded for print may miss a sum of 1 by this much."""
+MAX_DEGREE = 100_000
+"""The largest degree that can be stored. The model's own limits are lower."""
+
+Degrees = dict[int, float]
+
+
+class Ensemble(NamedTuple):
+    """An LDPC ensemble, as its two edge-perspective polynomials.
+
+    ``lam[i]`` is the coefficient of ``x**i`` in λ(x), that is, the fraction of edges on variable
+    nodes of degree ``i + 1``. ``rho`` is the same for checks. Each sums to 1, and entry 0 is 0.
+
+    The plain constructor checks nothing, so it accepts tracers. The class methods check and normalise.
+
+    >>> Ensemble.regular(3, 6).lam
+    array([0., 0., 1.])
+    """
+
+    lam: Any
+    rho: Any
+
+    @classmethod
+    def from_edge_degrees(cls, lam: Mapping[int, float], rho: Mapping[int, float]) -> "Ensemble":
+        """Build from two maps of node degree to fraction of edges."""
+        return cls(_coefficients("lambda", lam), _coefficients("rho", rho))
+
+    @classmethod
+    def from_node_degrees(cls, variables: Mapping[int, float], checks: Mapping[int, float]) -> "Ensemble":
+        """Build from two maps of node degree to fraction of nodes."""
+        sides = _coefficients("lambda", variables), _coefficients("rho", checks)
+        return cls(*(side * degrees(side) / (side @ degrees(side)) for side in sides))
+
+    @classmethod
+    def regular(cls, var_degree: int, check_degree: int) -> "Ensemble":
+        """The ensemble whose variables all have one degree, and whose checks all have another."""
+        return cls.from_edge_degrees({var_degree: 1.0}, {check_degree: 1.0})
+
+    def edge_degrees(self) -> tuple[Degrees, Degrees]:
+        """For variables and for checks, each degree in use with its fraction of edges."""
+        return by_degree(self.lam), by_degree(self.rho)
+
+    def node_degrees(self) -> tuple[Degrees, Degrees]:
+        """For variables and for checks, each degree in use with its fraction of nodes."""
+        lam, rho = (np.asarray(side) / degrees(side) / integral(side) for side in self)
+        return by_degree(lam), by_degree(rho)
+
+
+def degrees(coefficients: Any) -> np.ndarray:
+    """The node degree that each coefficient belongs to: 1, 2, 3, ..."""
+    return np.arange(1.0, np.shape(coefficients)[-1] + 1)
+
+
+def integral(coefficients: Any) -> Any:
+    """∫₀¹ of an edge-perspective polynomial: the nodes per edge, or one over the mean degree."""
+    return (coefficients / degrees(coefficients)).sum(-1)
+
+
+def rate(e: Ensemble) -> Any:
+    """The design rate, r = 1 − ∫ρ / ∫λ.
+
+    >>> float(rate(Ensemble.regular(3, 6)))
+    0.5
+    """
+    return 1 - integral(e.rho) / integral(e.lam)
+
+
+def by_degree(coefficients: Any) -> Degrees:
+    """The non-zero coefficients, keyed by node degree."""
+    return {i + 1: float(c) for i, c in enumerate(np.asarray(coefficients)) if c != 0}
+
+
+def checked(e: Ensemble) -> Ensemble:
+    """A concrete ensemble, validated and normalised, without trailing zeros."""
+    if not isinstance(e, Ensemble):
+        raise InputError(f"expected an Ensemble, got {type(e).__name__}")
+    if any(np.ndim(side) != 1 for side in e):
+        raise InputError("lam and rho must each be one row of coefficients")
+    return Ensemble.from_edge_degrees(*e.edge_degrees())
+
+
+def _coefficients(name: str, fractions: Mapping[int, float]) -> np.ndarray:
+    if not isinstance(fractions, Mapping) or not fractions:
+        raise InputError(f"{name} must map at least one node degree to its fraction")
+    used = {}
+    for key, value in fractions.items():
+        share = limits.number(f"{name}'s coefficient for degree {key}", value)
+        if share < 0:
+            raise InputError(f"{name} has a negative coefficient, {share:g}, for degree {key}")
+        if share > 0 and key == 1:
+            raise InputError(f"{name} has nodes of degree 1, and an ensemble needs degrees of at least 2")
+        if share > 0:
+            used[limits.whole(f"a degree of {name}", key, 2, MAX_DEGREE)] = share
+    total = sum(used.values())
+    if abs(total - 1) > SUM_TOLERANCE + 1e-12:
+        raise InputError(f"{name}'s coefficients sum to {total:.6g}, not to 1 (within {SUM_TOLERANCE})")
+    result = np.zeros(max(used))
+    result[np.array(list(used)) - 1] = list(used.values())
+    # Dividing by a sum that is 1 to rounding would make a stored design differ from its source.
+    return result if abs(total - 1) < 1e-14 else result / total

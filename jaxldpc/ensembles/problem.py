@@ -1,0 +1,100 @@
+"""A design problem, validated. Imports nothing heavy, so that bad input is refused at once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError, RequirementError
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The highest rate that meets ``target``, or the lowest erasure probability at ``rate``."""
+
+    n: int
+    epsilon: float
+    target: float | None
+    rate: float | None
+    var_degrees: tuple[int, ...]
+    check_degrees: tuple[int, ...]
+    max_lambda2: float | None
+    s_min: int
+    metric: str
+    model: str
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        n: int,
+        epsilon: float,
+        target: float | None = None,
+        rate: float | None = None,
+        max_var_degree: int | None = None,
+        max_check_degree: int | None = None,
+        var_degrees: Iterable[int] | None = None,
+        check_degrees: Iterable[int] | None = None,
+        max_lambda2: float | None = None,
+        s_min: int = 1,
+        metric: str = "block",
+        model: str = "scaling",
+    ) -> "Problem":
+        """Check the arguments of `design`."""
+        if (target is None) == (rate is None):
+            raise InputError("give either a target or a rate" + ("" if rate is None else ", not both"))
+        problem = cls(
+            n=limits.length(n),
+            epsilon=limits.fraction("epsilon", epsilon),
+            target=None if target is None else limits.target(target),
+            rate=None if rate is None else limits.fraction("rate", rate),
+            var_degrees=_allowed("var", var_degrees, max_var_degree, limits.MAX_VAR_DEGREE),
+            check_degrees=_allowed("check", check_degrees, max_check_degree, limits.MAX_CHECK_DEGREE),
+            max_lambda2=None if max_lambda2 is None else limits.number("max_lambda2", max_lambda2),
+            s_min=limits.whole("s_min", s_min, 1, limits.MAX_S_MIN),
+            metric=limits.choice("metric", metric, limits.METRICS),
+            model=limits.choice("model", model, limits.MODELS),
+        )
+        limits.model_size(problem.var_degrees[-1], problem.check_degrees[-1], s_min + limits.FLOOR_SIZES)
+        if problem.s_min >= problem.n:
+            raise InputError(f"s_min ({problem.s_min}) must be below n ({problem.n})")
+        if problem.max_lambda2 is not None:
+            if not 0 <= problem.max_lambda2 <= 1:
+                raise InputError(f"max_lambda2 must lie from 0 to 1, got {problem.max_lambda2:g}")
+            if problem.max_lambda2 < 1 and problem.var_degrees == (2,):
+                raise InputError("max_lambda2 is below 1, but 2 is the only variable degree allowed")
+        return problem
+
+    def highest_rate(self) -> float:
+        """The highest design rate that the degrees allowed can give."""
+        cap = 1.0 if self.max_lambda2 is None or self.var_degrees[0] > 2 else self.max_lambda2
+        return 1 - 1 / self.check_degrees[-1] / (
+            cap / self.var_degrees[0] + (1 - cap) / self.var_degrees[:2][-1]
+        )
+
+    def check_attainable(self) -> None:
+        """Raise `RequirementError` where no search is needed to see that the requirement cannot be met."""
+        highest = self.highest_rate()
+        if highest < (self.rate or 1 / self.n) - 1e-12:
+            raise RequirementError(
+                f"the degrees allowed give a rate of at most {highest:.4g}: "
+                "allow higher check degrees or lower variable degrees"
+            )
+        if self.rate is not None and self.rate >= 1 - self.epsilon:
+            raise RequirementError(
+                f"rate {self.rate} is not below the channel's capacity, {1 - self.epsilon:.4g}, so most "
+                "blocks "
+                "fail: lower the rate or epsilon"
+            )
+
+
+def _allowed(side: str, listed: Iterable[int] | None, largest: int | None, limit: int) -> tuple[int, ...]:
+    if largest is not None:
+        limit = limits.whole(f"max_{side}_degree", largest, 2, limit)
+    elif listed is None:
+        raise InputError(f"give max_{side}_degree or {side}_degrees")
+    if listed is None:
+        return tuple(range(2, limit + 1))
+    allowed = {limits.whole(f"each of {side}_degrees", d, 2, limit) for d in listed}
+    if not allowed:
+        raise InputError(f"{side}_degrees is empty")
+    return tuple(sorted(allowed))

@@ -1,0 +1,48 @@
+"""The shortest cycle of a graph."""
+
+import numpy as np
+
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.kernel import kernel
+
+
+def girth(graph: Graph) -> int | None:
+    """The length of the shortest cycle, or None for a forest."""
+    start = np.append(graph.bit_start[:-1], graph.check_start + graph.bits.size).astype(np.int64)
+    return int(_girth(start, np.append(graph.checks + graph.n, graph.bits).astype(np.int64), graph.n)) or None
+
+
+@kernel
+def _girth(start: np.ndarray, neighbours: np.ndarray, roots: int) -> int:
+    """Search breadth-first from each bit, then delete it and whatever that leaves off every cycle."""
+    size = start.size - 1
+    degree, gone = start[1:] - start[:-1], np.zeros(size, np.bool_)
+    mark, depth, parent, queue = (
+        np.full(size, -1),
+        np.zeros(size, np.int64),
+        np.zeros(size, np.int64),
+        np.zeros(size, np.int64),
+    )
+    best = size + 2
+    for root in range(roots):
+        if gone[root]:
+            continue
+        queue[0], mark[root], depth[root], parent[root] = root, root, 0, -1
+        head, tail = 0, 1
+        while head < tail and degree[root] > 1 and 2 * depth[queue[head]] + 2 < best:
+            a, head = queue[head], head + 1
+            for b in neighbours[start[a] : start[a + 1]]:
+                if gone[b] or b == parent[a]:
+                    continue
+                if mark[b] == root:
+                    best = min(best, depth[a] + depth[b] + 1)
+                else:
+                    mark[b], depth[b], parent[b], queue[tail], tail = root, depth[a] + 1, a, b, tail + 1
+        queue[0], gone[root], tail = root, True, 1
+        while tail:
+            a, tail = queue[tail - 1], tail - 1
+            for b in neighbours[start[a] : start[a + 1]]:
+                degree[b] -= 1
+                if degree[b] <= 1 and not gone[b]:
+                    gone[b], queue[tail], tail = True, b, tail + 1
+    return 0 if best > size else best

@@ -1,0 +1,86 @@
+"""What can be said of a matrix without a model."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxldpc.ensembles.counts import NodeCounts
+from jaxldpc.matrices import sets as lists
+from jaxldpc.matrices.code import Code
+from jaxldpc.matrices.elimination import rank
+from jaxldpc.matrices.exhaustive import all_sets
+from jaxldpc.matrices.girth import girth
+from jaxldpc.matrices.graph import Graph
+
+
+@dataclass(frozen=True)
+class MatrixFacts:
+    """A matrix's size and structure."""
+
+    n: int
+    checks: int
+    edges: int
+    punctured: int
+    rank: int
+    k: int
+    """n − rank, over GF(2)."""
+    rate: float
+    """k over the bits transmitted."""
+    girth: int | None
+    node_counts: NodeCounts
+
+
+@dataclass(frozen=True)
+class StoppingSets:
+    """The minimal stopping sets of up to ``searched`` bits, by exhaustive search."""
+
+    searched: int
+    """The size asked for, or less if the time limit or the cap on sets came first."""
+    distance: int | None
+    counts: dict[int, int]
+    sets: tuple[tuple[int, ...], ...]
+    floor: float | None
+    """1 − exp(−Σ P(set erased)) at the given ε."""
+
+
+def inspect(code: Code) -> MatrixFacts:
+    graph = Graph.from_matrix(code.matrix)
+    (checks, n), found = code.matrix.shape, rank(graph)
+    punctured = len(code.punctured)
+    return MatrixFacts(
+        n,
+        checks,
+        code.matrix.nnz,
+        punctured,
+        found,
+        n - found,
+        (n - found) / (n - punctured),
+        girth(graph),
+        graph.counts(),
+    )
+
+
+def small_sets(
+    code: Code,
+    size: int,
+    epsilon: float | None,
+    seconds: float,
+    threads: int,
+    progress: Callable[[str, float], None],
+) -> StoppingSets:
+    """Deepen one size at a time, so that a search that runs out of time still has a true answer."""
+    graph, deadline = Graph.from_matrix(code.matrix), time.monotonic() + seconds
+    searched, sets = 0, np.zeros((0, 1), np.int32)
+    while searched < size:
+        progress(f"Stopping sets: size {searched + 1}", searched / size)
+        found = all_sets(graph, searched + 1, threads, deadline)
+        if not found.complete:
+            break
+        searched, sets = searched + 1, found.sets
+    counts = {s: int(count) for s, count in enumerate(np.bincount(lists.sizes(sets))) if count}
+    probability = np.where(np.isin(np.arange(graph.n), code.punctured), 1.0, epsilon or 0.0)
+    floor = None if epsilon is None else float(-np.expm1(-lists.chances(sets, probability).sum())) + 0.0
+    members = sorted((tuple(sorted(row[row >= 0].tolist())) for row in sets), key=lambda s: (len(s), s))
+    return StoppingSets(searched, min(counts, default=None), counts, tuple(members), floor)

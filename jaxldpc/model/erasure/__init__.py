@@ -1,0 +1,1 @@
+"""A degree distribution pair on the erasure channel."""

@@ -1,0 +1,132 @@
+"""Covariance evolution: the mean and covariance of the peeling decoder's state along its path."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.experimental.ode import odeint
+from jax.typing import ArrayLike
+from scipy.special import comb
+
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.pair import Ensemble, degrees, integral
+from jaxldpc.model import inputs
+from jaxldpc.model.erasure.density import check_erasure, node_polynomial
+from jaxldpc.model.series import derivatives, evaluate, powers
+
+
+class CovarianceEvolution(NamedTuple):
+    """One entry for each y. With E edges, a count has mean E·``mean`` and covariance E·``covariance``.
+
+    The state is l₁, l₂, ... and then r₁, r₂, ...: the edges on remaining bits of each degree, and on checks
+    of each remaining degree. Its covariance is taken after a fixed number of decoding steps.
+    """
+
+    y: Array
+    nu: Array
+    """ε·L(y), the residue's size over n."""
+    mean: Array
+    covariance: Array
+    r1: Array
+    """The mean of r₁."""
+    r1_variance: Array
+    r1_variance_at_size: Array
+    """The variance of r₁ at a fixed size of the residue. At a critical point the two are equal."""
+    alpha: Array
+    """√(Var r₁/L′(1))/(x·λ(y)·ρ′(x̄)), which at a critical point's ε and y is its α."""
+
+
+def covariance_evolution(e: Ensemble, epsilon: ArrayLike, y: ArrayLike | None = None) -> CovarianceEvolution:
+    """Integrate dΣ/dy = −ε·λ(y)·(F + J·Σ + Σ·Jᵀ) from y = 1 down to each ``y``; by default 200 of them.
+
+    F is the covariance of one decoding step, and J the Jacobian of its mean. Past a point where r₁ < 0
+    the path is a formal continuation. It works under jit, vmap and reverse-mode derivatives.
+
+    >>> round(float(covariance_evolution(Ensemble.regular(3, 6), 0.42943981, 0.77895425).alpha), 5)
+    0.56035
+    """
+    epsilon, y = (
+        inputs.unit("epsilon", epsilon),
+        inputs.unit("y", np.linspace(1, 0.005, 200) if y is None else y),
+    )
+    if np.ndim(epsilon) or (isinstance(epsilon, np.ndarray) and epsilon in (0, 1)):
+        raise InputError("epsilon must be one number strictly between 0 and 1; use jax.vmap for several")
+    if isinstance(y, np.ndarray) and not (y.size and y.all()):
+        raise InputError("y must hold numbers above 0")
+    return _evolve(inputs.ensemble(e), epsilon, y)
+
+
+@jax.jit
+def _evolve(e: Ensemble, epsilon: Array, y: Array) -> CovarianceEvolution:
+    e = inputs.normalised(e)
+    order = jnp.argsort(-y.ravel())
+    # The solver's clock is −log y, in which the rates are bounded. It needs its times strictly rising.
+    times = jnp.append(0.0, -jnp.log(y.ravel()[order]) + 1e-14 * np.arange(1, y.size + 1))
+    path = odeint(_slope, _initial(e, epsilon), times, e, epsilon, rtol=1e-11, atol=1e-15, mxstep=10**6)
+
+    def point(y: Array, covariance: Array) -> CovarianceEvolution:
+        mean, r1, l = _mean(e, epsilon, y), e.lam.size, evaluate(e.lam, y)
+        # One more bit in the residue means one more step to take.
+        size = jnp.append(1 / degrees(e.lam), jnp.zeros(e.rho.size))
+        at_size = (_step(mean, r1)[0][r1] * size).at[r1].set(1.0)
+        lever = epsilon * l**2 * derivatives(e.rho, 1 - epsilon * l, 1)[1]
+        return CovarianceEvolution(
+            y=y,
+            nu=epsilon * node_polynomial(e.lam, y),
+            mean=mean,
+            covariance=covariance,
+            r1=mean[r1],
+            r1_variance=covariance[r1, r1],
+            r1_variance_at_size=at_size @ covariance @ at_size,
+            alpha=jnp.sqrt(jnp.maximum(covariance[r1, r1], 1e-300) * integral(e.lam)) / lever,
+        )
+
+    points = jax.vmap(point)(y.ravel(), path[1:][jnp.argsort(order)])
+    return jax.tree.map(lambda field: field.reshape(y.shape + field.shape[1:]), points)
+
+
+def _sockets(size: int, x: Array) -> Array:
+    """[d − 1, j − 1]: the chance that an erased edge's check of degree d has j erased edges."""
+    k = np.arange(size)
+    return comb(k[:, None], k) * powers(x, size) * powers(1 - x, size)[np.maximum(k[:, None] - k, 0)]
+
+
+def _mean(e: Ensemble, epsilon: Array, y: Array) -> Array:
+    x = epsilon * evaluate(e.lam, y)
+    r = (x * e.rho @ _sockets(e.rho.size, x)).at[0].set(x * (y - check_erasure(e.rho, x)))
+    return jnp.append(epsilon * y * e.lam * powers(y, e.lam.size), r)
+
+
+def _initial(e: Ensemble, epsilon: Array) -> Array:
+    """Σ at y = 1: checks whose sockets are erased independently, conditioned on the bits' total."""
+    v, j = epsilon * (1 - epsilon), degrees(e.rho)
+    bits = degrees(e.lam) * e.lam * v
+    shares = epsilon * _sockets(e.rho.size, epsilon)
+    s = jnp.diag(j * (e.rho @ shares)) - (shares.T * j * e.rho) @ shares
+    c = s.sum(1) / v
+    return jnp.block(
+        [[jnp.diag(bits), jnp.outer(bits, c)], [jnp.outer(c, bits), s + (bits.sum() - v) * jnp.outer(c, c)]]
+    )
+
+
+def _step(state: Array, var_degree: int) -> tuple[Array, Array]:
+    """The mean f and covariance F of the change in the state when one bit is decoded."""
+    edges = state[:var_degree].sum()
+    bit, check = state[:var_degree] / edges, state[var_degree:] / edges
+    d, j = degrees(bit), degrees(check)
+    hit = np.diag(j[:-1], 1) - np.diag(j)  # column j: an edge lands on a check of degree j
+    given_d = jnp.vstack([-np.diag(d), jnp.outer(hit @ check, d - 1) - (j == 1)[:, None]])
+    f = given_d @ bit
+    per_edge = (hit * check) @ hit.T - jnp.outer(hit @ check, hit @ check)
+    spread = (given_d * bit) @ given_d.T - jnp.outer(f, f)
+    return f, spread.at[var_degree:, var_degree:].add((bit @ d - 1) * per_edge)
+
+
+def _slope(covariance: Array, time: Array, e: Ensemble, epsilon: Array) -> Array:
+    y = jnp.exp(-time)
+    state = _mean(e, epsilon, y)
+    jacobian, noise = jax.jacfwd(_step, has_aux=True)(state, e.lam.size)
+    drift = jacobian @ covariance
+    return state[: e.lam.size].sum() * (noise + drift + drift.T)

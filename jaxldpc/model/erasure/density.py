@@ -1,0 +1,105 @@
+"""Density evolution: the decoder's mean behaviour at infinite length."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxldpc.ensembles.pair import Ensemble, degrees, integral
+from jaxldpc.model import inputs
+from jaxldpc.model.series import derivatives, evaluate
+
+MAX_ITERATIONS = 1_000_000
+
+
+class Messages(NamedTuple):
+    """The fractions of erased messages after 0, 1, 2, ... iterations, along the last axis."""
+
+    x: Array
+    """From variables to checks."""
+    y: Array
+    """From checks to variables."""
+
+
+def density_evolution(e: Ensemble, epsilon: ArrayLike, iterations: int) -> Messages:
+    """From y₀ = 1, iterate xₜ = ε·λ(yₜ) and yₜ₊₁ = 1 − ρ(1 − xₜ). ``iterations`` is static.
+
+    >>> density_evolution(Ensemble.regular(3, 6), 0.4, 2).x.round(4).tolist()
+    [0.4, 0.3402, 0.3062]
+    """
+    iterations = inputs.static("iterations", iterations, 0, MAX_ITERATIONS)
+    return _density_evolution(inputs.ensemble(e), inputs.unit("epsilon", epsilon), iterations)
+
+
+def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:
+    """The peeling decoder's checks of degree one per edge: r₁(y) = ε·λ(y)·[y − 1 + ρ(1 − ε·λ(y))].
+
+    Decoding runs from y = 1 down to 0, and stalls where r₁ reaches zero.
+    """
+    e = inputs.normalised(inputs.ensemble(e))
+    y = inputs.unit("y", y)
+    x = inputs.unit("epsilon", epsilon) * evaluate(e.lam, y)
+    return x * (y - check_erasure(e.rho, x))
+
+
+def stability_limit(e: Ensemble) -> Array:
+    """1/(λ′(0)·ρ′(1)), the ε at which cycles of degree-2 bits percolate. Infinite without such bits."""
+    growth = cycle_growth(inputs.normalised(inputs.ensemble(e)))
+    return jnp.where(growth <= 0, jnp.inf, 1 / jnp.where(growth <= 0, 1.0, growth))
+
+
+def cycle_growth(e: Ensemble) -> Array:
+    """λ′(0)·ρ′(1)."""
+    return e.lam[1] * (e.rho @ (degrees(e.rho) - 1))
+
+
+def node_polynomial(lam: Array, y: Array) -> Array:
+    """L(y) = ∫₀ʸλ / ∫₀¹λ."""
+    return y * evaluate(lam / degrees(lam), y) / integral(lam)
+
+
+def tails(rho: Array) -> Array:
+    """The coefficients of q, where 1 − ρ(x̄) = x·q(x̄). None is negative, so q has no cancellation."""
+    return jnp.dot(np.triu(np.ones((rho.size - 1, rho.size)), 1), rho)
+
+
+def check_erasure(rho: Array, x: Array) -> Array:
+    """y = 1 − ρ(1 − x), to full relative precision at small x."""
+    return x * evaluate(tails(rho), 1 - x)
+
+
+def gain(e: Ensemble, x: Array, order: int) -> list[Array]:
+    """f(x) = λ(y)/x = 1/ε(x) and its first ``order`` derivatives, for ``order`` up to 3.
+
+    One iteration multiplies x by ε·f(x). With m(y) = λ(y)/y, f = q(x̄)·m(y), which is regular at x = 0.
+    """
+    q = [(-1) ** k * value for k, value in enumerate(derivatives(tails(e.rho), 1 - x, order))]
+    y = [x * q[0]] + [x * q[k] + k * q[k - 1] for k in range(1, order + 1)]
+    m = derivatives(e.lam[1:], y[0], order)
+    f = [q[0] * m[0]]
+    if order >= 1:
+        dm = m[1] * y[1]
+        f.append(q[1] * m[0] + q[0] * dm)
+    if order >= 2:
+        d2m = m[2] * y[1] ** 2 + m[1] * y[2]
+        f.append(q[2] * m[0] + 2 * q[1] * dm + q[0] * d2m)
+    if order >= 3:
+        d3m = m[3] * y[1] ** 3 + 3 * m[2] * y[1] * y[2] + m[1] * y[3]
+        f.append(q[3] * m[0] + 3 * q[2] * dm + 3 * q[1] * d2m + q[0] * d3m)
+    return f
+
+
+@partial(jax.jit, static_argnums=2)
+def _density_evolution(e: Ensemble, epsilon: Array, iterations: int) -> Messages:
+    e = inputs.normalised(e)
+
+    def step(y: Array, _: None) -> tuple[Array, Messages]:
+        x = epsilon * evaluate(e.lam, y)
+        return check_erasure(e.rho, x), Messages(x, y)
+
+    x, y = jax.lax.scan(step, jnp.ones_like(epsilon), length=iterations + 1)[1]
+    return Messages(jnp.moveaxis(x, 0, -1), jnp.moveaxis(y, 0, -1))

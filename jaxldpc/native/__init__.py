@@ -1,0 +1,1 @@
+"""Numba plumbing: the kernel decorator and its cache, vectors, and worker threads."""

@@ -1,1 +1,0 @@
-"""The parts of `search`: degrees from the model, a graph for them, and the evidence for it."""

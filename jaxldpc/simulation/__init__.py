@@ -1,0 +1,1 @@
+"""Monte-Carlo counts, their stopping rules and their intervals."""

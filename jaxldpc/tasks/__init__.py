@@ -1,0 +1,1 @@
+"""Each command's library function. Only here do the model and a matrix meet."""

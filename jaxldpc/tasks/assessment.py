@@ -1,0 +1,188 @@
+"""Evaluate the model on one concrete ensemble, and say where its answer should not be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxldpc.base import limits
+from jaxldpc.base.compiled import compiled
+from jaxldpc.ensembles.counts import NodeCounts, node_counts
+from jaxldpc.ensembles.pair import Ensemble, checked, rate
+from jaxldpc.model import inputs
+from jaxldpc.model.bounds import rate_bounds
+from jaxldpc.model.erasure.approximation import ErasureParts, Model
+from jaxldpc.model.erasure.critical import CAPACITY, birth_margins, threshold_of, unsorted_points
+from jaxldpc.model.erasure.density import cycle_growth
+from jaxldpc.model.erasure.floor import floor_terms
+from jaxldpc.results import Analysis, Note, Prediction
+
+SHORT = 500
+NEAR_JUMP = 1e-3
+_POINT_FIELDS = ("epsilon", "x", "y", "nu", "alpha", "beta", "gamma")
+
+Facts = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Facts:
+    """All that a report needs, as one program to compile."""
+
+    model: Model | None
+
+    def __call__(self, lam: Array, rho: Array, n: Array, epsilon: Array) -> dict[str, Array]:
+        raw = Ensemble(lam, rho)
+        e = inputs.normalised(raw)
+        points = unsorted_points(e)
+        facts = points._asdict() | {"threshold": threshold_of(e, points), "growth": cycle_growth(e)}
+        if self.model is None:
+            return facts
+        terms = floor_terms(e, n, epsilon, self.model.s_min, self.model.s_max)
+        logs, as_block = self.model.reported(raw, n, epsilon), replace(self.model, metric="block")
+        return facts | {
+            "logs": jnp.stack(logs),
+            "block": (logs if as_block == self.model else as_block.reported(raw, n, epsilon)).total,
+            "unborn": self.model.jumps(raw, 1)[0],
+            "newborn": birth_margins(e, 1, born=True)[0],
+            "terms": terms.terms,
+            "kept": terms.kept,
+            "clamped": jnp.where(terms.kept, terms.clamped, 0.0).sum(),
+            "below": terms.below,
+        }
+
+
+def facts_of(e: Ensemble, model: Model | None, n: float, epsilon: float) -> Facts:
+    """The model's raw outputs."""
+    e = checked(e)
+    s_max = model.s_max if model else 1
+    limits.model_size(e.lam.size, e.rho.size, s_max)
+    # Zeros pad each side to a power of two, so that most ensembles share a compiled program.
+    sizes = [max(16, 1 << (side.size - 1).bit_length()) for side in e]
+    sizes[0] = min(sizes[0], limits.MAX_VAR_DEGREE, limits.MAX_FLOOR_EDGES // s_max)
+    lam, rho = (np.pad(side, (0, size - side.size)) for side, size in zip(e, sizes, strict=True))
+    return compiled(_Facts(model), (lam.shape, rho.shape, (), ()), True)(lam, rho, n, epsilon)
+
+
+def curve(analysis: Analysis, epsilons: np.ndarray) -> ErasureParts:
+    """The erasure probability and its parts at each ε, for an analysis that has an n."""
+    assert analysis.n is not None
+    model = Model.of(analysis.model, analysis.metric, analysis.s_min)
+    logs = [facts_of(analysis.ensemble, model, analysis.n, epsilon)["logs"] for epsilon in epsilons]
+    return ErasureParts._make(np.exp(logs).T)
+
+
+def assess(e: Ensemble, model: Model, n: int | None = None, epsilon: float | None = None) -> Analysis:
+    """The analysis of a valid ensemble, at a valid n and ε if they are given."""
+
+    facts = facts_of(e, model if n else None, n or 1, epsilon or 0.5)
+    order = [i for i in np.argsort(facts["epsilon"]) if facts["valid"][i]]
+    analysis = Analysis(
+        ensemble=checked(e),
+        rate=float(rate(e)),
+        threshold=float(facts["threshold"]),
+        stability_limit=float(1 / facts["growth"]) if facts["growth"] > 0 else None,
+        critical_points=tuple({key: float(facts[key][i]) for key in _POINT_FIELDS} for i in order),
+        s_min=model.s_min,
+        metric=model.metric,
+        model=model.name,
+    )
+    notes = list(_ensemble_notes(analysis, facts))
+    if n is not None:
+        counts = node_counts(e, n)
+        analysis = replace(
+            analysis, n=n, node_counts=counts, expurgation_probability=float(np.exp(-facts["below"]))
+        )
+        if epsilon is not None:
+            total, waterfall, floor = np.exp(facts["logs"]).tolist()
+            block = float(np.exp(facts["block"]))
+            bounds = rate_bounds(n, epsilon, block) if 1e-290 < block < 1 else None
+            prediction = Prediction(epsilon, total, float(facts["logs"][0]), waterfall, floor, bounds)
+            analysis = replace(analysis, prediction=prediction)
+            notes += _range_notes(analysis, prediction, facts, n)
+            notes += _floor_notes(model, n, counts, prediction, facts)
+    return replace(analysis, notes=tuple(notes))
+
+
+def _ensemble_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
+    if facts["overflow"]:
+        yield Note(
+            "overflow",
+            f"The ensemble may have more than {CAPACITY} critical points, the most that the model holds, so "
+            "the threshold and the waterfall are unknown.",
+        )
+    if analysis.rate <= 0:
+        yield Note("no_rate", "The design rate is not positive: there are at least as many checks as bits.")
+
+
+def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: int) -> Iterator[Note]:
+    if prediction.epsilon * facts["growth"] >= 1:
+        yield Note(
+            "unstable",
+            f"epsilon is past the stability limit {analysis.stability_limit:.4g}. The approximation means "
+            "nothing there, and the probability is reported as 1.",
+        )
+        return
+    if prediction.epsilon >= analysis.threshold:
+        yield Note("above_threshold", "epsilon is above the threshold, so most blocks fail.")
+    if analysis.model == "scaling":
+        if not analysis.critical_points:
+            yield Note(
+                "no_critical_point",
+                "The ensemble has no critical point, so the scaling law has no waterfall term and the "
+                "probability may be far too low.",
+            )
+        if facts["unborn"] < NEAR_JUMP:
+            yield Note(
+                "at_jump",
+                "The pair sits at a jump of the scaling law: a critical point is about to be born, and its "
+                "failures are not counted. The true probability may be several times higher. "
+                "The first-passage model has no jumps.",
+            )
+        elif facts["newborn"] < NEAR_JUMP:
+            yield Note(
+                "at_jump",
+                "The pair sits at a jump of the scaling law: a critical point has just been born, and its "
+                "beta is nearly infinite. The waterfall may be far too high.",
+            )
+    if n < SHORT:
+        yield Note("short_code", f"The approximation is asymptotic, and is a rough guide below n = {SHORT}.")
+    if prediction.bounds and analysis.rate > prediction.bounds.converse:
+        yield Note(
+            "past_bound",
+            "No code of this rate has so low a block erasure probability (the highest possible rate is "
+            f"{prediction.bounds.converse:.4f}), so the approximation is outside its range or s_min hides "
+            "most failures.",
+        )
+
+
+def _floor_notes(
+    model: Model, n: int, counts: NodeCounts, prediction: Prediction, facts: Facts
+) -> Iterator[Note]:
+    terms = facts["terms"][facts["kept"]]
+    weight = 1 if model.metric == "block" else (model.s_min + terms.size - 1) / n
+    tail = max(terms[-2:].max(), facts["terms"][terms.size : terms.size + 1].sum())
+    if (
+        model.name == "scaling"
+        and weight * tail > 0.02 * prediction.probability
+        and prediction.probability < 1
+    ):
+        yield Note(
+            "floor_cut",
+            f"The floor's terms have not died out where the sum is cut, at {model.s_min + terms.size - 1} "
+            "bits. The floor is uncertain, and jumps when the cut moves.",
+        )
+    if weight * facts["clamped"] > 0.02 * prediction.probability:
+        yield Note(
+            "floor_negative",
+            "The floor's series has negative terms: small stopping sets overlap too much at this length, and "
+            "the floor may be far too low.",
+        )
+    floor = float(np.exp(facts_of(counts.ensemble(), model, n, prediction.epsilon)["logs"][2]))
+    if abs(floor - prediction.floor) > 0.25 * prediction.probability:
+        yield Note(
+            "fractional_nodes",
+            f"The floor depends on fractions of a node: with whole node counts it is {floor:.3g}, not "
+            f"{prediction.floor:.3g}.",
+        )

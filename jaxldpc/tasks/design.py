@@ -1,0 +1,245 @@
+"""`design`: from a requirement to the best ensemble over many random starts."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import RequirementError
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.optimize import newton
+from jaxldpc.optimize.program import LOG_P, RATE, SAFETY, Constraint, Program
+from jaxldpc.optimize.starts import Starts
+from jaxldpc.optimize.trust_region import TrustRegion
+from jaxldpc.results import Design, Note, Start
+from jaxldpc.tasks.assessment import assess, facts_of
+
+Progress = Callable[[str, float], None]
+"""Called with the name of the current stage and the fraction of it that is done."""
+
+TINY_SETS = 6
+
+
+def design(
+    *,
+    n: int,
+    epsilon: float,
+    target: float | None = None,
+    rate: float | None = None,
+    max_var_degree: int | None = None,
+    max_check_degree: int | None = None,
+    var_degrees: Iterable[int] | None = None,
+    check_degrees: Iterable[int] | None = None,
+    max_lambda2: float | None = None,
+    s_min: int = 1,
+    metric: str = "block",
+    model: str = "scaling",
+    constraints: Sequence[Constraint] = (),
+    method: str = "lp",
+    starts: int = 64,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Design:
+    """The highest-rate ensemble with P ≤ ``target``, or the one with the lowest P at ``rate``.
+
+    It works whether or not JAX is in 64-bit mode.
+
+    Args:
+        n: The block length.
+        epsilon: The channel's erasure probability.
+        max_var_degree, max_check_degree: Allow every degree from 2 to this.
+        var_degrees, check_degrees: Allow only these degrees.
+        max_lambda2: A cap on the fraction of edges on degree-2 bits.
+        s_min, metric, model: As in `erasure_probability`.
+        constraints: Differentiable JAX functions of an `Ensemble`, each kept at or below 0.
+            Scale them to vary by about 1.
+        method: "lp" for trust-region LP steps, or "optax" for Adam inside jit.
+        starts: The number of random starts.
+        seed: The same seed gives the same design.
+        progress: Called with a stage's name and the fraction of it that is done.
+
+    Raises:
+        InputError: An argument is wrong or past a limit.
+        RequirementError: No ensemble of positive rate met the requirement.
+    """
+    problem = Problem.of(
+        n=n,
+        epsilon=epsilon,
+        target=target,
+        rate=rate,
+        max_var_degree=max_var_degree,
+        max_check_degree=max_check_degree,
+        var_degrees=var_degrees,
+        check_degrees=check_degrees,
+        max_lambda2=max_lambda2,
+        s_min=s_min,
+        metric=metric,
+        model=model,
+    )
+    return solve(problem, constraints, method, starts, seed, progress)
+
+
+def solve(
+    problem: Problem,
+    constraints: Sequence[Constraint] = (),
+    method: str = "lp",
+    count: int = 64,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Design:
+    """`design`, for a problem that is already validated."""
+    count, seed = limits.run(method, count, seed)
+    problem.check_attainable()
+    with jax.enable_x64(True):
+        run = _Run(problem, (constraints,) if callable(constraints) else tuple(constraints), method, progress)
+        starts = run.optimise(problem, run.program(problem, draft=True).random_starts(count, seed))
+        if problem.target is not None and not -starts.scores().min() >= 1 / problem.n:
+            starts = run.retry_from_lowest_rate(starts)
+        return _result(starts, run.model, method, seed)
+
+
+class _Run:
+    """The stages of one call."""
+
+    def __init__(
+        self, problem: Problem, constraints: tuple[Constraint, ...], method: str, progress: Progress | None
+    ) -> None:
+        self.model = Model.of(problem.model, problem.metric, problem.s_min)
+        self.constraints, self.method = constraints, method
+        self.progress = progress or (lambda stage, done: None)
+
+    def program(self, problem: Problem, draft: bool) -> Program:
+        return Program(
+            problem, self.model.draft(problem.var_degrees[-1]) if draft else self.model, self.constraints
+        )
+
+    def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
+        """Optimise on the cheap draft of the model, then confirm the winner on the model itself."""
+        starts = self._descend(self.program(problem, draft=True), x)
+        if self._draft_error(starts) < SAFETY / 2:
+            return starts
+        return self._descend(self.program(problem, draft=False), x, starts)
+
+    def retry_from_lowest_rate(self, starts: Starts) -> Starts:
+        """No start reached a positive rate. Find the best P of any code, and go on from there."""
+        problem = starts.program.problem
+        lowest = self.optimise(replace(problem, target=None, rate=1 / problem.n), starts.best.x)
+        best = float(np.exp(lowest.scores().min()))
+        if best <= (problem.target or 0.0):
+            starts = self.optimise(problem, lowest.best.x)
+            if -starts.scores().min() > 0:
+                return starts
+        raise _unmet(problem, best, bool(self.constraints))
+
+    def _descend(self, program: Program, x: np.ndarray, starts: Starts | None = None) -> Starts:
+        self.progress("Compiling the model", 0.0)
+        if self.method == "optax":
+            from jaxldpc.optimize.adam import descend  # optax is slow to import
+
+            return descend(program, x, lambda done: self.progress("Adam steps", done))
+        if starts is None:
+            starts = Starts(program, x)
+        else:
+            starts.restart(program)
+        TrustRegion(starts).run(lambda done: self.progress("LP steps", done / len(x)))
+        self.progress("Newton steps", 1.0)
+        newton.polish(starts, newton.leaders(starts))
+        return starts
+
+    def _draft_error(self, starts: Starts) -> float:
+        program, best = starts.program, starts.best.take(int(starts.scores().argmin()))
+        if not np.isfinite(program.score(best.value)):
+            return 0.0
+        self.progress("Confirming", 1.0)
+        exact = facts_of(program.ensemble(best.x), self.model, program.problem.n, program.problem.epsilon)[
+            "logs"
+        ][0]
+        return 0.0 if exact < -700 else abs(float(exact - min(best.value[LOG_P], 0.0)))
+
+
+def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
+    program, scores = starts.program, starts.scores()
+    problem = program.problem
+    if not np.isfinite(scores).any():
+        raise _unmet(problem, np.inf, bool(program.rows.constraints))
+    while True:
+        # On very short codes an optimiser finds holes in the approximation. Those starts do not count.
+        winner = int(scores.argmin())
+        analysis = assess(program.ensemble(starts.best.x[winner]), model, problem.n, problem.epsilon)
+        prediction = analysis.prediction
+        assert prediction is not None
+        # Not counting failures below s_min is worth at most s_min bits over the converse bound.
+        impossible = (
+            prediction.bounds and analysis.rate > prediction.bounds.converse + problem.s_min / problem.n
+        )
+        if prediction.probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
+            break
+        scores[scores <= scores[winner] + 1e-4] = np.inf
+        if not np.isfinite(scores).any():
+            raise RequirementError(
+                f"at n = {problem.n} the approximation is outside its range: the designs that it favours "
+                "promise more than any code can do. Raise n, lower --s-min, or allow lower degrees."
+            )
+    if problem.rate is not None and analysis.threshold <= problem.epsilon:
+        raise _unmet(problem, prediction.probability, bool(program.rows.constraints))
+    if problem.s_min < TINY_SETS and prediction.floor > 0.05 * prediction.probability:
+        message = (
+            f"Tiny stopping sets limit this design. They are easy to remove from a real matrix: "
+            f"try --s-min {TINY_SETS} (s_min={TINY_SETS}), which counts failures of {TINY_SETS} bits or more."
+        )
+        analysis = replace(analysis, notes=(*analysis.notes, Note("tiny_stopping_sets", message)))
+
+    met = np.isfinite(scores)
+    status = np.select(
+        [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
+    )
+    outcomes = tuple(
+        Start(
+            str(status[i]),
+            float(starts.best.value[i, RATE]) if met[i] else None,
+            float(np.exp(min(starts.best.value[i, LOG_P], 0.0))) if met[i] else None,
+            program.ensemble(starts.best.x[i]),
+            history,
+            program.ensemble(starts.initial[i]),
+            program.ensemble(starts.first_feasible[i]) if met[i] else None,
+        )
+        for i, history in enumerate(starts.histories())
+    )
+    agreed = int((scores <= scores[winner] + (1e-4 if program.objective == RATE else 0.03)).sum())
+    return Design(
+        problem, seed, method, analysis, prediction, outcomes, agreed, _sensitivities(starts, winner)
+    )
+
+
+def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
+    """The envelope theorem: the optimum moves as the Lagrangian does with the pair held still."""
+    program, prices = starts.program, starts.multipliers[i].copy()
+    if np.isnan(prices).any():
+        return None
+    prices[program.objective] = 1.0
+    by_n, by_epsilon = program.sign[program.objective] * (prices * program.sign) @ starts.best.drift[i]
+    name = "log_target" if program.objective == RATE else "rate"
+    return {"n": float(by_n), "epsilon": float(by_epsilon), name: float(prices[program.requirement])}
+
+
+def _unmet(problem: Problem, best: float, constrained: bool) -> RequirementError:
+    relax = ["raise n", "lower epsilon", "allow more degrees"]
+    relax.insert(0, "lower the rate" if problem.target is None else "raise the target")
+    relax += [f"raise --s-min (now {problem.s_min})"] + ["loosen the constraints"] * constrained
+    goal = f"at rate {problem.rate}" if problem.target is None else "at a positive rate"
+    head = (
+        f"no ensemble of rate {problem.rate} decodes at epsilon {problem.epsilon}"
+        if problem.target is None
+        else f"the target {problem.target:g} cannot be met"
+    )
+    reached = (
+        f"the lowest probability reached {goal} is {min(best, 1):.3g}"
+        if np.isfinite(best)
+        else f"no start met the constraints {goal}"
+    )
+    return RequirementError(
+        f"{head}: {reached}. To relax it: {', '.join(relax)}.", min(best, 1.0) if np.isfinite(best) else None
+    )

@@ -1,0 +1,1 @@
+"""`search`: degrees from the model, a graph for them, and the evidence for it."""

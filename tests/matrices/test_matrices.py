@@ -1,0 +1,144 @@
+"""Rank, girth, stopping sets and `build`."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+import jaxldpc as jl
+from jaxldpc.construction.sampling import random_graph
+from jaxldpc.matrices import exhaustive
+from jaxldpc.matrices.elimination import rank
+from jaxldpc.matrices.girth import girth
+from jaxldpc.matrices.graph import Graph
+from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
+
+
+def random_matrices(count, n):
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        matrix = (rng.random((rng.integers(2, n + 3), n)) < rng.uniform(1, 4) / n).astype(int)
+        yield matrix, Graph.from_matrix(sparse.csr_array(matrix))
+
+
+def test_rank():
+    for matrix, graph in (*random_matrices(100, 12), *random_matrices(20, 300)):
+        assert rank(graph) == plain_rank(matrix)
+    dense = (
+        np.random.default_rng(0).integers(2, size=(200, 150))
+        @ np.random.default_rng(1).integers(2, size=(150, 300))
+        % 2
+    )
+    assert rank(Graph.from_matrix(sparse.csr_array(dense))) == plain_rank(dense)
+
+
+def test_girth():
+    for matrix, graph in random_matrices(60, 14):
+        cycles = []
+        for c, v in np.argwhere(matrix):
+            cut = matrix.copy()
+            cut[c, v] = 0
+            whole = sparse.block_array(
+                [[None, sparse.csr_array(cut)], [sparse.csr_array(cut.T), None]]
+            ).tocsr()
+            cycles.append(1 + shortest_path(whole, unweighted=True, indices=c)[len(matrix) + v])
+        assert (girth(graph) or np.inf) == min(cycles, default=np.inf)
+
+
+def test_exhaustive_search_finds_exactly_the_minimal_sets():
+    counts = jl.NodeCounts({2: 6, 3: 4}, {3: 4, 4: 3})
+    multigraphs = (random_graph(counts, np.uint64(0), i) for i in range(30))
+    for matrix, graph in (*random_matrices(40, 10), *((g.matrix().toarray(), g) for g in multigraphs)):
+        subsets = (set(s) for size in range(1, 7) for s in itertools.combinations(range(10), size))
+        stopping = [s for s in subsets if (matrix[:, list(s)].sum(1) != 1).all()]
+        minimal = sorted(sorted(s) for s in stopping if not any(other < s for other in stopping))
+        assert sorted(sorted(row[row >= 0]) for row in exhaustive.all_sets(graph, 6, 2).sets) == minimal
+
+
+def test_share_of_clean_graphs_matches_the_prediction():
+    counts = jl.node_counts(named("example_1"), 5000)
+    clean = [not len(exhaustive.all_sets(random_graph(counts, np.uint64(3), i), 5).sets) for i in range(2000)]
+    assert abs(np.mean(clean) - 0.753) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "s_min", "method"),
+    [("example_1", 6, "rejection"), ("example_1", 6, "repair"), ("example_2", 18, "repair")],
+)
+def test_the_papers_examples_become_matrices(name, s_min, method):
+    result = jl.build(named(name), 5000, s_min=s_min, epsilon=0.5, method=method, time_limit=600)
+    assert result.proved_below == s_min and result.matrix.max() == 1
+    graph = Graph.from_matrix(result.matrix)
+    assert not len(exhaustive.all_sets(graph, min(s_min - 1, 12)).sets)
+    for degrees, side in zip(
+        (graph.bit_degrees(), graph.check_degrees()), jl.node_counts(named(name), 5000), strict=True
+    ):
+        assert dict(zip(*np.unique(degrees, return_counts=True), strict=True)) == side
+    assert jl.simulate(result.matrix, 0.5, frames=1_000_000).points[0].interval[1] < 1e-4
+
+
+def test_repair_of_a_short_code_is_seeded_and_true():
+    first, again = (
+        jl.build(jl.Ensemble.regular(3, 6), 96, s_min=8, epsilon=0.2, seed=1, threads=t) for t in (1, 2)
+    )
+    assert not (first.matrix != again.matrix).nnz
+    assert not len(exhaustive.all_sets(Graph.from_matrix(first.matrix), 7).sets)
+
+
+@pytest.mark.parametrize(
+    ("degrees", "n", "options", "cause"),
+    [
+        ((3, 6), 60, {"s_min": 20}, "within 1 s"),
+        ((3, 6), 60, {"s_min": 12, "method": "rejection"}, "random graphs"),
+        ((3, 6), 60, {"s_min": 40}, "always"),
+        ((10, 20), 12, {}, "repeated edge"),
+    ],
+)
+def test_impossible_builds(degrees, n, options, cause):
+    with pytest.raises(jl.RequirementError, match=cause):
+        jl.build(jl.Ensemble.regular(*degrees), n, time_limit=1, **options)
+
+
+def test_our_matrix_decodes_in_ldpc(tmp_path):
+    ldpc = pytest.importorskip("ldpc")
+    from ldpc.mod2 import nullspace
+
+    jl.write_code(jl.build(jl.Ensemble.regular(3, 6), 500, s_min=8).matrix, tmp_path / "h.npz")
+    matrix = sparse.csr_matrix(sparse.load_npz(tmp_path / "h.npz"))
+    rng, basis = np.random.default_rng(0), nullspace(matrix).toarray()
+    for _ in range(5):
+        word, erased = rng.integers(2, size=len(basis)) @ basis % 2, rng.random(500) < 0.3
+        channel = np.where(erased, 0.5 - 1e-9, 1e-9)
+        decoder = ldpc.BpDecoder(
+            matrix,
+            error_channel=list(channel),
+            max_iter=100,
+            bp_method="minimum_sum",
+            input_vector_type="received_vector",
+        )
+        assert word.any() and np.array_equal(decoder.decode(np.where(erased, 0, word).astype(np.uint8)), word)
+
+
+def test_commands_from_design_to_matrix(command):
+    built = json.loads(command("build", [DATA / "design_v1.json"], "--out h.alist --json")[1])
+    facts = json.loads(command("analyze h.alist --epsilon 0.5 --s-min 6 --stopping-sets 5 --json")[1])
+    assert all(built[key] == facts[key] for key in ("n", "checks", "rank", "rate", "lambda"))
+    assert facts["stopping_distance"] is None and facts["probability"] == pytest.approx(1e-4, rel=0.1)
+    assert "girth" in command("analyze h.alist")[1] and command("build h.alist --out g.alist")[0] == 2
+
+
+def test_design_verify(command):
+    record = json.loads(command("design", EXAMPLE_1_FLAGS, "--target 1e-2 --starts 4 --verify --json")[1])
+    assert 0.3 < record["simulation"]["probability"] / record["probability"] < 3
+
+
+def test_the_model_steps_aside_for_punctured_bits(command):
+    Path("h.qc").write_text("3 2 5\n0 7 3\n1 0 4\n1 1 0\n")
+    status, out, err = command("analyze h.qc --epsilon 0.1 --stopping-sets 4 --json")
+    record = json.loads(out)
+    assert status == 0 and "does not apply" in err and record["probability"] is None
+    assert record["rate"] == (15 - record["rank"]) / 10 and record["stopping_set_floor"] > 0

@@ -1,0 +1,60 @@
+"""Other people's matrices, from the folder JAXLDPC_TEST_CODES. They are not part of the project."""
+
+import csv
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import jaxldpc as jl
+from jaxldpc.matrices.inspection import inspect, small_sets
+
+FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
+pytestmark = pytest.mark.skipif(not (FOLDER / "SOURCES.tsv").exists(), reason="JAXLDPC_TEST_CODES is not set")
+UNMEASURED = {
+    "AR4JA_4096_8192.qc": (10240, 6144, 6144),
+    "tanner.qc": (155, 93, 91),
+    "Alist_N155_M93.txt": (155, 93, 91),
+}
+
+
+def test_sizes_and_ranks():
+    for row in csv.DictReader((FOLDER / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"):
+        facts = inspect(jl.read_code(FOLDER / row["file"]))
+        if row["measured"]:
+            *sides, edges, rank = map(int, re.findall(r"\d+", row["measured"].replace("gf2", ""))[:4])
+            assert (facts.n, facts.checks, facts.edges, facts.rank) == (max(sides), min(sides), edges, rank)
+        else:
+            assert (facts.n, facts.checks, facts.rank) == UNMEASURED[row["file"]]
+    assert inspect(jl.read_code(FOLDER / "AR4JA_4096_8192.qc")).rate == 0.5
+    assert not (
+        jl.read_code(FOLDER / "tanner.qc").matrix != jl.read_code(FOLDER / "Alist_N155_M93.txt").matrix
+    ).nnz
+
+
+@pytest.mark.parametrize(
+    ("name", "distance", "count"),
+    [("96.3.963.txt", 6, 3), ("CCSDS_64_128.alist", 11, 48), ("tanner.qc", 18, 465)],
+)
+def test_stopping_distances(name, distance, count):
+    assert small_sets(jl.read_code(FOLDER / name), distance, None, 600, 2, lambda *_: None).counts == {
+        distance: count
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "epsilon", "failures", "frames"),
+    [
+        ("Peeling_PureIRA_2400_3000.alist", 0.16, 432174, 1024000),
+        ("Peeling_PureIRA_2400_3000.alist", 0.15, 61907, 1024000),
+        ("Peeling_PureIRA_2400_3000.alist", 0.14, 3298, 2048000),
+        ("Peeling_PureIRA_2400_3000.alist", 0.13, 350, 51200000),
+        ("MACKAY_504_1008.alist", 0.38, 12646, 2048000),
+        ("WIMAX_288_576.alist", 0.34, 911, 20480000),
+        ("CCSDS_64_128.alist", 0.20, 4056, 51200000),
+    ],
+)
+def test_erasure_rates(name, epsilon, failures, frames):
+    point = jl.simulate(jl.read_code(FOLDER / name), epsilon, frames=frames // 4).points[0]
+    assert point.probability == pytest.approx(failures / frames, rel=3.5 * (5 / failures) ** 0.5)

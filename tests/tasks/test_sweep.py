@@ -1,0 +1,102 @@
+"""Sweeps: rows, resuming after a real kill, and a real Dask cluster."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import jaxldpc as jl
+from jaxldpc.cli import options
+from tests.support import DATA, FEW_DEGREE_FLAGS, FEW_DEGREES
+
+GRID = {"n": [200, 1000, 4000], "epsilon": [0.4, 0.9], "target": 1e-4, "starts": 2, **FEW_DEGREES}
+FLAGS = f"sweep --n 200,1000:4000:x4 --epsilon 0.4,0.9 --target 1e-4 --starts 2 {FEW_DEGREE_FLAGS}"
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return jl.sweep(**GRID)
+
+
+def wait_for_a_row(path):
+    deadline = time.monotonic() + 300
+    while not (path.exists() and b"\n" in path.read_bytes()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_rows(rows):
+    assert [row["status"] for row in rows[:4]] == ["ok", "ok", "ok", "unmet"]
+    assert rows[0]["rate"] < rows[1]["rate"] < rows[2]["rate"] < rows[2]["converse"]
+    assert rows[1]["rate"] == jl.design(**GRID | {"n": 1000, "epsilon": 0.4}).rate
+    assert rows[3]["rate"] is None and "cannot be met" in rows[3]["message"]
+
+
+def test_a_killed_sweep_resumes(command, rows, monkeypatch):
+    from jaxldpc.tasks import sweep
+
+    with subprocess.Popen([sys.executable, "-m", "jaxldpc", *FLAGS.split(), "--out", "s.jsonl"]) as process:
+        wait_for_a_row(Path("s.jsonl"))
+        assert "another sweep" in command(FLAGS, "--out s.jsonl")[2]
+        process.kill()
+    finished = len(jl.read_sweep("s.jsonl"))
+    assert 0 < finished < 6
+    with Path("s.jsonl").open("a") as file:
+        file.write('{"format_version": 1, "n": 10')
+    ran, design_row = [], sweep.design_row
+    monkeypatch.setattr(sweep, "design_row", lambda *a: ran.append(a) or design_row(*a))
+    status, out, _ = command(FLAGS, "--out s.jsonl --json --plot s.png")
+    assert status == 0 and len(ran) == 6 - finished and Path("s.png").exists()
+    assert json.loads(out)["rows"] == jl.read_sweep("s.jsonl") == jl.read_sweep("s.csv") == rows
+    assert "another seed" in command(FLAGS, "--out s.jsonl --seed 1")[2]
+    assert jl.read_sweep("s.jsonl") == rows
+
+
+@pytest.mark.parametrize("name", ["mine.csv", "mine.jsonl"])
+def test_someone_elses_file_is_left_alone(command, name):
+    Path(name).write_text("a,b")
+    assert command(FLAGS, "--out mine.csv")[0] == 2
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "a,b")]
+
+
+def test_dask_with_a_lost_worker(tmp_path, rows):
+    from distributed import Client, LocalCluster
+
+    out = tmp_path / "s.jsonl"
+    local = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    )
+    with local as cluster, Client(cluster) as client:
+        pids = client.run(os.getpid)
+        flags = [*FLAGS.split(), "--out", out, "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen([sys.executable, "-m", "jaxldpc", *flags]) as process:
+            wait_for_a_row(out)
+            busy = next(address for address, tasks in client.processing().items() if tasks)
+            os.kill(pids[busy], signal.SIGKILL)
+    assert process.returncode == 0 and jl.read_sweep(out) == rows
+
+
+def test_format_1_opens_whole():
+    stored = [json.loads(line) for line in (DATA / "sweep_v1.jsonl").read_text().splitlines()]
+    assert jl.read_sweep(DATA / "sweep_v1.jsonl") == jl.read_sweep(DATA / "sweep_v1.csv") == stored
+    assert {row["status"] for row in stored} == {"ok", "unmet"}
+
+
+def test_ranges():
+    assert options.values("x", ["0.1:0.3:0.1,0.5", "1e-2:1e-4:x0.1"]) == [
+        0.1,
+        0.2,
+        0.3,
+        0.5,
+        1e-2,
+        1e-3,
+        1e-4,
+    ]
+    for text in ("1:2", "2:1:1", "1:2:0", "1:1e9:1", "1:8:x1", "nan", "a"):
+        with pytest.raises(jl.InputError):
+            options.values("x", [text])
