@@ -1,5 +1,6 @@
 """`jaxldpc convert`"""
 
+import time
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxldpc as jl
-from jaxldpc.cli import options as o, runtime, source, tables
+from jaxldpc.cli import options as o, runtime, tables
 from jaxldpc.results import Note
 
 
@@ -20,20 +21,28 @@ def convert(
     as_json: o.Json = False,
 ) -> None:
     """Convert a matrix file to the format of OUT's extension."""
+    notes: list[Note] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        code = jl.convert(file, out, orientation)
-    tables.notes(
-        source.orientation_notes(code, orientation) + [Note("lost", f"{w.message}.") for w in caught]
-    )
+        code = jl.convert(file, out, orientation, on_note=notes.append)
+    notes += [Note("lost", f"{w.message}.") for w in caught]
+    tables.notes(notes)
     runtime.wrote(out)
-    from jaxldpc.matrices.elimination import rank
-    from jaxldpc.matrices.graph import Graph
-
-    (checks, n), found = code.matrix.shape, rank(Graph.from_matrix(code.matrix))
+    (checks, n), found = code.matrix.shape, _rank(code)
     if as_json:
-        runtime.print_json(
-            {"n": n, "checks": checks, "rank": found, "k": n - found, "punctured": len(code.punctured)}
-        )
+        k = None if found is None else n - found
+        facts = {"n": n, "checks": checks, "rank": found, "k": k, "punctured": len(code.punctured)}
+        runtime.print_json(facts | {"notes": [note._asdict() for note in notes]})
     else:
         tables.facts(tables.size(n, checks, found, len(code.punctured)))
+
+
+def _rank(code: "jl.Code") -> int | None:
+    """None if it is out of reach. The file is written by now, so that is no failure."""
+    from jaxldpc.matrices.elimination import RANK_SECONDS, rank
+    from jaxldpc.matrices.graph import Graph
+
+    try:
+        return rank(Graph.from_matrix(code.matrix), time.monotonic() + RANK_SECONDS)
+    except MemoryError:
+        return None

@@ -7,10 +7,11 @@ from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.cli import tables
 from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.formats import packed
 from jaxldpc.formats.degrees import parse_ensemble
-from jaxldpc.formats.design_file import parse_design
-from jaxldpc.formats.text import is_json, read_bytes
-from jaxldpc.results import Note
+from jaxldpc.formats.design_file import is_design, parse_design
+from jaxldpc.formats.json_text import MAX_JSON_BYTES
+from jaxldpc.formats.text import decode, read_bytes
 
 if TYPE_CHECKING:
     from jaxldpc.matrices.code import Code
@@ -60,7 +61,11 @@ def load(
     if lam is not None or rho is not None:
         raise InputError("give a FILE or --lambda and --rho, not both")
     data = read_bytes(file)
-    if is_json(data) or file.suffix.lower() == ".json":
+    try:
+        data = packed.unpack(data)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    if _holds_design(data, file):
         design = parse_design(data, file)
         return Source(
             design.ensemble,
@@ -73,25 +78,16 @@ def load(
         )
     from jaxldpc.formats.matrix_file import parse_code
 
-    code = parse_code(data, file, orientation)
-    tables.notes(orientation_notes(code, orientation))
+    code = parse_code(data, file, orientation, lambda note: tables.notes([note]))
     return Source(code, code.matrix.shape[1])
 
 
-def orientation_notes(code: "Code", orientation: str) -> list[Note]:
-    """Say how the file was taken wherever its bytes cannot tell."""
-    checks, bits = code.matrix.shape
-    if orientation != "auto" or not (code.transposed or checks > bits):
-        return []
-    taken = (
-        "was transposed, to take its longer side as the bits"
-        if code.transposed
-        else "has more checks than bits"
-    )
-    other = "to keep it as it is" if code.transposed else "if its rows are the bits"
-    return [
-        Note(
-            "orientation",
-            f"The matrix {taken}: {bits:,} bits, {checks:,} checks. Pass --orientation bits-first {other}.",
-        )
-    ]
+def _holds_design(data: bytes, file: Path) -> bool:
+    """A .json file that is neither a list nor an object is best judged as a design file too."""
+    try:
+        text = decode(data[:MAX_JSON_BYTES])
+    except InputError:
+        return False
+    if len(data) > MAX_JSON_BYTES and "format_version" not in text:
+        return False
+    return is_design(text) or (packed.inner_suffix(file) == ".json" and "[" not in text)

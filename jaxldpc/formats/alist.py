@@ -1,58 +1,75 @@
 """MacKay's alist format, in all the forms in which it circulates."""
 
+import contextlib
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats.tokens import Line
+from jaxldpc.formats import index_lists
+from jaxldpc.formats.tokens import Numbers
+from jaxldpc.results import Note
+
+HEADER = 4
+"""Its numbers: the two sides' sizes, and their largest degrees."""
+_FEW_LISTS = 8
+"""So few lists may have one width by chance."""
+
+Degrees = tuple[np.ndarray, np.ndarray]
 
 
-def parse(lines: list[Line]) -> sparse.csr_array:
+def parse(numbers: Numbers, blank_lines: Callable[[], np.ndarray], notes: list[Note]) -> sparse.csr_array:
     """The matrix whose columns are the side that the header names first."""
-    filled = [line for line in lines if line.values.size]
-    values = np.concatenate([np.zeros(0, np.int64), *(line.values for line in filled)])
-    numbers = np.repeat([line.number for line in filled], [line.values.size for line in filled])
-    if values.size < 5:
-        raise InputError(f"line {lines[-1].number}: the alist is truncated in its header")
-    if filled[0].values.size == 3:
-        raise InputError(
-            f"line {numbers[0]}: a header of three numbers marks a non-binary alist, and only binary codes "
-            "are supported"
-        )
-    n, m, widest = (int(value) for value in values[:3])
-    try:
-        limits.matrix_size(n, m)
-    except InputError as error:
-        raise InputError(f"line {numbers[0]}: {error}") from None
-
-    degrees = values[4 : 4 + n], values[4 + n : 4 + n + m]
-    whole = degrees[1].size == m and all(
-        0 <= d.min() <= d.max() <= size for d, size in zip(degrees, (m, n), strict=True)
-    )
-    consistent = whole and degrees[0].sum() == degrees[1].sum()
-    body = [line for line in lines if line.number > numbers[3]]
-    listed = [line.values.size for line in body if line.values.size]
-    reduced = (
-        bool(listed)
-        and max(listed) <= widest
-        and (widest < n or len(listed) <= n)
-        and filled[0].values.size == 2
-    )
-    if consistent:
+    degrees = declared_degrees(numbers)
+    n, m, widest = numbers.values[:3].tolist()
+    body = numbers.after(int(numbers.sizes[numbers.lines <= numbers.line_of(HEADER - 1)].sum()))
+    narrow = body.sizes.size > 0 and body.sizes.max() <= widest
+    reduced = narrow and numbers.sizes[0] == 2 and (widest < n or body.sizes.size <= n)
+    end = int(numbers.lines[-1])
+    if degrees:
+        lists = numbers.after(HEADER + n + m)
         try:
-            return _full(degrees, values[4 + n + m :], numbers[4 + n + m :], lines[-1].number)
+            return _full(degrees, lists.where(lists.values != 0), end)
         except InputError:
+            if (indices := _from_zero(degrees, lists)) is not None:
+                with contextlib.suppress(InputError):
+                    matrix = _full(degrees, indices, end, first=0)
+                    notes.append(index_lists.FROM_ZERO)
+                    return matrix
             if not reduced:
                 raise
     if reduced:
-        return _reduced(body, n, m, widest)
-    if degrees[1].size < m:
-        raise InputError(f"line {lines[-1].number}: the alist is truncated before its {n + m} degrees end")
+        return _reduced(body, numbers, blank_lines, notes)
+    if numbers.values.size < HEADER + n + m:
+        raise InputError(f"line {end}: the alist is truncated before its {n + m} degrees end")
+    sums = [side.sum() for side in _degrees(numbers)]
     raise InputError(
-        f"line {numbers[4]}: the degrees do not fit a {n} by {m} matrix; "
-        f"they add up to {degrees[0].sum()} on one side and {degrees[1].sum()} on the other"
+        f"line {numbers.line_of(HEADER)}: the degrees do not fit a {n} by {m} matrix; "
+        f"they add up to {sums[0]} on one side and {sums[1]} on the other"
     )
+
+
+def declared_degrees(numbers: Numbers) -> Degrees | None:
+    """Both sides' degrees, if the file has them. Sizes past the limits are refused."""
+    line = int(numbers.lines[0])
+    if numbers.values.size <= HEADER:
+        raise InputError(f"line {numbers.lines[-1]}: the alist is truncated in its header")
+    if numbers.sizes[0] == 3:
+        raise InputError(
+            f"line {line}: a header of three numbers marks a non-binary alist, and only binary codes "
+            "are supported"
+        )
+    n, m = numbers.values[:2].tolist()
+    index_lists.check_size(line, n, m)
+    columns, rows = _degrees(numbers)
+    if rows.size < m or min(columns.min(), rows.min()) < 0:
+        return None
+    if columns.max() > m or rows.max() > n or columns.sum() != rows.sum():
+        return None
+    index_lists.check_size(line, n, m, int(columns.sum()))
+    return columns, rows
 
 
 def dump(matrix: sparse.csr_array) -> str:
@@ -69,85 +86,92 @@ def dump(matrix: sparse.csr_array) -> str:
     return "".join(" ".join(map(str, line)) + "\n" for line in lines)
 
 
-def _full(
-    degrees: tuple[np.ndarray, np.ndarray], values: np.ndarray, numbers: np.ndarray, end: int
-) -> sparse.csr_array:
+def _degrees(numbers: Numbers) -> Degrees:
+    n, m = numbers.values[:2].tolist()
+    return numbers.values[HEADER : HEADER + n], numbers.values[HEADER + n : HEADER + n + m]
+
+
+def _from_zero(degrees: Degrees, lists: Numbers) -> Numbers | None:
+    """The indices, if the lists count from 0. They may be padded with -1, or to full width with 0."""
+    edges = int(degrees[0].sum())
+    indices = lists.values != -1
+    if indices.sum() in (edges, 2 * edges):
+        return lists.where(indices)
+    for halves in (degrees, degrees[:1]):
+        if sum(side.size * int(side.max()) for side in halves) == lists.values.size:
+            indices = np.concatenate([(np.arange(side.max()) < side[:, None]).ravel() for side in halves])
+            return None if lists.values[~indices].any() else lists.where(indices)
+    return None
+
+
+def _full(degrees: Degrees, lists: Numbers, end: int, first: int = 1) -> sparse.csr_array:
     """The degrees cut the stream of indices into lists, so padding and line breaks do not matter."""
     n, m, edges = degrees[0].size, degrees[1].size, int(degrees[0].sum())
-    limits.matrix_size(n, m, edges)
-    values, numbers = values[values != 0], numbers[values != 0]
-    lines, counts = np.unique(numbers, return_counts=True)
-    expected = np.concatenate(degrees)
-    expected = expected[expected > 0]
-    shared = min(counts.size, expected.size)
-    wrong = np.flatnonzero(counts[:shared] != expected[:shared])
-    if shared and (counts[:shared] == 2 * expected[:shared]).all():
-        raise InputError(f"line {lines[0]}: each index has a value beside it, so the alist is non-binary")
-    fits = values.size in (edges, 2 * edges)
-    one_list_a_line = counts.size in (expected.size, np.count_nonzero(degrees[0]))
-    if (
-        wrong.size
-        and (one_list_a_line or not fits)
-        and (fits or wrong[0] < counts.size - 1 or values.size > 2 * edges)
-    ):
-        i = wrong[0]
-        raise InputError(
-            f"line {lines[i]}: it lists {counts[i]} indices, but the node's degree is {expected[i]}"
-        )
-    if values.size > 2 * edges:
-        raise InputError(f"line {numbers[2 * edges]}: there is more data after the matrix")
-    if not fits:
-        raise InputError(
-            f"line {end}: the alist is truncated, after {values.size} of its {2 * edges} indices"
-        )
-
-    columns, rows = (np.repeat(np.arange(d.size), d) for d in degrees)
-    matrix = _half(columns, values[:edges], numbers[:edges], n, m).T.tocsr()
-    if values.size > edges:
-        other = _half(rows, values[edges:], numbers[edges:], m, n)
-        if (other != matrix).nnz:
-            i = np.flatnonzero(matrix[rows, values[edges:] - 1] == 0)[0]
+    _check_counts(degrees, lists, end)
+    matrix = index_lists.to_matrix(lists, degrees[0], m, first).T.tocsr()
+    if lists.values.size == edges:
+        if (np.diff(matrix.indptr) != degrees[1]).any():
             raise InputError(
-                f"line {numbers[edges + i]}: the halves disagree: node {rows[i] + 1} lists "
-                f"{values[edges + i]}, "
-                "which does not list it in the first half"
+                f"line {end}: the lists disagree with the second side's degrees; is the file truncated?"
             )
-    elif (np.diff(matrix.indptr) != degrees[1]).any():
+        return matrix
+    second = lists.after(edges)
+    if (index_lists.to_matrix(second, degrees[1], n, first) != matrix).nnz:
+        rows = np.repeat(np.arange(m, dtype=np.int32), degrees[1])
+        wrong = int(matrix[rows, second.values - first].argmin())
         raise InputError(
-            f"line {end}: the lists disagree with the second side's degrees; is the file truncated?"
+            f"line {second.line_of(wrong)}: the halves disagree: node {rows[wrong] + first} lists "
+            f"{second.values[wrong]}, which does not list it in the first half"
         )
     return matrix
 
 
-def _reduced(body: list[Line], n: int, m: int, widest: int) -> sparse.csr_array:
-    """Two header lines, then one line for each column. A blank line is a list only if one is needed."""
-    lists = [line for line in body if line.values.size]
-    if len(lists) < n <= len(body) and not any(line.values.size for line in body[n:]):
-        lists = body[:n]
-    if len(lists) != n:
-        cause = "is truncated" if len(lists) < n else "has too many lines"
+def _check_counts(degrees: Degrees, lists: Numbers, end: int) -> None:
+    """Refuse lists that are not as long as the degrees say, naming the line at fault where there is one."""
+    edges, total, counts = int(degrees[0].sum()), lists.values.size, lists.sizes
+    expected = np.concatenate(degrees)
+    expected = expected[expected > 0]
+    shared = min(counts.size, expected.size)
+    if shared and (counts[:shared] == 2 * expected[:shared]).all():
         raise InputError(
-            f"line {body[-1].number}: the alist {cause}: it has {len(lists)} lists for {n} columns"
+            f"line {lists.lines[0]}: each index has a value beside it, so the alist is non-binary"
         )
-    sizes = [line.values.size for line in lists]
-    values = np.concatenate([line.values for line in lists])
-    owners, numbers = np.repeat(np.arange(n), sizes), np.repeat([line.number for line in lists], sizes)
-    if set(sizes[:-1]) == {widest} and sizes[-1] < widest and n > 8 and 0 in values:
-        raise InputError(
-            f"line {lists[-1].number}: the alist is truncated: its last list lacks the others' padding"
-        )
-    return _half(owners[values != 0], values[values != 0], numbers[values != 0], n, m).T.tocsr()
+    fits = total in (edges, 2 * edges)
+    if (wrong := np.flatnonzero(counts[:shared] != expected[:shared])).size:
+        i = wrong[0]
+        one_list_a_line = counts.size in (expected.size, np.count_nonzero(degrees[0]))
+        rewrapped = fits and not one_list_a_line
+        cut_short = not fits and i == counts.size - 1 and total < 2 * edges
+        if not (rewrapped or cut_short):
+            raise InputError(
+                f"line {lists.lines[i]}: it lists {counts[i]} indices, but the node's degree is {expected[i]}"
+            )
+    if total > 2 * edges:
+        raise InputError(f"line {lists.line_of(2 * edges)}: there is more data after the matrix")
+    if not fits:
+        raise InputError(f"line {end}: the alist is truncated, after {total} of its {2 * edges} indices")
 
 
-def _half(
-    owners: np.ndarray, values: np.ndarray, numbers: np.ndarray, count: int, size: int
+def _reduced(
+    body: Numbers, numbers: Numbers, blank_lines: Callable[[], np.ndarray], notes: list[Note]
 ) -> sparse.csr_array:
-    if (outside := np.flatnonzero((values < 1) | (values > size))).size:
-        raise InputError(
-            f"line {numbers[outside[0]]}: index {values[outside[0]]} is out of the range 1 to {size}"
-        )
-    keys = owners * size + values - 1
-    order = np.argsort(keys, kind="stable")
-    if (twice := order[1:][np.diff(keys[order]) == 0]).size:
-        raise InputError(f"line {numbers[twice[0]]}: index {values[twice[0]]} is listed twice")
-    return sparse.csr_array((np.ones(values.size, np.uint8), (owners, values - 1)), shape=(count, size))
+    """Two header lines, then one line for each column. A blank line is a list only if one is needed."""
+    n, m, widest = numbers.values[:3].tolist()
+    lines = body.lines
+    if lines.size < n:
+        blank = blank_lines()
+        spaced = np.union1d(lines, blank[blank > numbers.line_of(HEADER - 1)])[:n]
+        lines = spaced if spaced.size == n and spaced[-1] >= lines[-1] else lines
+    if lines.size != n:
+        cause = "is truncated" if lines.size < n else "has too many lines"
+        raise InputError(f"line {lines[-1]}: the alist {cause}: it has {lines.size} lists for {n} columns")
+    found: list[Note] = []
+    listed = index_lists.from_lines(body, m, found)
+    padded = listed.nnz < body.values.size and (body.sizes[:-1] == widest).all()
+    if padded and body.sizes[-1] < widest and n > _FEW_LISTS:
+        raise InputError(f"line {lines[-1]}: the alist is truncated: its last list lacks the others' padding")
+    notes += found
+    degrees = np.zeros(n + 1, np.int32)
+    degrees[np.searchsorted(lines, body.lines) + 1] = np.diff(listed.indptr)
+    starts = np.cumsum(degrees, dtype=np.int32)
+    return sparse.csc_array((listed.data, listed.indices, starts), shape=(m, n)).tocsr()

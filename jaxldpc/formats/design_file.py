@@ -1,17 +1,23 @@
 """The design file: one JSON object, with a format version."""
 
-import json
+import re
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.formats import json_text, packed, spelling
 from jaxldpc.formats.records import Record, analysis_record, dumps
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.results import Design
 
 FORMAT_VERSION = 1
+
+_OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho)["'“”‘’]\s*:""", re.I)
+_NESTED_LIST = re.compile(r"\[\s*\[")
+_NUMBERS = ("format_version", "n", "epsilon", "target", "s_min")
+_SETTINGS = (*_NUMBERS, "lambda", "rho", "metric", "model")
 
 
 class DesignFile(NamedTuple):
@@ -52,26 +58,28 @@ def write_design(design: Design, path: files.PathLike) -> None:
 
 def read_design(path: files.PathLike) -> DesignFile:
     """Open a design file of any released format version."""
-    return parse_design(read_bytes(path), path)
+    return parse_design(read_bytes(path, json_text.MAX_JSON_BYTES), path)
 
 
 def parse_design(data: bytes, path: files.PathLike) -> DesignFile:
     """`read_design`, for a file that has been read already."""
     try:
-        return _parse(decode(data))
+        return _parse(decode(packed.unpack(data, json_text.MAX_JSON_BYTES)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+def is_design(text: str) -> bool:
+    """Whether a text is meant as a design file, though it may be damaged. Other JSON may hold a matrix."""
+    if _OWN_KEY.search(text, 0, json_text.MAX_JSON_BYTES) and "{" in text:
+        return json_text.is_object(text[text.index("{") :])
+    return json_text.is_object(text) and not _NESTED_LIST.search(text) and "colptr" not in text
+
+
 def _parse(text: str) -> DesignFile:
-    try:
-        record = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"not a whole design file: {error.msg} at line {error.lineno}, column {error.colno}"
-        ) from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"not a design file: {error}") from None
+    record = json_text.load(_without_title(text), "design file")
+    if isinstance(record, dict):
+        record = json_text.without_repeats([_setting(key, value) for key, value in record.items()])
     for key in ("format_version", "lambda", "rho"):
         if not isinstance(record, dict) or record.get(key) is None:
             raise InputError(f'not a design file: it has no "{key}"')
@@ -97,13 +105,22 @@ def check_version(found: Any, newest: int) -> None:
         )
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
-    record: Record = {}
-    for key, value in pairs:
-        if key in record:
-            raise InputError(f'the key "{key}" appears twice')
-        record[key] = value
-    return record
+def _without_title(text: str) -> str:
+    """Lines of words above the object become empty, so that the others keep their numbers."""
+    title = re.match(r"(?:[^][{}\"\n]*\n)++(?=\s*\{)", text)
+    return "\n" * title[0].count("\n") + text[title.end() :] if title else text
+
+
+def _setting(key: str, value: Any) -> tuple[str, Any]:
+    """A key and its value as they are written here, whatever their case or quotes."""
+    name = json_text.plain_key(key)
+    if name not in _SETTINGS:
+        return key, value
+    if name in _NUMBERS:
+        return name, spelling.number(name, value)
+    if isinstance(value, dict):
+        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
+    return name, value.strip().lower() if isinstance(value, str) else value
 
 
 def _degrees(record: Record, key: str) -> dict[int, float]:

@@ -2,52 +2,73 @@
 
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats import alist, dense, qc, scipy_files
-from jaxldpc.formats.text import decode, is_json, read_bytes
-from jaxldpc.formats.tokens import content_lines, integer_lines
+from jaxldpc.formats import alist, market, matlab_file, matrix_text, notes, numpy_files, packed, qc
+from jaxldpc.formats.matrix_text import Parsed
+from jaxldpc.formats.table import binary
+from jaxldpc.formats.text import BLOCK_BYTES, decode, read_bytes
 from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.results import Note
 
 _WRITERS: dict[str, Callable[[Code], bytes]] = {
     ".alist": lambda code: alist.dump(code.matrix).encode(),
     ".qc": lambda code: qc.dump(code).encode(),
-    ".mtx": scipy_files.dump_market,
-    ".npz": scipy_files.dump_npz,
-    ".csv": lambda code: dense.dump(code.matrix, ","),
-    ".tsv": lambda code: dense.dump(code.matrix, "\t"),
-    ".txt": lambda code: dense.dump(code.matrix, " "),
+    ".mtx": market.dump,
+    ".npz": numpy_files.dump_npz,
+    ".csv": lambda code: binary.dump(code.matrix, ","),
+    ".tsv": lambda code: binary.dump(code.matrix, "\t"),
+    ".txt": lambda code: binary.dump(code.matrix, " "),
 }
 _KEEP_PUNCTURING = (".qc", ".mtx", ".npz")
+_NOT_READ = {
+    b"\x89HDF": "an HDF5 file: save the matrix as .npz, or from MATLAB with '-v7'",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the matrix as CSV",
+    b"%PDF": "a PDF: copy the matrix into a text file",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it",
+    **{
+        bytes([0x80, protocol]): "a pickle, which is never loaded: save it as .npz"
+        for protocol in range(2, 6)
+    },
+}
+_HEADER_BYTES = 8 * BLOCK_BYTES
+"""Enough for the largest alist's degrees."""
+
+Listener = Callable[[Note], None]
 
 
-def read_code(path: files.PathLike, orientation: str = "auto") -> Code:
-    """Read an alist, .qc, Matrix Market, .npz or dense file, whatever its name.
+def read_code(path: files.PathLike, orientation: str = "auto", *, on_note: Listener | None = None) -> Code:
+    """Read a matrix file in any format of docs/formats.md, whatever its name.
 
     ``orientation`` says which side the file gives first. With "auto", an alist's longer side is the
     bits, and in the other formats rows are checks.
+
+    ``on_note`` is called with a note for each thing that was passed over or reinterpreted. Without it,
+    the notes that bear on which matrix was read are issued as a `MatrixFileWarning`.
     """
-    return parse_code(read_bytes(path), path, orientation)
+    return parse_code(read_bytes(path), path, orientation, on_note or _warner(path))
 
 
-def parse_code(data: bytes, path: files.PathLike, orientation: str = "auto") -> Code:
-    """`read_code`, for a file that has been read already."""
+def parse_code(
+    data: bytes, path: files.PathLike, orientation: str = "auto", on_note: Listener | None = None
+) -> Code:
+    """`read_code`, for a file that has been read already. It never warns."""
     limits.choice("orientation", orientation, limits.ORIENTATIONS)
+    found: list[Note] = []
     try:
-        code, is_alist = _parse(data, Path(path).suffix.lower())
-        code = as_code(code)
-        checks, bits = code.matrix.shape
-        unusual = "checks-first" if is_alist else "bits-first"
-        if orientation == unusual or (is_alist and orientation == "auto" and checks > bits):
-            if code.punctured:
-                raise InputError("it marks punctured columns, so it cannot be transposed")
-            return as_code(Code(code.matrix.T, transposed=True))
-        return code
+        code = _oriented(_parse(packed.unpack(data), packed.inner_suffix(path), found), orientation)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: reading it passes this process's memory limit") from None
+    if orientation == "auto":
+        found += notes.on_orientation(code)
+    if on_note:
+        for note in found + notes.on_result(code):
+            on_note(note)
+    return code
 
 
 def write_code(code: Any, path: files.PathLike) -> None:
@@ -64,10 +85,16 @@ def write_code(code: Any, path: files.PathLike) -> None:
         )
 
 
-def convert(source: files.PathLike, target: files.PathLike, orientation: str = "auto") -> Code:
-    """Read one matrix file, write it in the format of ``target``'s extension, and return it."""
+def convert(
+    source: files.PathLike,
+    target: files.PathLike,
+    orientation: str = "auto",
+    *,
+    on_note: Listener | None = None,
+) -> Code:
+    """Read a matrix as `read_code` does, write it in the format of ``target``'s extension, and return it."""
     check_name(target)
-    code = read_code(source, orientation)
+    code = parse_code(read_bytes(source), source, orientation, on_note or _warner(source))
     write_code(code, target)
     return code
 
@@ -86,24 +113,36 @@ def check_random_name(path: files.PathLike) -> None:
         raise InputError(f"cannot write {path}: the matrix will not be quasi-cyclic; use .alist")
 
 
-def _parse(data: bytes, suffix: str) -> tuple[Code, bool]:
-    """The matrix as the file's format usually means it, and whether that format is alist."""
-    if data.startswith(b"PK"):
-        return scipy_files.parse_npz(data), False
-    if is_json(data):
-        raise InputError("it is a design file and not a matrix; `jaxldpc build` makes a matrix from it")
-    text = decode(data)
-    if "matrixmarket" in text[:2000].lower():
-        return scipy_files.parse_market(text), False
-    lines = content_lines(text)
-    if suffix != ".qc" and dense.looks_like(lines):
-        return Code(dense.parse(lines)), False
-    numbers = integer_lines(lines)
-    rows = (line.values.tolist() for line in numbers[:50] if line.values.size)
-    header: list[int] = next(rows, [])
-    after: list[int] = next(rows, [])
-    if len(header) == 3 and (suffix == ".qc" or len(after) != 2 or header[0] == 2):
-        return qc.parse(numbers), False
-    if len(header) > 3 and len(after) == len(header) and max(header[:2]) < 2:
-        return Code(dense.parse(lines)), False  # a table with a stray value, which its parser will name
-    return Code(alist.parse(numbers)), True
+def _warner(path: files.PathLike) -> Listener:
+    def warn(note: Note) -> None:
+        if note.code in notes.WARNED:  # at the line that called `read_code` or `convert`
+            warnings.warn(f"{path}: {note.message}", notes.MatrixFileWarning, stacklevel=4)
+
+    return warn
+
+
+def _parse(data: bytes, suffix: str, found: list[Note]) -> Parsed:
+    if data.startswith((b"PK\3\4", b"PK\5\6")):
+        return Parsed(numpy_files.parse_npz(data, found))
+    if data.startswith(numpy_files.NPY_MAGIC):
+        return Parsed(numpy_files.parse_npy(data))
+    if matlab_file.looks_like(data, suffix):
+        return Parsed(matlab_file.parse(data, found))
+    for magic, what in _NOT_READ.items():
+        if data.startswith(magic):
+            raise InputError(f"it is {what}")
+    if len(data) > 2 * _HEADER_BYTES:
+        matrix_text.refuse_oversized(decode(data[:_HEADER_BYTES]))
+    return matrix_text.parse(decode(data), suffix, found)
+
+
+def _oriented(parsed: Parsed, orientation: str) -> Code:
+    code = as_code(parsed.code)
+    checks, bits = code.matrix.shape
+    unusual = "checks-first" if parsed.is_alist else "bits-first"
+    lies_on_its_side = parsed.is_alist and orientation == "auto" and checks > bits
+    if orientation != unusual and not lies_on_its_side:
+        return code
+    if code.punctured:
+        raise InputError("it marks punctured columns, so it cannot be transposed")
+    return as_code(Code(code.matrix.T, transposed=True))

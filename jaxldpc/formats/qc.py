@@ -7,48 +7,62 @@ from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats.tokens import Line
+from jaxldpc.formats.index_lists import check_size
+from jaxldpc.formats.tokens import Numbers
 from jaxldpc.matrices.code import Code
+from jaxldpc.results import Note
+
+HEADER = 3
 
 
-def parse(lines: list[Line]) -> Code:
+def parse(numbers: Numbers, notes: list[Note]) -> Code:
     """A header ``C R Z``, R lines of C shifts, and optionally C flags with 0 for a punctured block column."""
-    header, *body = [line for line in lines if line.values.size] or [Line(1, np.zeros(0))]
-    if header.values.size != 3 or header.values.min() < 1:
+    if numbers.sizes[0] != HEADER or numbers.values[:HEADER].min() < 1:
         raise InputError(
-            f"line {header.number}: a .qc header is three positive numbers: block columns, block rows, "
+            f"line {numbers.lines[0]}: a .qc header is three positive numbers: block columns, block rows, "
             "lifting size"
         )
-    columns, rows, z = header.values.tolist()
-    try:
-        limits.matrix_size(columns * z, rows * z)
-    except InputError as error:
-        raise InputError(f"line {header.number}: {error}") from None
-    for line in body[: rows + 1]:
-        if line.values.size != columns or line.values.min() < -1:
-            found = line.values.size if line.values.size != columns else f"a shift of {line.values.min()}"
-            cut = "; is the file truncated?" * (line is body[-1] and line.values.size < columns)
-            raise InputError(
-                f"line {line.number}: expected {columns} shifts of -1 or more, found {found}{cut}"
-            )
-    if len(body) < rows:
+    columns, rows, z = numbers.values[:HEADER].tolist()
+    check_size(numbers.lines[0], columns * z, rows * z)
+    body = numbers.after(HEADER)
+    _check_lines(body, rows, columns, int(numbers.lines[-1]))
+    shifts = body.values[: rows * columns].reshape(rows, columns)
+    flags = body.values[rows * columns :]
+    if flags.size > columns or not np.isin(flags, (0, 1)).all():
         raise InputError(
-            f"line {lines[-1].number}: the file is truncated, after {len(body)} of its {rows} block rows"
-        )
-    if len(body) > rows + 1 or (len(body) > rows and not np.isin(body[-1].values, (0, 1)).all()):
-        raise InputError(
-            f"line {body[rows].number}: only one line of 0 and 1, the puncturing, may follow the {rows} "
+            f"line {body.lines[rows]}: only one line of 0 and 1, the puncturing, may follow the {rows} "
             "block rows"
         )
+    if shifts.max() >= z:
+        notes.append(Note("shifts", f"Shifts of up to {shifts.max():,} were reduced modulo Z = {z:,}."))
+    return Code(expand(shifts, z), tuple(np.flatnonzero(np.repeat(flags, z) == 0).tolist()))
 
-    shifts = np.array([line.values for line in body[:rows]])
-    r, c = np.nonzero(shifts >= 0)
-    limits.matrix_size(columns * z, rows * z, r.size * z)
-    k = np.arange(z)[:, None]
-    where = (r * z + k).ravel(), (c * z + (k + shifts[r, c]) % z).ravel()
-    matrix = sparse.csr_array((np.ones(r.size * z, np.uint8), where), shape=(rows * z, columns * z))
-    sent = np.repeat(body[-1].values if len(body) > rows else np.ones(columns), z)
-    return Code(matrix, tuple(np.flatnonzero(sent == 0).tolist()))
+
+def expand(shifts: np.ndarray, z: int) -> sparse.coo_array:
+    """A shift s ≥ 0 is a block whose row k has its 1 in column (k + s) mod z. Any other is a zero block."""
+    rows, columns = shifts.shape
+    limits.matrix_size(columns * z, rows * z, int(np.count_nonzero(shifts >= 0)) * z)
+    r, c = (index.astype(np.int32) for index in np.nonzero(shifts >= 0))
+    s = (shifts[r, c] % z).astype(np.int32)
+    k = np.arange(z, dtype=np.int32)[:, None]
+    where = (r * z + k).ravel(), (c * z + (k + s) % z).ravel()
+    return sparse.coo_array((np.ones(r.size * z, np.uint8), where), shape=(rows * z, columns * z))
+
+
+def _check_lines(body: Numbers, rows: int, columns: int, end: int) -> None:
+    if (uneven := np.flatnonzero(body.sizes[: rows + 1] != columns)).size:
+        line, size = body.lines[uneven[0]], body.sizes[uneven[0]]
+        cut = "; is the file truncated?" if line == end and size < columns else ""
+        raise InputError(f"line {line}: expected {columns} shifts of -1 or more, found {size}{cut}")
+    if body.values.min(initial=0) < -1:
+        raise InputError(
+            f"line {body.line_of(int(body.values.argmin()))}: expected {columns} shifts of -1 or more, "
+            f"found a shift of {body.values.min()}"
+        )
+    if body.lines.size < rows:
+        raise InputError(
+            f"line {end}: the file is truncated, after {body.lines.size} of its {rows} block rows"
+        )
 
 
 def dump(code: Code) -> str:

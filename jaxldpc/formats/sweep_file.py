@@ -1,20 +1,19 @@
 """Sweep results: a JSON Lines journal, and the same rows as CSV."""
 
-import contextlib
 import csv
 import io
 import json
-import os
-import sys
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.formats import json_text, packed, spelling
 from jaxldpc.formats.design_file import check_version
-from jaxldpc.formats.records import Record, dumps
-from jaxldpc.formats.text import decode, read_bytes
+from jaxldpc.formats.records import Record
+from jaxldpc.formats.text import decode, line_at, lines, read_bytes
 
 FORMAT_VERSION = 1
 COLUMNS = (
@@ -22,27 +21,26 @@ COLUMNS = (
     *("threshold", "converse", "achievable", "normal", "starts_agreed", "lambda", "rho", "notes", "message"),
     "settings",
 )
-_TEXT_COLUMNS = ("status", "message")
+_JSON_COLUMNS = ("lambda", "rho", "notes", "settings")
+MAX_SWEEP_BYTES = 2**28
+"""Over 2 KiB for each row of the largest sweep."""
+_MAX_ROW_CHARACTERS = 2**20
+_HEADER = re.compile(r"^(?=.*format.version)(?=.*epsilon).*", re.I | re.M)
 _ROW_START = '{"format_version"'
 
 
 def read_sweep(path: files.PathLike) -> list[Record]:
     """The rows of a sweep's .jsonl or .csv file. A last line that a kill cut short is passed over."""
-    data = read_bytes(path)
+    data = read_bytes(path, MAX_SWEEP_BYTES)
     try:
-        text = decode(data)
-        rows = list(_csv_rows(text) if Path(path).suffix.lower() == ".csv" else _json_rows(text))
-        for row in rows:
-            if not isinstance(row, dict) or "format_version" not in row:
-                raise InputError("it is not a sweep's file")
-            check_version(row["format_version"], FORMAT_VERSION)
-            if missing := [column for column in COLUMNS if column not in row]:
-                raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')
-            row["n"] = limits.length(row["n"])
-            limits.fraction("epsilon", row["epsilon"]), limits.target(row["target"])
+        text = decode(packed.unpack(data, MAX_SWEEP_BYTES))
+        header = _HEADER.search(text)
+        is_table = (
+            "{" not in header[0] and ":" not in header[0] if header else packed.inner_suffix(path) == ".csv"
+        )
+        return [_checked(line, row) for line, row in (_csv_rows(text) if is_table else _json_rows(text))]
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
-    return rows
 
 
 def paths(out: files.PathLike) -> tuple[Path, Path]:
@@ -55,105 +53,90 @@ def paths(out: files.PathLike) -> tuple[Path, Path]:
     return files.check_writable(named[0]), files.check_writable(named[1])
 
 
-class Journal:
-    """A sweep's files, open for one writer. Each row is on disk before `add` returns."""
+def _checked(line: int, found: Any) -> Record:
+    if not isinstance(found, dict) or "format_version" not in map(json_text.plain_key, found):
+        raise InputError("it is not a sweep's file")
+    try:
+        row = json_text.without_repeats([_field(key, value) for key, value in found.items()])
+        check_version(row["format_version"], FORMAT_VERSION)
+        if missing := [column for column in COLUMNS if column not in row]:
+            raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')
+        row["n"] = limits.length(row["n"])
+        limits.fraction("epsilon", row["epsilon"])
+        limits.target(row["target"])
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
+    return row
 
-    def __init__(self, out: files.PathLike, settings: Record) -> None:
-        self.path, self.table = paths(out)
-        self._file = self.path.open("ab")
+
+def _field(key: str, value: Any) -> tuple[str, Any]:
+    """A column's name and value as they are written here. An added column is left as it is."""
+    name = json_text.plain_key(key)
+    if name not in COLUMNS:
+        return key, value
+    if not isinstance(value, str) or name == "message":
+        return name, value
+    if name == "status":
+        return name, value.strip().lower()
+    if name not in _JSON_COLUMNS:
+        return name, spelling.number(name, value)
+    try:
+        return name, json_text.loads(value.lower())
+    except (ValueError, RecursionError):
+        raise InputError(f"cannot read {name} from {value[:30]!r}") from None
+
+
+def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
+    """An object a line. Lines of plain words around them are passed over."""
+    has_rows = _HEADER.search(text)
+    last = line_at(text, len(text.rstrip()))
+    for number, line in lines(text):
+        if len(line) > _MAX_ROW_CHARACTERS:
+            raise InputError(f"line {number} is over the limit of {_MAX_ROW_CHARACTERS:,} characters")
+        if has_rows and not re.search(r'[{}"]', line):
+            continue
         try:
-            _lock(self._file, self.path)
-            self.rows = read_sweep(self.path)
-            if self.table.exists() and not (
-                self.rows and "format_version" in decode(read_bytes(self.table))[:99]
-            ):
-                self.rows = self.rows + read_sweep(self.table)  # refuses a table that is someone else's
-            for row in self.rows:
-                stored = row["settings"] if isinstance(row["settings"], dict) else {}
-                if changed := [key for key in settings if stored.get(key) != settings[key]]:
-                    raise InputError(
-                        f"{self.path} holds a sweep with another {changed[0]}: write to a new file"
-                    )
-            self._rewrite()  # drops a torn last line
-        except BaseException:
-            self._file.close()
-            if not self.path.stat().st_size:
-                self.path.unlink()
-            raise
-
-    def add(self, row: Record) -> None:
-        self._file.write(dumps(row, indent=None).encode())
-        self._file.flush()
-        os.fsync(self._file.fileno())
-        self.rows.append(row)
-
-    def close(self) -> None:
-        """Sort the journal, and write the table."""
-        try:
-            self.rows.sort(key=lambda row: (row["epsilon"], row["target"], row["n"]))
-            self._rewrite()
-            text = io.StringIO()
-            table = csv.writer(text, lineterminator="\n")
-            table.writerow(COLUMNS)
-            table.writerows([_cell(row[column]) for column in COLUMNS] for row in self.rows)
-            files.replace(self.table, text.getvalue().encode())
-        finally:
-            self._file.close()
-
-    def _rewrite(self) -> None:
-        if sys.platform == "win32":  # an open file cannot be replaced there
-            self._file.close()
-        files.replace(self.path, "".join(dumps(row, indent=None) for row in self.rows).encode())
-        with contextlib.closing(self._file):
-            self._file = self.path.open("ab")
-            _lock(self._file, self.path)
-
-
-def _lock(file: IO[bytes], path: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another sweep is writing {path}") from None
-        except OSError:  # some network file systems have no locks
-            pass
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
-
-
-def _json_rows(text: str) -> Iterator[Record]:
-    lines = text.split("\n")
-    for number, line in enumerate(lines, 1):
-        try:
-            yield from [json.loads(line)] if line.strip() else []
+            yield number, json_text.loads(line.strip().removesuffix(","))
         except (ValueError, RecursionError):
-            if number < len(lines) or not _ROW_START.startswith(line[: len(_ROW_START)]):
-                raise InputError(f"line {number} is not a sweep's row") from None
+            is_torn = number == last and _ROW_START.startswith(line[: len(_ROW_START)])
+            if not is_torn or (line.endswith("}") and text.endswith("\n")):
+                raise InputError(
+                    f"line {number} is not a sweep's row, which is one JSON object on one line"
+                ) from None
 
 
-def _csv_rows(text: str) -> Iterator[Record]:
-    lines = text.split("\n")
-    header = next((i for i, line in enumerate(lines) if "format_version" in line), None)
+def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
+    """The rows under the header. A line with no number first and no status is a footer or a remark."""
+    header = _HEADER.search(text)
     if header is None:
         if text.strip():
             raise InputError("it is not a sweep's file")
         return
-    delimiter = max(",;\t", key=lines[header].count)
-    table = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True)
-    names = [name.strip().lower() for name in next(table)]
+    above = line_at(text, header.start()) - 1
+    delimiter = max(",;\t|", key=header[0].count)
+    table = csv.reader(io.StringIO(text[header.start() :]), delimiter=delimiter, skipinitialspace=True)
+    names = [name.strip() for name in next(table)]
+    keys = [json_text.plain_key(name) for name in names]
+    if twice := [key for key in COLUMNS if keys.count(key) > 1]:
+        raise InputError(f'line {above + 1}: the column "{twice[0]}" appears twice')
     for cells in table:
-        row: Record = {}
-        for name, cell in zip(names, map(str.strip, cells), strict=False):
-            number = cell.replace(",", ".") if delimiter != "," and cell[:1] not in "[{" else cell
-            try:
-                row[name] = None if not cell else cell if name in _TEXT_COLUMNS else json.loads(number)
-            except (ValueError, RecursionError):
-                raise InputError(
-                    f"line {header + table.line_num}: cannot read {name} from {cell[:30]!r}"
-                ) from None
-        if any(value is not None for value in row.values()):
-            yield {name: value for name, value in row.items() if name}
+        line = above + table.line_num
+        row = {key: cell.strip() or None for key, cell in zip(keys, cells, strict=False) if key}
+        version = row.get("format_version") or ""
+        is_remark = not version[:1].isdigit() and not row.get("status")
+        if is_remark or json_text.plain_key(version) == "format_version":
+            continue
+        is_shifted = any((row.get(key) or "{")[0] not in "[{" for key in _JSON_COLUMNS)
+        if delimiter == "," and len(cells) > len(names) and is_shifted:
+            raise InputError(
+                f"line {line}: it has {len(cells)} cells and the header {len(names)}; are "
+                "decimal commas unquoted?"
+            )
+        yield line, {key: cell if key in COLUMNS else _added(cell) for key, cell in row.items()}
+
+
+def _added(cell: str | None) -> Any:
+    try:
+        return cell and json.loads(cell)
+    except (ValueError, RecursionError):
+        return cell

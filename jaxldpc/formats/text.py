@@ -1,13 +1,19 @@
 """The one place where a file's bytes become text, however an editor saved them."""
 
 import codecs
+import io
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.files import PathLike
 
 MAX_FILE_BYTES = 2**30
+BLOCK_BYTES = 2**20
+"""Large inputs are worked through in pieces of this size."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,18 +24,39 @@ _MARKS = (
 _INVISIBLE = re.compile("[\ufeff\u200b\u200c\u200d\u2060]")
 _SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000\x0b\x0c]")
 
+_FILLED = re.compile(r"\S.*")
+_COMMENT_MARKS = ("#", "%", "/", "`", "*")
+_COMMENT = re.compile(
+    r"#(?!DIV/0|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!).*"  # not a spreadsheet's error
+    r"|%\{ *\n(?s:.{0,100000}?)%\}|/\*(?s:.{0,100000}?)\*/|\(\*(?s:.{0,100000}?)\*\)"
+    r"|%.*|//.*|```.*"
+)
 
-def read_bytes(path: PathLike) -> bytes:
-    """A file's content, or an `InputError` that says why not."""
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, or an `InputError` that says why not. It takes only the memory that it fills."""
     try:
         with Path(path).open("rb") as file:
-            data = b"" if Path(path).stat().st_size > MAX_FILE_BYTES else file.read(MAX_FILE_BYTES + 1)
-            too_large = max(len(data), Path(path).stat().st_size) > MAX_FILE_BYTES
+            size = os.fstat(file.fileno()).st_size
+            data = None if size > limit else _read(file, size, limit)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if too_large:
-        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    except MemoryError:
+        raise InputError(f"cannot read {path}: it does not fit in the memory that is free") from None
+    if data is None:
+        raise InputError(f"{path} is over the limit of {limit >> 20} MiB")
     return data
+
+
+def _read(file: IO[bytes], size: int, limit: int) -> bytes | None:
+    if size:
+        return file.read(size)
+    gathered = io.BytesIO()  # a pipe does not know its size
+    while block := file.read(BLOCK_BYTES):
+        if gathered.tell() + len(block) > limit:
+            return None
+        gathered.write(block)
+    return gathered.getvalue()
 
 
 def decode(data: bytes) -> str:
@@ -48,6 +75,23 @@ def decode(data: bytes) -> str:
     return text if text.isascii() else _SPACES.sub(" ", _INVISIBLE.sub("", text)).replace("−", "-")
 
 
-def is_json(data: bytes) -> bool:
-    """Whether a file starts as a JSON object does, in any encoding."""
-    return data[:4000].translate(None, b"\0\xef\xbb\xbf\xfe\xff\xc2\xa0 \t\r\n").startswith(b"{")
+def lines(text: str, start: int = 0, end: int | None = None) -> Iterator[tuple[int, str]]:
+    """The lines that hold more than spaces, with their numbers, one at a time."""
+    number, counted = 1, 0
+    end = len(text) if end is None else end
+    while filled := _FILLED.search(text, start, end):
+        first = max(start, text.rfind("\n", start, filled.start()) + 1)
+        number += text.count("\n", counted, first)
+        counted, start = first, filled.end()
+        yield number, text[first:start]
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def without_comments(text: str) -> str:
+    """The same lines, less the comments of shells, Python, MATLAB, LaTeX, C and Mathematica."""
+    if not any(mark in text for mark in _COMMENT_MARKS):
+        return text
+    return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)

@@ -23,22 +23,17 @@ def as_code(source: Any, n: int | None = None) -> Code:
     """Validate a `Code`, a SciPy sparse array or a dense array of 0 and 1, and its length if given."""
     code = source if isinstance(source, Code) else Code(source)
     try:
-        matrix = sparse.coo_array(code.matrix if sparse.issparse(code.matrix) else np.asarray(code.matrix))
-        checks, bits = matrix.shape
+        matrix = _entries(code.matrix)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(
             f"expected a two-dimensional matrix of 0 and 1, got {type(source).__name__}"
         ) from None
-    limits.matrix_size(bits, checks, matrix.nnz)
+    bits = matrix.shape[1]
     if n not in (None, bits):
         raise InputError(f"n is {n}, but the matrix has {bits} bits")
-    matrix = matrix.astype(np.result_type(matrix.dtype, np.int64)).tocsr()  # adds up repeated entries
-    matrix.eliminate_zeros()
-    if (wrong := np.flatnonzero(matrix.data != 1)).size:
-        row, column = np.searchsorted(matrix.indptr, wrong[0], "right"), matrix.indices[wrong[0]] + 1
-        raise InputError(
-            f"the matrix is not binary: row {row}, column {column} holds {matrix.data[wrong[0]]}"
-        )
+    matrix = _binary(matrix)
     punctured = tuple(sorted({limits.whole("a punctured bit", bit, 0, bits - 1) for bit in code.punctured}))
     if len(punctured) == bits:
         raise InputError("every bit is punctured")
@@ -48,3 +43,33 @@ def as_code(source: Any, n: int | None = None) -> Code:
         punctured,
         code.transposed,
     )
+
+
+def _entries(matrix: Any) -> sparse.coo_array:
+    """The size is checked first: a cell of one byte takes twenty as an entry."""
+    matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+    checks, bits = matrix.shape
+    limits.matrix_size(bits, checks)
+    if not sparse.issparse(matrix):
+        stored = np.count_nonzero(matrix)
+    elif matrix.format == "dia":  # its `nnz` counts the zeros on its diagonals
+        stored = matrix.count_nonzero()
+    else:
+        stored = matrix.nnz
+    limits.matrix_size(bits, checks, int(stored))
+    return sparse.coo_array(matrix)
+
+
+def _binary(entries: sparse.coo_array) -> sparse.csr_array:
+    """Repeated entries add up."""
+    if (entries.data == 1).all():
+        matrix = sparse.csr_array((np.ones(entries.nnz, bool), entries.coords), shape=entries.shape)
+        if matrix.nnz == entries.nnz:
+            return matrix
+    matrix = entries.astype(np.result_type(entries.dtype, np.int64)).tocsr()
+    matrix.eliminate_zeros()
+    if (wrong := matrix.data != 1).any():
+        first = wrong.argmax()
+        row, column = np.searchsorted(matrix.indptr, first, "right"), matrix.indices[first] + 1
+        raise InputError(f"the matrix is not binary: row {row}, column {column} holds {matrix.data[first]}")
+    return matrix

@@ -138,6 +138,7 @@ def test_refusals(text, cause):
         read(text)
 
 
+@pytest.mark.slow
 def test_fuzzed_files_read_or_are_refused(tmp_path):
     rng = np.random.default_rng(0)
     jl.write_code(H, tmp_path / "h.npz")

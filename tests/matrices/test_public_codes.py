@@ -16,11 +16,30 @@ UNMEASURED = {
     "AR4JA_4096_8192.qc": (10240, 6144, 6144),
     "tanner.qc": (155, 93, 91),
     "Alist_N155_M93.txt": (155, 93, 91),
+    "NR_1040_2080.qc": (2288, 1248, 1248),
+    "WIFI_972_1944.qc": (1944, 972, 972),
 }
+NOT_MATRICES = {
+    "5G_bg2.csv": "base matrix",
+    "NR_2_6_52.txt": "base matrix",
+    "wifi_648_12": "base matrix",
+    "wifi_1944_12": "base matrix",
+    "block_4096_proto_2x4_12131025.qccsc.json": "base matrix",
+    "ar4ja_n_0_rate_1_2": "protograph",
+    "ar4ja_n_0_rate_1_2_sparse": "protograph",
+}
+
+
+@pytest.mark.parametrize(("name", "kind"), NOT_MATRICES.items())
+def test_base_matrices_and_protographs_are_named(name, kind):
+    with pytest.raises(jl.InputError, match=kind):
+        jl.read_code(FOLDER / name)
 
 
 def test_sizes_and_ranks():
     for row in csv.DictReader((FOLDER / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"):
+        if row["file"] in NOT_MATRICES:
+            continue
         facts = inspect(jl.read_code(FOLDER / row["file"]))
         if row["measured"]:
             *sides, edges, rank = map(int, re.findall(r"\d+", row["measured"].replace("gf2", ""))[:4])

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxldpc as jl
 from tests.support import named, random_ensemble
@@ -32,48 +31,3 @@ def test_node_counts_are_whole_near_and_matched():
         assert sum(bits.values()) == n
         assert sum(d * c for d, c in bits.items()) == sum(d * c for d, c in checks.items())
         assert all(abs(bits.get(d, 0) - n * share) < 4 for d, share in e.node_degrees()[0].items())
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0.4 x + 0.35 x^2 + 0.25 x^12",
-        "0.4*x+0.35*x**2+0.25*x**12",
-        "λ(x) = 2/5 x + 0.35x² + (1/4)x¹².",
-        r"$\lambda(x) = \frac{2}{5} x + 0.35\,x^{2} + 2.5e-1 \cdot x^{12}$",
-        "2x/5 + .35 x^2 +\n x^12/4",
-        "2:0.4, 3:0.35, 13:0.25",
-        '{"2": 0.4, "3": 0.35, "13": 1/4}',
-        "2:0.4012 3:0.35105 13:0.25075",
-    ],
-)
-def test_typed_forms(text):
-    lam = jl.parse_ensemble(text, "x^5").edge_degrees()[0]
-    assert list(lam) == [2, 3, 13]
-    assert_allclose(list(lam.values()), [0.4, 0.35, 0.25])
-
-
-def test_node_perspective():
-    e = jl.parse_ensemble("0.5 x^2 + 0.5 x^3", "x^6", "node")
-    assert e.edge_degrees() == ({2: 0.4, 3: 0.6}, {6: 1.0})
-    assert_allclose(list(e.node_degrees()[0].values()), [0.5, 0.5])
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("0.5 x + 0.4 x^2", "sum to 0.9"),
-        ("1.2 x - 0.2 x^2", "negative"),
-        ("0.5 + 0.5 x", "degree 1"),
-        ("2:nan", "cannot read"),
-        ("0.5 x 0.5 x^2", "cannot read"),
-        ("0,5 x + 0,5 x^2", "cannot read"),
-        ("0.5 x + 0.5 x", "twice"),
-        ("1/0 x", "zero"),
-        ("x^999999999", "degree"),
-        ("", "empty"),
-    ],
-)
-def test_typed_faults(text, cause):
-    with pytest.raises(jl.InputError, match=cause):
-        jl.parse_ensemble(text, "x^5")

@@ -1,0 +1,53 @@
+"""LDPC4QKD's JSON: compressed sparse columns, counting from 0."""
+
+import re
+
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats import index_lists, json_text, tokens
+
+_ARRAY = re.compile(r'"(colptr|rowval|nzval)"\s*:\s*\[([^][]*)\]', re.I)
+_KEY = re.compile(r'"colptr"\s*:', re.I)
+
+
+def looks_like(text: str) -> bool:
+    return json_text.is_object(text) and bool(_KEY.search(text))
+
+
+def parse(text: str) -> sparse.csc_array:
+    """The long arrays are read apart from the rest, as JSON's lists would take ten times the memory."""
+    spans = {match[1].lower(): match.span(2) for match in _ARRAY.finditer(text)}
+    record = json_text.load(_ARRAY.sub(r'"\1": []', text), "matrix file")
+    record = {key.lower(): value for key, value in record.items()}
+    if "qc_expansion_factor" in record:
+        raise InputError(
+            "it is a base matrix of circulant shifts in LDPC4QKD's qccsc form, which is not read: use its "
+            "expanded .bincsc.json or alist"
+        )
+    for key, found in (("n_rows", record), ("n_columns", record), ("colptr", spans), ("rowval", spans)):
+        if key not in found:
+            raise InputError(f'it has compressed columns, but no usable "{key}"')
+    m, n, claimed = (
+        limits.whole(key, record.get(key, 0), 0, limits.MAX_SEED)
+        for key in ("n_rows", "n_columns", "n_stored_entries")
+    )
+    limits.matrix_size(n, m, claimed)
+    starts = tokens.integers(text, *spans["colptr"], most=limits.MAX_NODES + 1).values
+    if starts.size != n + 1 or starts[0] != 0 or (np.diff(starts) < 0).any():
+        raise InputError(f'"colptr" must be {n + 1} numbers that rise from 0, for its {n} columns')
+    edges = int(starts[-1])
+    limits.matrix_size(n, m, edges)
+    rows = tokens.integers(text, *spans["rowval"], most=limits.MAX_EDGES)
+    if rows.values.size != edges or claimed not in (0, edges):
+        raise InputError(
+            f'"colptr" ends at {edges}, "rowval" has {rows.values.size} entries and "n_stored_entries" is '
+            f"{record.get('n_stored_entries', 'missing')}: they must agree"
+        )
+    if "nzval" in spans:
+        values = tokens.integers(text, *spans["nzval"], most=limits.MAX_EDGES).values
+        if values.size != edges or (values != 1).any():
+            raise InputError('"nzval" is not a 1 for each entry, so it is a base matrix or not binary')
+    return index_lists.to_matrix(rows, np.diff(starts), m, first=0).T

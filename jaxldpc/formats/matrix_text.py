@@ -1,0 +1,182 @@
+"""Which format a text holds a matrix in, told from its structure."""
+
+import re
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats import alist, columns_json, index_lists, market, peg, printouts, qc, tokens
+from jaxldpc.formats.design_file import is_design
+from jaxldpc.formats.notes import passed_over
+from jaxldpc.formats.table import binary, cells, labels, reader
+from jaxldpc.formats.table.cells import BINARY, BLANK, INTEGER, ONE, WORD, ZERO, Row
+from jaxldpc.formats.text import BLOCK_BYTES, lines, without_comments
+from jaxldpc.matrices.code import Code
+from jaxldpc.results import Note
+
+_FIRST_LINES = 50
+_PROTOGRAPH = re.compile(r"^\s*\d+\s+\d+\s+(?:transmitted_bits\b|(?:dense|sparse)\s*\n)", re.I)
+_SHIFT_LIST = re.compile(r"row\W+index\W+column\W+index\W+set", re.I)
+_DVB_GROUP = 360
+"""A DVB-S2 table has a line for this many bits, and its parity bits are a multiple of it."""
+_DVB_DEGREES = range(3, 14)
+
+
+class Parsed(NamedTuple):
+    """The matrix as the file's format usually means it."""
+
+    code: Code
+    is_alist: bool = False
+
+
+def parse(source: str, suffix: str, notes: list[Note]) -> Parsed:
+    if market.looks_like(source):
+        return Parsed(market.parse(source, notes))
+    if columns_json.looks_like(source):
+        return Parsed(Code(columns_json.parse(source)))
+    if is_design(source):
+        raise InputError("it is a design file and not a matrix; `jaxldpc build` makes a matrix from it")
+    if printouts.is_octave(source):
+        return Parsed(Code(printouts.parse_octave(source, notes)))
+    if printouts.is_sparse(source):
+        return Parsed(Code(printouts.parse_sparse(source)))
+    text = reader.with_plain_labels(without_comments(source))
+    _refuse_other_kinds(text[: tokens.SAMPLE_CHARACTERS])
+    if table := reader.marked_up(text, source, notes):
+        return Parsed(Code(binary.to_matrix(table, notes)))
+
+    frame = tokens.frame(text)
+    first = _first_rows(text, frame)
+    if not first or (suffix != ".qc" and _starts_as_table(first)):
+        return _table(text, notes)
+    try:
+        found = passed_over("title", frame.title) + passed_over("footer", frame.footer)
+        parsed = _lists(text, source, frame, first, suffix, found)
+    except InputError:
+        widths = [row.filled() for row in first]
+        if _is_address_table(text, frame, widths):
+            raise InputError(
+                "it looks like a DVB-S2 address table, which is not read: use the code's alist"
+            ) from None
+        if suffix == ".qc" or not _is_rectangle(first, frame):
+            raise
+        return _table(text, notes)
+    notes += found
+    return parsed
+
+
+def refuse_oversized(start: str) -> None:
+    """From the start of a long text, refuse the size that its header declares."""
+    text = without_comments(start[: start.rfind("\n") + 1])
+    frame = tokens.frame(text)
+    first = _first_rows(text, frame)
+    if not first or not all(cell.isdecimal() and len(cell) < tokens.MAX_DIGITS for cell in first[0].cells()):
+        return
+    sizes = [int(cell) for cell in first[0].cells()]
+    if market.looks_like(start) and len(sizes) in (2, 3):
+        limits.matrix_size(sizes[1], sizes[0], *sizes[2:])
+    elif len(sizes) == 2 and not _starts_as_table(first):
+        index_lists.check_size(first[0].line, sizes[0], sizes[1])
+        alist.declared_degrees(tokens.integers(text, frame.start, frame.end))
+
+
+def _table(text: str, notes: list[Note]) -> Parsed:
+    return Parsed(Code(binary.to_matrix(reader.by_lines(text, notes), notes)))
+
+
+def _lists(
+    text: str, source: str, frame: tokens.Frame, first: list[Row], suffix: str, notes: list[Note]
+) -> Parsed:
+    """The formats that start with their sizes."""
+    numbers = tokens.integers(text, frame.start, frame.end, _most_numbers(first))
+    if not numbers.values.size:
+        raise InputError("it holds no numbers")
+    header, after = (*numbers.sizes[:2].tolist(), 0)[:2]
+    is_non_binary_alist = after == 2 and numbers.values[0] != 2  # a .qc of two block columns has pairs too
+    if header == qc.HEADER and (suffix == ".qc" or not is_non_binary_alist):
+        return Parsed(qc.parse(numbers, notes))
+    if _starts_as_peg(numbers.sizes[: peg.HEADER + 1].tolist()):
+        return Parsed(Code(peg.parse(numbers, notes)))
+    return Parsed(Code(alist.parse(numbers, lambda: _blank_lines(source), notes)), is_alist=True)
+
+
+def _most_numbers(first: list[Row]) -> int:
+    """No alist has more numbers than twice its matrix has cells."""
+    sizes = [cell for cell in first[0].cells() if cell]
+    if len(sizes) != 2 or not all(size.isdecimal() for size in sizes):
+        return tokens.MAX_NUMBERS
+    n, m = (int(size[: tokens.MAX_DIGITS]) + 1 for size in sizes)
+    return min(2 * n * m + BLOCK_BYTES, tokens.MAX_NUMBERS)
+
+
+def _blank_lines(source: str) -> np.ndarray:
+    """The first lines that are empty. A comment is not."""
+    found = islice(re.finditer(r"(.*)\n", source), 2 * limits.MAX_NODES)
+    return np.array([number for number, line in enumerate(found, 1) if not tokens.words(line[1])], int)
+
+
+def _first_rows(text: str, frame: tokens.Frame) -> list[Row]:
+    """The start of the first lines of numbers, split at every separator."""
+    found = islice(lines(text, frame.start, min(frame.end, frame.start + 16 * BLOCK_BYTES)), _FIRST_LINES)
+    rows = [cells.row(number, tokens.words(line)) for number, line in found]
+    return [row for row in rows if row.kinds]
+
+
+def _starts_as_peg(widths: list[int]) -> bool:
+    return widths[: peg.HEADER] == [1] * peg.HEADER and max(widths[peg.HEADER :], default=0) > 1
+
+
+def _starts_as_table(first: list[Row]) -> bool:
+    """An alist, a .qc file and a PEG file start with sizes."""
+    top, widths = first[0], [len(row.kinds) for row in first]
+    if _starts_as_peg(widths[: peg.HEADER + 1]) and INTEGER in first[peg.HEADER].kinds:
+        return False
+    if widths[0] == 1:
+        return all(re.fullmatch(r"[01]+|[01]\.0*(e\+00)?", row.cell(0)) for row in first[:2])
+    if widths[0] > qc.HEADER and (labels.numbers_columns(top) or set(top.kinds[1:]) <= set(BINARY)):
+        return True
+    if WORD in top.kinds or cells.FAULT in top.kinds or cells.ELLIPSIS in top.kinds:
+        return 2 * top.count_of(BINARY) > widths[0]
+    if set(top.kinds) <= set(BINARY + BLANK):
+        is_alist_of_one_cell = top.kinds == ONE + ONE and widths == [2, 2, 1, 1, 1, 1][: max(3, len(widths))]
+        return ZERO in top.kinds or not is_alist_of_one_cell
+    has_size_line = widths[0] == 2 and len(first) > 1 and widths[1] > 2
+    return has_size_line and set(first[1].kinds) <= set(BINARY)
+
+
+def _is_rectangle(first: list[Row], frame: tokens.Frame) -> bool:
+    """Whether lines that are no alist or .qc file are better judged as a table."""
+    widths = [len(row.kinds) for row in first]
+    if 2 * sum(row.count_of(BINARY) for row in first[:2]) > sum(widths[:2]) and widths[0] > qc.HEADER:
+        return True
+    if widths[0] == qc.HEADER and set(first[0].kinds) - {ONE, INTEGER}:  # no .qc header has such a cell
+        return len(set(widths)) == 1
+    if len(first) == 1:
+        return len(frame.title) + len(frame.footer) > 1 and widths[0] > qc.HEADER
+    return widths[0] > qc.HEADER and (widths[0] == widths[1] or widths[0] > tokens.SAMPLE_CHARACTERS // 32)
+
+
+def _is_address_table(text: str, frame: tokens.Frame, widths: list[int]) -> bool:
+    """Short lines of large numbers, in a few runs of one length."""
+    if len(widths) < _DVB_DEGREES.start or not all(width in _DVB_DEGREES for width in widths):
+        return False
+    try:
+        numbers = tokens.integers(text, frame.start, frame.end, most=BLOCK_BYTES)
+    except InputError:
+        return False
+    runs = 1 + np.count_nonzero(np.diff(numbers.sizes))
+    large = numbers.values.min() >= 0 and np.median(numbers.values) > _DVB_GROUP
+    return bool(large and 1 < runs <= _DVB_DEGREES.stop and numbers.lines.size < _DVB_GROUP)
+
+
+def _refuse_other_kinds(start: str) -> None:
+    if _PROTOGRAPH.match(start):
+        raise InputError("it is a protograph, whose entries count edges, and not a parity-check matrix")
+    if _SHIFT_LIST.search(start):
+        raise InputError(
+            "it is a 5G base graph, a base matrix with a shift for each set of lifting sizes, which is not "
+            "read: use a .qc file for one lifting size"
+        )

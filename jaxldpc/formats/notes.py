@@ -1,0 +1,78 @@
+"""What a reader passed over or reinterpreted, and results that no one could mean."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxldpc.base.errors import InputError
+from jaxldpc.matrices.code import Code
+from jaxldpc.results import Note
+
+WARNED = frozenset({"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"})
+"""The codes of the notes that `read_code` warns of. The others leave the file's plain reading as it is."""
+
+_QUOTED_CHARACTERS = 40
+_LISTED_NAMES = 10
+
+
+class MatrixFileWarning(UserWarning):
+    """A matrix file was read in a way that its owner should confirm."""
+
+
+def quoted(text: str) -> str:
+    text = " ".join(text[: 10 * _QUOTED_CHARACTERS].split())
+    return repr(text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "…")
+
+
+def passed_over(code: str, found: Sequence[tuple[int, str]]) -> list[Note]:
+    """A note on numbered lines that were taken as a "title", a "header" or a "footer"."""
+    if not found:
+        return []
+    (first, text), last = found[0], found[-1][0]
+    where = f"Line {first} was" if first == last else f"Lines {first} to {last} were"
+    return [Note(code, f"{where} passed over as a {code}: {quoted(text)}.")]
+
+
+def choose(names: Sequence[str], notes: list[Note]) -> str:
+    """Among a file's matrices, the only one, or else H."""
+    if len(names) == 1:
+        return names[0]
+    listed = ", ".join(map(quoted, names[:_LISTED_NAMES]))
+    for name in ("H", "h"):
+        if name in names:
+            notes.append(Note("variable", f"Of the file's matrices ({listed}), {name} was taken."))
+            return name
+    if not names:
+        raise InputError("it holds no two-dimensional array of numbers")
+    raise InputError(f"it holds several matrices ({listed}) and none is named H: save the one alone, or as H")
+
+
+def on_result(code: Code) -> list[Note]:
+    """Signs that the matrix is not the one that was meant."""
+    checks, bits = code.matrix.shape
+    found = []
+    if bits == 1 or checks == 1:
+        side = "column" if bits == 1 else "row"
+        found.append(Note("shape", f"The matrix has only one {side}: it is {checks:,} by {bits:,}."))
+    used = np.zeros(bits, bool)
+    used[code.matrix.indices] = True
+    if (unused := np.flatnonzero(~used)).size:
+        counted = f"Bits in no check: {unused.size:,} of {bits:,}"
+        found.append(Note("unused_bits", f"{counted}. The first is column {unused[0] + 1:,}."))
+    if (empty := np.flatnonzero(np.diff(code.matrix.indptr) == 0)).size:
+        counted = f"Checks on no bit: {empty.size:,} of {checks:,}"
+        found.append(Note("empty_checks", f"{counted}. The first is row {empty[0] + 1:,}."))
+    return found
+
+
+def on_orientation(code: Code) -> list[Note]:
+    """Say how the file was taken wherever its bytes cannot tell."""
+    checks, bits = code.matrix.shape
+    if code.transposed:
+        taken, other = "was transposed, to take its longer side as the bits", "to keep it as it is"
+    elif checks > bits:
+        taken, other = "has more checks than bits", "if its rows are the bits"
+    else:
+        return []
+    size = f"{bits:,} bits, {checks:,} checks"
+    return [Note("orientation", f"The matrix {taken}: {size}. Pass --orientation bits-first {other}.")]

@@ -1,0 +1,4 @@
+"""Matrices that are written out cell by cell, as programs print them and spreadsheets save them.
+
+`reader` finds the table in a text, whatever its cells hold. `binary.to_matrix` takes them as 0 and 1.
+"""

@@ -1,0 +1,184 @@
+"""An array as a programming language writes it. Brackets or semicolons mark its rows, and not line ends."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats import tokens
+from jaxldpc.formats.table import cells, literal, sizes, surroundings
+from jaxldpc.formats.table.cells import BINARY, NUMERIC, Row, Table
+from jaxldpc.formats.table.grid import shortened
+from jaxldpc.formats.text import line_at
+from jaxldpc.results import Note
+
+_NEAR = 400
+"""The characters before and after an array in which its declaration is sought."""
+_SHORT = 3
+"""A list of so few numbers may be a size, or a code's parameters."""
+_INNERMOST = re.compile(r"[\[{(]([^][{}()]*+)[]})]")
+_WRAPPER = r"(?:[\w.]+\(|vec!|new \w+\[\] *)"
+_UNWRAPPER = r"(?:,\s*dtype=[\w.]+)?\)"
+_BETWEEN_ROWS = re.compile(rf"(?:{_UNWRAPPER})?[\s,;\"]*+(?:\.\.\.[\s,;]*+)?{_WRAPPER}?")
+_OPENED = re.compile(rf"(?:[\[{{]|(?<![\w)\]])\()\s*(?:\.\.\.\s*)?{_WRAPPER}?\Z")
+_CLOSED = re.compile(rf"(?:{_UNWRAPPER})?[\s,;]*+(?:\.\.\.\s*)?[]}}]|[\s,]*+\)")
+_SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:u?int|float)\d+\(([^()]*)\)|\bnp\.(True|False)_")
+_SEVERAL_ROWS = re.compile(r"\n|[^\s;][ ,]+[^\s;]+ *; *\S")
+_NEVER_CLOSED = re.compile(r"[\[{]\s*+-?\d[^][{}]*+(?:\Z|[\[{])")
+
+
+class _Group(NamedTuple):
+    """The inside of a pair of brackets that holds no other."""
+
+    line: int
+    start: int
+    end: int
+
+
+class _Array(NamedTuple):
+    groups: list[_Group]
+    start: int
+    end: int
+    opened: bool
+    """Whether an outer bracket comes before the groups."""
+    closed: bool
+
+
+def read(text: str, source: str, notes: list[Note]) -> Table | None:
+    """The text's one array, or None if it has none. ``source`` is the text with its comments."""
+    if not any(bracket in text for bracket in "[{("):
+        return None
+    if "np." in text or "numpy." in text:
+        text = _SCALAR_TYPE.sub(lambda scalar: scalar[1] or scalar[2] or "", text)
+    arrays = (array for array in _arrays(text) if _holds_matrix(text, array) and not _in_title(text, array))
+    array = next(arrays, None)
+    if array is None:
+        if unclosed := _NEVER_CLOSED.search(text):
+            raise _unclosed(line_at(text, unclosed.start()))
+        return None
+    if array.opened != array.closed:
+        raise _unclosed(array.groups[-1 if array.opened else 0].line)
+    if line := _second_array(text, array, next(arrays, None)):
+        raise InputError(f"line {line}: a second array starts here; keep one matrix in the file")
+
+    before = text[max(0, array.start - _NEAR) : array.start]
+    after = text[array.end : array.end + _NEAR]
+    line = line_at(text, array.start)
+    size = sizes.declared(before, after, line, source)
+    if array.opened or len(array.groups) > 1:
+        rows = cells.gather(_nested_rows(text, array.groups))
+    else:
+        rows = literal.rows(text, array.groups[0].start, array.groups[0].end, size, notes)
+        literal.check_flat(rows, before, after, size, sizes.length(before, source))
+    _check_rows(rows)
+    table = Table(rows, surroundings.check(text, array.start, array.end, notes))
+    if size:
+        size.check(table.shape)
+    return table
+
+
+def _second_array(text: str, array: _Array, following: _Array | None) -> int | None:
+    """Its line. Groups with no bracket around them are rows, unless they have rows of their own."""
+    if not array.opened and len(array.groups) > 1:
+        for k, group in enumerate(array.groups):
+            if _SEVERAL_ROWS.search(text, group.start, group.end):
+                return array.groups[max(k, 1)].line
+    return line_at(text, following.start) if following else None
+
+
+def _unclosed(line: int) -> InputError:
+    return InputError(
+        f"line {line}: the brackets here do not close around rows of plain numbers; is the array truncated?"
+    )
+
+
+def _arrays(text: str) -> Iterator[_Array]:
+    """Each run of groups with no more than separators between them."""
+    run: list[_Group] = []
+    line, counted = 1, 0
+    for count, found in enumerate(_INNERMOST.finditer(text)):
+        line, counted = line + text.count("\n", counted, found.start()), found.start()
+        if count > 2 * limits.MAX_NODES:
+            raise InputError(f"line {line}: it is over the limit of {limits.MAX_NODES:,} rows")
+        if found[0] == "[]" and re.match(r"[\w\]]", text[found.start() - 1]):  # a type, as int[]
+            continue
+        if run and not _BETWEEN_ROWS.fullmatch(text, run[-1].end + 1, found.start()):
+            yield _array(text, run)
+            run = []
+        run.append(_Group(line, *found.span(1)))
+    if run:
+        yield _array(text, run)
+
+
+def _array(text: str, run: list[_Group]) -> _Array:
+    start, end = run[0].start - 1, run[-1].end + 1
+    opened = _OPENED.search(text, max(0, start - _NEAR), start)
+    closed = _CLOSED.match(text, end)
+    is_call = closed and closed[0].endswith(")") and not (opened and opened[0].startswith("("))
+    is_last_field = closed and not opened and text[max(0, start - _NEAR) : start].rstrip().endswith(":")
+    if is_call or is_last_field:
+        closed = None
+    return _Array(
+        run, opened.start() if opened else start, closed.end() if closed else end, bool(opened), bool(closed)
+    )
+
+
+def _sample(text: str, group: _Group) -> Row:
+    start = text[group.start : min(group.end, group.start + tokens.SAMPLE_CHARACTERS)]
+    return cells.row(group.line, tokens.words(start.replace("...", " ")))
+
+
+def _holds_matrix(text: str, array: _Array) -> bool:
+    """Not so for an index, a size, or a title's [7, 4] or [[144, 12, 12]]."""
+    first, last = array.groups[0], array.groups[-1]
+    enclosed = array.opened and array.closed
+    several_lines = text.find("\n", first.start, last.end) >= 0
+    several_rows = (
+        (enclosed and first != last) or several_lines or text.find(";", first.start, first.end) >= 0
+    )
+    for row in (_sample(text, first), _sample(text, last)):
+        if len(row.kinds) < 2 and not enclosed:
+            continue
+        is_size = first == last and len(row.kinds) <= _SHORT
+        if 2 * row.count_of(NUMERIC if several_rows and not is_size else BINARY) > len(row.kinds):
+            return True
+    return False
+
+
+def _in_title(text: str, array: _Array) -> bool:
+    """As the {0, 1} of "Entries in {0, 1}", above the numbers themselves."""
+    first = array.groups[0]
+    if len(array.groups) > 1 or first.end - first.start > _NEAR or len(_sample(text, first).kinds) > _SHORT:
+        return False
+    start = text.rfind("\n", 0, array.start) + 1
+    line, _, below = text[start : start + tokens.SAMPLE_CHARACTERS].partition("\n")
+    has_words = re.search(r"[^\W\d]{2}", line) and array.end <= start + len(line)
+    return bool(has_words and re.search(r"\d", below))
+
+
+def _nested_rows(text: str, groups: list[_Group]) -> Iterator[Row]:
+    for k, group in enumerate(groups):
+        cells.check_length(group.line, group.end - group.start)
+        inside = text[group.start : group.end]
+        gap = text[groups[k - 1].end + 1 : group.start - 1] if k else ""
+        if re.search(r"\n *\.\.\.|\.\.\.(?! *\n)", gap):
+            raise shortened(group.line - 1 if "\n" in gap else group.line)
+        if re.fullmatch(r"[-+]{3,}", inside):  # Sage rules off a matrix's blocks
+            continue
+        parted = re.search(r"[^\s;][ ,]+[^\s;]", inside) or (k and "\n" not in gap)
+        if ";" in inside.rstrip("; ") and parted:
+            raise InputError(f"line {group.line}: the matrix is put together from blocks; print it whole")
+        yield literal.split(group.line, inside)
+
+
+def _check_rows(rows: list[Row]) -> None:
+    for row in rows:
+        if cells.ELLIPSIS in row.kinds:
+            raise shortened(row.line)
+    if not rows or not rows[0].kinds:
+        raise InputError("its array has an empty first row")
+    for row in rows:
+        if len(row.kinds) != len(rows[0].kinds):
+            width, first = len(row.kinds), len(rows[0].kinds)
+            raise InputError(f"line {row.line}: the row has {width} cells, and the first row has {first}")

@@ -1,0 +1,38 @@
+"""The table in a text, in whichever layout."""
+
+import re
+from itertools import islice
+
+from jaxldpc.formats.table import brackets, cells, grid, latex, sizes
+from jaxldpc.formats.table.cells import Table
+from jaxldpc.formats.text import lines
+from jaxldpc.formats.tokens import SAMPLE_CHARACTERS
+from jaxldpc.results import Note
+
+_SAMPLE_LINES = 50
+_R_LABELS = re.compile(r"\[,(\d+)\]|^ *\[(\d+),\](?= +[^\s,])", re.M)
+_RULE = re.compile(r"[\s|:+]*[-=_─━═][-=_\s|:+─-╿]*|[\s─-╿]+|sep=.")
+
+
+def marked_up(text: str, source: str, notes: list[Note]) -> Table | None:
+    """A table in brackets or in LaTeX, if there is one. ``source`` is the text with its comments."""
+    return latex.read(text, notes) or brackets.read(text, source, notes)
+
+
+def by_lines(text: str, notes: list[Note]) -> Table:
+    """A table with a row on each line."""
+    text = text if text.isascii() else re.sub("[│┃┆║]", "|", text)
+    usual = cells.usual_separator(line[:SAMPLE_CHARACTERS] for _, line in islice(lines(text), _SAMPLE_LINES))
+    rows = (cells.split(number, line, usual) for number, line in lines(text) if not _RULE.fullmatch(line))
+    size = sizes.printed(text)
+    table = grid.read(cells.gather(row for row in rows if not size or row.line != size.line), notes)
+    if size:
+        size.check(table.shape)
+    return table
+
+
+def with_plain_labels(text: str) -> str:
+    """R prints [,1] above a column and [1,] beside a row. They become c1 and r1."""
+    if ",]" not in text and "[," not in text:
+        return text
+    return _R_LABELS.sub(lambda label: f"c{label[1]}" if label[1] else f"r{label[2]}", text)
