@@ -152,3 +152,6 @@ class Search:
     """The matrices built."""
     interrupted: bool = False
     notes: tuple[Note, ...] = ()
+    matrix_file: str | None = None
+    report_file: str | None = None
+    """The names of the two files written, which share a folder."""

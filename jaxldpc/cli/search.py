@@ -42,10 +42,10 @@ def search(
             threads=threads,
             progress=runtime.starting_jax(progress),
         )
-    from jaxldpc.formats.search_file import report_path, search_record
+    from jaxldpc.formats.search_file import search_record
 
     runtime.wrote(out)
-    runtime.wrote(report_path(out))
+    runtime.wrote(out.parent / str(found.report_file))
     if as_json:
         runtime.print_json(search_record(found))
     else:

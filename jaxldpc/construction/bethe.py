@@ -5,6 +5,8 @@ first-passage model's saddle point, with four messages (x, w, y, z) on each edge
 The exponent is stationary in the messages, so they also price every change of an edge.
 """
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from jaxldpc.native.kernel import kernel
 POINTS = WIDTH
 """The sizes of residue that are followed at once."""
 _X, _W, _Y, _Z = range(4)
+FIRST_REFRESHES = 15
 ITERATIONS = 7
 """In each refresh, if there were no damping."""
 DAMPING, MOST_DAMPING, SETTLED = 0.4, 0.93, 0.003
@@ -32,7 +35,7 @@ class Stalls:
     can swap two edges, or move, add or delete one.
     """
 
-    def __init__(self, graph: Graph, epsilon: float, smallest: float) -> None:
+    def __init__(self, graph: Graph, epsilon: float, smallest: float, deadline: float = math.inf) -> None:
         """It follows residues from about ``smallest`` bits up to nearly all that the channel erases."""
         degrees = graph.check_degrees()
         self.epsilon, self.smallest, self._u = epsilon, smallest, np.ones(POINTS, np.float32)
@@ -40,8 +43,10 @@ class Stalls:
         self._lowest = min(np.sqrt(2.5 * smallest / (degrees @ (degrees - 1))), epsilon / 2)
         self.messages = np.array([[self.means, self.means**2 / epsilon, self._u, self._u]], np.float32)
         self.keep(np.zeros(graph.bits.size, int), graph)
-        for _ in range(15):
+        for _ in range(FIRST_REFRESHES):
             self.refresh(graph)
+            if time.monotonic() > deadline:
+                break
 
     @property
     def means(self) -> np.ndarray:

@@ -20,6 +20,9 @@ SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
 """The tilt is steered so that about these shares of frames, at most, fail in each way."""
 BATCHES, SWAPS, KEPT = 48, 60, 20_000
 QUIET_ROUNDS = 8
+RISING = 1.08
+"""A round is not quiet while the tilt still rises by this factor."""
+TILT_GAIN, TILT_STEPS, HIGHEST_LEVEL = 0.04, (0.9, 1.1), 2.0
 
 Move = tuple[int, int, int, int]
 """A bit and its old check, then its partner and the partner's old check."""
@@ -100,7 +103,8 @@ class Repair:
             record = max(record, self.level)
             self._round(size)
             self.swapper.refresh()
-            quiet = 0 if (lists.sizes(self.sets) < size).any() or self.level > 1.08 * record else quiet + 1
+            busy = (lists.sizes(self.sets) < size).any() or self.level > RISING * record
+            quiet = 0 if busy else quiet + 1
         return quiet == QUIET_ROUNDS
 
     def listen(self, frames: float) -> None:
@@ -147,7 +151,8 @@ class Repair:
             self.graph, tilted(self.graph, self.level), BATCHES, self.sets.shape[1], key, self.threads
         )
         crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE, 1e-3)
-        self.level = float(np.clip(self.level * np.clip(crowding**-0.04, 0.9, 1.1), 0.5 * self.epsilon, 2.0))
+        step = np.clip(crowding**-TILT_GAIN, *TILT_STEPS)
+        self.level = float(np.clip(self.level * step, self.epsilon / 2, HIGHEST_LEVEL))
         return found.sets
 
 

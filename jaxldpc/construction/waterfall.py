@@ -1,6 +1,7 @@
 """Lower a graph's own waterfall by changes of edges that are chosen for their price."""
 
 import copy
+import math
 import time
 
 import numpy as np
@@ -20,15 +21,25 @@ HASTE = 30.0
 ROOM, NOISE, SETBACK = 0.03, 2e-4, 0.1
 """Prices hold for one change at a time, and many together overshoot. So a round's room for change shrinks
 when log P rises by more than the noise, and after a setback the graph goes back to its best."""
+SHRINK, GROW, LEAST_ROOM = 0.4, 1.15, 1e-5 * ROOM
+HASTY_UNTIL, CAREFUL_FROM = 1 / 6, 1 / 3
+KEEP_EVERY = 8
 
 
 class PricedSwapper(Swapper):
     """Changes that keep the waterfall in view."""
 
-    def __init__(self, graph: Graph, rng: np.random.Generator, epsilon: float, smallest: float) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        rng: np.random.Generator,
+        epsilon: float,
+        smallest: float,
+        deadline: float = math.inf,
+    ) -> None:
         """Residues of fewer than ``smallest`` bits have no price."""
         super().__init__(graph, rng)
-        self.stalls = Stalls(graph, epsilon, smallest)
+        self.stalls = Stalls(graph, epsilon, smallest, deadline)
         self.refresh()
 
     def refresh(self) -> None:
@@ -59,16 +70,19 @@ class PricedSwapper(Swapper):
         began, room, cycles = time.monotonic(), ROOM, 0.0
         best, kept = np.inf, (self.graph, self.stalls)
         for index in range(rounds):
-            if (done := max(index / rounds, (time.monotonic() - began) / max(seconds, 1e-9))) >= 1:
+            spent = time.monotonic() - began
+            if spent >= seconds:
                 break
+            done = max(index / rounds, spent / seconds)
             before = self.stalls.log_total + cycles
-            if index % 8 == 0 and before < best:
+            if index % KEEP_EVERY == 0 and before < best:
                 best, kept = before, (self.graph, copy.deepcopy(self.stalls))
-            haste = HASTE ** float(np.clip(2 - 6 * done, 0, 1)) if fresh else 1.0
+            haste = HASTE ** float(np.interp(done, (HASTY_UNTIL, CAREFUL_FROM), (1, 0))) if fresh else 1.0
             rules = Rules(round(TRIES / haste**0.5), FAINT * haste / self.graph.bits.size, *max_degrees)
             cycles += self._round(rules, room, threads)
             after = self.stalls.log_total + cycles
-            room = float(np.clip(room * (0.4 if after > before + NOISE else 1.15), 1e-5 * ROOM, ROOM))
+            room *= SHRINK if after > before + NOISE else GROW
+            room = min(max(room, LEAST_ROOM), ROOM)
             if not after < best + SETBACK:
                 self.graph, self.stalls = kept[0], copy.deepcopy(kept[1])
                 self.refresh()

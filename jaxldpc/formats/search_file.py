@@ -1,23 +1,38 @@
 """A search's matrix, and the report beside it. The report is also a design file."""
 
-from dataclasses import asdict
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
+
 from jaxldpc.base import files
-from jaxldpc.formats.design_file import FORMAT_VERSION
-from jaxldpc.formats.matrix_file import check_random_name, write_code
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats.matrix_file import check_random_name, read_code, write_code
 from jaxldpc.formats.records import Record, counts_record, dumps
+from jaxldpc.formats.text import decode, read_bytes
+from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.graph import Graph
 from jaxldpc.results import Search
 
+PLAIN_VERSION = 1
+ENDING = ".report.json"
 
-def report_path(out: files.PathLike) -> Path:
-    return Path(out).with_suffix(".report.json")
+
+def digest(code: Code) -> str:
+    """SHA-256 of the shape, the ones and the puncturing, whatever file holds them."""
+    matrix, punctured = code.matrix.sorted_indices(), code.punctured
+    numbers = np.concatenate([matrix.shape, matrix.indptr, matrix.indices, punctured])
+    return "sha256:" + hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()
 
 
 def check_paths(out: files.PathLike) -> None:
     """Refuse names that cannot be written, before any long work."""
     check_random_name(out)
-    files.check_writable(report_path(out))
+    files.check_writable(report_path(Path(out)))
 
 
 def search_record(found: Search) -> Record:
@@ -25,12 +40,13 @@ def search_record(found: Search) -> Record:
     problem = found.problem
     plain = {key: value for key, value in vars(found).items() if key != "matrix"}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": PLAIN_VERSION,
         "n": problem.n,
         "checks": found.matrix.shape[0],
         "epsilon": problem.epsilon,
         "target": problem.target,
         **plain,
+        "digest": digest(as_code(found.matrix)),
         **counts_record(found.node_counts),
         "problem": asdict(problem),
         "bounds": found.bounds._asdict(),
@@ -39,6 +55,78 @@ def search_record(found: Search) -> Record:
     }
 
 
-def write(found: Search, out: files.PathLike) -> None:
-    write_code(found.matrix, out)
-    files.replace(report_path(out), dumps(search_record(found)).encode())
+class Writer:
+    """Writes each better matrix of one search over the last."""
+
+    def __init__(self, out: files.PathLike) -> None:
+        self.out = Path(out)
+        self._report: Path | None = None
+
+    def write(self, found: Search) -> Search:
+        """Returns ``found`` with the files' names."""
+        if self._report is None:  # as late as can be, since another search may share the folder
+            self._report = report_path(self.out)
+            _keep_orphan(self._report, self.out)
+        found = replace(found, matrix_file=self.out.name, report_file=self._report.name)
+        write_code(found.matrix, self.out)
+        files.replace(self._report, dumps(search_record(found)).encode())
+        return found
+
+
+def report_path(out: Path) -> Path:
+    """The report of the matrix that is about to be replaced at ``out``, or else the first free name."""
+    usual = list(itertools.islice(_names(out), 2))
+    own = (path for path in usual if _belongs(path, out))
+    usable = (path for path in _names(out) if _is_free(path) or _belongs(path, out))
+    return next(itertools.chain(own, usable))
+
+
+def _names(out: Path) -> Iterator[Path]:
+    yield out.with_suffix(ENDING)
+    yield out.with_name(out.name + ENDING)
+    for number in itertools.count(2):
+        yield out.with_name(f"{out.name}.{number}{ENDING}")
+
+
+def _is_free(path: Path) -> bool:
+    return not path.is_file() or not path.stat().st_size
+
+
+def _belongs(path: Path, out: Path) -> bool:
+    """Whether this is the report of ``out``, and of no other file of the same stem."""
+    report = _read(path)
+    if not (report.get("matrix_file") == out.name or _describes(report, out)):
+        return False
+    namesakes = (other for other in out.parent.iterdir() if other.stem == out.stem)
+    others = (other for other in namesakes if other.is_file() and not (out.exists() and other.samefile(out)))
+    return not any(_describes(report, other) for other in others)
+
+
+def _keep_orphan(path: Path, out: Path) -> None:
+    """A report whose matrix has left ``out`` may still be wanted, so it moves to a free name."""
+    if not _is_free(path) and not _describes(_read(path), out):
+        names = (out.with_name(f"{out.stem}.old{number}{ENDING}") for number in itertools.count(1))
+        path.rename(next(name for name in names if not name.exists()))
+
+
+def _read(path: Path) -> Record:
+    """Empty unless it is a JSON object."""
+    try:
+        report = json.loads(decode(read_bytes(path))) if path.is_file() else {}
+    except (ValueError, OSError, RecursionError):
+        return {}
+    return report if isinstance(report, dict) else {}
+
+
+def _describes(report: Record, path: Path) -> bool:
+    """An old report has no digest, so its degrees stand in for one."""
+    if not report or not path.is_file():
+        return False
+    try:
+        code = read_code(path)
+    except (InputError, OSError):
+        return False
+    if "digest" in report:
+        return bool(report["digest"] == digest(code))
+    counts = Graph.from_matrix(code.matrix).counts()
+    return bool(report.get("node_counts") == json.loads(json.dumps(counts._asdict())))

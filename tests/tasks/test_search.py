@@ -14,6 +14,7 @@ SMALL = {"n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_ch
 FLAGS = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in SMALL.items())
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_the_best_matrix_and_its_report(tmp_path):
     def progress(stage, done):
         if stage.startswith("Designing") and "best rate" in stage:
@@ -25,8 +26,10 @@ def test_ctrl_c_leaves_the_best_matrix_and_its_report(tmp_path):
     assert not (jl.read_code(tmp_path / "h.alist").matrix != found.matrix).nnz
 
 
+@pytest.mark.slow
 def test_the_result_holds_on_other_frames(command):
-    status, out, _ = command("search", FLAGS, "--time-limit 8 --out h.alist --json")
+    status, out, err = command("search", FLAGS, "--time-limit 8 --out h.alist --json")
+    assert "Wrote h.report.json" in err
     report, matrix = json.loads(out), jl.read_code("h.alist").matrix
     assert status == 0 and report == json.loads(Path("h.report.json").read_text())
     assert report["verified"] and report["interval"][1] < 1e-3
@@ -40,6 +43,7 @@ def test_the_result_holds_on_other_frames(command):
     assert jl.simulate(matrix, 0.3, frames=10**6, seed=1).points[0].probability < 1.1e-3
 
 
+@pytest.mark.slow
 def test_a_target_too_low_to_simulate_is_a_prediction(command, monkeypatch):
     monkeypatch.setattr("jaxldpc.tasks.search.ladder.PREDICTED_SIZE", 6)  # other tests compile this size too
     status, out, err = command(

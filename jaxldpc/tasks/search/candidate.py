@@ -10,21 +10,38 @@ from jaxldpc.construction.repair import Repair, Swapper
 from jaxldpc.construction.sampling import simple_graph
 from jaxldpc.construction.waterfall import PricedSwapper
 from jaxldpc.ensembles.counts import NodeCounts
-from jaxldpc.matrices.elimination import rank
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.matrices.sets import sizes
-from jaxldpc.tasks.simulate import simulate
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
 BITS_A_SECOND = 2e9
 """A cautious speed for one thread of the simulator. It only serves to plan."""
-REPAIR_ROUNDS = 300
+EDGES_A_SECOND, CACHED_EDGES = 160_000, 18_000
+"""The same for a round of priced changes. Past the second size it slows, about as the square root."""
+SETTLING_ROUNDS = 4
+"""The first prices cost as much as this many rounds."""
+SET_SHARE, SHORTEST = 1e-3, 4
+LEAST_ROUNDS, EDGES_A_ROUND, MOST_ROUNDS = 200, 15, 1500
+REPAIR_ROUNDS, TIDY_ROUNDS = 300, 6
+WATERFALL_END, REPAIR_END, TIDY_END = 0.75, 0.92, 1.15
+"""When each stage must end, as a share of a matrix's time. The last one seldom has anything to do."""
+LISTENING_SHARE, LISTENING_HITS, MOST_LISTENED = 0.05, 0.1, 2e6
+"""The real channel gets this share of the time, or the frames to hit each set this often, or this many."""
+SPARE_WIDTH = 10
+"""Sets of up to this many more bits than are repaired still count against a swap."""
 
 
 def repair_size(epsilon: float, target: float) -> int:
     """The size at which one stopping set costs a thousandth of the target."""
-    return min(LONGEST, max(4, math.ceil(math.log(target / 1000, epsilon))))
+    size = math.ceil(math.log(SET_SHARE * target, epsilon))
+    return min(max(size, SHORTEST), LONGEST)
+
+
+def affordable_rounds(edges: int, seconds: float, threads: int) -> float:
+    """About the rounds of priced changes that a matrix gets, if it has this long in all."""
+    speed = threads * EDGES_A_SECOND / math.sqrt(max(edges / CACHED_EDGES, 1))
+    return WATERFALL_END * seconds * speed / edges
 
 
 def construct(
@@ -36,22 +53,39 @@ def construct(
     rng: np.random.Generator,
     seconds: float,
     threads: int,
+    most_rounds: int = MOST_ROUNDS,
 ) -> Repair:
     """A graph with few stopping sets below ``size`` bits, and the sets that are known in it."""
     began = time.monotonic()
     graph = start if isinstance(start, Graph) else simple_graph(start, rng.integers(2**64, dtype=np.uint64))
-    swapper = Swapper(graph, rng)
-    if reach:
-        swapper = PricedSwapper(graph, rng, epsilon, reach * size)
-        rounds = min(200 + graph.bits.size // 15, 1500)
-        swapper.lower_waterfall(rounds, 0.75 * seconds, max_degrees, threads, fresh=graph is not start)
-    repair = Repair(swapper, epsilon, size + 10, threads)
-    repair.run(size, REPAIR_ROUNDS, began + 0.95 * seconds)
-    repair.listen(min(0.1 / epsilon**size, 0.05 * seconds * BITS_A_SECOND / graph.n, 2e6))
-    # The last swaps may have left a small set, which would cost more than all the rest.
-    while (sizes(repair.sets) < (size := size - 1 - size // 8)).any():
-        repair.run(size, 6, math.inf)
+    swapper = Swapper(graph.copy(), rng)
+    if reach and affordable_rounds(graph.bits.size, seconds, threads=1) > SETTLING_ROUNDS:
+        end = began + WATERFALL_END * seconds
+        swapper = PricedSwapper(swapper.graph, rng, epsilon, reach * size, end)
+        rounds = min(LEAST_ROUNDS + graph.bits.size // EDGES_A_ROUND, most_rounds)
+        swapper.lower_waterfall(rounds, end - time.monotonic(), max_degrees, threads, graph is not start)
+    repair = Repair(swapper, epsilon, size + SPARE_WIDTH, threads)
+    lower_floor(repair, size, began, seconds)
     return repair
+
+
+def lower_floor(repair: Repair, size: int, began: float, seconds: float) -> None:
+    """Repair the sets below ``size``, in the last part of a matrix's time."""
+    repair.run(size, REPAIR_ROUNDS, began + REPAIR_END * seconds)
+    affordable = LISTENING_SHARE * seconds * BITS_A_SECOND / repair.graph.n
+    repair.listen(min(LISTENING_HITS / repair.epsilon**size, affordable, MOST_LISTENED))
+    # The last swaps may have left a small set, which would cost more than all the rest.
+    for smaller in _falling_sizes(size):
+        if not (sizes(repair.sets) < smaller).any():
+            break
+        repair.run(smaller, TIDY_ROUNDS, began + TIDY_END * seconds)
+
+
+def _falling_sizes(size: int) -> Iterator[int]:
+    """Down by about an eighth at a time."""
+    while size > 1:
+        size -= 1 + size // 8
+        yield size
 
 
 def resized(graph: Graph, m: int, max_degree: int, rng: np.random.Generator) -> Graph | None:
@@ -78,12 +112,3 @@ def resized(graph: Graph, m: int, max_degree: int, rng: np.random.Generator) -> 
 
 def _some(checks: list[list[int]], rng: np.random.Generator) -> Iterator[list[int]]:
     return (checks[c] for c in rng.integers(len(checks), size=1000))
-
-
-def warm_up() -> None:
-    """Compile the graph routines on a toy, so that this can overlap the model's compilation."""
-    graph = construct(
-        NodeCounts({2: 20, 3: 40}, {5: 32}), (3, 6), 0.2, 5, 2.0, np.random.default_rng(0), 0.1, 1
-    ).graph
-    simulate(graph.matrix(), 0.3, frames=1, threads=1)
-    rank(graph)

@@ -14,6 +14,10 @@ from jaxldpc.simulation import intervals
 from jaxldpc.simulation.tally import Experiment, Tally, channel_key
 
 PILOT_FAILURES, TEST_FAILURES = 600, 20_000
+OVERTIME, GRACE = 1.5, 1.0
+"""A test is abandoned after this multiple of its planned time, and these seconds more."""
+LOWEST_ROOT = 0.05
+"""However short a test is, a matrix at this share of the target, squared, is worth it."""
 
 
 class Pilot(NamedTuple):
@@ -30,6 +34,11 @@ class Test(NamedTuple):
     failures: int
     interval: intervals.Interval
     seed: int
+
+    @property
+    def estimate(self) -> float:
+        """The probability, kept above 0 so that it has a logarithm."""
+        return (self.failures + 0.5) / self.frames
 
 
 class Examiner:
@@ -56,10 +65,13 @@ class Examiner:
     def passable(self, frames: float) -> float:
         """The share of the target at which a matrix would most likely pass a test of this many frames."""
         expected = min(max(frames * self.target, 1.0), TEST_FAILURES)
-        return max(0.05, 1 - (1 - ndtri(self.tail)) / (2 * math.sqrt(expected))) ** 2
+        return max(LOWEST_ROOT, 1 - (1 - ndtri(self.tail)) / (2 * math.sqrt(expected))) ** 2
 
     def test(self, graph: Graph, pilot: Pilot, seconds: float) -> Test | None:
-        """Run a number of frames that is fixed beforehand; None if the pilot says that it would be no use."""
+        """Run a number of frames that is fixed beforehand.
+
+        None if the pilot says that it would be no use, or if the machine has become too slow to finish.
+        """
         most = max(1.0, min(pilot.speed * seconds, TEST_FAILURES / self.target))
         share = pilot.probability / self.target
         if share * (1 + pilot.error / 2) > self.passable(most):
@@ -68,7 +80,9 @@ class Examiner:
         enough = (c for c in choices if self.passable(c / 2) > share * (1 + 2 * pilot.error))
         frames, tail = math.ceil(next(enough, most)), self.tail
         self.tests += 1
-        tally, seed = self._run(graph, frames, 2**62, math.inf)
+        tally, seed = self._run(graph, frames, 2**62, time.monotonic() + OVERTIME * seconds + GRACE)
+        if tally.frames < frames:
+            return None
         return Test(
             tally.frames, tally.failures, intervals.binomial(tally.failures, tally.frames, tail), seed
         )

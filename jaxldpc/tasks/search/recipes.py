@@ -6,6 +6,13 @@ import numpy as np
 
 from jaxldpc.matrices.graph import Graph
 
+AMPLE_ROUNDS, FEWEST_ROUNDS = 50, 10
+"""Of priced changes, for each matrix: enough to make use of more edges, and enough to be worth starting."""
+FLOOR_BOUND = 0.4
+"""With this share of small failures, the steps that lower the floor come first."""
+REMEMBERED = 3
+"""A recipe is judged by this many of its latest matrices."""
+
 
 class Recipe(NamedTuple):
     twos: float = 1.0
@@ -18,9 +25,11 @@ class Recipe(NamedTuple):
     """The repaired size, as a multiple of the usual one."""
 
     @classmethod
-    def first(cls, n: int) -> "Recipe":
-        """A long code gets few rounds of changes and gains little from them, so it starts at its design."""
-        return cls() if n <= 20_000 else cls(twos=0.85, density=0.0, reach=1.2)
+    def first(cls, rounds: float) -> "Recipe":
+        """With few ``rounds`` of priced changes a graph gains little, so it starts at its design."""
+        if rounds >= AMPLE_ROUNDS:
+            return cls()
+        return cls(twos=0.85, density=0.0, reach=1.2 if rounds >= FEWEST_ROUNDS else 0.0)
 
     def neighbours(self, floor_bound: bool) -> list["Recipe"]:
         """One step away, the most promising first."""
@@ -49,10 +58,10 @@ class Record:
     def add(self, recipe: Recipe, graph: Graph, k: float, floor_share: float) -> None:
         """``k`` is the number of information bits at which its matrix would just meet the target."""
         self._scores.setdefault(recipe, []).append(k)
-        self._floor_bound[recipe], self._latest[recipe] = floor_share > 0.4, graph
+        self._floor_bound[recipe], self._latest[recipe] = floor_share > FLOOR_BOUND, graph
 
     def merit(self, recipe: Recipe) -> float:
-        return float(np.mean(self._scores[recipe][-3:]))
+        return float(np.mean(self._scores[recipe][-REMEMBERED:]))
 
     def best(self) -> Recipe:
         return max(self._scores, key=self.merit)

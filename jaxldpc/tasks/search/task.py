@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.ensembles.problem import Problem
+from jaxldpc.tasks.search.budget import Budget
 
 if TYPE_CHECKING:
     from jaxldpc.results import Search
@@ -34,6 +35,7 @@ def search(
 
     Args:
         out: Each better matrix is written here at once, and its report beside it as NAME.report.json.
+            If that is another matrix's report, the name is NAME.EXT.report.json; see ``report_file``.
 
     Raises:
         RequirementError: No matrix met the target in that time.
@@ -55,12 +57,13 @@ def search(
     problem.check_attainable()
     from jaxldpc.tasks.search.ladder import Ladder
 
-    ladder = Ladder(problem, seed, began, seconds, threads, progress or (lambda stage, done: None))
+    ladder = Ladder(problem, seed, Budget(seconds, began), threads, progress or (lambda stage, done: None))
+    writer = None if out is None else search_file.Writer(out)
     best, interrupted = None, False
     try:
         for best in ladder.climb():
-            if out is not None:
-                search_file.write(best, out)
+            if writer:
+                writer.write(best)
     except KeyboardInterrupt:
         if best is None:
             raise
@@ -71,6 +74,5 @@ def search(
     if best is None:
         raise RequirementError(*ladder.failure())
     best = replace(best, candidates=ladder.candidates, interrupted=interrupted)
-    if out is not None:
-        search_file.write(best, out)  # Ctrl-C may have come between the matrix and its report
-    return best
+    # Ctrl-C may have come between the matrix and its report.
+    return writer.write(best) if writer else best
