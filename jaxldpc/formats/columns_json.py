@@ -7,7 +7,7 @@ from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats import index_lists, json_text, tokens
+from jaxldpc.formats import index_lists, json_text, spelling, tokens
 
 _ARRAY = re.compile(r'"(colptr|rowval|nzval)"\s*:\s*\[([^][]*)\]', re.I)
 _KEY = re.compile(r'"colptr"\s*:', re.I)
@@ -31,7 +31,7 @@ def parse(text: str) -> sparse.csc_array:
         if key not in found:
             raise InputError(f'it has compressed columns, but no usable "{key}"')
     m, n, claimed = (
-        limits.whole(key, record.get(key, 0), 0, limits.MAX_SEED)
+        limits.whole(key, spelling.number(key, record.get(key, 0)), 0, limits.MAX_SEED)
         for key in ("n_rows", "n_columns", "n_stored_entries")
     )
     limits.matrix_size(n, m, claimed)

@@ -35,7 +35,7 @@ def parse(text: str, notes: list[Note]) -> Code:
     if not known:
         raise InputError(f"line 1: a '{layout} {field} {symmetry}' Matrix Market file is not a binary matrix")
     listed, symmetric = layout == "coordinate", symmetry == "symmetric"
-    marked = re.search(rf"{_PUNCTURED}(.*)", text)
+    marked = re.search(rf"{_PUNCTURED}(.*)", text) if ":" in text else None
     punctured = tuple(int(word) - 1 for word in re.findall("[0-9]{1,9}", marked[1])) if marked else ()
 
     text = without_comments(text)

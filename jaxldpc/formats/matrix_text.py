@@ -33,6 +33,8 @@ class Parsed(NamedTuple):
 
 
 def parse(source: str, suffix: str, notes: list[Note]) -> Parsed:
+    if source.isspace():
+        raise InputError("it holds no numbers")
     if market.looks_like(source):
         return Parsed(market.parse(source, notes))
     if columns_json.looks_like(source):
@@ -80,7 +82,10 @@ def refuse_oversized(start: str) -> None:
         limits.matrix_size(sizes[1], sizes[0], *sizes[2:])
     elif len(sizes) == 2 and not _starts_as_table(first):
         index_lists.check_size(first[0].line, sizes[0], sizes[1])
-        alist.declared_degrees(tokens.integers(text, frame.start, frame.end))
+        numbers = tokens.integers(text, frame.start, frame.end)
+        too_many_lists = numbers.lines.size > sum(sizes) + alist.HEADER
+        if not alist.declared_degrees(numbers) and too_many_lists:
+            raise InputError(f"it has more lines than the limit for an alist of {sizes[0]:,} by {sizes[1]:,}")
 
 
 def _table(text: str, notes: list[Note]) -> Parsed:

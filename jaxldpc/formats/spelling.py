@@ -1,6 +1,7 @@
 """Numbers as a spreadsheet spells them, in any locale."""
 
 import re
+import unicodedata
 from typing import Any
 
 from jaxldpc.base import limits
@@ -16,7 +17,7 @@ def number(name: str, value: Any) -> Any:
     """A string as the number that it spells. Any other value is left for its own check."""
     if not isinstance(value, str):
         return value
-    text = value.strip().removeprefix("'")  # a spreadsheet's mark for text
+    text = unicodedata.normalize("NFKC", value).strip().removeprefix("'")  # a spreadsheet's mark for text
     if not text or text.lower() == "null":
         return None
     if name in _WHOLE_COLUMNS and (grouped := _GROUPED.fullmatch(text)):

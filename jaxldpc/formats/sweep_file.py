@@ -61,6 +61,7 @@ def _checked(line: int, found: Any) -> Record:
         check_version(row["format_version"], FORMAT_VERSION)
         if missing := [column for column in COLUMNS if column not in row]:
             raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')
+        row["format_version"] = int(row["format_version"])
         row["n"] = limits.length(row["n"])
         limits.fraction("epsilon", row["epsilon"])
         limits.target(row["target"])
@@ -74,6 +75,10 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
     name = json_text.plain_key(key)
     if name not in COLUMNS:
         return key, value
+    if name in ("lambda", "rho") and isinstance(value, dict):
+        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
+    if name == "settings" and isinstance(value, dict):
+        return name, {k: v.strip().lower() if isinstance(v, str) else v for k, v in value.items()}
     if not isinstance(value, str) or name == "message":
         return name, value
     if name == "status":
@@ -88,6 +93,9 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
 
 def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
     """An object a line. Lines of plain words around them are passed over."""
+    if re.match(r"\s*\[\s*\{", text):  # a formatter has made one list of them
+        yield from ((1, row) for row in json_text.load(text, "sweep file"))
+        return
     has_rows = _HEADER.search(text)
     last = line_at(text, len(text.rstrip()))
     for number, line in lines(text):

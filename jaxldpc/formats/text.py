@@ -67,7 +67,9 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+        text = data.decode(encoding or "utf-8", errors="replace")
+        if not encoding and text.replace("\ufffd", "").isascii():  # else it is UTF-8 with a stray byte
+            text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is a binary file of no known format")

@@ -90,6 +90,7 @@ TABLES = {
     "reshape": lambda h: f"np.array({h.ravel().tolist()}).reshape({len(h)}, -1)",
     "transposed": lambda h: f"H = np.array({h.T.tolist()}).T",
     "row a line": lambda h: rows(h, form="[{}]"),
+    "bit strings in brackets": lambda h: f"[{rows(h, '')}]",
     "matlab": lambda h: f"% a code\nH = [{rows(h, ', ', '; ')}];",
     "matlab lines": lambda h: (
         "function H = code()\nH = sparse([ ...\n" + rows(h, end=" % row\n") + "\n]);\nend"
@@ -125,6 +126,9 @@ TABLES = {
     ),
     "remarks": lambda h: labelled(
         h, ";", f"check;{names(h, 'bit {}', ';')};note", "{1}", ";looks fine, 2 of 3"
+    ),
+    "broken remarks": lambda h: labelled(
+        h * 1.0, ",", f",{names(h, '{}.0', ',')},note", "{}.0", ',"two\nlines"'
     ),
     "spaced remarks": lambda h: labelled(h, " ", "Our code", "check {1}:", "  as in the paper"),
     "weights": lambda h: names(h, "x{}", "\t") + "\tweight\n" + rows(np.c_[h, h.sum(1)], "\t"),

@@ -52,6 +52,7 @@ SWEEPS = {
     "remarks.csv": table([[*CELLS[0], "Remark"], *([*row, "fine,\nreally"] for row in CELLS[1:])]),
     "framed.jsonl": "My sweep\n" + JOURNAL.replace("\n", "\r\n\r\n") + "Saved today\n",
     "capitals.jsonl": JOURNAL.replace('"epsilon"', '"Epsilon"').replace('"ok"', '"OK"'),
+    "one list.jsonl": json.dumps(ROWS, indent=2),
     "torn and saved.jsonl": JOURNAL + '{"format_version": 1, "n": 10\n',
 }
 

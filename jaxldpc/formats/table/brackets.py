@@ -25,6 +25,7 @@ _OPENED = re.compile(rf"(?:[\[{{]|(?<![\w)\]])\()\s*(?:\.\.\.\s*)?{_WRAPPER}?\Z"
 _CLOSED = re.compile(rf"(?:{_UNWRAPPER})?[\s,;]*+(?:\.\.\.\s*)?[]}}]|[\s,]*+\)")
 _SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:u?int|float)\d+\(([^()]*)\)|\bnp\.(True|False)_")
 _SEVERAL_ROWS = re.compile(r"\n|[^\s;][ ,]+[^\s;]+ *; *\S")
+_ONLY_NAME = re.compile(r"\s*(?:\w+\s*=\s*(?:[\w.]+\()?)?")
 _NEVER_CLOSED = re.compile(r"[\[{]\s*+-?\d[^][{}]*+(?:\Z|[\[{])")
 
 
@@ -49,7 +50,7 @@ def read(text: str, source: str, notes: list[Note]) -> Table | None:
     """The text's one array, or None if it has none. ``source`` is the text with its comments."""
     if not any(bracket in text for bracket in "[{("):
         return None
-    if "np." in text or "numpy." in text:
+    if "p" in text and "." in text:  # far quicker than the search
         text = _SCALAR_TYPE.sub(lambda scalar: scalar[1] or scalar[2] or "", text)
     arrays = (array for array in _arrays(text) if _holds_matrix(text, array) and not _in_title(text, array))
     array = next(arrays, None)
@@ -126,7 +127,9 @@ def _array(text: str, run: list[_Group]) -> _Array:
 
 def _sample(text: str, group: _Group) -> Row:
     start = text[group.start : min(group.end, group.start + tokens.SAMPLE_CHARACTERS)]
-    return cells.row(group.line, tokens.words(start.replace("...", " ")))
+    found = tokens.words(start.replace("...", " "))
+    are_bit_strings = len(found) > 1 and re.fullmatch(r"[01]{2,}(\s*\n\s*[01]{2,})+", start.strip())
+    return cells.row(group.line, list("".join(found)) if are_bit_strings else found)
 
 
 def _holds_matrix(text: str, array: _Array) -> bool:
@@ -138,12 +141,19 @@ def _holds_matrix(text: str, array: _Array) -> bool:
         (enclosed and first != last) or several_lines or text.find(";", first.start, first.end) >= 0
     )
     for row in (_sample(text, first), _sample(text, last)):
-        if len(row.kinds) < 2 and not enclosed:
+        if len(row.kinds) < 2 and not (enclosed or _stands_alone(text, array)):
             continue
         is_size = first == last and len(row.kinds) <= _SHORT
         if 2 * row.count_of(NUMERIC if several_rows and not is_size else BINARY) > len(row.kinds):
             return True
     return False
+
+
+def _stands_alone(text: str, array: _Array) -> bool:
+    """Whether the text is only this array, perhaps with a name."""
+    if array.start > _NEAR or len(text) - array.end > _NEAR:
+        return False
+    return bool(_ONLY_NAME.fullmatch(text[: array.start])) and not re.search(r"\w", text[array.end :])
 
 
 def _in_title(text: str, array: _Array) -> bool:

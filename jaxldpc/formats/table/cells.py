@@ -34,6 +34,7 @@ _KNOWN |= dict.fromkeys(("falsch", "faux", "falso"), ZERO)
 _MISSING = re.compile(r"#.*|n/?a|<na>|null|none|missing|\?+|[-+]?[\d.]+[^\w:).]+|[\d. ]+ [\d.]+|[ol]")
 _ELLIPSIS = re.compile(r"\.{2,}|[…⋮⋯⋱]|\\[cvdl]?dots|<<\d+>>")
 _TYPED = re.compile(r"(\d+(?:\.\d*)?)(?:[ulf]{1,3}|_?[uif](?:8|16|32|64))")
+_WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0*")
 _QUOTED = re.compile(r'"[^"]*"')
 _OTHER = re.compile(f"[^{BINARY}{BLANK}]")
 
@@ -106,8 +107,14 @@ def kind_of(cell: str) -> str:
 
 def row(line: int, cells: list[str], delimited: bool = False) -> Row:
     kinds = "".join(map(kind_of, cells))
-    others = {found.start(): cells[found.start()].strip().strip("\"'") for found in _OTHER.finditer(kinds)}
+    others = {found.start(): _plain(cells[found.start()]) for found in _OTHER.finditer(kinds)}
     return Row(line, kinds, others, delimited)
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip().strip("\"'")
+    whole = _WHOLE_FLOAT.fullmatch(cell)
+    return whole[1] if whole else cell
 
 
 def gather(rows: Iterable[Row]) -> list[Row]:

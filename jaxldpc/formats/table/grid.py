@@ -100,7 +100,7 @@ def _data_rows(rows: list[Row]) -> list[bool]:
         if row.kinds in (WORD + ZERO, WORD + ONE) and row.cell(0) in row_labels:  # a last block of one column
             return True
         if blank_zeros and row.delimited and len(row.kinds) == length and ONE in row.kinds:
-            return True
+            return bool(row_labels) or row.count_of(WORD) <= row.count_of(ONE)
         if WORD not in row.kinds:
             return row.filled() > 1 or _is_bit_string(row, width)
         if len(row.kinds) == length and row.count_of(NUMERIC) >= max(width - 1, _LEAST_WIDTH - 1):
@@ -111,9 +111,10 @@ def _data_rows(rows: list[Row]) -> list[bool]:
         return _is_bit_string(row, width) or _has_wrong_separator(row)
 
     found = [is_data(row) for row in rows]
-    if blank_zeros and any(found):  # a label with nothing beside it is a check on no bit
-        for k in range(found.index(True), len(found) - found[::-1].index(True)):
-            found[k] |= rows[k].kinds == WORD + BLANK * (length - 1) and length > 1
+    if blank_zeros and row_labels:  # a label with nothing beside it is a check on no bit
+        label = min(row_labels)
+        for k, row in enumerate(rows):
+            found[k] |= row.kinds == WORD + BLANK * (length - 1) and labels.are_alike(row.cell(0), label)
     return found
 
 

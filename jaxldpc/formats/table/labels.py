@@ -61,7 +61,7 @@ def strip(rows: list[Row], above: list[Row], notes: list[Note]) -> Stripped:
     _check_widths(cut, rows, start)
     if header:
         _check_header(header, names[start:end], cut)
-        notes += passed_over("header", [(header.line, header.text())])
+        notes += passed_over("header", [(header.line, header.text())]) + _order_notes(names[start:end])
     notes += _notes(rows, start, end, header)
     return Stripped(cut, header, names[start:end])
 
@@ -168,10 +168,25 @@ def _follows(before: str, after: str) -> bool:
     return len(before) == len(after) == 1 and ord(after) == ord(before) + 1
 
 
+def are_alike(one: str, other: str) -> bool:
+    """Whether two names differ only in their numbers, as v2 and v7."""
+    first, second = _NUMBERED.fullmatch(one), _NUMBERED.fullmatch(other)
+    return bool(first and second and first[1] == second[1] != "")
+
+
+def _order_notes(names: list[str]) -> list[Note]:
+    for before, after in pairwise(names):
+        if are_alike(before, after) and not _follows(before, after):
+            return [
+                Note("order", f"{quoted(after)} follows {quoted(before)}. Columns keep the file's order.")
+            ]
+    return []
+
+
 def _is_series(names: list[str]) -> bool:
     """Whether most names follow one another, as v0, v1, v2 or a, b, c."""
     names = [name for name in names if name]
-    steps = sum(_follows(*pair) for pair in pairwise(names))
+    steps = sum(_follows(*pair) or are_alike(*pair) for pair in pairwise(names))
     return steps > 0 and 2 * steps >= len(names) - 1
 
 
@@ -230,5 +245,11 @@ def _notes(rows: list[Row], start: int, end: int, header: Row | None) -> list[No
     empty_right = not right and all(len(row.kinds) > end for row in rows)
     if not header and (empty_left or empty_right):
         side = "left" if empty_left else "right"
+        blank_zeros = not any(ZERO in row.kinds for row in rows)
+        if blank_zeros and any(BLANK in row.kinds[start:end] for row in rows):
+            raise InputError(
+                f"empty cells are the table's zeros, so its empty column on the {side} may be a bit in no "
+                "check or only a margin: remove it, or add a header"
+            )
         notes.append(Note("margin", f"The empty cells to the {side} of every row were not taken as columns."))
     return notes

@@ -22,7 +22,7 @@ _STYLES = re.compile(
 
 def read(text: str, notes: list[Note]) -> Table | None:
     """The text's one matrix environment, or None if it has none."""
-    begin = _BEGIN.search(text)
+    begin = _BEGIN.search(text) if "\\" in text else None
     if not begin:
         return None
     closing = f"\\end{{{begin['name']}}}"

@@ -91,10 +91,8 @@ def _reshaped(flat: Row, size: Size) -> list[Row]:
     total = len(flat.kinds)
     width = size.columns or total // (size.rows or 1)
     if not width or total % width or size.rows not in (None, total // width):
-        raise InputError(
-            f"line {size.line}: it declares {size.rows or 'any'} by {size.columns or 'any'}, and the list has "
-            f"{total} cells"
-        )
+        declared = f"{size.rows or 'any'} by {size.columns or 'any'}"
+        raise InputError(f"line {size.line}: it declares {declared}, and the list has {total} cells")
     limits.matrix_size(width, total // width)
     found = [Row(flat.line, flat.kinds[start : start + width], {}) for start in range(0, total, width)]
     for index, text in flat.others.items():

@@ -1,8 +1,10 @@
 """The table in a text, in whichever layout."""
 
 import re
+from collections.abc import Iterator
 from itertools import islice
 
+from jaxldpc.base.errors import InputError
 from jaxldpc.formats.table import brackets, cells, grid, latex, sizes
 from jaxldpc.formats.table.cells import Table
 from jaxldpc.formats.text import lines
@@ -11,6 +13,7 @@ from jaxldpc.results import Note
 
 _SAMPLE_LINES = 50
 _R_LABELS = re.compile(r"\[,(\d+)\]|^ *\[(\d+),\](?= +[^\s,])", re.M)
+_OPEN_CELL = re.compile(r'[,;\t]"[^"]*$')
 _RULE = re.compile(r"[\s|:+]*[-=_─━═][-=_\s|:+─-╿]*|[\s─-╿]+|sep=.")
 
 
@@ -23,7 +26,7 @@ def by_lines(text: str, notes: list[Note]) -> Table:
     """A table with a row on each line."""
     text = text if text.isascii() else re.sub("[│┃┆║]", "|", text)
     usual = cells.usual_separator(line[:SAMPLE_CHARACTERS] for _, line in islice(lines(text), _SAMPLE_LINES))
-    rows = (cells.split(number, line, usual) for number, line in lines(text) if not _RULE.fullmatch(line))
+    rows = (cells.split(number, line, usual) for number, line in _records(text) if not _RULE.fullmatch(line))
     size = sizes.printed(text)
     table = grid.read(cells.gather(row for row in rows if not size or row.line != size.line), notes)
     if size:
@@ -31,8 +34,22 @@ def by_lines(text: str, notes: list[Note]) -> Table:
     return table
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """The lines, joined where a spreadsheet's quoted cell holds a line break."""
+    found = lines(text)
+    for number, line in found:
+        if line.count('"') % 2 and _OPEN_CELL.search(line):
+            for _, more in islice(found, _SAMPLE_LINES):
+                line += " " + more
+                if more.count('"') % 2:
+                    break
+            else:
+                raise InputError(f"line {number}: a quoted cell is never closed")
+        yield number, line
+
+
 def with_plain_labels(text: str) -> str:
     """R prints [,1] above a column and [1,] beside a row. They become c1 and r1."""
-    if ",]" not in text and "[," not in text:
+    if "[" not in text or not _R_LABELS.search(text, 0, SAMPLE_CHARACTERS):
         return text
     return _R_LABELS.sub(lambda label: f"c{label[1]}" if label[1] else f"r{label[2]}", text)

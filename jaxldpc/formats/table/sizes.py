@@ -6,6 +6,8 @@ from typing import NamedTuple, NoReturn
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats.text import line_at
 
+_NEAR = 4000
+"""A printed size is this near to the start or the end of its text."""
 _N = r"(\d{1,9})"
 _PRINTED = re.compile(
     rf"^ *\[{_N} rows x {_N} columns\]"  # pandas
@@ -41,8 +43,7 @@ def refuse(line: int, declared: tuple[int | None, int | None], shape: tuple[int,
 
 def printed(text: str) -> Size | None:
     """As pandas, MATLAB and Julia print it beside the table."""
-    marked = any(word in text for word in ("columns]", "array", "atrix"))
-    found = _PRINTED.search(text) if marked else None
+    found = _PRINTED.search(text, 0, _NEAR) or _PRINTED.search(text, max(0, len(text) - _NEAR))
     if not found:
         return None
     rows, columns = (int(side) for side in found.groups() if side)

@@ -6,6 +6,7 @@ from itertools import islice
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats import tokens
 from jaxldpc.formats.notes import passed_over, quoted
+from jaxldpc.formats.table import cells
 from jaxldpc.formats.text import line_at, lines
 from jaxldpc.results import Note
 
@@ -55,11 +56,10 @@ def _others(text: str, start: int, end: int) -> list[tuple[int, str]]:
     found = []
     for number, line in islice(lines(text, start, end), tokens.MAX_TEXT_LINES):
         line = line[: tokens.SAMPLE_CHARACTERS]
-        rest = _SYNTAX.sub(" ", line).strip()
-        is_row = len(rest.split()) > 1 and not tokens.is_text(rest) and not re.search(r"[=^\\]", rest)
-        if is_row and not re.search(r"[^\W\d]{2}.*\d.*[^\W\d]{2}|:", line) and re.search(r"\b[01]\b", rest):
+        row = cells.row(number, tokens.words(re.sub(r"[][(){}]", " ", line)))
+        if row.count_of(cells.BINARY) > max(1, len(row.kinds) / 2):
             raise InputError(f"line {number}: {quoted(line)} stands outside the array's brackets")
-        if rest:
+        if _SYNTAX.sub("", line):
             found.append((number, line))
     return found
 
