@@ -1,5 +1,4 @@
 import os
-import tempfile
 from pathlib import Path
 
 import jax
@@ -14,8 +13,10 @@ jax.config.update("jax_enable_x64", True)
 # Most tests run a function once, so compiling it quickly matters more than running it quickly.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
 
-# Test processes share compiled code with each other, and stay out of the user's own cache.
-CACHE = os.environ.setdefault("JAXLDPC_CACHE", str(Path(tempfile.gettempdir()) / "jaxldpc-test-cache"))
+# This checkout's test processes share compiled code with each other, and with no one else.
+CACHE = os.environ.setdefault(
+    "JAXLDPC_CACHE", str(Path(__file__).parent.parent / ".pytest_cache" / "compiled")
+)
 compiled.keep_in(Path(CACHE))
 
 

@@ -5,18 +5,16 @@ mends a damaged entry. So the traced program is stored too, and every file is ve
 """
 
 import contextlib
-import hashlib
 import threading
-import warnings
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxldpc.base import files
+from jaxldpc.base import caches, files
 
 _CPU_OPTIONS: dict[str, Any] = {
     # The arrays are small and callers bring their own threads, so XLA's pool only adds hand-offs.
@@ -25,8 +23,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_backend_optimization_level": 1,  # higher levels compile half as long again, and run no faster
 }
-_DIGEST = 32
-_LOCK = threading.Lock()  # catching warnings is not thread-safe
+_LOCK = threading.Lock()
 _folder: Path | None = None
 
 
@@ -50,24 +47,46 @@ def compiled(
     ``storable`` promises that the function's repr, with this package's source, determines its code.
     """
     specs = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-    with _LOCK, jax.enable_x64(True), warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Error (reading|writing) persistent compilation cache")
-        traced = jax.jit(function)
+    name = "jaxldpc_" + caches.name_for(function if storable else None, shapes, jax.default_backend())
+    with _LOCK, jax.enable_x64(True), _verified_entries(name):
         if storable and _folder is not None and jax.local_device_count() == 1:
-            key = f"{function!r} {shapes} {jax.__version__} {jax.default_backend()} {_source_digest()}"
-            path = _folder / f"{hashlib.sha256(key.encode()).hexdigest()}.traced"
-            traced = jax.jit(_stored(path, traced, specs).call)
-        executable = _compile(traced.lower(*specs))
-    if _folder is not None and any("Error reading persistent" in str(w.message) for w in caught):
-        for entry in _folder.glob("*-cache"):
-            with contextlib.suppress(OSError):
-                entry.unlink()
+            function = _stored(_folder / f"{name}.traced", function, specs).call
+        executable = _compile(jax.jit(_named(name, function)).lower(*specs))
 
     def run(*arguments: Any) -> Any:
         with jax.enable_x64(True):  # the setting is per thread
             return jax.tree.map(np.asarray, executable(*(np.asarray(a, np.float64) for a in arguments)))
 
     return run
+
+
+def _named(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """JAX names a cache entry after its function, which is how ours are told from other programs'."""
+
+    def call(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    call.__name__ = call.__qualname__ = name
+    return call
+
+
+@contextlib.contextmanager
+def _verified_entries(name: str) -> Iterator[None]:
+    """Before JAX reads its entries of this name, drop any that is not as JAX left it. Then seal new ones."""
+
+    def unsealed() -> Iterator[tuple[Path, Path]]:
+        for entry in _folder.glob(f"jit_{name}-*-cache") if _folder else ():
+            seal = entry.with_suffix(".seal")
+            if caches.load(seal, caches.digest([entry])) is None:
+                yield entry, seal
+
+    with contextlib.suppress(OSError):
+        for entry, _ in unsealed():
+            entry.unlink()
+    yield
+    with contextlib.suppress(OSError):
+        for entry, seal in unsealed():
+            caches.store(seal, caches.digest([entry]), b"")
 
 
 def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
@@ -77,19 +96,12 @@ def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
     return lowered.compile()
 
 
-def _stored(path: Path, traced: Any, specs: list[jax.ShapeDtypeStruct]) -> jax.export.Exported:
-    data = b""
-    with contextlib.suppress(OSError):
-        data = path.read_bytes()
-    if hashlib.sha256(data[_DIGEST:]).digest() != data[:_DIGEST]:
-        program = bytes(jax.export.export(traced)(*specs).serialize())
-        data = hashlib.sha256(program).digest() + program
-        with contextlib.suppress(OSError, ValueError):
-            files.replace(path, data)
-    return jax.export.deserialize(bytearray(data[_DIGEST:]))
-
-
-@cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+def _stored(
+    path: Path, function: Callable[..., Any], specs: list[jax.ShapeDtypeStruct]
+) -> jax.export.Exported:
+    origin = f"{jax.__version__} {caches.package_digest()}"
+    program = caches.load(path, origin)
+    if program is None:
+        program = bytes(jax.export.export(jax.jit(function))(*specs).serialize())
+        caches.store(path, origin, program)
+    return jax.export.deserialize(bytearray(program))

@@ -1,7 +1,7 @@
 """The stated limits, and the checks of plain numbers against them. Imports nothing heavy."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from jaxldpc.base.errors import InputError
@@ -21,6 +21,11 @@ FLOOR_SIZES = 24
 MAX_FLOOR_EDGES = 4000
 """Cap on the edges of the largest stopping set. Time grows with its square."""
 
+MAX_PROTOGRAPH_EDGES = 2000
+MAX_CLASSES = 400
+"""Cap on a multi-edge ensemble's classes of edge in the model. Time grows with its cube."""
+MAX_KINDS = 400
+
 MAX_NODES = 500_000
 MAX_EDGES = 20_000_000
 MAX_SEARCH_LENGTH = 100_000
@@ -34,8 +39,23 @@ BUILD_METHODS = ("repair", "rejection")
 ORIENTATIONS = ("auto", "bits-first", "checks-first")
 
 
+def plain(value: Any) -> Any:
+    """A NumPy or JAX scalar as Python's own number. Anything else is returned as it is."""
+    try:
+        return value.item() if value.ndim == 0 else value
+    except (AttributeError, TypeError):  # no array, or a traced one
+        return value
+
+
+def several(values: Any) -> Iterable[Any]:
+    """One number, or any collection of them, as a collection."""
+    values = plain(values)
+    return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
 def number(name: str, value: Any) -> float:
     """Return ``value`` as a finite float."""
+    value = plain(value)
     try:
         result = math.nan if isinstance(value, bool | str) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -47,6 +67,7 @@ def number(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
     """Return ``value`` as an integer from ``low`` to ``high``."""
+    value = plain(value)
     if not number(name, value).is_integer() or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {value}")
     return int(value)

@@ -17,7 +17,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.machine import cores
 
-CPU_LANES = 16
+CPU_LANES = 8
 """Starts in one vmap on a CPU: few, so that the work stays in cache and finished starts cost little."""
 ACCELERATOR_LANES = 256
 

@@ -1,6 +1,5 @@
 """One trust-region subproblem for each start, stacked into a single CVXPY problem."""
 
-import warnings
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -80,15 +79,13 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
         slack = sparse.eye_array(start.size, width, k=width - start.size)
         bound = np.maximum(room[start, row] / row_unit[start, row] / unit[start, 0], -2.0 * size)
         constraints.append((rows - slack) @ z <= bound)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the trust region judges the step
-        if root.any():
-            block, line = np.nonzero(root.any(2))
-            bends = stacked(root[block, line] * np.sqrt(unit / cost_unit)[block], block)
-            problem = cp.Problem(cp.Minimize(objective + cp.sum_squares(bends @ z) / 2), constraints)
-            problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
-        else:
-            cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.HIGHS, presolve="off")
+    if root.any():
+        block, line = np.nonzero(root.any(2))
+        bends = stacked(root[block, line] * np.sqrt(unit / cost_unit)[block], block)
+        problem = cp.Problem(cp.Minimize(objective + cp.sum_squares(bends @ z) / 2), constraints)
+        _solve_quietly(problem, cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    else:
+        _solve_quietly(cp.Problem(cp.Minimize(objective), constraints), cp.HIGHS, presolve="off")
     if z.value is None:
         raise cp.SolverError("no solution")
 
@@ -101,3 +98,12 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
     step[free] = z.value[: free.sum()]
     step = np.minimum(step * unit, high)
     return Steps(np.where(step < low + 1e-6 * reach, low, step), multipliers, np.ones(count, bool))
+
+
+def _solve_quietly(problem: cp.Problem, solver: str, **options: object) -> None:
+    """`problem.solve`, without its warning of an inaccurate solution: the trust region judges the step.
+
+    Filtering the warning instead would change the filters of every thread.
+    """
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+    problem.unpack(chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse))

@@ -98,6 +98,7 @@ def test_help_and_refusals_import_nothing_heavy(flags):
     assert python("-c", script, *flags.split()).stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_the_cache_is_kept_mended_and_optional(tmp_path):
     def analyze(cache):
         result = python(
@@ -111,6 +112,9 @@ def test_the_cache_is_kept_mended_and_optional(tmp_path):
     assert len(entries) >= 2
     for entry in entries:
         entry.write_bytes(b"damaged")
+    foreign = tmp_path / "cache" / "jit_call-0123-cache"
+    foreign.write_bytes(b"another program's")
     assert analyze(tmp_path / "cache") == expected
+    assert foreign.read_bytes() == b"another program's"
     assert all(entry.read_bytes() != b"damaged" for entry in (tmp_path / "cache").iterdir())
     assert analyze(entries[0].parent / next((tmp_path / "cache").iterdir()) / "inside-a-file") == expected

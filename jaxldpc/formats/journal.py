@@ -1,0 +1,69 @@
+"""A running sweep's files: a JSON Lines journal that survives a kill, and the same rows as CSV."""
+
+import csv
+import io
+import json
+
+from jaxldpc.base import files
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats.records import Record, dumps
+from jaxldpc.formats.sweep_file import COLUMNS, paths, read_sweep
+from jaxldpc.formats.text import decode, read_bytes
+
+_HEADER = 99
+"""The table that we write names its first column within this many characters."""
+
+
+class Journal:
+    """Open for one writer. Each row is on disk before `add` returns."""
+
+    def __init__(self, out: files.PathLike, settings: Record) -> None:
+        self.path, self.table = paths(out)
+        self._lock = files.lock(self.path, f"another sweep is writing {self.path}")
+        try:
+            self.rows = self._stored_rows()
+            self._check_settings(settings)
+            self._rewrite()  # drops a torn last line
+        except BaseException:
+            self._lock.close()
+            raise
+
+    def add(self, row: Record) -> None:
+        files.append(self.path, dumps(row, indent=None).encode())
+        self.rows.append(row)
+
+    def close(self) -> None:
+        """Sort the journal, and write the table."""
+        with self._lock:
+            self.rows.sort(key=lambda row: (row["epsilon"], row["target"], row["n"]))
+            self._rewrite()
+            text = io.StringIO()
+            table = csv.writer(text, lineterminator="\n")
+            table.writerow(COLUMNS)
+            table.writerows([_cell(row[column]) for column in COLUMNS] for row in self.rows)
+            files.replace(self.table, text.getvalue().encode())
+
+    def _stored_rows(self) -> list[Record]:
+        """The journal's rows, or else the table's. A table that is someone else's is refused."""
+        rows = read_sweep(self.path) if self.path.exists() else []
+        if not self.table.exists():
+            return rows
+        if rows and "format_version" in decode(read_bytes(self.table))[:_HEADER]:
+            return rows
+        from_table = read_sweep(self.table)
+        return rows or from_table
+
+    def _check_settings(self, settings: Record) -> None:
+        for row in self.rows:
+            stored = row["settings"] if isinstance(row["settings"], dict) else {}
+            if changed := [key for key in settings if stored.get(key) != settings[key]]:
+                raise InputError(f"{self.path} holds a sweep with another {changed[0]}: write to a new file")
+
+    def _rewrite(self) -> None:
+        files.replace(self.path, "".join(dumps(row, indent=None) for row in self.rows).encode())
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else json.dumps(value)
