@@ -61,10 +61,10 @@ def build(
             method=method,
             seed=seed,
             time_limit=time_limit,
+            out=out,
             threads=threads,
             progress=progress,
         )
-    jl.write_code(result.matrix, out)
     runtime.wrote(out)
     checks = result.matrix.shape[0]
     if as_json:

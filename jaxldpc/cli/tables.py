@@ -77,15 +77,15 @@ def counts(found: "NodeCounts") -> None:
     grid(["", "degree", "fraction of edges", "fraction of nodes", "nodes"], rows)
 
 
-def size(n: int, checks: int, rank: int, punctured: int = 0) -> Facts:
-    return [
-        (
-            "size",
-            f"{n:,} bits{f' ({punctured:,} punctured)' if punctured else ''}, {checks:,} checks, rank "
-            f"{rank:,}, k = {n - rank:,}",
-        ),
-        ("true rate", f"{(n - rank) / (n - punctured):.6f}"),
-    ]
+def size(n: int, checks: int, rank: int | None, punctured: int = 0) -> Facts:
+    shape = f"{n:,} bits{f' ({punctured:,} punctured)' if punctured else ''}, {checks:,} checks"
+    sent = n - punctured
+    if rank is None:
+        return [
+            ("size", f"{shape}, rank unknown (out of reach in time or memory)"),
+            ("true rate", f"at least {max(n - checks, 0) / sent:.6f}"),
+        ]
+    return [("size", f"{shape}, rank {rank:,}, k = {n - rank:,}"), ("true rate", f"{(n - rank) / sent:.6f}")]
 
 
 def estimate(value: float, interval: tuple[float, float]) -> str:

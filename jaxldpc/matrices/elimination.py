@@ -1,27 +1,46 @@
 """Elimination over GF(2)."""
 
 import heapq
+import math
+import time
 
 import numpy as np
 
-from jaxldpc.base.errors import InputError
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import lowest_bit
 
 MAX_RANK_BYTES = 2**31
+RANK_SECONDS = 60.0
+"""The time that a rank gets in a command with no time limit of its own."""
+_WORDS_A_SLICE = 10**8
+"""The XORs between two looks at the clock, which is also when Ctrl-C is heard."""
 
 
-def rank(graph: Graph) -> int:
-    """Peeling makes most checks triangular, and dense elimination handles the few that are left."""
+def rank(graph: Graph, deadline: float = math.inf) -> int | None:
+    """The rank, or None if it needs over `MAX_RANK_BYTES`, or the monotonic clock passes ``deadline``.
+
+    Peeling makes most checks triangular, and dense elimination handles the few that are left. A rank that
+    takes only a moment is found even past the deadline.
+    """
     pivots, rest = _triangulate(graph)
     words = -(-rest.size // 64)
+    if not words:
+        return len(pivots)
     if 8 * words * (graph.n + rest.size) > MAX_RANK_BYTES:
-        raise InputError(
-            f"the matrix is too dense for its size: its rank would need over {MAX_RANK_BYTES >> 30} GiB"
-        )
+        return None
+    columns = np.zeros((graph.n, words), np.uint64)
+    _substitute(graph, pivots, rest, columns)
     order = np.random.default_rng(0).permutation(graph.n)  # mixed columns reach full rank soonest
-    return len(pivots) + (int(_dense_rank(graph, pivots, rest, order)) if rest.size else 0)
+    basis, found = np.full(rest.size, -1), 0
+    step = 1 + _WORDS_A_SLICE // (words * rest.size)
+    for first in range(0, graph.n, step):
+        if first and time.monotonic() > deadline:
+            return None
+        found = _extend(columns, order[first : first + step], basis, found)
+        if found == rest.size:
+            break
+    return len(pivots) + found
 
 
 @kernel
@@ -54,10 +73,8 @@ def _triangulate(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _dense_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, order: np.ndarray) -> int:
-    """The rank of the remaining checks once the pivots are eliminated. A column is a packed vector."""
-    words = (rest.size + 63) // 64
-    columns = np.zeros((order.size, words), np.uint64)
+def _substitute(graph: Graph, pivots: np.ndarray, rest: np.ndarray, columns: np.ndarray) -> None:
+    """Fill in the remaining checks with the pivots eliminated. A column is a packed vector."""
     for i, c in enumerate(rest):
         for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
             columns[v, i >> 6] ^= np.uint64(1) << np.uint64(i & 63)
@@ -65,10 +82,14 @@ def _dense_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, order: np.nd
         c, holders = pivots[i, 0], columns[pivots[i, 1]].copy()
         for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
             _add(columns[v], holders)
-    basis, found = np.full(rest.size, -1), 0
+
+
+@kernel
+def _extend(columns: np.ndarray, order: np.ndarray, basis: np.ndarray, found: int) -> int:
+    """Add these columns to a basis of ``found`` vectors, listed by leading bit, and return its new size."""
     for v in order:
         w = 0
-        while w < words and found < rest.size:
+        while w < columns.shape[1] and found < basis.size:
             if not columns[v, w]:
                 w += 1
                 continue

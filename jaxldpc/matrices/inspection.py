@@ -9,7 +9,7 @@ import numpy as np
 from jaxldpc.ensembles.counts import NodeCounts
 from jaxldpc.matrices import sets as lists
 from jaxldpc.matrices.code import Code
-from jaxldpc.matrices.elimination import rank
+from jaxldpc.matrices.elimination import RANK_SECONDS, rank
 from jaxldpc.matrices.exhaustive import all_sets
 from jaxldpc.matrices.girth import girth
 from jaxldpc.matrices.graph import Graph
@@ -23,10 +23,11 @@ class MatrixFacts:
     checks: int
     edges: int
     punctured: int
-    rank: int
-    k: int
-    """n − rank, over GF(2)."""
-    rate: float
+    rank: int | None
+    """Over GF(2). None if it is out of reach, and then so are ``k`` and ``rate``."""
+    k: int | None
+    """n − rank."""
+    rate: float | None
     """k over the bits transmitted."""
     girth: int | None
     node_counts: NodeCounts
@@ -45,20 +46,22 @@ class StoppingSets:
     """1 − exp(−Σ P(set erased)) at the given ε."""
 
 
-def inspect(code: Code) -> MatrixFacts:
+def inspect(code: Code, seconds: float = RANK_SECONDS) -> MatrixFacts:
+    """The rank gets ``seconds``."""
     graph = Graph.from_matrix(code.matrix)
-    (checks, n), found = code.matrix.shape, rank(graph)
-    punctured = len(code.punctured)
+    checks, n = code.matrix.shape
+    found = rank(graph, time.monotonic() + seconds)
+    k = None if found is None else n - found
     return MatrixFacts(
-        n,
-        checks,
-        code.matrix.nnz,
-        punctured,
-        found,
-        n - found,
-        (n - found) / (n - punctured),
-        girth(graph),
-        graph.counts(),
+        n=n,
+        checks=checks,
+        edges=code.matrix.nnz,
+        punctured=len(code.punctured),
+        rank=found,
+        k=k,
+        rate=None if k is None else k / (n - len(code.punctured)),
+        girth=girth(graph),
+        node_counts=graph.counts(),
     )
 
 

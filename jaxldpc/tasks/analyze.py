@@ -96,8 +96,12 @@ def _matrix(
     from jaxldpc.matrices.inspection import inspect, small_sets  # Numba is slow to import
 
     code = as_code(source, n)
-    facts = inspect(code)
+    facts = inspect(code, seconds)
     notes: list[Note] = []
+    if facts.rank is None:
+        notes.append(
+            Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
+        )
     try:
         if code.punctured:
             raise InputError(f"{len(code.punctured):,} bits are punctured")

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from jaxldpc.base import limits
+from jaxldpc.base import files, limits
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.construction.job import Job
 from jaxldpc.construction.repair import Swapper
 from jaxldpc.construction.sampling import simple_graph
 from jaxldpc.ensembles.counts import NodeCounts, node_counts
 from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.formats.matrix_file import check_random_name, write_code
 from jaxldpc.matrices.elimination import rank
 from jaxldpc.native.kernel import stream
 
@@ -23,8 +24,9 @@ class Build:
 
     matrix: sparse.csr_array
     node_counts: NodeCounts
-    rank: int
-    rate: float
+    rank: int | None
+    """None if it is out of reach in the time limit or in memory."""
+    rate: float | None
     """The true rate, 1 − rank/n."""
     proved_below: int
     """Exhaustive search proved that there is no stopping set of fewer bits than this."""
@@ -43,6 +45,7 @@ def build(
     method: str = "repair",
     seed: int = 0,
     time_limit: float = 120.0,
+    out: files.PathLike | None = None,
     threads: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Build:
@@ -51,6 +54,7 @@ def build(
     Args:
         epsilon: The channel. With it, repair also removes the larger sets that would show in a floor.
         method: "repair" swaps edges of one random graph. "rejection" draws until a graph passes.
+        out: The matrix is written here as soon as it is finished, before its rank is sought.
 
     Raises:
         RequirementError: No such matrix exists, or none was found within ``time_limit`` seconds.
@@ -64,6 +68,8 @@ def build(
     job = Job(
         s_min, limits.seconds(time_limit), limits.threads(threads), progress or (lambda stage, done: None)
     )
+    if out is not None:
+        check_random_name(out)
     counts = node_counts(e, n)
     checks = sum(counts.checks.values())
     if s_min > min(checks + 1, n):
@@ -76,5 +82,10 @@ def build(
     else:
         graph, draws = simple_graph(counts, stream(seed)), 1
         proved, searched = job.repair(Swapper(graph, np.random.default_rng(seed)), epsilon)
-    found = rank(graph)
-    return Build(graph.matrix(), counts, found, 1 - found / graph.n, proved, searched, draws)
+    matrix = graph.matrix()
+    if out is not None:
+        write_code(matrix, out)
+    job.report("Finding the rank")
+    found = rank(graph, job.deadline)
+    rate = None if found is None else 1 - found / graph.n
+    return Build(matrix, counts, found, rate, proved, searched, draws)

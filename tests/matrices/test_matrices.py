@@ -59,6 +59,7 @@ def test_exhaustive_search_finds_exactly_the_minimal_sets():
         assert sorted(sorted(row[row >= 0]) for row in exhaustive.all_sets(graph, 6, 2).sets) == minimal
 
 
+@pytest.mark.slow
 def test_share_of_clean_graphs_matches_the_prediction():
     counts = jl.node_counts(named("example_1"), 5000)
     clean = [not len(exhaustive.all_sets(random_graph(counts, np.uint64(3), i), 5).sets) for i in range(2000)]
@@ -142,3 +143,24 @@ def test_the_model_steps_aside_for_punctured_bits(command):
     record = json.loads(out)
     assert status == 0 and "does not apply" in err and record["probability"] is None
     assert record["rate"] == (15 - record["rank"]) / 10 and record["stopping_set_floor"] > 0
+
+
+def test_a_rank_out_of_reach_is_unknown_and_the_matrix_is_kept(command, monkeypatch):
+    monkeypatch.setattr("jaxldpc.matrices.elimination.MAX_RANK_BYTES", 100)
+    status, out, _ = command("build --lambda 10:1 --rho 20:1 --n 400 --out h.alist --json")
+    assert status == 0 and json.loads(out)["rank"] is None and jl.read_code("h.alist").matrix.nnz == 4000
+    assert "rank unknown" in command("build --lambda 10:1 --rho 20:1 --n 400 --out h.alist")[1]
+
+
+def test_the_rank_heeds_its_deadline_and_ctrl_c_keeps_the_matrix(tmp_path, monkeypatch):
+    def progress(stage, done):
+        if "rank" in stage:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        jl.build(jl.Ensemble.regular(10, 20), 400, out=tmp_path / "h.npz", progress=progress)
+    matrix = jl.read_code(tmp_path / "h.npz").matrix
+    graph = Graph.from_matrix(matrix)
+    assert rank(graph, deadline=0) == plain_rank(matrix.toarray())  # it takes one slice
+    monkeypatch.setattr("jaxldpc.matrices.elimination._WORDS_A_SLICE", 1)
+    assert rank(graph, deadline=0) is None and rank(graph) == plain_rank(matrix.toarray())
