@@ -1,16 +1,12 @@
 """`jaxldpc sweep`"""
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import jaxldpc as jl
-from jaxldpc.base.errors import InputError
-from jaxldpc.cli import options as o, runtime, tables
+from jaxldpc.cli import cluster, options as o, runtime, tables
 from jaxldpc.formats import sweep_file
 
 
@@ -50,7 +46,7 @@ def sweep(
     if any(":x" in text for text in n):
         lengths = [round(length) for length in lengths]
     o.check_outputs(out, plot)
-    with runtime.progress_bar() as progress, _executor(scheduler) as executor:
+    with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
         rows = jl.sweep(
             n=lengths,  # type: ignore[arg-type]  # it refuses one that is not whole
             epsilon=o.values("--epsilon", epsilon),
@@ -97,22 +93,7 @@ def sweep(
         runtime.save_figure(jl.plot_sweep(rows), plot)
 
 
-@contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: in the jaxldpc checkout, run pip install ".[dask]"'
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            tables.show("The scheduler has no workers yet; waiting for one.", stderr=True)
-        yield client.get_executor(pure=False)
+def _resume(out: Path | None) -> str:
+    if out is None:
+        return "Run the command again; with --out, finished points are kept and a sweep can be resumed."
+    return f"The finished points are in {sweep_file.paths(out)[0]}: run the same command again to resume."

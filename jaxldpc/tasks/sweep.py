@@ -8,14 +8,13 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.formats.design_file import design_record
+from jaxldpc.formats.journal import Journal
 from jaxldpc.formats.records import Record, dumps
-from jaxldpc.formats.sweep_file import COLUMNS, FORMAT_VERSION, Journal
+from jaxldpc.formats.sweep_file import COLUMNS, FORMAT_VERSION
 
 MAX_POINTS = 100_000
 _AXES = ("n", "epsilon", "target")
@@ -110,7 +109,9 @@ def _rows(problems: list[Problem], settings: Record, executor: Executor | None) 
         return
     futures = [executor.submit(design_row, problem, settings) for problem in problems]
     try:
-        yield from (future.result() for future in as_completed(futures) if not future.exception())
+        for future in as_completed(futures):
+            if not future.cancelled() and not future.exception():
+                yield future.result()
         for future in futures:
             future.result()
     finally:
@@ -119,8 +120,7 @@ def _rows(problems: list[Problem], settings: Record, executor: Executor | None) 
 
 
 def _axis(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
-    single = isinstance(values, str) or not np.iterable(values)
-    listed = list(dict.fromkeys(map(check, [values] if single else itertools.islice(values, MAX_POINTS + 1))))
+    listed = list(dict.fromkeys(map(check, itertools.islice(limits.several(values), MAX_POINTS + 1))))
     if not listed:
         raise InputError(f"{name} has no values")
     return listed

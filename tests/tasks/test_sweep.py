@@ -24,7 +24,7 @@ def rows():
 
 
 def wait_for_a_row(path):
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 150
     while not (path.exists() and b"\n" in path.read_bytes()):
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -37,6 +37,7 @@ def test_rows(rows):
     assert rows[3]["rate"] is None and "cannot be met" in rows[3]["message"]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(command, rows, monkeypatch):
     from jaxldpc.tasks import sweep
 
@@ -64,6 +65,7 @@ def test_someone_elses_file_is_left_alone(command, name):
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "a,b")]
 
 
+@pytest.mark.slow
 def test_dask_with_a_lost_worker(tmp_path, rows):
     from distributed import Client, LocalCluster
 
@@ -79,6 +81,31 @@ def test_dask_with_a_lost_worker(tmp_path, rows):
             busy = next(address for address, tasks in client.processing().items() if tasks)
             os.kill(pids[busy], signal.SIGKILL)
     assert process.returncode == 0 and jl.read_sweep(out) == rows
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_and_the_sweep_resumes(tmp_path, rows):
+    out, contact = tmp_path / "s.jsonl", tmp_path / "scheduler.json"
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", contact]
+    scheduler = subprocess.Popen([*dask, "scheduler", "--port=0", "--dashboard-address=127.0.0.1:0", *local])
+    worker = subprocess.Popen([*dask, "worker", "--nthreads=1", "--no-nanny", *local])
+    with scheduler, worker:
+        try:
+            wait_for_a_row(contact)
+            flags = [*FLAGS.split(), "--out", out, "--scheduler", json.loads(contact.read_text())["address"]]
+            sweep = subprocess.Popen(
+                [sys.executable, "-m", "jaxldpc", *flags], stderr=subprocess.PIPE, text=True
+            )
+            wait_for_a_row(out)
+            scheduler.kill()
+            message = sweep.communicate(timeout=120)[1]
+        finally:
+            scheduler.kill()
+            worker.kill()
+    assert sweep.returncode == 2 and "Traceback" not in message
+    assert "lost the Dask scheduler" in message and "resume" in message
+    assert jl.sweep(**GRID, out=out) == rows
 
 
 def test_format_1_opens_whole():
