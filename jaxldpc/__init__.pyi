@@ -1,5 +1,6 @@
 from .base.errors import InputError as InputError, RequirementError as RequirementError
 from .ensembles.counts import NodeCounts as NodeCounts, node_counts as node_counts
+from .ensembles.multi_edge import MultiEdge as MultiEdge
 from .ensembles.pair import Ensemble as Ensemble, rate as rate
 from .formats.degrees import parse_ensemble as parse_ensemble
 from .formats.design_file import (

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.pair import rate
 from jaxldpc.results import Analysis, Design
@@ -21,6 +22,7 @@ def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes 
     """The predicted erasure probability against ε, with its waterfall, its floor and the target."""
     analysis = result.analysis if isinstance(result, Design) else result
     target = result.problem.target if isinstance(result, Design) and target is None else target
+    target = limits.plain(target)
     figure, ax = _axes(ax)
     point = analysis.prediction
     low, high = _span(analysis, [point.epsilon] if point else [])
@@ -54,6 +56,7 @@ def plot_simulation(
     ax: Axes | None = None,
 ) -> Figure:
     """Simulated points with their 95% intervals, over the curve of an ensemble's analysis if one is given."""
+    target = limits.plain(target)
     figure, ax = _axes(ax)
     metric = analysis.metric if analysis else "block"
     rows = [

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.multi_edge import MultiEdge
 
 SUM_TOLERANCE = 0.005
 """Coefficients rounded for print may miss a sum of 1 by this much."""
@@ -48,7 +49,7 @@ class Ensemble(NamedTuple):
     @classmethod
     def regular(cls, var_degree: int, check_degree: int) -> "Ensemble":
         """The ensemble whose variables all have one degree, and whose checks all have another."""
-        return cls.from_edge_degrees({var_degree: 1.0}, {check_degree: 1.0})
+        return cls.from_edge_degrees({limits.plain(var_degree): 1.0}, {limits.plain(check_degree): 1.0})
 
     def edge_degrees(self) -> tuple[Degrees, Degrees]:
         """For variables and for checks, each degree in use with its fraction of edges."""
@@ -70,12 +71,14 @@ def integral(coefficients: Any) -> Any:
     return (coefficients / degrees(coefficients)).sum(-1)
 
 
-def rate(e: Ensemble) -> Any:
-    """The design rate, r = 1 − ∫ρ / ∫λ.
+def rate(e: Ensemble | MultiEdge) -> Any:
+    """The design rate: r = 1 − ∫ρ / ∫λ for a pair, and bits less checks over sent bits for a `MultiEdge`.
 
     >>> float(rate(Ensemble.regular(3, 6)))
     0.5
     """
+    if isinstance(e, MultiEdge):
+        return (e.bits.sum(-1) - e.checks.sum(-1)) / (e.bits * e.kinds.sent).sum(-1)
     return 1 - integral(e.rho) / integral(e.lam)
 
 

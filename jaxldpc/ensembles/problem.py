@@ -54,7 +54,9 @@ class Problem:
             metric=limits.choice("metric", metric, limits.METRICS),
             model=limits.choice("model", model, limits.MODELS),
         )
-        limits.model_size(problem.var_degrees[-1], problem.check_degrees[-1], s_min + limits.FLOOR_SIZES)
+        limits.model_size(
+            problem.var_degrees[-1], problem.check_degrees[-1], problem.s_min + limits.FLOOR_SIZES
+        )
         if problem.s_min >= problem.n:
             raise InputError(f"s_min ({problem.s_min}) must be below n ({problem.n})")
         if problem.max_lambda2 is not None:
@@ -94,7 +96,7 @@ def _allowed(side: str, listed: Iterable[int] | None, largest: int | None, limit
         raise InputError(f"give max_{side}_degree or {side}_degrees")
     if listed is None:
         return tuple(range(2, limit + 1))
-    allowed = {limits.whole(f"each of {side}_degrees", d, 2, limit) for d in listed}
+    allowed = {limits.whole(f"each of {side}_degrees", d, 2, limit) for d in limits.several(listed)}
     if not allowed:
         raise InputError(f"{side}_degrees is empty")
     return tuple(sorted(allowed))

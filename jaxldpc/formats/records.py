@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.results import Analysis, MatrixAnalysis
 
 if TYPE_CHECKING:
@@ -56,6 +57,15 @@ def matrix_record(analysis: MatrixAnalysis) -> Record:
             "stopping_set_floor": sets.floor,
         }
     return record | {"notes": [note._asdict() for note in analysis.notes]}
+
+
+def multi_edge_record(e: MultiEdge) -> Record:
+    """The arguments of `MultiEdge.from_nodes`, or of `from_protograph` where those give the same ensemble."""
+    base, punctured = e.protograph(), list(e.punctured)
+    if base is not None and base.sum() == e.kinds.classes:
+        return {"protograph": base.tolist(), "punctured": punctured}
+    bits, checks = ([[count, list(degrees)] for count, degrees in side] for side in e.nodes())
+    return {"bits": bits, "checks": checks, "punctured": punctured}
 
 
 def counts_record(counts: "NodeCounts") -> Record:

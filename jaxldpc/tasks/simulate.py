@@ -38,9 +38,7 @@ def simulate(
     >>> simulate(Ensemble.regular(3, 6), 0.6, n=1000, frames=1000).points[0].probability
     1.0
     """
-    epsilons = [
-        limits.fraction("epsilon", e) for e in (epsilon if isinstance(epsilon, Iterable) else [epsilon])
-    ]
+    epsilons = [limits.fraction("epsilon", value) for value in limits.several(epsilon)]
     if frames is None and failures is None:
         frames, failures = DEFAULT_FRAMES, DEFAULT_FAILURES
     frames, failures = (

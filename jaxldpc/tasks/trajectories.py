@@ -28,7 +28,8 @@ def peeling_trajectories(
     >>> peeling_trajectories(jl.Ensemble.regular(3, 6), 0.2, n=1000, frames=3)[:, 0].tolist()
     [0.0, 0.0, 0.0]
     """
-    experiment = experiment_of(source, n, limits.seed(seed))
+    seed = limits.seed(seed)
+    experiment = experiment_of(source, n, seed)
     return _frames(_peel, experiment, epsilon, frames, seed, experiment.graph.n + 1)
 
 
@@ -40,18 +41,18 @@ def message_counts(
     ``source`` is as in `peeling_trajectories`, and one seed gives both the same frames.
     """
     width = limits.whole("iterations", iterations, 0, 10**6) + 1
-    return _frames(_pass, experiment_of(source, n, limits.seed(seed)), epsilon, frames, seed, width).astype(
-        np.int64
-    )
+    seed = limits.seed(seed)
+    return _frames(_pass, experiment_of(source, n, seed), epsilon, frames, seed, width).astype(np.int64)
 
 
 def _frames(
     decode: Callable[..., None], experiment: Experiment, epsilon: float, frames: int, seed: int, width: int
 ) -> np.ndarray:
     probability = experiment.channel(limits.fraction("epsilon", epsilon))
-    if limits.whole("frames", frames, 1, MAX_CELLS) * width > MAX_CELLS:
+    frames = limits.whole("frames", frames, 1, MAX_CELLS)
+    if frames * width > MAX_CELLS:
         raise InputError(f"{frames:,} frames of {width:,} values pass the limit of {MAX_CELLS:,} values")
-    rows = np.full((int(frames), width), np.nan)
+    rows = np.full((frames, width), np.nan)
 
     def work(first: int) -> None:
         graph = experiment.graph.copy()

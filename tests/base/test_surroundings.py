@@ -1,0 +1,58 @@
+"""What jaxldpc must leave as it found it, and the numbers that it must take."""
+
+import ast
+import stat
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxldpc as jl
+from jaxldpc.base import caches, files
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.formats.journal import Journal
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o750])
+def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
+    path = tmp_path / "private"
+    path.touch()
+    path.chmod(mode)
+    files.replace(path, b"new")
+    assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"new", mode)
+
+
+def test_a_refused_second_writer_leaves_an_empty_journal_alone(tmp_path):
+    first = Journal(tmp_path / "s.jsonl", {})
+    for name in ("s.jsonl", "s.csv", "s"):
+        with pytest.raises(jl.InputError, match="another sweep"):
+            Journal(tmp_path / name, {})
+        assert first.path.exists()
+    first.close()
+    Journal(tmp_path / "s.jsonl", {}).close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["s.csv", "s.jsonl"]
+
+
+def test_the_library_never_swaps_the_warning_filters():
+    """`catch_warnings` restores them wrongly when two threads overlap, and users bring their own threads."""
+    for path in set(caches.PACKAGE.rglob("*.py")) - set(caches.PACKAGE.glob("cli/*.py")):
+        names = {getattr(node, "attr", None) for node in ast.walk(ast.parse(path.read_text()))}
+        assert not names & {"catch_warnings", "simplefilter", "filterwarnings"}, path
+
+
+@pytest.mark.parametrize("scalar", [jnp.asarray, np.asarray, lambda v: np.asarray(v)[()], jnp.float32])
+def test_any_scalar_is_a_number(scalar):
+    def results(s):
+        e = jl.Ensemble.regular(s(3), s(6))
+        matrix = jl.build(e, s(96), s_min=s(3), seed=s(1), time_limit=s(60), threads=s(1)).matrix
+        sizes = {"n": s(96), "frames": s(4), "seed": s(2)}
+        return (
+            jl.simulate(matrix, s(0.375), failures=s(5), s_min=s(2), threads=s(1), **sizes),
+            jl.message_counts(e, s(0.375), s(3), **sizes).tolist(),
+            np.nan_to_num(jl.peeling_trajectories(e, s(0.375), **sizes)).tolist(),
+            jl.rate_bounds(s(96), s(0.375), s(0.125)),
+            jl.node_counts(e, s(97)),
+            repr(Problem.of(n=s(96), epsilon=s(0.5), rate=s(0.25), var_degrees=s(3), max_check_degree=s(6))),
+        )
+
+    assert results(scalar) == results(lambda value: value)
