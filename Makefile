@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 EXAMPLE_1 = --n 5000 --epsilon 0.5 --target 1e-4 --max-var-degree 13 --max-check-degree 10 --s-min 6
 
-.PHONY: demo figures test lint
+.PHONY: demo figures test test-slow lint
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -16,7 +16,10 @@ figures: $(VENV)/.installed
 	$(BIN)/python experiments/scaling_parameters.py
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

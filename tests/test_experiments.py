@@ -10,6 +10,7 @@ ROOT = Path(__file__).parent.parent
 
 
 @pytest.mark.parametrize(("script", "figures"), [("figures", 7), ("scaling_parameters", 1)])
+@pytest.mark.slow
 def test_quick_mode(script, figures, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     monkeypatch.setattr("sys.argv", [script, "--quick", "--out", str(tmp_path)])

@@ -44,6 +44,7 @@ BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_docs_examples(page, command):
     """A page's Python blocks share one namespace. In console blocks, each `$ jaxldpc` line is run."""
     namespace = {"__name__": "docs"}

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binom, norm
+from scipy.special import betainc, betaln, ndtri  # scipy.stats takes longer to import than a design
 
 from jaxldpc.base import limits
 
@@ -33,12 +33,20 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
     )
     j = np.arange(1, 1075)  # 2⁻ʲ is 0 in float64 from here on
 
+    def exactly(e: np.ndarray) -> np.ndarray:
+        within = np.clip(e, 0, n)
+        ways = -np.log(n + 1) - betaln(within + 1, n - within + 1)
+        return (e == within) * np.exp(ways + within * np.log(epsilon) + (n - within) * np.log1p(-epsilon))
+
+    def more_than(e: int) -> float:
+        return betainc(e + 1, n - e, epsilon) if 0 <= e < n else float(e < 0)
+
     def converse(k: int) -> float:  # E[max(0, 1 − 2^(n−k−e))], for e erasures
-        return binom.pmf(n - k + j, n, epsilon) @ (1 - 0.5**j) + binom.sf(n - k + j[-1], n, epsilon)
+        return exactly(n - k + j) @ (1 - 0.5**j) + more_than(n - k + j[-1])
 
     def achievable(k: int) -> float:  # E[min(1, 2^(e−(n−k)))]
-        return binom.pmf(n - k - j, n, epsilon) @ 0.5**j + binom.sf(n - k - 1, n, epsilon)
+        return exactly(n - k - j) @ 0.5**j + more_than(n - k - 1)
 
     best = [bisect_right(range(1, n + 1), target, key=p) for p in (converse, achievable)]
-    normal = 1 - epsilon - np.sqrt(epsilon * (1 - epsilon) / n) * norm.isf(target)
+    normal = 1 - epsilon + np.sqrt(epsilon * (1 - epsilon) / n) * ndtri(target)
     return RateBounds(best[0] / n, best[1] / n, float(normal))

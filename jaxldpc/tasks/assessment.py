@@ -20,6 +20,7 @@ from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.results import Analysis, Note, Prediction
 
 SHORT = 500
+LONG = 10**7
 NEAR_JUMP = 1e-3
 _POINT_FIELDS = ("epsilon", "x", "y", "nu", "alpha", "beta", "gamma")
 
@@ -148,6 +149,12 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
             )
     if n < SHORT:
         yield Note("short_code", f"The approximation is asymptotic, and is a rough guide below n = {SHORT}.")
+    if n > LONG and analysis.model == "first-passage":
+        yield Note(
+            "long_code",
+            f"Above n = {LONG:,} the first-passage model runs short of nodes, and can be 20% off. "
+            "The scaling model is accurate there.",
+        )
     if prediction.bounds and analysis.rate > prediction.bounds.converse:
         yield Note(
             "past_bound",

@@ -28,6 +28,7 @@ def differences(f, h=1e-6):
     )
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_match_finite_differences():
     jacobian = jax.jit(jax.jacrev(outputs))
     assert_allclose(jacobian(POINT), differences(jax.jit(outputs)), rtol=1e-5, atol=1e-6)
@@ -49,6 +50,7 @@ def test_gradients_are_finite_at_zero_coefficients_and_without_critical_points()
 
 
 @pytest.mark.parametrize(("inverse", "given"), [(jl.max_epsilon, 3000.0), (jl.min_length, 0.42)])
+@pytest.mark.slow
 def test_inverse_questions(inverse, given):
     def f(scales):
         e = SMALL._replace(lam=SMALL.lam + (scales[2] - 1) * np.array([0, 0.1, -0.1, 0, 0]))

@@ -68,6 +68,7 @@ def test_it_rises_from_0_to_1_on_random_ensembles():
 SMALL = jl.Ensemble(np.array([0, 0.1, 0.6, 0, 0.3]), np.array([0, 0, 0, 0.4, 0.6]))
 
 
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences():
     point, unravel = ravel_pytree((SMALL, 1.0, 0.52))
 
@@ -90,7 +91,23 @@ def test_the_saddles_second_derivative_matches_finite_differences():
     assert_allclose(both(0.5)[1], (both(0.5 + 1e-6)[0] - both(0.5 - 1e-6)[0]) / 2e-6, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_design_lands_on_its_target():
     result = jl.design(**EXAMPLE_1 | {"n": 1000, "target": 1e-3}, model="first-passage", starts=4)
     point = jl.simulate(result.ensemble, 0.5, n=1000, s_min=6, frames=3_000_000).points[0]
     assert 1 / 1.3 < point.probability / 1e-3 < 1.3 and result.sensitivities and not result.notes
+
+
+@pytest.mark.parametrize("lam", [{2: 1.0}, {3: 1.0}, {4: 1.0}, {13: 1.0}, {2: 0.5, 13: 0.5}])
+def test_checks_of_degree_2_give_a_probability_up_to_epsilon_1(lam):
+    e = padded(jl.Ensemble.from_edge_degrees(lam, {2: 1.0}))
+    for n in (100, 5000, 10**6):
+        for epsilon in (0.9, 0.99, 0.998, 0.9999, 1.0):
+            assert 0 <= jl.erasure_probability(e, n, epsilon, 6, model="first-passage") <= 1
+
+
+@pytest.mark.slow
+def test_a_length_beyond_its_nodes_is_flagged():
+    for n, flagged in ((10**7, False), (10**9, True)):
+        notes = jl.analyze(named("regular_3_6"), n, 0.429, s_min=6, model="first-passage").notes
+        assert ("long_code" in {note.code for note in notes}) == flagged

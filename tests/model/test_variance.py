@@ -22,6 +22,7 @@ def test_reference_values(case):
         )
 
 
+@pytest.mark.slow
 def test_many_iterations_reach_the_limit():
     epsilons = np.array([0.0, 0.3, 0.5, 0.57, 0.8, 1.0])
     assert_allclose(
@@ -63,6 +64,7 @@ def alpha_from_the_divergence(e, x):
     return np.sqrt(Polynomial.fit(near, scaled, 4)(x) * lam.integ()(1)) / lam(1 - rho(1 - x))
 
 
+@pytest.mark.slow
 def test_alpha_by_three_routes():
     rng, checked = np.random.default_rng(0), 0
     for e in (*map(named, REFERENCE["ensembles"]), *(random_ensemble(rng) for _ in range(12))):

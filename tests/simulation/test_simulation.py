@@ -95,6 +95,7 @@ def test_threads_do_not_change_the_counts():
         assert runs[0] == runs[1] == runs[2] and runs[0].points[0].failures >= 300
 
 
+@pytest.mark.slow
 def test_a_cpu_without_wide_vectors_gives_the_same_counts(command, tmp_path):
     flags = f"simulate {REGULAR} --epsilon 0.37 --frames 5000 --json"
     plain = python("-m", "jaxldpc", *flags.split(), NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))

@@ -30,6 +30,7 @@ def test_example_1(example_1):
     assert not example_1.notes
 
 
+@pytest.mark.slow
 def test_example_2_and_its_jump():
     result = jl.design(**EXAMPLE_1 | {"max_var_degree": 15, "s_min": 18}, starts=16)
     assert result.rate >= 0.43435 and result.probability <= 1e-4
@@ -56,6 +57,7 @@ def test_sensitivities_match_solving_again(example_1, key, step):
 
 
 @pytest.mark.parametrize("method", ["lp", "optax"])
+@pytest.mark.slow
 def test_restricted_degrees_and_cap(method):
     allowed = {"var_degrees": [2, 3, 8, 13], "check_degrees": [6, 7, 10], "max_lambda2": 0.03}
     result = jl.design(**EXAMPLE_1, **allowed, starts=4, method=method)
@@ -64,6 +66,7 @@ def test_restricted_degrees_and_cap(method):
     assert 0.028 < lam[2] <= 0.03 + 1e-15 and result.probability <= 1e-4
 
 
+@pytest.mark.slow
 def test_optax_comes_close_to_the_lp(example_1):
     result = jl.design(**EXAMPLE_1, method="optax", starts=32)
     assert result.rate > example_1.rate - 5e-4 and result.probability <= 1e-4
@@ -73,6 +76,7 @@ def mean_degree(e):
     return 1 / jnp.sum(e.lam / jnp.arange(1, e.lam.size + 1))
 
 
+@pytest.mark.slow
 def test_user_constraints_bind_and_a_failing_start_costs_nothing(example_1):
     def constraints(e):
         poison = jnp.where(e.rho[1] > 0.17, jnp.nan, 0.0)
@@ -85,6 +89,7 @@ def test_user_constraints_bind_and_a_failing_start_costs_nothing(example_1):
     assert 0 < len(failed) < 16 and all(start.rate is None for start in failed)
 
 
+@pytest.mark.slow
 def test_bit_target_and_the_pointer_to_s_min():
     result = jl.design(
         n=2000, epsilon=0.3, target=1e-5, max_var_degree=4, max_check_degree=9, metric="bit", starts=8
@@ -110,6 +115,7 @@ class Counting:
         return e.lam[1] - 2
 
 
+@pytest.mark.slow
 def test_new_numbers_compile_nothing():
     import jax
 
@@ -122,6 +128,7 @@ def test_new_numbers_compile_nothing():
     assert not [name for name in events if "compile" in name]
 
 
+@pytest.mark.slow
 def test_devices_do_not_change_the_result():
     problem = EXAMPLE_1 | FEW_DEGREES | {"starts": 50}
     script = (

@@ -105,7 +105,8 @@ def _sides(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) ->
     pairs = (tilted * jnp.exp(log_clear)) @ (d - 1) / (1 - x)
     z_edge = 1 / (tilted.sum(1) + (w - x) * pairs)
     z = -z_edge * (tilted * jnp.expm1(log_clear)).sum(1)
-    y0 = jnp.maximum(z - z_edge * x * pairs, 1e-3 * x * z)  # the bound acts only if every check has degree 2
+    # The bound acts only if every check has degree 2. It fades at x = 1, where it would push y past 1.
+    y0 = jnp.maximum(z - z_edge * x * pairs, 1e-3 * x * (1 - x) * z)
     y = y0 + z_edge * w * pairs
 
     y_power, z_power = (powers(t, e.lam.size)[:, 1:] for t in (y, z))
