@@ -1,0 +1,109 @@
+"""Lift a protograph, whose entries count edges: by random permutations, or by circulants."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import RequirementError
+from jaxldpc.construction import shifts
+from jaxldpc.matrices.circulants import Lift
+from jaxldpc.matrices.graph import Graph
+
+SHORTEST_CYCLE = 4
+"""The girth of any graph with no repeated edge is at least this."""
+PATIENCE = 60
+"""A girth is given up after this many sweeps in a row that leave no fewer edges on short cycles."""
+_EDGES_A_SLICE = 64
+"""Between two looks at the clock."""
+
+
+def random_lift(base: Any, z: int, rng: np.random.Generator) -> Graph:
+    """A random permutation for each edge, with no repeated edge. Column j has the bits j·z to j·z + z − 1."""
+    cells = _cells(base, z)
+    height, width = cells.shape
+    rows = np.repeat(cells.row, cells.data)
+    columns = np.repeat(cells.col, cells.data)
+    copies = np.concatenate([_disjoint_permutations(count, z, rng) for count in cells.data])
+    checks = (rows[:, None] * z + np.arange(z, dtype=np.int32)).ravel()
+    bits = (columns[:, None] * z + copies).ravel()
+    ones = np.ones(bits.size, np.uint8)
+    return Graph.from_matrix(sparse.csr_array((ones, (checks, bits)), shape=(height * z, width * z)))
+
+
+def cyclic_lift(
+    base: Any, z: int, rng: np.random.Generator, girth: int = SHORTEST_CYCLE, deadline: float = math.inf
+) -> Lift:
+    """A circulant for each edge, chosen for few short cycles, those among low-degree bits first.
+
+    It then works towards ``girth``, until the monotonic clock passes ``deadline`` or progress stops. It
+    returns the best that it reached, which may be less.
+    """
+    cells = _cells(base, z)
+    rows, columns = (np.repeat(index, cells.data).astype(np.int64) for index in cells.coords)
+    voltages = shifts.Voltages.unset(rows, columns, cells.shape, z)
+    column_order = rng.permutation(cells.shape[1])
+    order = np.lexsort((rng.random(rows.size), column_order[columns], np.bincount(columns)[columns]))
+    for edges in _slices(order):
+        aim = girth if time.monotonic() < deadline else SHORTEST_CYCLE
+        shifts.place(voltages, edges, aim, _key(rng))
+    best = voltages.shifts.copy()
+    for goal in range(SHORTEST_CYCLE + 2, girth + 1, 2):
+        if not _reach(voltages, goal, rng, deadline):
+            break
+        best = voltages.shifts.copy()
+    return Lift(rows, columns, best, cells.shape, z)
+
+
+def _reach(voltages: shifts.Voltages, girth: int, rng: np.random.Generator, deadline: float) -> bool:
+    """Choose again for the edges on cycles below ``girth``, until there is none."""
+    fewest, stale = math.inf, 0
+    while stale < PATIENCE:
+        faults = 0
+        for edges in _slices(rng.permutation(voltages.shifts.size)):
+            if time.monotonic() > deadline:
+                return False
+            faults += shifts.mend(voltages, edges, girth, _key(rng))
+        if not faults:
+            return True
+        stale = 0 if faults < fewest else stale + 1
+        fewest = min(fewest, faults)
+    return False
+
+
+def _cells(base: Any, z: int) -> sparse.coo_array:
+    """The cells that have edges, once the lift is known to be possible and within the limits."""
+    cells = sparse.csr_array(base).astype(np.int64).tocoo()
+    limits.matrix_size(cells.shape[1] * z, cells.shape[0] * z, int(cells.data.sum()) * z)
+    if cells.data.max() > z:
+        raise RequirementError(
+            f"a protograph with {cells.data.max()} edges in one cell cannot be lifted {z} times without a "
+            "repeated edge: raise n"
+        )
+    return cells
+
+
+def _disjoint_permutations(count: int, z: int, rng: np.random.Generator) -> np.ndarray:
+    """``count`` random permutations of z things, of which no two agree anywhere."""
+    if 4 * count > z:  # too crowded to mend by chance, so these are rows of a scrambled Latin square
+        return rng.permutation(z)[(rng.permutation(z)[:count, None] + rng.permutation(z)) % z]
+    permutations = np.empty((count, z), np.int32)
+    for i in range(count):
+        new = rng.permutation(z)
+        while (clashes := np.flatnonzero((permutations[:i] == new).any(0))).size:
+            for here, there in zip(clashes, rng.integers(z, size=clashes.size), strict=True):
+                new[here], new[there] = new[there], new[here]
+        permutations[i] = new
+    return permutations
+
+
+def _slices(edges: np.ndarray) -> Iterator[np.ndarray]:
+    return (edges[first : first + _EDGES_A_SLICE] for first in range(0, edges.size, _EDGES_A_SLICE))
+
+
+def _key(rng: np.random.Generator) -> np.uint64:
+    return rng.integers(2**64, dtype=np.uint64)
