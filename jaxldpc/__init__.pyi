@@ -11,39 +11,35 @@ from .formats.design_file import (
 from .formats.matrix_file import convert as convert, read_code as read_code, write_code as write_code
 from .formats.sweep_file import read_sweep as read_sweep
 from .matrices.code import Code as Code
-from .model.bounds import RateBounds as RateBounds, rate_bounds as rate_bounds
-from .model.erasure.approximation import (
+from .model.approximation import (
     ErasureParts as ErasureParts,
     erasure_parts as erasure_parts,
     erasure_probability as erasure_probability,
     log_erasure_probability as log_erasure_probability,
 )
+from .model.bounds import RateBounds as RateBounds, rate_bounds as rate_bounds
 from .model.erasure.covariance import (
     CovarianceEvolution as CovarianceEvolution,
     covariance_evolution as covariance_evolution,
 )
-from .model.erasure.critical import (
-    CriticalPoints as CriticalPoints,
-    critical_points as critical_points,
-    threshold as threshold,
-)
-from .model.erasure.density import (
-    degree_one_checks as degree_one_checks,
-    density_evolution as density_evolution,
-    stability_limit as stability_limit,
-)
-from .model.erasure.floor import expurgation_probability as expurgation_probability
-from .model.erasure.inverse import max_epsilon as max_epsilon, min_length as min_length
-from .model.erasure.spectrum import (
-    minimal_stopping_sets as minimal_stopping_sets,
-    stopping_sets as stopping_sets,
-)
+from .model.erasure.critical import CriticalPoints as CriticalPoints
+from .model.erasure.density import degree_one_checks as degree_one_checks
 from .model.erasure.variance import message_variance as message_variance
+from .model.inverse import max_epsilon as max_epsilon, min_length as min_length
 from .model.logits import (
     Logits as Logits,
     from_logits as from_logits,
     random_logits as random_logits,
     to_logits as to_logits,
+)
+from .model.properties import (
+    critical_points as critical_points,
+    density_evolution as density_evolution,
+    expurgation_probability as expurgation_probability,
+    minimal_stopping_sets as minimal_stopping_sets,
+    stability_limit as stability_limit,
+    stopping_sets as stopping_sets,
+    threshold as threshold,
 )
 from .optimize.asymptotic import asymptotic_design as asymptotic_design
 from .plot import plot_curve as plot_curve, plot_simulation as plot_simulation, plot_sweep as plot_sweep

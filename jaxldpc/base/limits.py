@@ -22,7 +22,7 @@ MAX_FLOOR_EDGES = 4000
 """Cap on the edges of the largest stopping set. Time grows with its square."""
 
 MAX_PROTOGRAPH_EDGES = 2000
-MAX_CLASSES = 400
+MAX_CLASSES = 200
 """Cap on a multi-edge ensemble's classes of edge in the model. Time grows with its cube."""
 MAX_KINDS = 400
 
@@ -120,6 +120,15 @@ def model_size(var_degree: int, check_degree: int, s_max: int = 1) -> None:
         raise InputError(
             f"stopping sets of up to {s_max} bits of degree {var_degree} have {var_degree * s_max:,} edges, "
             f"and the limit is {MAX_FLOOR_EDGES:,}: lower s_min or the largest variable degree"
+        )
+
+
+def multi_edge_size(classes: int, kinds: int) -> None:
+    """Refuse a multi-edge ensemble that the model would take too long on."""
+    if classes > MAX_CLASSES or kinds > MAX_KINDS:
+        raise InputError(
+            f"the ensemble has {classes:,} classes of edge (in a protograph, each edge is one) and {kinds:,} "
+            f"kinds of node, and the model's limits are {MAX_CLASSES} and {MAX_KINDS}"
         )
 
 

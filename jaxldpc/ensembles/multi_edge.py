@@ -46,6 +46,11 @@ class Kinds:
     def classes(self) -> int:
         return len(self.bits[0])
 
+    @property
+    def is_pair(self) -> bool:
+        """Whether a degree distribution pair describes the same ensemble."""
+        return self.classes == 1 and not self.punctured and min(self.bits + self.checks) > (1,)
+
 
 class MultiEdge(NamedTuple):
     """A multi-edge ensemble. Make one with `from_protograph` or `from_nodes`.
@@ -178,10 +183,10 @@ def _check_recoverable(e: MultiEdge, noun: str) -> None:
         opened = ((checks > 0) & (others_blocked == 0)).any(0)
         freed = stuck & (bits @ opened > 0)
         if not freed.any():
-            names = ", ".join(map(str, np.flatnonzero(stuck)))
+            plural, names = "s" if stuck.sum() > 1 else "", ", ".join(map(str, np.flatnonzero(stuck)))
             raise InputError(
-                f"peeling cannot recover the punctured {noun}{'s' * int(stuck.sum() > 1)} {names} (counting from 0), "
-                "even with nothing erased: every check on them has two or more punctured edges"
+                f"peeling cannot recover the punctured {noun}{plural} {names} (counting from 0), even with "
+                "nothing erased: every check on them has two or more punctured edges"
             )
         stuck &= ~freed
 

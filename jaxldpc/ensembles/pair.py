@@ -61,6 +61,9 @@ class Ensemble(NamedTuple):
         return by_degree(lam), by_degree(rho)
 
 
+AnyEnsemble = Ensemble | MultiEdge
+
+
 def degrees(coefficients: Any) -> np.ndarray:
     """The node degree that each coefficient belongs to: 1, 2, 3, ..."""
     return np.arange(1.0, np.shape(coefficients)[-1] + 1)
@@ -71,7 +74,7 @@ def integral(coefficients: Any) -> Any:
     return (coefficients / degrees(coefficients)).sum(-1)
 
 
-def rate(e: Ensemble | MultiEdge) -> Any:
+def rate(e: AnyEnsemble) -> Any:
     """The design rate: r = 1 − ∫ρ / ∫λ for a pair, and bits less checks over sent bits for a `MultiEdge`.
 
     >>> float(rate(Ensemble.regular(3, 6)))
@@ -80,6 +83,16 @@ def rate(e: Ensemble | MultiEdge) -> Any:
     if isinstance(e, MultiEdge):
         return (e.bits.sum(-1) - e.checks.sum(-1)) / (e.bits * e.kinds.sent).sum(-1)
     return 1 - integral(e.rho) / integral(e.lam)
+
+
+def as_pair(e: MultiEdge) -> Ensemble:
+    """The pair of a multi-edge ensemble that has one class. The counts may be traced."""
+
+    def side(counts: Any, degree: np.ndarray) -> Any:
+        edges = counts @ (np.eye(degree.max())[degree[:, 0] - 1] * degree)
+        return edges / edges.sum()
+
+    return Ensemble(side(e.bits, e.kinds.bit_degrees), side(e.checks, e.kinds.check_degrees))
 
 
 def by_degree(coefficients: Any) -> Degrees:

@@ -14,7 +14,8 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.pair import SUM_TOLERANCE, Ensemble
+from jaxldpc.ensembles.multi_edge import MultiEdge, check_counts_of
+from jaxldpc.ensembles.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair
 
 T = TypeVar("T")
 
@@ -46,6 +47,26 @@ def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
                 raise InputError(f"{name} sums to {side.sum():.6g}, not to 1")
     limits.model_size(sides[0].size, sides[1].size, s_max)
     return Ensemble(*sides)
+
+
+def any_ensemble(e: AnyEnsemble, s_max: int = 1) -> AnyEnsemble:
+    """A pair or a multi-edge ensemble. One with a single class and nothing special in it is a pair."""
+    if not isinstance(e, MultiEdge):
+        return ensemble(e, s_max)
+    e = multi_edge(e)
+    return ensemble(as_pair(e), s_max) if e.kinds.is_pair else e
+
+
+def multi_edge(e: MultiEdge) -> MultiEdge:
+    """``e`` with float64 counts."""
+    require_x64()
+    e, kinds = e._replace(bits=_float64(e.bits), checks=_float64(e.checks)), e.kinds
+    if (e.bits.shape, e.checks.shape) != ((len(kinds.bits),), (len(kinds.checks),)):
+        raise InputError("bits and checks must each hold one count for each kind; use jax.vmap for a batch")
+    if isinstance(e.bits, np.ndarray) and isinstance(e.checks, np.ndarray):
+        check_counts_of(e)
+    limits.multi_edge_size(kinds.classes, len(kinds.bits) + len(kinds.checks))
+    return e
 
 
 def normalised(e: Ensemble) -> Ensemble:

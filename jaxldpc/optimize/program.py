@@ -27,7 +27,7 @@ from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model import inputs
 from jaxldpc.model.erasure import roots
-from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.approximation import Model
 from jaxldpc.model.erasure.density import cycle_growth, gain
 from jaxldpc.model.erasure.passage import Repaired
 

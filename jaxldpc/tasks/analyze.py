@@ -6,7 +6,7 @@ from typing import Any, overload
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.pair import Ensemble, checked
-from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.approximation import Model
 from jaxldpc.results import Analysis, MatrixAnalysis, Note
 from jaxldpc.tasks.assessment import assess
 

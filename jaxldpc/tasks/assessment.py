@@ -13,7 +13,7 @@ from jaxldpc.ensembles.counts import NodeCounts, node_counts
 from jaxldpc.ensembles.pair import Ensemble, checked, rate
 from jaxldpc.model import inputs
 from jaxldpc.model.bounds import rate_bounds
-from jaxldpc.model.erasure.approximation import ErasureParts, Model
+from jaxldpc.model.approximation import ErasureParts, Model
 from jaxldpc.model.erasure.critical import CAPACITY, birth_margins, threshold_of, unsorted_points
 from jaxldpc.model.erasure.density import cycle_growth
 from jaxldpc.model.erasure.floor import floor_terms

@@ -9,7 +9,7 @@ import numpy as np
 from jaxldpc.base import limits
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.ensembles.problem import Problem
-from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.approximation import Model
 from jaxldpc.optimize import newton
 from jaxldpc.optimize.program import LOG_P, RATE, SAFETY, Constraint, Program
 from jaxldpc.optimize.starts import Starts

@@ -1,6 +1,5 @@
 """Critical points, their scaling parameters α and β, and the threshold."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,7 +8,6 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.ensembles.pair import Ensemble, integral
-from jaxldpc.model import inputs
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.density import check_erasure, cycle_growth, gain, node_polynomial
 from jaxldpc.model.series import derivatives
@@ -22,6 +20,7 @@ class CriticalPoints(NamedTuple):
 
     epsilon: Array
     x: Array
+    """With several classes, x and y are means over all edges."""
     y: Array
     nu: Array
     """ν* = ε*·L(y*), the fraction of bits left erased by a failure here."""
@@ -33,25 +32,6 @@ class CriticalPoints(NamedTuple):
     """Which slots are in use."""
     overflow: Array
     """One flag: there may be more critical points than slots."""
-
-
-def critical_points(e: Ensemble, capacity: int = CAPACITY) -> CriticalPoints:
-    """Every local minimum of ε(x) = x/λ(1 − ρ(1 − x)), in ``capacity`` slots (static).
-
-    >>> points = critical_points(Ensemble.regular(3, 6))
-    >>> int(points.valid.sum()), round(float(points.alpha[0]), 6)
-    (1, 0.560355)
-    """
-    return _by_epsilon(inputs.ensemble(e), inputs.static("capacity", capacity, 1, 64))
-
-
-def threshold(e: Ensemble) -> Array:
-    """The least of 1, every ε* and the stability limit. NaN if the critical points overflow their slots.
-
-    >>> round(float(threshold(Ensemble.regular(3, 6))), 6)
-    0.42944
-    """
-    return _threshold(inputs.ensemble(e))
 
 
 def check_noise(rho: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -113,18 +93,10 @@ def birth_margins(e: Ensemble, count: int, born: bool = False) -> Array:
     return jnp.where(wanted[nearest], gain(e, x[nearest], 1)[1] / scale[nearest], 1.0)
 
 
-@partial(jax.jit, static_argnums=1)
-def _by_epsilon(e: Ensemble, capacity: int) -> CriticalPoints:
-    e = inputs.normalised(e)
-    *fields, valid, overflow = unsorted_points(e, capacity)
-    order = jnp.argsort(jnp.where(valid, fields[0], jnp.inf))
-    unused = jnp.where(jnp.isnan(cycle_growth(e)), jnp.nan, 0.0)
+def by_epsilon(points: CriticalPoints, unused: Array) -> CriticalPoints:
+    """As users see them: sorted, and with ``unused`` in the empty slots."""
+    *fields, valid, overflow = points
+    order = jnp.argsort(jnp.where(valid, points.epsilon, jnp.inf))
     return CriticalPoints._make(
         [*(jnp.where(valid, f, unused)[order] for f in fields), valid[order], overflow]
     )
-
-
-@jax.jit
-def _threshold(e: Ensemble) -> Array:
-    e = inputs.normalised(e)
-    return threshold_of(e, unsorted_points(e))

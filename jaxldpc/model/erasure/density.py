@@ -1,8 +1,5 @@
 """Density evolution: the decoder's mean behaviour at infinite length."""
 
-from functools import partial
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,27 +9,6 @@ from jax.typing import ArrayLike
 from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model import inputs
 from jaxldpc.model.series import derivatives, evaluate
-
-MAX_ITERATIONS = 1_000_000
-
-
-class Messages(NamedTuple):
-    """The fractions of erased messages after 0, 1, 2, ... iterations, along the last axis."""
-
-    x: Array
-    """From variables to checks."""
-    y: Array
-    """From checks to variables."""
-
-
-def density_evolution(e: Ensemble, epsilon: ArrayLike, iterations: int) -> Messages:
-    """From y₀ = 1, iterate xₜ = ε·λ(yₜ) and yₜ₊₁ = 1 − ρ(1 − xₜ). ``iterations`` is static.
-
-    >>> density_evolution(Ensemble.regular(3, 6), 0.4, 2).x.round(4).tolist()
-    [0.4, 0.3402, 0.3062]
-    """
-    iterations = inputs.static("iterations", iterations, 0, MAX_ITERATIONS)
-    return _density_evolution(inputs.ensemble(e), inputs.unit("epsilon", epsilon), iterations)
 
 
 def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:
@@ -47,8 +23,8 @@ def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:
 
 
 def stability_limit(e: Ensemble) -> Array:
-    """1/(λ′(0)·ρ′(1)), the ε at which cycles of degree-2 bits percolate. Infinite without such bits."""
-    growth = cycle_growth(inputs.normalised(inputs.ensemble(e)))
+    """1/(λ′(0)·ρ′(1)). Infinite without bits of degree 2."""
+    growth = cycle_growth(e)
     return jnp.where(growth <= 0, jnp.inf, 1 / jnp.where(growth <= 0, 1.0, growth))
 
 
@@ -93,13 +69,11 @@ def gain(e: Ensemble, x: Array, order: int) -> list[Array]:
     return f
 
 
-@partial(jax.jit, static_argnums=2)
-def _density_evolution(e: Ensemble, epsilon: Array, iterations: int) -> Messages:
-    e = inputs.normalised(e)
+def evolve(e: Ensemble, epsilon: Array, iterations: int) -> tuple[Array, Array]:
+    """x and y by iteration, from y = 1."""
 
-    def step(y: Array, _: None) -> tuple[Array, Messages]:
+    def step(y: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         x = epsilon * evaluate(e.lam, y)
-        return check_erasure(e.rho, x), Messages(x, y)
+        return check_erasure(e.rho, x), (x, y)
 
-    x, y = jax.lax.scan(step, jnp.ones_like(epsilon), length=iterations + 1)[1]
-    return Messages(jnp.moveaxis(x, 0, -1), jnp.moveaxis(y, 0, -1))
+    return jax.lax.scan(step, jnp.ones_like(epsilon), length=iterations + 1)[1]

@@ -1,17 +1,12 @@
 """The error floor: failures caused by small stopping sets."""
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
 from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.model import inputs
 from jaxldpc.model.erasure.spectrum import counts
 from jaxldpc.model.series import logarithm, powers
 
@@ -30,12 +25,6 @@ class FloorTerms(NamedTuple):
     """Σ Ãₛ over the sizes below s_min."""
     clamped: Array
     """The negative terms, which count as 0."""
-
-
-def expurgation_probability(e: Ensemble, n: ArrayLike, s_min: int) -> Array:
-    """The chance that a random code has no stopping set below ``s_min``: exp(−Σ_{s<s_min} Ãₛ)."""
-    s_min = inputs.static("s_min", s_min, 1, limits.MAX_S_MIN)
-    return _expurgation(inputs.ensemble(e, s_min), inputs.length(n), s_min)
 
 
 def floor_terms(
@@ -58,12 +47,9 @@ def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:
     """The logarithm of 1 − exp(−Σ tₛ) for blocks, or of Σ s·tₛ/n for bits."""
     t = jnp.where(terms.kept, terms.terms, 0.0)
     floor = -jnp.expm1(-t.sum()) if metric == "block" else (terms.sizes @ t) / n
+    return log_or_nothing(floor)
+
+
+def log_or_nothing(floor: Array) -> Array:
+    """The logarithm, which is −inf with no slope below `SMALLEST`."""
     return jnp.where(floor < SMALLEST, -jnp.inf, jnp.log(jnp.where(floor < SMALLEST, 1.0, floor)))
-
-
-@partial(jax.jit, static_argnums=2)
-def _expurgation(e: Ensemble, n: Array, s_min: int) -> Array:
-    def one(n: Array) -> Array:
-        return jnp.exp(-floor_terms(inputs.normalised(e), n, jnp.ones(()), s_min, s_min + 1).below)
-
-    return inputs.broadcast(one, n)

@@ -38,7 +38,7 @@ def inflections(e: Ensemble, slots: int) -> tuple[Roots, Array, Array]:
     nodes = jnp.asarray(grid(e))
     _, slope, curvature = gain(e, nodes, 2)
     convex = curvature > 0
-    cell, valid, overflow = _first(convex[:-1] != convex[1:], slots)
+    cell, valid, overflow = first_true(convex[:-1] != convex[1:], slots)
     x = _solve(lambda x: gain(e, x, 3)[2:], nodes[cell], nodes[cell + 1], convex[cell], 4)
     return Roots(x, valid, overflow), cell, slope
 
@@ -52,12 +52,12 @@ def maxima(e: Ensemble, slots: int) -> Roots:
     on_bends = jnp.stack([bends.x, gain(fixed, bends.x, 3)[1]])
     merged = on_grid.at[:, jnp.where(bends.valid, cell, slope.size)].set(on_bends, mode="drop")
     nodes, slope = jnp.concatenate([on_grid[:, :1], merged], axis=1)
-    cell, valid, overflow = _first((slope[:-1] > 0) & (slope[1:] <= 0), slots)
+    cell, valid, overflow = first_true((slope[:-1] > 0) & (slope[1:] <= 0), slots)
     x = _solve(lambda x: gain(fixed, x, 2)[1:], nodes[cell], nodes[cell + 1], jnp.array(True), 18)
     return Roots(_implicit(e, jnp.where(valid, x, 0.5 / e.rho.size), valid), valid, overflow | bends.overflow)
 
 
-def _first(found: Array, slots: int) -> tuple[Array, Array, Array]:
+def first_true(found: Array, slots: int) -> tuple[Array, Array, Array]:
     """The indices of the first true entries, which slots hold one, and whether any is left over."""
     rank = jnp.cumsum(found, dtype=jnp.int32)
     index = (rank <= np.arange(slots)[:, None]).sum(-1)

@@ -19,34 +19,11 @@ from jax import Array
 
 from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model.erasure.density import node_polynomial
+from jaxldpc.model.passage import Stall, finite_size
 from jaxldpc.model.series import powers
 
 TINY = 1e-280
 _TOLERANCE, _MAX_STEPS = 1e-7, 40
-
-
-class Stall(NamedTuple):
-    """For each x. Nothing here depends on n."""
-
-    nu: Array
-    nu_slope: Array
-    """dν/dx."""
-    exponent: Array
-    """I: the chance falls as exp(−n·I)."""
-    side: Array
-    """+1 where the mean path still has degree-one checks, else −1."""
-    log_u: Array
-    """dI/dν."""
-    variance: Array
-    """v: the chance is exp(−n·I)/√(2π·n·v)."""
-    g: Array
-    """The mean number of degree-one checks that one decoding step makes, just before the stall."""
-    noise: Array
-    """σ², their variance."""
-    cycles: Array
-    """g₁, the growth factor of cycles of degree-2 bits inside the residue."""
-    extensions: Array
-    """The erased bits, over n, that would attach to a small stopping set of this size."""
 
 
 class _Sides(NamedTuple):
@@ -68,7 +45,7 @@ class _Sides(NamedTuple):
     """Both less 1."""
 
 
-def stalls(e: Ensemble, epsilon: Array, x: Array) -> Stall:
+def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> Stall:
     """The saddles of a normalised ensemble at a row of x. They are differentiable to any order."""
     log_w, log_u = _implicit(e, epsilon, x, _solve(*jax.lax.stop_gradient((e, epsilon, x))))
     s, (by_x, by_w, by_u) = _sides(e, epsilon, x, log_w, log_u), _jacobian(e, epsilon, x, log_w, log_u, 0)
@@ -82,6 +59,10 @@ def stalls(e: Ensemble, epsilon: Array, x: Array) -> Stall:
     total, first, second = (s.reached @ weight for weight in (d**0, d - 1, (d - 1) * (d - 2)))
     chance = s.z_edge**2 * s.pairs * jnp.maximum(total, TINY) / s.y
     g = chance * first / jnp.maximum(total, TINY)
+    cycles = e.lam[1] * s.inside[:, 0] * s.pairs * (s.z_edge / s.z) ** 2  # g₁
+    inside, outside = (
+        jnp.maximum(1 - g1, 0.0) + finite_size(n * nu) for g1 in (cycles, cycles * jnp.exp(-log_u))
+    )
     return Stall(
         nu=nu,
         nu_slope=determinant / jnp.abs(minor),
@@ -91,7 +72,7 @@ def stalls(e: Ensemble, epsilon: Array, x: Array) -> Stall:
         variance=x * (s.z_edge - s.z * x) * determinant,
         g=g,
         noise=g - g**2 + chance**2 * second / jnp.maximum(total, TINY),
-        cycles=e.lam[1] * s.inside[:, 0] * s.pairs * (s.z_edge / s.z) ** 2,
+        connected=jnp.sqrt(inside / outside),
         extensions=epsilon * node_polynomial(e.lam, jnp.sqrt(s.y * s.y0)),
     )
 

@@ -2,11 +2,11 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import log_ndtr, logsumexp
 
 from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model.erasure.critical import CriticalPoints, unsorted_points
 from jaxldpc.model.erasure.floor import FloorTerms, log_floor
+from jaxldpc.model.logs import log_q, log_sum
 
 
 def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
@@ -15,22 +15,14 @@ def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
     return jnp.sqrt(n) * (shifted - epsilon) / jnp.where(points.valid, points.alpha, 1.0)
 
 
-def log_q(z: Array) -> Array:
-    """The logarithm of the Gaussian tail."""
-    return log_ndtr(-z, series_order=6)
-
-
-def log_sum(logs: Array) -> Array:
-    """logsumexp, with a zero gradient where every term is −inf."""
-    empty = jnp.all(logs == -jnp.inf)
-    return jnp.where(empty, -jnp.inf, logsumexp(jnp.where(empty, 0.0, logs)))
-
-
-def log_parts(e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str) -> tuple[Array, Array]:
-    """The logarithms of the waterfall, Σ Q(z) or Σ ν*·Q(z), and of the floor."""
-    points = unsorted_points(e)
+def log_waterfall(points: CriticalPoints, n: Array, epsilon: Array, metric: str) -> Array:
+    """The logarithm of Σ Q(z), or of Σ ν*·Q(z)."""
     logs = log_q(jnp.where(points.valid, margins(points, n, epsilon), 0.0))
     if metric == "bit":
         logs += jnp.log(jnp.where(points.valid, points.nu, 1.0))
-    waterfall = log_sum(jnp.where(points.valid, logs, -jnp.inf))
-    return jnp.where(points.overflow, jnp.nan, waterfall), log_floor(terms, n, metric)
+    return jnp.where(points.overflow, jnp.nan, log_sum(jnp.where(points.valid, logs, -jnp.inf)))
+
+
+def log_parts(e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str) -> tuple[Array, Array]:
+    """The logarithms of the waterfall and of the floor."""
+    return log_waterfall(unsorted_points(e), n, epsilon, metric), log_floor(terms, n, metric)

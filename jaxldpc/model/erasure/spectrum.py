@@ -7,47 +7,18 @@ leave no check touched exactly once.
 """
 
 import math
-from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
-from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
 from jaxldpc.ensembles.pair import Ensemble, degrees, integral
-from jaxldpc.model import inputs
-from jaxldpc.model.series import logarithm, multiplier, shear
+from jaxldpc.model.series import multiplier, shear
 
 _RADIUS_SPACING = 5.0
 """The distance in √e between circles. A coefficient midway between two loses about three digits."""
-
-
-def stopping_sets(e: Ensemble, n: ArrayLike, s_max: int) -> Array:
-    """A₁, ..., A_s_max: the expected numbers of stopping sets, minimal or not. ``s_max`` is static."""
-    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
-    return _spectrum(inputs.ensemble(e, s_max), inputs.length(n), s_max, False)
-
-
-def minimal_stopping_sets(e: Ensemble, n: ArrayLike, s_max: int) -> Array:
-    """Ã₁, ..., Ã_s_max, where Ã(u) = log A(u): the expected numbers of minimal stopping sets.
-
-    >>> print(minimal_stopping_sets(Ensemble.regular(3, 6), 1024, 2).round(6))
-    [0.002172 0.03389 ]
-    """
-    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
-    return _spectrum(inputs.ensemble(e, s_max), inputs.length(n), s_max, True)
-
-
-@partial(jax.jit, static_argnums=(2, 3))
-def _spectrum(e: Ensemble, n: Array, s_max: int, minimal: bool) -> Array:
-    def one(n: Array) -> Array:
-        a = counts(inputs.normalised(e), n, s_max)
-        return logarithm(a) if minimal else a[1:]
-
-    return inputs.broadcast(one, n)
 
 
 def counts(e: Ensemble, n: Array, s_max: int, excess: int | None = None) -> Array:

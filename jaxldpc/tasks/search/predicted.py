@@ -16,7 +16,7 @@ from jaxldpc.ensembles.counts import node_counts
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.matrices.sets import still_stopping
-from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.approximation import Model
 from jaxldpc.results import Note
 from jaxldpc.tasks.assessment import facts_of
 from jaxldpc.tasks.design import solve

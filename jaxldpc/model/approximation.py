@@ -11,12 +11,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.base import limits
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
 from jaxldpc.model import inputs
 from jaxldpc.model.erasure import passage, scaling
 from jaxldpc.model.erasure.critical import birth_margins
-from jaxldpc.model.erasure.density import cycle_growth
 from jaxldpc.model.erasure.floor import floor_terms
+from jaxldpc.model.logs import log_sum
+from jaxldpc.model.multi_edge import passage as multi_edge
+from jaxldpc.model.properties import growth
 
 _LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {
     "scaling": scaling.log_parts,
@@ -41,6 +44,7 @@ class Model:
     s_min: int
     s_max: int
     excess: int | None = None
+    """A draft leaves out stopping sets with more edges to spare, and a multi-edge floor's exact terms."""
 
     @classmethod
     def of(cls, name: str, metric: str, s_min: int, s_max: int | None = None) -> "Model":
@@ -54,8 +58,11 @@ class Model:
             inputs.static("s_max", s_max, s_min + 1, limits.MAX_S_MAX),
         )
 
-    def log_parts(self, e: Ensemble, n: Array, epsilon: Array) -> tuple[Array, Array]:
+    def log_parts(self, e: AnyEnsemble, n: Array, epsilon: Array) -> tuple[Array, Array]:
         """The logarithms of the waterfall and the floor."""
+        if isinstance(e, MultiEdge):
+            sizes = range(self.s_min, self.s_max + 1)
+            return multi_edge.log_parts(e, n, epsilon, self.name, self.metric, sizes, self.excess is None)
         e = inputs.normalised(e)
         terms = floor_terms(e, n, epsilon, self.s_min, self.s_max, self.excess)
         return _LOG_PARTS[self.name](e, n, epsilon, terms, self.metric)
@@ -65,24 +72,26 @@ class Model:
         excess = 3 * self.s_max // 2 + var_degree
         return replace(self, excess=excess) if excess < (var_degree - 2) * self.s_max else self
 
-    def __call__(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+    def __call__(self, e: AnyEnsemble, n: Array, epsilon: Array) -> Array:
         """log P with no cap and no stability rule, so that it has a slope wherever it can."""
-        return scaling.log_sum(jnp.stack(self.log_parts(e, n, epsilon)))
+        return log_sum(jnp.stack(self.log_parts(e, n, epsilon)))
 
-    def reported(self, e: Ensemble, n: Array, epsilon: Array) -> ErasureParts:
+    def reported(self, e: AnyEnsemble, n: Array, epsilon: Array) -> ErasureParts:
         """The logarithms as users see them: capped, and with P = 1 past the stability limit."""
         parts = jnp.stack(self.log_parts(e, n, epsilon))
-        unstable = epsilon * cycle_growth(inputs.normalised(e)) >= 1
-        total = jnp.where(unstable, 0.0, scaling.log_sum(parts))
+        unstable = growth(e, epsilon) >= 1
+        total = jnp.where(unstable, 0.0, log_sum(parts))
         return ErasureParts._make(jnp.where(log > 0, 0.0, log) for log in (total, *parts))
 
-    def jumps(self, e: Ensemble, count: int) -> Array:
+    def jumps(self, e: AnyEnsemble, count: int) -> Array:
         """Distances, all positive, to the nearest places where the model is discontinuous."""
-        return birth_margins(inputs.normalised(e), count) if self.name == "scaling" else jnp.ones(count)
+        if self.name == "scaling" and isinstance(e, Ensemble):
+            return birth_margins(inputs.normalised(e), count)
+        return jnp.ones(count)
 
 
 def log_erasure_probability(
-    e: Ensemble,
+    e: AnyEnsemble,
     n: ArrayLike,
     epsilon: ArrayLike,
     s_min: int = 1,
@@ -100,7 +109,7 @@ def log_erasure_probability(
 
 
 def erasure_probability(
-    e: Ensemble,
+    e: AnyEnsemble,
     n: ArrayLike,
     epsilon: ArrayLike,
     s_min: int = 1,
@@ -111,6 +120,7 @@ def erasure_probability(
 ) -> Array:
     """P = waterfall + floor, capped at 1, for length ``n`` and channel erasure probability ``epsilon``.
 
+    ``e`` is an `Ensemble` or a `MultiEdge`, and ``n`` counts the bits that are sent.
     It is differentiable in ``e``, ``n`` and ``epsilon``; the last two broadcast. The rest are static.
     The result is 1 once ε·λ′(0)·ρ′(1) ≥ 1, and NaN if the critical points overflow their slots.
 
@@ -127,7 +137,7 @@ def erasure_probability(
 
 
 def erasure_parts(
-    e: Ensemble,
+    e: AnyEnsemble,
     n: ArrayLike,
     epsilon: ArrayLike,
     s_min: int = 1,
@@ -141,10 +151,10 @@ def erasure_parts(
     return ErasureParts._make(jnp.exp(log) for log in logs)
 
 
-def _arguments(e: Ensemble, n: ArrayLike, epsilon: ArrayLike, model: Model) -> tuple[Any, ...]:
-    return inputs.ensemble(e, model.s_max), inputs.length(n), inputs.unit("epsilon", epsilon), model
+def _arguments(e: AnyEnsemble, n: ArrayLike, epsilon: ArrayLike, model: Model) -> tuple[Any, ...]:
+    return inputs.any_ensemble(e, model.s_max), inputs.length(n), inputs.unit("epsilon", epsilon), model
 
 
 @partial(jax.jit, static_argnums=3)
-def _logs(e: Ensemble, n: Array, epsilon: Array, model: Model) -> ErasureParts:
+def _logs(e: AnyEnsemble, n: Array, epsilon: Array, model: Model) -> ErasureParts:
     return inputs.broadcast(partial(model.reported, e), n, epsilon)

@@ -10,15 +10,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.base import limits
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.model import inputs
-from jaxldpc.model.erasure.approximation import Model
+from jaxldpc.model.approximation import Model
 
 _GRID = 48
 
 
 def max_epsilon(
-    e: Ensemble,
+    e: AnyEnsemble,
     n: ArrayLike,
     target: ArrayLike,
     s_min: int = 1,
@@ -35,12 +35,12 @@ def max_epsilon(
     """
     chosen = Model.of(model, metric, s_min)
     return _max_epsilon(
-        inputs.ensemble(e, chosen.s_max), inputs.length(n), inputs.unit("target", target), chosen
+        inputs.any_ensemble(e, chosen.s_max), inputs.length(n), inputs.unit("target", target), chosen
     )
 
 
 def min_length(
-    e: Ensemble,
+    e: AnyEnsemble,
     epsilon: ArrayLike,
     target: ArrayLike,
     s_min: int = 1,
@@ -57,11 +57,11 @@ def min_length(
     """
     chosen = Model.of(model, metric, s_min)
     arguments = inputs.unit("epsilon", epsilon), inputs.unit("target", target)
-    return _min_length(inputs.ensemble(e, chosen.s_max), *arguments, chosen)
+    return _min_length(inputs.any_ensemble(e, chosen.s_max), *arguments, chosen)
 
 
 @partial(jax.jit, static_argnums=3)
-def _max_epsilon(e: Ensemble, n: Array, target: Array, model: Model) -> Array:
+def _max_epsilon(e: AnyEnsemble, n: Array, target: Array, model: Model) -> Array:
     def one(n: Array, target: Array) -> Array:
         def excess(log_epsilon: Array) -> Array:
             return model.reported(e, n, jnp.exp(log_epsilon)).total - jnp.log(target)
@@ -72,7 +72,7 @@ def _max_epsilon(e: Ensemble, n: Array, target: Array, model: Model) -> Array:
 
 
 @partial(jax.jit, static_argnums=3)
-def _min_length(e: Ensemble, epsilon: Array, target: Array, model: Model) -> Array:
+def _min_length(e: AnyEnsemble, epsilon: Array, target: Array, model: Model) -> Array:
     def one(epsilon: Array, target: Array) -> Array:
         def excess(log_n: Array) -> Array:
             return model.reported(e, jnp.exp(log_n), epsilon).total - jnp.log(target)

@@ -1,0 +1,145 @@
+"""Density evolution with a message for each class, its curve of fixed points, and its stability."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxldpc.model.multi_edge.sides import Sides, log
+from jaxldpc.model.solvers import System, settle, spectral_radius
+
+HIGHEST_X = 1 - 1e-12
+_FIRST_ROUNDS = 40
+_LEAST_ROUNDS = 64
+_NOTHING = 1e-25
+"""A message below this is an exact 0 that was lifted for its logarithm."""
+_BISECTIONS = 48
+
+
+class FixedPoint(NamedTuple):
+    x: Array
+    epsilon: Array
+    found: Array
+
+
+def from_checks(s: Sides, x: Array) -> Array:
+    """y, to full relative precision at small x."""
+    return s.checks.mean(-jnp.expm1(s.checks.others @ _log_clear(x)))
+
+
+def from_bits(s: Sides, y: Array, epsilon: Array) -> Array:
+    """x."""
+    return s.bits.mean(_reached(s, y, epsilon))
+
+
+def still_erased(s: Sides, y: Array, epsilon: Array) -> Array:
+    """u_v for each kind of bit."""
+    return s.erasure(epsilon) * jnp.exp(s.bits.degrees @ log(y))
+
+
+def slopes(s: Sides, x: Array, epsilon: Array) -> Array:
+    """G, the derivative of one round, in log y."""
+    y, clear = from_checks(s, x), _log_clear(x)
+    by_x = s.checks.slopes(jnp.exp(s.checks.others @ clear)) * jnp.exp(-clear)
+    return jnp.exp(-log(y))[:, None] * (by_x @ s.bits.slopes(_reached(s, y, epsilon)))
+
+
+def evolve(s: Sides, epsilon: Array, iterations: int) -> tuple[Array, Array]:
+    """x and y from y = 1, as classes by iterations."""
+
+    def step(y: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        x = from_bits(s, y, epsilon)
+        return from_checks(s, x), (x, y)
+
+    x, y = jax.lax.scan(step, jnp.ones(s.classes), length=iterations + 1)[1]
+    return x.T, y.T
+
+
+def mismatch(s: Sides, log_x: Array, log_epsilon: Array) -> Array:
+    """0 at a fixed point. Past ε = 1 the equations go on formally, with x capped."""
+    x = from_bits(s, from_checks(s, jnp.exp(log_x)), jnp.exp(log_epsilon))
+    return log(jnp.minimum(x, HIGHEST_X)) - log_x
+
+
+def fixed_point(s: Sides, nu: Array) -> FixedPoint:
+    """The fixed point that leaves ν·n bits erased, and its ε. Holding ν reaches the unstable ones too."""
+
+    def equations(z: Array) -> Array:
+        y = from_checks(s, jnp.exp(z[:-1]))
+        size = s.bits.counts @ still_erased(s, y, jnp.exp(z[-1]))
+        return jnp.append(mismatch(s, z[:-1], z[-1]), log(size) - jnp.log(nu))
+
+    upper = np.append(np.full(s.classes, np.log(HIGHEST_X)), np.inf)
+    root = settle(equations, _first_guess(s, nu), s.classes, upper)
+    return FixedPoint(jnp.exp(root.value[:-1]), jnp.exp(root.value[-1]), root.found)
+
+
+def growth(s: Sides, epsilon: Array) -> Array:
+    """The factor by which a round multiplies the last few erasures. With one class it is ε·λ′(0)·ρ′(1)."""
+    x = _least_fixed_point(s, epsilon)
+    y, clear = from_checks(s, x), _log_clear(x)
+    by_x = s.checks.slopes(jnp.exp(s.checks.others @ clear)) * jnp.exp(-clear)
+    by_y = s.bits.slopes(_reached(s, y, epsilon)) * jnp.exp(-log(y))
+    return spectral_radius(by_x @ jnp.where(by_y < _NOTHING, 0.0, by_y))
+
+
+def leaks(s: Sides) -> Array:
+    """Whether a share of the bits stays erased at any ε, as when two bits of degree 1 share a check."""
+    half = jnp.asarray(0.5)
+    return s.bits.counts @ still_erased(s, from_checks(s, _least_fixed_point(s, half)), half) > _NOTHING
+
+
+def stability_limit(s: Sides) -> Array:
+    """The ε at which `growth` reaches 1. Infinite if that is past 1."""
+    reached = jax.lax.stop_gradient(growth(s, jnp.ones(()))) >= 1
+
+    def excess(epsilon: Array) -> Array:
+        return jnp.where(reached, growth(s, epsilon) - 1, epsilon - 1)
+
+    def bisect(f: System, _: Array) -> Array:
+        def halve(_: int, ends: Array) -> Array:
+            return ends.at[(f(ends.mean()) > 0).astype(int)].set(ends.mean())
+
+        return jax.lax.fori_loop(0, _BISECTIONS, halve, jnp.array([0.0, 1.0])).mean()
+
+    def divide(linear: System, y: Array) -> Array:
+        slope = linear(jnp.ones(()))
+        return y / jnp.where(slope == 0, 1.0, slope)
+
+    return jnp.where(reached, jax.lax.custom_root(excess, jnp.ones(()), bisect, divide), jnp.inf)
+
+
+def _log_clear(x: Array) -> Array:
+    return jnp.log1p(-jnp.minimum(x, HIGHEST_X))
+
+
+def _reached(s: Sides, y: Array, epsilon: Array) -> Array:
+    """x_ve for each socket."""
+    return s.erasure(epsilon)[s.bits.kind] * jnp.exp(s.bits.others @ log(y))
+
+
+def _least_fixed_point(s: Sides, epsilon: Array) -> Array:
+    """x where decoding has succeeded. It is not 0 near a bit of degree 1."""
+
+    def step(x: Array, _: None) -> tuple[Array, None]:
+        x = from_bits(s, from_checks(s, x), epsilon)
+        return jnp.where(x < _NOTHING, 0.0, x), None
+
+    rounds = _LEAST_ROUNDS if (s.bits.degrees.sum(1) == 1).any() else 0
+    return jax.lax.scan(step, jnp.zeros(s.classes), length=rounds)[0]
+
+
+def _first_guess(s: Sides, nu: Array) -> Array:
+    """Damped rounds, each with the ε that keeps the size at ν."""
+
+    def step(_: int, z: Array) -> Array:
+        y = from_checks(s, jnp.exp(z[:-1]))
+        erased = s.bits.counts * still_erased(s, y, jnp.ones(()))
+        left = jnp.maximum(nu - erased @ ~s.sent, 0.1 * nu)
+        log_epsilon = log(left) - log(erased @ s.sent)
+        return jnp.append(z[:-1] + mismatch(s, z[:-1], log_epsilon) / 2, log_epsilon)
+
+    first = jnp.full(s.classes + 1, jnp.log(nu / s.columns) / 2 - 1)
+    return jax.lax.fori_loop(0, _FIRST_ROUNDS, step, first)

@@ -1,0 +1,170 @@
+"""What the model says of either kind of ensemble: density evolution, its critical points, stopping sets."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble
+from jaxldpc.model import inputs
+from jaxldpc.model.erasure import critical, density, spectrum
+from jaxldpc.model.erasure.critical import CAPACITY, CriticalPoints
+from jaxldpc.model.multi_edge import (
+    critical as multi_critical,
+    density as multi_density,
+    spectrum as multi_spectrum,
+)
+from jaxldpc.model.multi_edge.patterns import patterns
+from jaxldpc.model.multi_edge.sides import Sides
+from jaxldpc.model.series import logarithm
+
+MAX_ITERATIONS = 1_000_000
+
+
+class Messages(NamedTuple):
+    """The fractions of erased messages after 0, 1, 2, ... iterations, along the last axis.
+
+    For a `MultiEdge`, the axis before it runs over the classes.
+    """
+
+    x: Array
+    """From variables to checks."""
+    y: Array
+    """From checks to variables."""
+
+
+def density_evolution(e: AnyEnsemble, epsilon: ArrayLike, iterations: int) -> Messages:
+    """From y₀ = 1, iterate xₜ = ε·λ(yₜ) and yₜ₊₁ = 1 − ρ(1 − xₜ). ``iterations`` is static.
+
+    >>> density_evolution(jl.Ensemble.regular(3, 6), 0.4, 2).x.round(4).tolist()
+    [0.4, 0.3402, 0.3062]
+    """
+    iterations = inputs.static("iterations", iterations, 0, MAX_ITERATIONS)
+    e = inputs.multi_edge(e) if isinstance(e, MultiEdge) else inputs.ensemble(e)
+    return _density_evolution(e, inputs.unit("epsilon", epsilon), iterations)
+
+
+def critical_points(e: AnyEnsemble, capacity: int = CAPACITY) -> CriticalPoints:
+    """Every local minimum of ε along density evolution's fixed points, in ``capacity`` slots (static).
+
+    For a pair that curve is ε(x) = x/λ(1 − ρ(1 − x)).
+
+    >>> points = critical_points(jl.Ensemble.regular(3, 6))
+    >>> int(points.valid.sum()), round(float(points.alpha[0]), 6)
+    (1, 0.560355)
+    """
+    return _by_epsilon(inputs.any_ensemble(e), inputs.static("capacity", capacity, 1, 64))
+
+
+def threshold(e: AnyEnsemble) -> Array:
+    """The least of 1, every ε* and the stability limit. NaN if a pair's critical points overflow their slots.
+
+    >>> round(float(threshold(jl.Ensemble.regular(3, 6))), 6)
+    0.42944
+    """
+    return _threshold(inputs.any_ensemble(e))
+
+
+def stability_limit(e: AnyEnsemble) -> Array:
+    """The ε at which cycles of degree-2 bits percolate, 1/(λ′(0)·ρ′(1)) for a pair.
+
+    It is infinite without such bits, and with several classes wherever it would be over 1.
+    """
+    return _stability_limit(inputs.any_ensemble(e))
+
+
+def stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
+    """A₁, ..., A_s_max: the expected numbers of stopping sets, minimal or not. ``s_max`` is static."""
+    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
+    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, False)
+
+
+def minimal_stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
+    """Ã₁, ..., Ã_s_max, where Ã(u) = log A(u): the expected numbers of minimal stopping sets.
+
+    >>> print(minimal_stopping_sets(jl.Ensemble.regular(3, 6), 1024, 2).round(6))
+    [0.002172 0.03389 ]
+    """
+    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
+    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, True)
+
+
+def expurgation_probability(e: AnyEnsemble, n: ArrayLike, s_min: int) -> Array:
+    """The chance that a random code has no stopping set below ``s_min``: exp(−Σ_{s<s_min} Ãₛ)."""
+    s_min = inputs.static("s_min", s_min, 1, limits.MAX_S_MIN)
+    minimal = _spectrum(inputs.any_ensemble(e, s_min), inputs.length(n), max(s_min - 1, 1), True)
+    return jnp.exp(-jnp.maximum(minimal[..., : s_min - 1], 0.0).sum(-1))
+
+
+def growth(e: AnyEnsemble, epsilon: Array) -> Array:
+    """The factor by which an iteration multiplies the last few erasures. Decoding is stable below 1."""
+    if isinstance(e, MultiEdge):
+        return multi_density.growth(Sides.of(e), epsilon)
+    return epsilon * density.cycle_growth(inputs.normalised(e))
+
+
+def points_and_threshold(e: AnyEnsemble, capacity: int = CAPACITY) -> tuple[CriticalPoints, Array]:
+    """The points are unsorted, and their unused slots hold harmless values."""
+    if isinstance(e, MultiEdge):
+        s = Sides.of(e)
+        fixed = multi_critical.curve(s)
+        points = multi_critical.unsorted_points(s, fixed, capacity)
+        return points, multi_critical.threshold_of(s, fixed, points)
+    e = inputs.normalised(e)
+    points = critical.unsorted_points(e, capacity)
+    return points, critical.threshold_of(e, points)
+
+
+@partial(jax.jit, static_argnums=2)
+def _density_evolution(e: AnyEnsemble, epsilon: Array, iterations: int) -> Messages:
+    def one(epsilon: Array) -> Messages:
+        if isinstance(e, MultiEdge):
+            return Messages(*multi_density.evolve(Sides.of(e), epsilon, iterations))
+        return Messages(*density.evolve(inputs.normalised(e), epsilon, iterations))
+
+    return inputs.broadcast(one, epsilon)
+
+
+@partial(jax.jit, static_argnums=1)
+def _by_epsilon(e: AnyEnsemble, capacity: int) -> CriticalPoints:
+    unused = jnp.where(jnp.isnan(growth(e, jnp.ones(()))), jnp.nan, 0.0)
+    return critical.by_epsilon(points_and_threshold(e, capacity)[0], unused)
+
+
+@jax.jit
+def _threshold(e: AnyEnsemble) -> Array:
+    return points_and_threshold(e)[1]
+
+
+@jax.jit
+def _stability_limit(e: AnyEnsemble) -> Array:
+    if isinstance(e, MultiEdge):
+        return multi_density.stability_limit(Sides.of(e))
+    return density.stability_limit(inputs.normalised(e))
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def _spectrum(e: AnyEnsemble, n: Array, s_max: int, minimal: bool) -> Array:
+    def one(n: Array) -> Array:
+        a = _counts(e, n, s_max)
+        return logarithm(a) if minimal else a[1:]
+
+    return inputs.broadcast(one, n)
+
+
+def _counts(e: AnyEnsemble, n: Array, s_max: int) -> Array:
+    if not isinstance(e, MultiEdge):
+        return spectrum.counts(inputs.normalised(e), n, s_max)
+    listed = patterns(e.kinds, s_max)
+    if listed.size < s_max:
+        raise InputError(
+            f"with this many kinds of node, stopping sets are counted exactly only up to {listed.size} bits, "
+            f"and this needs {s_max}"
+        )
+    return multi_spectrum.counts(Sides.of(e), n, jnp.ones(()), listed)

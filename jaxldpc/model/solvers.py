@@ -1,0 +1,88 @@
+"""Roots of systems of equations, found without derivatives and then differentiated implicitly."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+TOLERANCE = 1e-7
+"""On the last step, which leaves an error of about its square."""
+MAX_STEPS = 40
+LONGEST_STEP = 2.0
+_MOST_INERTIA = 0.5
+_RIDGE = 1e-13
+_SQUARINGS, _RADIUS_SQUARINGS = 11, 40
+_LAZINESS = 0.1
+
+System = Callable[[Array], Array]
+
+
+class Root(NamedTuple):
+    value: Array
+    found: Array
+
+
+def settle(f: System, start: Array, free: int, upper: Array | np.ndarray | float = np.inf) -> Root:
+    """A root of ``f``, at or below ``upper``. It is differentiable to any order in what ``f`` closes over.
+
+    The first ``free`` equations are a map less its argument, and the rest are constraints. Far from a root
+    the steps follow the map's own flow, implicitly, so that they find the fixed point that iteration
+    would. Near a root they are Newton's.
+    """
+    flows = np.diag(np.arange(start.size) < free)
+
+    def solve(f: System, start: Array) -> tuple[Array, Array]:
+        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            z, _, count = state
+            value, slopes = value_and_jacobian(f, z)
+            inertia = jnp.minimum(jnp.abs(value).max(), _MOST_INERTIA)
+            change = jnp.nan_to_num(_solve(inertia * flows - slopes, value), nan=LONGEST_STEP)
+            size = jnp.abs(change).max()
+            moved = z + change * jnp.minimum(1.0, LONGEST_STEP / size)
+            return jnp.minimum(moved, upper), size, count + 1
+
+        def going(state: tuple[Array, Array, Array]) -> Array:
+            return (state[1] > TOLERANCE) & (state[2] < MAX_STEPS)
+
+        return jax.lax.while_loop(going, step, (start, jnp.ones(()), jnp.zeros(())))[:2]
+
+    def divide(linear: System, y: Array) -> Array:
+        return _solve(jax.jacfwd(linear)(jnp.zeros(y.shape)), y)
+
+    root, last_step = jax.lax.custom_root(f, jax.lax.stop_gradient(start), solve, divide, has_aux=True)
+    return Root(root, last_step <= TOLERANCE)
+
+
+def value_and_jacobian(f: System, z: Array) -> tuple[Array, Array]:
+    slopes, value = jax.jacfwd(lambda z: (f(z),) * 2, has_aux=True)(z)
+    return value, slopes
+
+
+def perron_vector(matrix: Array) -> Array:
+    """The leading right eigenvector of a matrix with no negative entry, even a periodic one."""
+    return _high_power(matrix + _LAZINESS * np.eye(len(matrix)), _SQUARINGS)[0].sum(1)
+
+
+def spectral_radius(matrix: Array) -> Array:
+    """Of a matrix with no negative entry, by Gelfand's formula. Repeated eigenvalues do it no harm."""
+    power, log_radius = _high_power(matrix, _RADIUS_SQUARINGS)
+    return jnp.where(power.sum() == 0, 0.0, jnp.exp(log_radius))
+
+
+def _high_power(matrix: Array, squarings: int) -> tuple[Array, Array]:
+    """The power 2^squarings, rescaled, and the logarithm of its scale over that power."""
+
+    def square(power: Array, weight: Array) -> tuple[Array, Array]:
+        total = power.sum()
+        scale = jnp.where(total == 0, 1.0, total)
+        return (power / scale) @ (power / scale), weight * jnp.log(scale)
+
+    power, logs = jax.lax.scan(square, matrix, 0.5 ** jnp.arange(squarings))
+    return power, logs.sum()
+
+
+def _solve(matrix: Array, y: Array) -> Array:
+    return jnp.linalg.solve(matrix + _RIDGE * np.eye(y.size), y)
