@@ -5,8 +5,10 @@ from typing import Any
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.construction.classes import Sockets
 from jaxldpc.construction.sampling import shuffle
-from jaxldpc.ensembles.counts import node_counts
+from jaxldpc.ensembles.counts import kind_counts, node_counts
+from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.matrices.code import as_code
 from jaxldpc.matrices.graph import Graph
@@ -28,7 +30,7 @@ def simulate(
     threads: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Simulation:
-    """Decode random erasures on a matrix, a `Code`, or an `Ensemble` at length ``n``.
+    """Decode random erasures on a matrix, a `Code`, or an `Ensemble` or `MultiEdge` of ``n`` sent bits.
 
     Each ε stops at ``failures`` failures or ``frames`` frames, whichever comes first; with neither,
     at 100 failures or 10⁷ frames. Frames run 512 at a time, and an ensemble draws a graph for each 512.
@@ -59,17 +61,25 @@ def simulate(
             tallies[-1].run(channel_key(seed, value), frames, failures, threads, progress)
     except KeyboardInterrupt:
         interrupted = True
-    return Simulation(
-        tuple(t.point() for t in tallies if t.frames), experiment.graph.n, s_min, seed, interrupted
-    )
+    length = experiment.graph.n
+    if isinstance(source, MultiEdge):
+        length -= len(experiment.punctured)
+    return Simulation(tuple(t.point() for t in tallies if t.frames), length, s_min, seed, interrupted)
 
 
 def experiment_of(source: Any, n: int | None, seed: int, s_min: int = 1) -> Experiment:
-    """For a matrix, a `Code`, or an `Ensemble` at length ``n``."""
-    if not isinstance(source, Ensemble):
+    """For a matrix, a `Code`, or an `Ensemble` or `MultiEdge` of ``n`` sent bits."""
+    if not isinstance(source, Ensemble | MultiEdge):
         code = as_code(source, n)
         return Experiment(Graph.from_matrix(code.matrix), code.punctured, None, s_min)
     if n is None:
         raise InputError("simulating an ensemble needs the block length n")
-    graph, key = Graph.unshuffled(node_counts(source, n)), stream(seed)
+    key = stream(seed)
+    if isinstance(source, MultiEdge):
+        counts = kind_counts(source, limits.length(n))
+        graph, sockets = Sockets.unshuffled(counts)
+        return Experiment(
+            graph, counts.punctured(), lambda bits, batch: sockets.shuffle(bits, key, batch), s_min
+        )
+    graph = Graph.unshuffled(node_counts(source, n))
     return Experiment(graph, (), lambda bits, batch: shuffle(bits, key, batch), s_min)

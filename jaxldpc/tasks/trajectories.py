@@ -22,8 +22,9 @@ def peeling_trajectories(
 ) -> np.ndarray:
     """Entry [frame, s] is the number of degree-one checks when s bits are left, or NaN off the frame's path.
 
-    ``source`` is a matrix, a `Code`, or an `Ensemble` with ``n``, which draws a graph for each frame.
-    Each step takes a random check of degree one. A path ends on 0, at s = 0 if the frame decodes.
+    ``source`` is a matrix, a `Code`, or an `Ensemble` or `MultiEdge` with ``n``, which draws a graph for
+    each frame. Each step takes a random check of degree one. A path ends on 0, at s = 0 if the frame decodes.
+    Punctured bits count in s.
 
     >>> peeling_trajectories(jl.Ensemble.regular(3, 6), 0.2, n=1000, frames=3)[:, 0].tolist()
     [0.0, 0.0, 0.0]
