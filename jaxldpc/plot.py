@@ -11,11 +11,14 @@ from matplotlib.figure import Figure
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import rate
 from jaxldpc.results import Analysis, Design
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.tally import Simulation
+
+PAIR_POINTS, MULTI_EDGE_POINTS = 100, 30
 
 
 def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes | None = None) -> Figure:
@@ -149,7 +152,8 @@ def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> f
     """Draw the three curves and the threshold, and return the total's lowest value."""
     from jaxldpc.tasks.assessment import curve
 
-    epsilons = np.linspace(low, high, 100)
+    slow = isinstance(analysis.ensemble, MultiEdge)
+    epsilons = np.linspace(low, high, MULTI_EDGE_POINTS if slow else PAIR_POINTS)
     parts = curve(analysis, epsilons)
     counted = f" (s_min = {analysis.s_min})" if analysis.s_min > 1 else ""
     ax.plot(epsilons, parts.total, color="C0", lw=2, label=f"ensemble, predicted{counted}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.ensembles.problem import Problem
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Prediction:
 class Analysis:
     """An ensemble's properties. Fields that need n or ε are None without them."""
 
-    ensemble: Ensemble
+    ensemble: AnyEnsemble
     rate: float
     threshold: float
     stability_limit: float | None
@@ -61,9 +61,11 @@ class MatrixAnalysis:
 
     matrix: "MatrixFacts"
     ensemble: Analysis | None
-    """Of random codes with the same degrees; None where the model does not apply."""
+    """Of random codes with the same protograph, or else degrees; None where the model does not apply."""
     stopping_sets: "StoppingSets | None"
     notes: tuple[Note, ...]
+    circulant: int | None = None
+    """The largest Z at which the matrix is quasi-cyclic."""
 
 
 class History(NamedTuple):
@@ -83,10 +85,10 @@ class Start(NamedTuple):
     solution)."""
     rate: float | None
     probability: float | None
-    ensemble: Ensemble
+    ensemble: AnyEnsemble
     history: History
-    initial: Ensemble
-    first_feasible: Ensemble | None
+    initial: AnyEnsemble
+    first_feasible: AnyEnsemble | None
     """The first pair that met the requirements, which is where LP 2 ends. With optax it is the best pair."""
 
 
@@ -107,7 +109,7 @@ class Design:
     log P in "n", "epsilon" and "rate". None where the optimality conditions were not solved."""
 
     @property
-    def ensemble(self) -> Ensemble:
+    def ensemble(self) -> AnyEnsemble:
         return self.analysis.ensemble
 
     @property

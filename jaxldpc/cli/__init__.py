@@ -1,6 +1,5 @@
 """The `jaxldpc` command. A command imports the heavy libraries only after its input has passed."""
 
-import gc
 import io
 import os
 import re
@@ -30,8 +29,6 @@ for command in (
 ):
     app.command()(command)
 
-_OBJECTS_A_COLLECTION = 100_000
-"""At Python's default of 700, a fifth of a short command goes on collecting while libraries load."""
 _ARGUMENT = re.compile(
     r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees"
     r"|max_lambda2|s_min|time_limit|stopping_sets)\b(?![=./])"
@@ -73,14 +70,11 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
-    """The console script."""
+    """Run the command line, and exit."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
-    status = run()
-    gc.freeze()  # spares the collections at exit
-    sys.exit(status)
+    sys.exit(run())
 
 
 def _fail(message: str, status: int) -> int:

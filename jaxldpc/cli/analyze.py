@@ -95,6 +95,8 @@ def _show_matrix(result: MatrixAnalysis) -> None:
     tables.counts(facts.node_counts)
     rows = tables.size(facts.n, facts.checks, facts.rank, facts.punctured)
     rows += [("edges", f"{facts.edges:,}"), ("girth", str(facts.girth or "no cycle"))]
+    if result.circulant:
+        rows.append(("circulant size Z", f"{result.circulant:,}"))
     if sets:
         rows.append(("stopping distance", str(sets.distance or f"over {sets.searched}")))
         rows += [(f"  minimal sets of {size} bits", f"{count:,}") for size, count in sets.counts.items()]
@@ -102,5 +104,10 @@ def _show_matrix(result: MatrixAnalysis) -> None:
             rows.append((f"floor from sets up to {sets.searched}", f"{sets.floor:.4g}"))
     tables.facts(rows)
     if result.ensemble:
-        tables.show("Random codes with these degrees:\n")
+        e = result.ensemble.ensemble
+        tables.show(
+            f"Random codes with {'this structure' if isinstance(e, jl.MultiEdge) else 'these degrees'}:\n"
+        )
+        if isinstance(e, jl.MultiEdge):
+            tables.kinds(e)
         _show_ensemble(result.ensemble)

@@ -8,8 +8,8 @@ import typer
 
 import jaxldpc as jl
 from jaxldpc.base import files, limits
-from jaxldpc.cli import options as o, runtime, tables
-from jaxldpc.ensembles.problem import Problem
+from jaxldpc.cli import options as o, runtime, source, tables
+from jaxldpc.ensembles.structures import posed
 from jaxldpc.formats.design_file import design_record
 from jaxldpc.formats.records import dumps
 from jaxldpc.results import Design
@@ -37,6 +37,16 @@ def design(
     s_min: o.SMin = 1,
     metric: o.Metric = "block",
     model: o.Model = "scaling",
+    puncture: Annotated[
+        bool,
+        typer.Option(
+            "--puncture", help="Allow punctured and degree-1 bits. The model is then first-passage."
+        ),
+    ] = False,
+    structure: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The same, over the kinds of node of this multi-edge design file."),
+    ] = None,
     method: o.Method = "lp",
     starts: o.Starts = 64,
     seed: o.Seed = 0,
@@ -54,7 +64,9 @@ def design(
       jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --s-min 6
     """
-    problem = Problem.of(
+    problem, kinds = posed(
+        puncture,
+        structure and source.load(structure, None, None, "edge").subject,  # type: ignore[arg-type]
         n=n,
         epsilon=epsilon,
         target=target,
@@ -69,15 +81,15 @@ def design(
         model=model,
     )
     limits.run(method, starts, seed)
-    o.check_outputs(out, plot)
+    o.check_outputs(out, plot, structure)
     if verify and n > limits.MAX_NODES:
         raise jl.InputError(f"--verify simulates lengths of up to {limits.MAX_NODES:,}")
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
-        problem.check_attainable()
+        problem.check_attainable(by_degrees=kinds is None)
         runtime.start_jax()
         from jaxldpc.tasks.design import solve
 
-        result = solve(problem, (), method, starts, seed, progress)
+        result = solve(problem, (), method, starts, seed, progress, kinds)
         record = design_record(result)
         simulation = None
         if verify:

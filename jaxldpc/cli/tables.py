@@ -7,7 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.formats.records import counts_record
 from jaxldpc.results import Analysis, Note
 
@@ -49,8 +50,27 @@ def notes(found: Iterable[Note]) -> None:
         show(f"Note: {note.message}", stderr=True, style="yellow")
 
 
-def degrees(e: Ensemble, counts: "NodeCounts | None" = None) -> None:
-    """The pair by node degree, in both perspectives."""
+def kinds(e: MultiEdge) -> None:
+    """A protograph as its base matrix, and any other multi-edge ensemble by its kinds of node."""
+    base = e.protograph()
+    if base is not None:
+        hidden = f"; punctured columns, from 0: {', '.join(map(str, e.punctured))}" if e.punctured else ""
+        show(f"protograph, {base.shape[0]} by {base.shape[1]}{hidden}", style="bold")
+        show("".join(f"  {' '.join(map(str, row))}\n" for row in base))
+        return
+    bits, checks = e.nodes()
+    names = ["bit" if sent else "punctured bit" for sent in e.kinds.sent] + ["check"] * len(checks)
+    rows = (
+        [name, f"{count:.8f}", " ".join(map(str, row))]
+        for name, (count, row) in zip(names, bits + checks, strict=True)
+    )
+    grid(["kind", "count over n", "degree in each class"], rows)
+
+
+def degrees(e: AnyEnsemble, counts: "NodeCounts | None" = None) -> None:
+    """The ensemble by node degree, in both perspectives."""
+    if isinstance(e, MultiEdge):
+        kinds(e)
     rows = []
     for i, name in enumerate(("bits (lambda)", "checks (rho)")):
         edges, nodes, whole = e.edge_degrees()[i], e.node_degrees()[i], counts[i] if counts else {}

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.multi_edge import MultiEdge, check_counts_of
 
 SUM_TOLERANCE = 0.005
 """Coefficients rounded for print may miss a sum of 1 by this much."""
@@ -107,6 +107,14 @@ def checked(e: Ensemble) -> Ensemble:
     if any(np.ndim(side) != 1 for side in e):
         raise InputError("lam and rho must each be one row of coefficients")
     return Ensemble.from_edge_degrees(*e.edge_degrees())
+
+
+def checked_any(e: AnyEnsemble) -> AnyEnsemble:
+    """A concrete ensemble of either kind, validated and normalised, without what it does not use."""
+    if not isinstance(e, MultiEdge):
+        return checked(e)
+    check_counts_of(e)
+    return e.used()
 
 
 def _coefficients(name: str, fractions: Mapping[int, float]) -> np.ndarray:

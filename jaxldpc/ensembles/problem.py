@@ -73,10 +73,13 @@ class Problem:
             cap / self.var_degrees[0] + (1 - cap) / self.var_degrees[:2][-1]
         )
 
-    def check_attainable(self) -> None:
-        """Raise `RequirementError` where no search is needed to see that the requirement cannot be met."""
+    def check_attainable(self, by_degrees: bool = True) -> None:
+        """Raise `RequirementError` where no search is needed to see that the requirement cannot be met.
+
+        ``by_degrees`` holds for pairs: puncturing lifts the limit that the degrees put on the rate.
+        """
         highest = self.highest_rate()
-        if highest < (self.rate or 1 / self.n) - 1e-12:
+        if by_degrees and highest < (self.rate or 1 / self.n) - 1e-12:
             raise RequirementError(
                 f"the degrees allowed give a rate of at most {highest:.4g}: "
                 "allow higher check degrees or lower variable degrees"

@@ -6,24 +6,27 @@ from typing import Any, NamedTuple
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
 from jaxldpc.formats import json_text, packed, spelling
 from jaxldpc.formats.records import Record, analysis_record, dumps
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.results import Design
 
 FORMAT_VERSION = 1
+MULTI_EDGE_VERSION = 2
+"""Only a multi-edge design needs it: version 1 would take its lambda and rho for the whole ensemble."""
 
-_OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho)["'“”‘’]\s*:""", re.I)
+_OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho|multi.edge)["'“”‘’]\s*:""", re.I)
 _NESTED_LIST = re.compile(r"\[\s*\[")
 _NUMBERS = ("format_version", "n", "epsilon", "target", "s_min")
-_SETTINGS = (*_NUMBERS, "lambda", "rho", "metric", "model")
+_SETTINGS = (*_NUMBERS, "lambda", "rho", "multi_edge", "metric", "model")
 
 
 class DesignFile(NamedTuple):
     """A stored design. ``record`` is the whole object; the other fields are checked copies of its keys."""
 
-    ensemble: Ensemble
+    ensemble: AnyEnsemble
     n: int | None
     epsilon: float | None
     target: float | None
@@ -36,7 +39,7 @@ class DesignFile(NamedTuple):
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": MULTI_EDGE_VERSION if isinstance(design.ensemble, MultiEdge) else FORMAT_VERSION,
         **analysis_record(design.analysis),
         "target": design.problem.target,
         "problem": asdict(design.problem),
@@ -80,13 +83,12 @@ def _parse(text: str) -> DesignFile:
     record = json_text.load(_without_title(text), "design file")
     if isinstance(record, dict):
         record = json_text.without_repeats([_setting(key, value) for key, value in record.items()])
-    for key in ("format_version", "lambda", "rho"):
-        if not isinstance(record, dict) or record.get(key) is None:
-            raise InputError(f'not a design file: it has no "{key}"')
-    check_version(record["format_version"], FORMAT_VERSION)
+    if not isinstance(record, dict) or record.get("format_version") is None:
+        raise InputError('not a design file: it has no "format_version"')
+    check_version(record["format_version"], MULTI_EDGE_VERSION)
     given = {key: value for key, value in record.items() if value is not None}
     return DesignFile(
-        ensemble=Ensemble.from_edge_degrees(_degrees(record, "lambda"), _degrees(record, "rho")),
+        ensemble=_ensemble(given),
         n=limits.length(given["n"]) if "n" in given else None,
         epsilon=limits.fraction("epsilon", given["epsilon"]) if "epsilon" in given else None,
         target=limits.target(given["target"]) if "target" in given else None,
@@ -118,12 +120,30 @@ def _setting(key: str, value: Any) -> tuple[str, Any]:
         return key, value
     if name in _NUMBERS:
         return name, spelling.number(name, value)
+    if isinstance(value, dict) and name == "multi_edge":
+        return name, {json_text.plain_key(part): content for part, content in value.items()}
     if isinstance(value, dict):
         return name, {degree: spelling.number(name, share) for degree, share in value.items()}
     return name, value.strip().lower() if isinstance(value, str) else value
 
 
+def _ensemble(record: Record) -> AnyEnsemble:
+    if "multi_edge" not in record:
+        return Ensemble.from_edge_degrees(_degrees(record, "lambda"), _degrees(record, "rho"))
+    parts = record["multi_edge"] if isinstance(record["multi_edge"], dict) else {}
+    if unknown := set(parts) - {"protograph", "bits", "checks", "punctured"}:
+        raise InputError(f'"multi_edge" has the unknown key "{min(unknown)}"')
+    punctured = () if parts.get("punctured") is None else parts["punctured"]
+    if set(parts) - {"punctured"} == {"protograph"}:
+        return MultiEdge.from_protograph(parts["protograph"], punctured)
+    if set(parts) - {"punctured"} == {"bits", "checks"}:
+        return MultiEdge.from_nodes(parts["bits"], parts["checks"], punctured)
+    raise InputError('"multi_edge" must hold either "protograph", or "bits" and "checks"')
+
+
 def _degrees(record: Record, key: str) -> dict[int, float]:
+    if key not in record:
+        raise InputError(f'not a design file: it has no "{key}"')
     side = record[key]
     if not isinstance(side, dict) or not all(d.strip().isdecimal() and len(d) < 10 for d in side):
         raise InputError(f'"{key}" must map node degrees to fractions of edges, such as {{"3": 1.0}}')

@@ -27,13 +27,15 @@ def analysis_record(analysis: Analysis) -> Record:
     record |= {
         key: getattr(analysis, key) for key in ("rate", "threshold", "stability_limit", "critical_points")
     }
-    if analysis.node_counts:
+    if isinstance(e, MultiEdge):
+        record["multi_edge"] = multi_edge_record(e)
+    if analysis.n:
         record |= {
             "n": analysis.n,
             "s_min": analysis.s_min,
             "metric": analysis.metric,
             "model": analysis.model,
-            "node_counts": analysis.node_counts._asdict(),
+            "node_counts": analysis.node_counts and analysis.node_counts._asdict(),
             "expurgation_probability": analysis.expurgation_probability,
         }
     if prediction:
@@ -48,6 +50,7 @@ def matrix_record(analysis: MatrixAnalysis) -> Record:
     record |= analysis_record(analysis.ensemble) if analysis.ensemble else {}
     record |= counts_record(facts.node_counts) | {k: v for k, v in vars(facts).items() if k != "node_counts"}
     record["design_rate"] = (facts.n - facts.checks) / (facts.n - facts.punctured)
+    record["circulant"] = analysis.circulant
     if sets:
         record |= {
             "stopping_distance": sets.distance,

@@ -40,7 +40,7 @@ class _Descent:
         self, x: Array, n: Array, epsilon: Array, cap: Array, sign: Array, limit: Array, required: Array
     ) -> tuple[Array, Array]:
         """The best coefficients that met the requirements, else the last; and F along the way."""
-        allowed = Logits(x[1 : self.rows.var_degree] > 0, x[self.rows.var_degree + 1 :] > 0)
+        allowed = Logits(x[1 : self.rows.layout.var_degree] > 0, x[self.rows.layout.var_degree + 1 :] > 0)
 
         def ensemble(logits: Logits) -> Ensemble:
             e = from_logits(
@@ -83,7 +83,7 @@ class _Descent:
                 best_score=jnp.where(better, score, state.best_score),
             ), value[: RATE + 1]
 
-        logits = Logits._make(jnp.log(jnp.maximum(side[1:], 1e-9)) for side in self.rows.ensemble(x))
+        logits = Logits._make(jnp.log(jnp.maximum(side[1:], 1e-9)) for side in self.rows.layout.ensemble(x))
         first = _State(logits, optimiser.init(logits), jnp.zeros_like(limit), x, jnp.asarray(jnp.inf))
         last, values = jax.lax.scan(step, first, length=STEPS)
         return last.best, values[:: STEPS // LOGGED]
@@ -95,12 +95,12 @@ def descend(program: Program, x: np.ndarray, report: Callable[[float], None]) ->
     per_row = (array[:-JUMPS] for array in (program.sign, program.limit, program.required))
     best, values = over_starts(
         _Descent(rows, program.objective),
-        program.dense(x),
+        program.space.dense(x),
         *(problem.n, problem.epsilon, problem.max_lambda2 or 1.0, *per_row),
         storable=rows.storable,
         report=report,
     )
-    starts = Starts(program, best[:, program.columns])
+    starts = Starts(program, best[:, program.space.columns])
     starts.initial = x
     everyone = np.arange(len(x))
     for value in (*values.swapaxes(0, 1), starts.point.value):

@@ -46,7 +46,7 @@ def polish(starts: Starts, i: np.ndarray) -> None:
         weights = np.broadcast_to(np.arange(program.limit.size) == program.objective, guarded.shape)
         goal = Goal(weights.astype(float), program.required | guarded, program.margins(1e-7))
         stack = _with_curvature(program, here, goal, linearise(program, here, goal, limit[:, None]))
-        steps = solve_steps(stack, program.sides)
+        steps = solve_steps(stack, program.space.sides)
         trial = evaluate(program, program.tidy(here.x + steps.delta))
 
         # A second-order correction: solve again with each row shifted by what its linear model missed.
@@ -54,7 +54,7 @@ def polish(starts: Starts, i: np.ndarray) -> None:
             "src,sc->sr", stack.slopes, steps.delta
         )
         missed = np.where(trial.finite()[:, None], missed, 0.0)
-        second = solve_steps(stack._replace(room=stack.room - missed), program.sides)
+        second = solve_steps(stack._replace(room=stack.room - missed), program.space.sides)
         corrected = evaluate(program, program.tidy(here.x + second.delta))
         first, verdict = (judge(program, here, point, goal, stack, steps) for point in (trial, corrected))
         use_first = first.accepted & ~(verdict.accepted & (verdict.actual > 0.5 * first.actual))
@@ -81,7 +81,7 @@ def _with_curvature(program: Program, here: Point, goal: Goal, stack: Subproblem
     The Hessian is a difference of exact gradients, which reuses their compiled code. It is projected
     onto the active constraints, and its negative part is dropped.
     """
-    lp = solve_steps(stack, program.sides)
+    lp = solve_steps(stack, program.space.sides)
     used = (here.x > 0) | (lp.delta > 0)
     start, column = np.nonzero(used)
     # The model normalises its input, so each probe stays on the simplices and moves along e_j − x.
@@ -93,7 +93,7 @@ def _with_curvature(program: Program, here: Point, goal: Goal, stack: Subproblem
 
     root = np.zeros_like(hessian)
     for s, free in enumerate(used):
-        active = np.vstack([program.sides, stack.slopes[s, lp.multipliers[s] > 0]])[:, free]
+        active = np.vstack([program.space.sides, stack.slopes[s, lp.multipliers[s] > 0]])[:, free]
         active /= np.maximum(np.linalg.norm(active, axis=1, keepdims=True), 1e-300)
         tangent = np.linalg.svd(active)[2][len(active) :]
         reduced = tangent @ hessian[s][np.ix_(free, free)] @ tangent.T

@@ -1,11 +1,11 @@
-"""A design problem as a nonlinear program over the coefficients of the degrees allowed.
+"""A design problem as a nonlinear program over the coefficients of a space of ensembles.
 
 Every quantity that the optimisers read is one row of a vector F(x):
 
     LOG_P      the model's log P
     RATE       the design rate
     GAP        a smooth log(ε/threshold), which has a slope where P has none
-    STABILITY  ε·λ′(0)·ρ′(1) − 1
+    STABILITY  the growth of the last erasures, ε·λ′(0)·ρ′(1) for a pair, less 1
     ...        the user's constraints
     ...        minus the distances to the model's jumps
 """
@@ -13,7 +13,7 @@ Every quantity that the optimisers read is one row of a vector F(x):
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -23,13 +23,13 @@ from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.multi_edge import Kinds
 from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
-from jaxldpc.model import inputs
-from jaxldpc.model.erasure import roots
 from jaxldpc.model.approximation import Model
-from jaxldpc.model.erasure.density import cycle_growth, gain
 from jaxldpc.model.erasure.passage import Repaired
+from jaxldpc.model.properties import growth
+from jaxldpc.optimize.spaces import MultiEdgeSpace, PairSpace, Space
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3
@@ -37,7 +37,7 @@ LOWEST_LOG_P = -1e9
 SAFETY = 1e-6
 """log P is held this far below the target's, so that rounding never puts a design over it."""
 
-Constraint = Callable[[Ensemble], ArrayLike]
+Constraint = Callable[[Any], ArrayLike]
 """A differentiable function of an ensemble. Every value that it returns is kept at or below 0."""
 
 
@@ -76,17 +76,13 @@ class Rows:
     """F, as a hashable function. Problems with equal `Rows` share their compiled code."""
 
     model: ErasureModel
-    var_degree: int
-    check_degree: int
+    layout: Any
     constraints: tuple[Constraint, ...] = ()
 
     @property
     def storable(self) -> bool:
         """Whether the repr identifies the code, so that it can be kept on disk. A user's does not."""
         return isinstance(self.model, Model | Repaired) and not self.constraints
-
-    def ensemble(self, coefficients: Array) -> Ensemble:
-        return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
 
     def parts(self) -> list[Callable[[Ensemble, Array, Array], ArrayLike]]:
         """F in pieces. Reverse mode pays for a whole piece once a row, so the floor is kept apart."""
@@ -96,7 +92,7 @@ class Rows:
             return jnp.where(value < LOWEST_LOG_P, LOWEST_LOG_P, value)
 
         def gap(e: Ensemble, n: Array, epsilon: Array) -> Array:
-            f = gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0]
+            f = self.layout.gains(e)
             return jnp.log(epsilon) + logsumexp(30 * jnp.log(f + 1e-12)) / 30
 
         def of_ensemble(f: Constraint) -> Callable[[Ensemble, Array, Array], ArrayLike]:
@@ -106,14 +102,14 @@ class Rows:
             log_p,
             of_ensemble(rate),
             gap,
-            lambda e, n, epsilon: epsilon * cycle_growth(e) - 1,
+            lambda e, n, epsilon: growth(e, epsilon) - 1,
             *map(of_ensemble, self.constraints),
             lambda e, n, epsilon: -self.model.jumps(e, JUMPS),
         ]
 
     def __call__(self, coefficients: Array, n: Array, epsilon: Array) -> tuple[Array, Array]:
-        """F, and its Jacobian in lam, rho, n and ε laid end to end."""
-        arguments = (self.ensemble(coefficients), n, epsilon)
+        """F, and its Jacobian in the ensemble's leaves, n and ε laid end to end."""
+        arguments = (self.layout.ensemble(coefficients), n, epsilon)
         values, slopes = [], []
         for part in self.parts():
             value, pullback = jax.vjp(lambda *a, part=part: jnp.ravel(part(*a)).astype(float), *arguments)
@@ -128,14 +124,17 @@ class Program:
     Row i is satisfied when ``sign[i]·F[i] ≤ limit[i]``. Minimising means minimising ``sign·F``.
     """
 
-    def __init__(self, problem: Problem, model: ErasureModel, constraints: Sequence[Constraint] = ()) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        model: ErasureModel,
+        constraints: Sequence[Constraint] = (),
+        kinds: Kinds | None = None,
+    ) -> None:
+        """The variables are the counts of these ``kinds``, or else a pair's coefficients."""
         self.problem = problem
-        self.rows = Rows(model, problem.var_degrees[-1], problem.check_degrees[-1], tuple(constraints))
-        variables = np.array([d for d in problem.var_degrees if d > 2 or problem.max_lambda2 != 0])
-        self.columns = np.concatenate([variables, self.rows.var_degree + np.array(problem.check_degrees)]) - 1
-        is_lambda = self.columns < self.rows.var_degree
-        self.sides = np.stack([is_lambda, ~is_lambda]).astype(float)
-        self.upper = np.where(self.columns == 1, problem.max_lambda2 or 1.0, 1.0)
+        self.space: Space = PairSpace(problem) if kinds is None else MultiEdgeSpace(kinds)
+        self.rows = Rows(model, self.space.layout, tuple(constraints))
 
         size = USER + sum(self._size(c) for c in constraints) + JUMPS
         row = np.arange(size)
@@ -165,34 +164,22 @@ class Program:
         cost = self.sign[self.objective] * value[..., self.objective]
         return np.where(met & np.isfinite(cost), cost, np.inf)
 
-    def dense(self, x: np.ndarray) -> np.ndarray:
-        """lam and rho end to end, with zeros at the degrees not allowed."""
-        coefficients = np.zeros((*x.shape[:-1], self.rows.var_degree + self.rows.check_degree))
-        coefficients[..., self.columns] = x
-        return coefficients
-
-    def ensemble(self, x: np.ndarray) -> Ensemble:
-        return Ensemble(*np.split(self.dense(x), [self.rows.var_degree], axis=-1))
+    def ensemble(self, x: np.ndarray) -> Any:
+        return self.space.ensemble(x)
 
     def tidy(self, x: np.ndarray) -> np.ndarray:
-        """Remove rounding error from a point on the two simplices."""
-        x = np.clip(np.where(x < 1e-12, 0.0, x), 0.0, self.upper)
-        free = np.where((x == self.upper) & (self.upper < 1), 0.0, x)
-        share = (1 - (x - free) @ self.sides.T) / (free @ self.sides.T)
-        return np.minimum(x - free + free * (share @ self.sides), self.upper)
+        return self.space.tidy(x)
 
     def random_starts(self, count: int, seed: int) -> np.ndarray:
-        """Uniform coefficients, normalised. More starts extend the list and leave its head as it was."""
-        x = np.random.default_rng(seed).uniform(1e-6, 1, size=(count, self.columns.size))
-        return self.tidy(x / (x @ self.sides.T @ self.sides))
+        return self.space.random_starts(count, seed)
 
     def _size(self, constraint: Constraint) -> int:
         if not callable(constraint):
             raise InputError(f"a constraint must be a function of an Ensemble, got {constraint!r}")
-        return _output_size(constraint, self.rows.var_degree, self.rows.check_degree)
+        return _output_size(constraint, self.space.layout, self.space.size)
 
 
 @lru_cache(maxsize=128)
-def _output_size(constraint: Constraint, var_degree: int, check_degree: int) -> int:
-    e = Ensemble._make(jax.ShapeDtypeStruct((size,), np.float64) for size in (var_degree, check_degree))
-    return jax.eval_shape(lambda e: jnp.ravel(constraint(e)), e).size
+def _output_size(constraint: Constraint, layout: Any, size: int) -> int:
+    coefficients = jax.ShapeDtypeStruct((size,), np.float64)
+    return jax.eval_shape(lambda x: jnp.ravel(constraint(layout.ensemble(x))), coefficients).size

@@ -30,9 +30,9 @@ class Verdict(NamedTuple):
 
 def evaluate(program: Program, x: np.ndarray) -> Point:
     """F and its derivatives for a batch of starts."""
-    rows, problem = program.rows, program.problem
-    value, slopes = over_starts(rows, program.dense(x), problem.n, problem.epsilon, storable=rows.storable)
-    return Point(x, value, slopes[..., program.columns], slopes[..., -2:])
+    rows, problem, space = program.rows, program.problem, program.space
+    value, slopes = over_starts(rows, space.dense(x), problem.n, problem.epsilon, storable=rows.storable)
+    return Point(x, value, slopes[..., space.columns] * space.unit, slopes[..., -2:])
 
 
 def linearise(program: Program, here: Point, goal: Goal, limit: np.ndarray) -> Subproblem:
@@ -44,7 +44,7 @@ def linearise(program: Program, here: Point, goal: Goal, limit: np.ndarray) -> S
         slopes=slopes,
         room=np.where(goal.enforced, -program.excess(here.value) - goal.margin, np.inf),
         low=-np.minimum(limit, here.x),
-        high=np.minimum(limit, program.upper - here.x),
+        high=np.minimum(limit, program.space.upper - here.x),
     )
 
 

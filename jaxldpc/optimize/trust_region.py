@@ -50,7 +50,7 @@ class TrustRegion:
         here = starts.point.take(i)
         goal = self._goal(i)
         stack = linearise(program, here, goal, self.limit[i])
-        steps = solve_steps(stack, program.sides)
+        steps = solve_steps(stack, program.space.sides)
         trial = evaluate(program, program.tidy(here.x + steps.delta))
         verdict = judge(program, here, trial, goal, stack, steps)
 

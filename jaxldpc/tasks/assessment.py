@@ -9,14 +9,17 @@ from jax import Array
 
 from jaxldpc.base import limits
 from jaxldpc.base.compiled import compiled
+from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.counts import NodeCounts, node_counts
-from jaxldpc.ensembles.pair import Ensemble, checked, rate
+from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, as_pair, checked_any, rate
 from jaxldpc.model import inputs
-from jaxldpc.model.bounds import rate_bounds
 from jaxldpc.model.approximation import ErasureParts, Model
-from jaxldpc.model.erasure.critical import CAPACITY, birth_margins, threshold_of, unsorted_points
-from jaxldpc.model.erasure.density import cycle_growth
+from jaxldpc.model.bounds import rate_bounds
+from jaxldpc.model.erasure.critical import CAPACITY, birth_margins
 from jaxldpc.model.erasure.floor import floor_terms
+from jaxldpc.model.multi_edge.patterns import patterns
+from jaxldpc.model.properties import expurgation_probability, growth, points_and_threshold, stability_limit
 from jaxldpc.results import Analysis, Note, Prediction
 
 SHORT = 500
@@ -32,31 +35,47 @@ class _Facts:
     """All that a report needs, as one program to compile."""
 
     model: Model | None
+    kinds: Kinds | None = None
 
-    def __call__(self, lam: Array, rho: Array, n: Array, epsilon: Array) -> dict[str, Array]:
-        raw = Ensemble(lam, rho)
-        e = inputs.normalised(raw)
-        points = unsorted_points(e)
-        facts = points._asdict() | {"threshold": threshold_of(e, points), "growth": cycle_growth(e)}
+    def __call__(self, first: Array, second: Array, n: Array, epsilon: Array) -> dict[str, Array]:
+        """The first two arguments are the ensemble's leaves."""
+        e = Ensemble(first, second) if self.kinds is None else MultiEdge(first, second, {self.kinds: None})
+        points, threshold = points_and_threshold(e)
+        facts = points._asdict() | {"threshold": threshold, "growth": growth(e, epsilon)}
+        facts["stability_limit"] = stability_limit(e)
         if self.model is None:
             return facts
-        terms = floor_terms(e, n, epsilon, self.model.s_min, self.model.s_max)
-        logs, as_block = self.model.reported(raw, n, epsilon), replace(self.model, metric="block")
-        return facts | {
-            "logs": jnp.stack(logs),
-            "block": (logs if as_block == self.model else as_block.reported(raw, n, epsilon)).total,
-            "unborn": self.model.jumps(raw, 1)[0],
-            "newborn": birth_margins(e, 1, born=True)[0],
-            "terms": terms.terms,
-            "kept": terms.kept,
-            "clamped": jnp.where(terms.kept, terms.clamped, 0.0).sum(),
-            "below": terms.below,
-        }
+        logs, as_block = self.model.reported(e, n, epsilon), replace(self.model, metric="block")
+        facts["logs"] = jnp.stack(logs)
+        facts["block"] = (logs if as_block == self.model else as_block.reported(e, n, epsilon)).total
+        if isinstance(e, Ensemble):
+            return facts | _pair_facts(e, self.model, n, epsilon)
+        if patterns(e.kinds, self.model.s_max).size >= self.model.s_min - 1:
+            facts["expurgation"] = expurgation_probability(e, n, self.model.s_min)
+        return facts
 
 
-def facts_of(e: Ensemble, model: Model | None, n: float, epsilon: float) -> Facts:
+def _pair_facts(raw: Ensemble, model: Model, n: Array, epsilon: Array) -> dict[str, Array]:
+    e = inputs.normalised(raw)
+    terms = floor_terms(e, n, epsilon, model.s_min, model.s_max)
+    return {
+        "unborn": model.jumps(raw, 1)[0],
+        "newborn": birth_margins(e, 1, born=True)[0],
+        "terms": terms.terms,
+        "kept": terms.kept,
+        "clamped": jnp.where(terms.kept, terms.clamped, 0.0).sum(),
+        "expurgation": jnp.exp(-terms.below),
+    }
+
+
+def facts_of(e: AnyEnsemble, model: Model | None, n: float, epsilon: float) -> Facts:
     """The model's raw outputs."""
-    e = checked(e)
+    e = checked_any(e)
+    if isinstance(e, MultiEdge) and not e.kinds.is_pair:
+        limits.multi_edge_size(e.kinds.classes, e.bits.size + e.checks.size)
+        shapes = e.bits.shape, e.checks.shape, (), ()
+        return compiled(_Facts(model, e.kinds), shapes, True)(e.bits, e.checks, n, epsilon)
+    e = as_pair(e) if isinstance(e, MultiEdge) else e
     s_max = model.s_max if model else 1
     limits.model_size(e.lam.size, e.rho.size, s_max)
     # Zeros pad each side to a power of two, so that most ensembles share a compiled program.
@@ -74,16 +93,15 @@ def curve(analysis: Analysis, epsilons: np.ndarray) -> ErasureParts:
     return ErasureParts._make(np.exp(logs).T)
 
 
-def assess(e: Ensemble, model: Model, n: int | None = None, epsilon: float | None = None) -> Analysis:
+def assess(e: AnyEnsemble, model: Model, n: int | None = None, epsilon: float | None = None) -> Analysis:
     """The analysis of a valid ensemble, at a valid n and ε if they are given."""
-
     facts = facts_of(e, model if n else None, n or 1, epsilon or 0.5)
     order = [i for i in np.argsort(facts["epsilon"]) if facts["valid"][i]]
     analysis = Analysis(
-        ensemble=checked(e),
+        ensemble=checked_any(e),
         rate=float(rate(e)),
         threshold=float(facts["threshold"]),
-        stability_limit=float(1 / facts["growth"]) if facts["growth"] > 0 else None,
+        stability_limit=float(facts["stability_limit"]) if facts["stability_limit"] < np.inf else None,
         critical_points=tuple({key: float(facts[key][i]) for key in _POINT_FIELDS} for i in order),
         s_min=model.s_min,
         metric=model.metric,
@@ -91,10 +109,9 @@ def assess(e: Ensemble, model: Model, n: int | None = None, epsilon: float | Non
     )
     notes = list(_ensemble_notes(analysis, facts))
     if n is not None:
-        counts = node_counts(e, n)
-        analysis = replace(
-            analysis, n=n, node_counts=counts, expurgation_probability=float(np.exp(-facts["below"]))
-        )
+        counts = _whole_counts(analysis.ensemble, n)
+        expurgation = float(facts["expurgation"]) if "expurgation" in facts else None
+        analysis = replace(analysis, n=n, node_counts=counts, expurgation_probability=expurgation)
         if epsilon is not None:
             total, waterfall, floor = np.exp(facts["logs"]).tolist()
             block = float(np.exp(facts["block"]))
@@ -102,8 +119,19 @@ def assess(e: Ensemble, model: Model, n: int | None = None, epsilon: float | Non
             prediction = Prediction(epsilon, total, float(facts["logs"][0]), waterfall, floor, bounds)
             analysis = replace(analysis, prediction=prediction)
             notes += _range_notes(analysis, prediction, facts, n)
-            notes += _floor_notes(model, n, counts, prediction, facts)
+            if counts and "terms" in facts:
+                notes += _floor_notes(model, n, counts, prediction, facts)
     return replace(analysis, notes=tuple(notes))
+
+
+def _whole_counts(e: AnyEnsemble, n: int) -> NodeCounts | None:
+    """The model takes any n, though a protograph has whole counts only at some."""
+    try:
+        return node_counts(e, n)
+    except InputError:
+        if isinstance(e, MultiEdge):
+            return None
+        raise
 
 
 def _ensemble_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
@@ -113,12 +141,14 @@ def _ensemble_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
             f"The ensemble may have more than {CAPACITY} critical points, the most that the model holds, so "
             "the threshold and the waterfall are unknown.",
         )
+    if analysis.threshold == 0:
+        yield Note("no_threshold", "A share of the bits stays erased at any epsilon, so the threshold is 0.")
     if analysis.rate <= 0:
         yield Note("no_rate", "The design rate is not positive: there are at least as many checks as bits.")
 
 
 def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: int) -> Iterator[Note]:
-    if prediction.epsilon * facts["growth"] >= 1:
+    if facts["growth"] >= 1:
         yield Note(
             "unstable",
             f"epsilon is past the stability limit {analysis.stability_limit:.4g}. The approximation means "
@@ -134,19 +164,25 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
                 "The ensemble has no critical point, so the scaling law has no waterfall term and the "
                 "probability may be far too low.",
             )
-        if facts["unborn"] < NEAR_JUMP:
+        if facts.get("unborn", 1) < NEAR_JUMP:
             yield Note(
                 "at_jump",
                 "The pair sits at a jump of the scaling law: a critical point is about to be born, and its "
                 "failures are not counted. The true probability may be several times higher. "
                 "The first-passage model has no jumps.",
             )
-        elif facts["newborn"] < NEAR_JUMP:
+        elif facts.get("newborn", 1) < NEAR_JUMP:
             yield Note(
                 "at_jump",
                 "The pair sits at a jump of the scaling law: a critical point has just been born, and its "
                 "beta is nearly infinite. The waterfall may be far too high.",
             )
+    if analysis.model == "scaling" and "terms" not in facts:
+        yield Note(
+            "scaling_law",
+            "With several classes of edge the scaling law can be several times too high. "
+            "The first-passage model is closer.",
+        )
     if n < SHORT:
         yield Note("short_code", f"The approximation is asymptotic, and is a rough guide below n = {SHORT}.")
     if n > LONG and analysis.model == "first-passage":

@@ -7,8 +7,11 @@ import jax
 import numpy as np
 
 from jaxldpc.base import limits
-from jaxldpc.base.errors import RequirementError
+from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
+from jaxldpc.ensembles.pair import checked_any
 from jaxldpc.ensembles.problem import Problem
+from jaxldpc.ensembles.structures import posed
 from jaxldpc.model.approximation import Model
 from jaxldpc.optimize import newton
 from jaxldpc.optimize.program import LOG_P, RATE, SAFETY, Constraint, Program
@@ -21,6 +24,8 @@ Progress = Callable[[str, float], None]
 """Called with the name of the current stage and the fraction of it that is done."""
 
 TINY_SETS = 6
+AIMS, AIM_TOLERANCE, HIGHEST_AIM = 4, 0.04, 0.9
+"""A multi-edge design may end this share under its target, after up to so many corrections of its aim."""
 
 
 def design(
@@ -37,6 +42,8 @@ def design(
     s_min: int = 1,
     metric: str = "block",
     model: str = "scaling",
+    puncture: bool = False,
+    structure: MultiEdge | None = None,
     constraints: Sequence[Constraint] = (),
     method: str = "lp",
     starts: int = 64,
@@ -54,7 +61,9 @@ def design(
         var_degrees, check_degrees: Allow only these degrees.
         max_lambda2: A cap on the fraction of edges on degree-2 bits.
         s_min, metric, model: As in `erasure_probability`.
-        constraints: Differentiable JAX functions of an `Ensemble`, each kept at or below 0.
+        puncture: Design a `MultiEdge`, with punctured bits and bits of degree 1, by the first-passage model.
+        structure: The same, over this ensemble's kinds of node. Its counts are not used.
+        constraints: Differentiable JAX functions of the ensemble, each kept at or below 0.
             Scale them to vary by about 1.
         method: "lp" for trust-region LP steps, or "optax" for Adam inside jit.
         starts: The number of random starts.
@@ -65,7 +74,9 @@ def design(
         InputError: An argument is wrong or past a limit.
         RequirementError: No ensemble of positive rate met the requirement.
     """
-    problem = Problem.of(
+    problem, kinds = posed(
+        puncture,
+        structure,
         n=n,
         epsilon=epsilon,
         target=target,
@@ -79,7 +90,7 @@ def design(
         metric=metric,
         model=model,
     )
-    return solve(problem, constraints, method, starts, seed, progress)
+    return solve(problem, constraints, method, starts, seed, progress, kinds)
 
 
 def solve(
@@ -89,39 +100,63 @@ def solve(
     count: int = 64,
     seed: int = 0,
     progress: Progress | None = None,
+    kinds: Kinds | None = None,
 ) -> Design:
     """`design`, for a problem that is already validated."""
     count, seed = limits.run(method, count, seed)
-    problem.check_attainable()
+    if kinds is not None and method != "lp":
+        raise InputError("a multi-edge design takes LP steps: the method must be lp")
+    problem.check_attainable(by_degrees=kinds is None)
     with jax.enable_x64(True):
-        run = _Run(problem, (constraints,) if callable(constraints) else tuple(constraints), method, progress)
+        listed = (constraints,) if callable(constraints) else tuple(constraints)
+        run = _Run(problem, kinds, listed, method, progress)
         starts = run.optimise(problem, run.program(problem, draft=True).random_starts(count, seed))
         if problem.target is not None and not -starts.scores().min() >= 1 / problem.n:
             starts = run.retry_from_lowest_rate(starts)
-        return _result(starts, run.model, method, seed)
+        return _result(problem, starts, run.model, method, seed)
 
 
 class _Run:
     """The stages of one call."""
 
     def __init__(
-        self, problem: Problem, constraints: tuple[Constraint, ...], method: str, progress: Progress | None
+        self,
+        problem: Problem,
+        kinds: Kinds | None,
+        constraints: tuple[Constraint, ...],
+        method: str,
+        progress: Progress | None,
     ) -> None:
         self.model = Model.of(problem.model, problem.metric, problem.s_min)
-        self.constraints, self.method = constraints, method
+        self.kinds, self.constraints, self.method = kinds, constraints, method
         self.progress = progress or (lambda stage, done: None)
 
     def program(self, problem: Problem, draft: bool) -> Program:
-        return Program(
-            problem, self.model.draft(problem.var_degrees[-1]) if draft else self.model, self.constraints
-        )
+        model = self.model
+        if draft:
+            model = model.draft(problem.var_degrees[-1]) if self.kinds is None else replace(model, excess=0)
+        return Program(problem, model, self.constraints, self.kinds)
 
     def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
         """Optimise on the cheap draft of the model, then confirm the winner on the model itself."""
         starts = self._descend(self.program(problem, draft=True), x)
-        if self._draft_error(starts) < SAFETY / 2:
+        if self.kinds is not None:
+            return self._aim_off(starts, x)
+        if abs(self._draft_error(starts)) < SAFETY / 2:
             return starts
         return self._descend(self.program(problem, draft=False), x, starts)
+
+    def _aim_off(self, starts: Starts, x: np.ndarray) -> Starts:
+        """The exact floor exists only for the few kinds in use, so the draft's target moves by its error."""
+        problem, allowed = starts.program.problem, 0.0
+        for _ in range(AIMS if problem.target else 0):
+            error = self._draft_error(starts)
+            if -AIM_TOLERANCE < error - allowed < SAFETY / 2:
+                break
+            allowed = error + AIM_TOLERANCE / 4
+            aim = min(problem.target * np.exp(-allowed), HIGHEST_AIM)
+            starts = self._descend(self.program(replace(problem, target=aim), draft=True), x, starts)
+        return starts
 
     def retry_from_lowest_rate(self, starts: Starts) -> Starts:
         """No start reached a positive rate. Find the best P of any code, and go on from there."""
@@ -150,19 +185,18 @@ class _Run:
         return starts
 
     def _draft_error(self, starts: Starts) -> float:
+        """The model's log P less the draft's, at the best start."""
         program, best = starts.program, starts.best.take(int(starts.scores().argmin()))
         if not np.isfinite(program.score(best.value)):
             return 0.0
         self.progress("Confirming", 1.0)
-        exact = facts_of(program.ensemble(best.x), self.model, program.problem.n, program.problem.epsilon)[
-            "logs"
-        ][0]
-        return 0.0 if exact < -700 else abs(float(exact - min(best.value[LOG_P], 0.0)))
+        e, problem = checked_any(program.ensemble(best.x)), program.problem
+        exact = facts_of(e, self.model, problem.n, problem.epsilon)["logs"][0]
+        return 0.0 if exact < -700 else float(exact - min(best.value[LOG_P], 0.0))
 
 
-def _result(starts: Starts, model: Model, method: str, seed: int) -> Design:
+def _result(problem: Problem, starts: Starts, model: Model, method: str, seed: int) -> Design:
     program, scores = starts.program, starts.scores()
-    problem = program.problem
     if not np.isfinite(scores).any():
         raise _unmet(problem, np.inf, bool(program.rows.constraints))
     while True:

@@ -1,0 +1,115 @@
+"""The ensemble that a matrix belongs to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.matrices.circulants import find_lift
+from jaxldpc.matrices.code import Code
+
+MAX_BASE_EDGES = 128
+"""A base matrix with more edges is slow to predict for, so its like rows and columns are merged."""
+LEAST_LIFT = 4
+"""With fewer copies of a node, a small matrix would pass for its own protograph."""
+
+
+class Family(NamedTuple):
+    ensemble: MultiEdge
+    origin: str
+    """"circulants", "neighbourhoods" or "degrees"."""
+    circulant: int | None
+    """Z, if the matrix is quasi-cyclic."""
+
+
+def ensemble_of(code: Code) -> MultiEdge:
+    """The ensemble of `family_of`."""
+    return family_of(code).ensemble
+
+
+def family_of(code: Code) -> Family:
+    """The finest description that the model can afford: a base matrix, a smaller protograph, or the degrees.
+
+    Raises:
+        InputError: A bit is in no check, or peeling cannot recover the punctured bits.
+    """
+    matrix = sparse.csr_array(code.matrix, dtype=np.int64)
+    matrix = matrix[np.diff(matrix.indptr) > 0]  # an empty check changes nothing
+    hidden = np.isin(np.arange(matrix.shape[1]), code.punctured)
+    if not matrix.sum(0).all():
+        raise InputError("it has bits of degree 0")
+    lift = find_lift(code)
+    z = lift.z if lift else None
+    if lift and lift.z >= LEAST_LIFT and lift.shifts.size <= MAX_BASE_EDGES:
+        base = lift.base()
+        e = MultiEdge.from_protograph(base[base.any(1)], np.flatnonzero(hidden[:: lift.z]))
+        return Family(e, "circulants", z)
+    if e_merged := _by_neighbourhoods(matrix, hidden):
+        return Family(e_merged, "neighbourhoods", z)
+    return Family(_by_degrees(matrix, hidden), "degrees", z)
+
+
+def _by_neighbourhoods(matrix: sparse.csr_array, hidden: np.ndarray) -> MultiEdge | None:
+    """Colour refinement: the fewest kinds in which like nodes have like neighbours, if those are few."""
+    bits, checks = hidden.astype(int), np.zeros(matrix.shape[0], int)
+    rng = np.random.default_rng(0)
+    while True:
+        before = bits.max() + checks.max()
+        checks = _refined(checks, matrix, bits, rng)
+        bits = _refined(bits, matrix.T, checks, rng)
+        sizes = np.bincount(bits), np.bincount(checks)
+        if max(map(len, sizes)) > MAX_BASE_EDGES or min(map(min, sizes)) < LEAST_LIFT:
+            return None
+        if bits.max() + checks.max() == before:
+            break
+    if len(sizes[0]) == len(sizes[1]) == 1:
+        return None
+    edges = (_members(checks).T @ matrix @ _members(bits)).toarray()
+    punctured = np.unique(bits[hidden])
+    if np.ptp(np.concatenate(sizes)) == 0 and edges.sum() <= MAX_BASE_EDGES * sizes[0][0]:
+        return MultiEdge.from_protograph(edges // sizes[0][0], punctured)
+    rows, columns = np.nonzero(edges)
+    if rows.size > MAX_BASE_EDGES:
+        return None
+    return MultiEdge.from_nodes(
+        [(size, (columns == v) * edges[rows, columns] // size) for v, size in enumerate(sizes[0])],
+        [(size, (rows == c) * edges[rows, columns] // size) for c, size in enumerate(sizes[1])],
+        punctured,
+    )
+
+
+def _refined(
+    colours: np.ndarray, matrix: sparse.sparray, others: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Split each colour by the colours of the neighbours, which a sum of random keys stands for."""
+    own, theirs = (rng.integers(2**40, size=side.max() + 1)[side] for side in (colours, others))
+    return np.unique(own + matrix @ theirs, return_inverse=True)[1]
+
+
+def _members(colours: np.ndarray) -> sparse.csr_array:
+    """Nodes by colours."""
+    return sparse.csr_array((np.ones(colours.size, np.int64), (np.arange(colours.size), colours)))
+
+
+def _by_degrees(matrix: sparse.csr_array, hidden: np.ndarray) -> MultiEdge:
+    """One class, unless bits are punctured or of degree 1. Their places matter, so each sort gets a class."""
+    degree = matrix.sum(0)
+    special = np.where(hidden, 1, np.where(degree == 1, 2, 0))
+    with_chains = np.where((special == 0) & (degree == 2), 3, special)
+    e = _by_sorts(matrix, hidden, with_chains if special.any() else special)
+    return e if len(e.bits) + len(e.checks) <= limits.MAX_KINDS else _by_sorts(matrix, hidden, special)
+
+
+def _by_sorts(matrix: sparse.csr_array, hidden: np.ndarray, sort: np.ndarray) -> MultiEdge:
+    members = _members(np.unique(sort, return_inverse=True)[1])
+    described = np.column_stack([members.toarray() * matrix.sum(0)[:, None], hidden])
+    bits, bit_counts = np.unique(described, axis=0, return_counts=True)
+    checks, check_counts = np.unique((matrix @ members).toarray(), axis=0, return_counts=True)
+    return MultiEdge.from_nodes(
+        zip(bit_counts, bits[:, :-1], strict=True),
+        zip(check_counts, checks, strict=True),
+        np.flatnonzero(bits[:, -1]),
+    )

@@ -1,0 +1,155 @@
+"""The ensembles that an optimiser may choose from, as a vector x ≥ 0 under linear equalities.
+
+A space's `layout` turns coefficients into an ensemble under JAX. It is hashable, and problems with equal
+layouts share their compiled code.
+"""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
+from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.model import inputs
+from jaxldpc.model.erasure import roots
+from jaxldpc.model.erasure.density import gain
+from jaxldpc.model.multi_edge.passage import gains
+from jaxldpc.model.multi_edge.sides import Sides
+
+NEGLIGIBLE = 1e-12
+"""A smaller coefficient is rounding error."""
+_GAIN_SHARES = np.linspace(0.1, 0.9, 12) ** 2
+_EDGES_A_UNIT = 4.0
+"""A multi-edge coefficient counts edges, in units that make each side's add up to about 1."""
+_PROJECTIONS = 60
+
+
+@dataclass(frozen=True)
+class PairLayout:
+    """lam and rho end to end."""
+
+    var_degree: int
+    check_degree: int
+
+    def ensemble(self, coefficients: Array) -> Ensemble:
+        return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
+
+    def gains(self, e: Ensemble) -> Array:
+        """1/ε at some of density evolution's fixed points."""
+        return gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0]
+
+
+@dataclass(frozen=True)
+class MultiEdgeLayout:
+    """The counts of the bits and of the checks, end to end."""
+
+    kinds: Kinds
+
+    def ensemble(self, coefficients: Array) -> MultiEdge:
+        """No count is quite 0, so that a class that has emptied keeps its slopes."""
+        return MultiEdge(*jnp.split(coefficients + NEGLIGIBLE, [len(self.kinds.bits)]), {self.kinds: None})
+
+    def gains(self, e: MultiEdge) -> Array:
+        s = Sides.of(e)
+        return gains(s, s.columns * _GAIN_SHARES)[0]
+
+
+class Space:
+    """``sides``·x is constant and x ≤ ``upper``. The layout's coefficients at ``columns`` are ``unit``·x."""
+
+    layout: PairLayout | MultiEdgeLayout
+    size: int
+    columns: np.ndarray
+    unit: np.ndarray
+    sides: np.ndarray
+    upper: np.ndarray
+
+    def dense(self, x: np.ndarray) -> np.ndarray:
+        """The layout's coefficients, with zeros at those not allowed."""
+        coefficients = np.zeros((*x.shape[:-1], self.size))
+        coefficients[..., self.columns] = x * self.unit
+        return coefficients
+
+    def ensemble(self, x: np.ndarray) -> Ensemble | MultiEdge:
+        raise NotImplementedError
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        """Rescale the coefficients that are in use until they meet the equalities."""
+        raise NotImplementedError
+
+    def random_starts(self, count: int, seed: int) -> np.ndarray:
+        """Uniform coefficients, normalised. More starts extend the list and leave its head as it was."""
+        return self._start(np.random.default_rng(seed).uniform(1e-6, 1, size=(count, self.columns.size)))
+
+    def _start(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class PairSpace(Space):
+    """The fractions of edges at the degrees allowed, on two simplices."""
+
+    layout: PairLayout
+
+    def __init__(self, problem: Problem) -> None:
+        top = problem.var_degrees[-1]
+        self.layout = PairLayout(top, problem.check_degrees[-1])
+        self.size = top + problem.check_degrees[-1]
+        variables = np.array([d for d in problem.var_degrees if d > 2 or problem.max_lambda2 != 0])
+        self.columns = np.concatenate([variables, top + np.array(problem.check_degrees)]) - 1
+        self.unit = np.ones(self.columns.size)
+        self.sides = np.stack([self.columns < top, self.columns >= top]).astype(float)
+        self.upper = np.where(self.columns == 1, problem.max_lambda2 or 1.0, 1.0)
+
+    def ensemble(self, x: np.ndarray) -> Ensemble:
+        return Ensemble(*np.split(self.dense(x), [self.layout.var_degree], axis=-1))
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        x = np.clip(np.where(x < NEGLIGIBLE, 0.0, x), 0.0, self.upper)
+        free = np.where((x == self.upper) & (self.upper < 1), 0.0, x)
+        share = (1 - (x - free) @ self.sides.T) / (free @ self.sides.T)
+        return np.minimum(x - free + free * (share @ self.sides), self.upper)
+
+    def _start(self, x: np.ndarray) -> np.ndarray:
+        return self.tidy(x / (x @ self.sides.T @ self.sides))
+
+
+class MultiEdgeSpace(Space):
+    """The edges on each kind of node, with one sent bit in all and with each class's two sides equal."""
+
+    layout: MultiEdgeLayout
+
+    def __init__(self, kinds: Kinds) -> None:
+        self.layout = MultiEdgeLayout(kinds)
+        sockets = np.vstack([kinds.bit_degrees, -kinds.check_degrees])
+        self.size = len(sockets)
+        self.columns = np.arange(self.size)
+        self.unit = _EDGES_A_UNIT / np.abs(sockets).sum(1)
+        sent = np.pad(kinds.sent, (0, len(kinds.checks)))
+        self.sides = np.vstack([sent, sockets.T]) * self.unit
+        self.upper = np.full(self.size, np.inf)
+
+    def ensemble(self, x: np.ndarray) -> MultiEdge:
+        kinds = self.layout.kinds
+        return MultiEdge(*np.split(self.dense(x), [len(kinds.bits)], axis=-1), {kinds: None})
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        """Newton's method for the nearest point in relative entropy, which keeps zeros and signs."""
+        x, wanted = np.where(x < NEGLIGIBLE, 0.0, x), np.eye(len(self.sides))[0]
+        for _ in range(_PROJECTIONS):
+            miss = wanted - x @ self.sides.T
+            if not np.abs(miss).max() > 1e-14:
+                break
+            curvature = (self.sides * x[..., None, :]) @ self.sides.T
+            prices = np.einsum("...ij,...j->...i", np.linalg.pinv(curvature, hermitian=True), miss)
+            x = x * np.exp(np.clip(prices @ self.sides, -1, 1))
+        return np.where(x < NEGLIGIBLE, 0.0, x)
+
+    def _start(self, x: np.ndarray) -> np.ndarray:
+        """Few bits are punctured at first, so that peeling can recover them."""
+        kinds = self.layout.kinds
+        x[:, kinds.punctured] /= max(len(kinds.punctured), 1)
+        bits, checks = np.split(x, [len(kinds.bits)], axis=1)
+        return self.tidy(np.hstack([side / side.sum(1, keepdims=True) for side in (bits, checks)]))
