@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxldpc.model import linear
+
 TOLERANCE = 1e-7
 """On the last step, which leaves an error of about its square."""
 MAX_STEPS = 40
@@ -49,8 +51,8 @@ def settle(f: System, start: Array, free: int, upper: Array | np.ndarray | float
 
         return jax.lax.while_loop(going, step, (start, jnp.ones(()), jnp.zeros(())))[:2]
 
-    def divide(linear: System, y: Array) -> Array:
-        return _solve(jax.jacfwd(linear)(jnp.zeros(y.shape)), y)
+    def divide(tangent: System, y: Array) -> Array:
+        return _solve(jax.jacfwd(tangent)(jnp.zeros(y.shape)), y)
 
     root, last_step = jax.lax.custom_root(f, jax.lax.stop_gradient(start), solve, divide, has_aux=True)
     return Root(root, last_step <= TOLERANCE)
@@ -85,4 +87,4 @@ def _high_power(matrix: Array, squarings: int) -> tuple[Array, Array]:
 
 
 def _solve(matrix: Array, y: Array) -> Array:
-    return jnp.linalg.solve(matrix + _RIDGE * np.eye(y.size), y)
+    return linear.solve(matrix + _RIDGE * np.eye(y.size), y)

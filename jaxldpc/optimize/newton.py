@@ -15,18 +15,16 @@ FIRST_LIMIT, LARGEST_LIMIT = 0.02, 0.2
 TOLERANCE = 2e-9
 MAX_STEPS = 60
 DIFFERENCE = 1e-7
-CANDIDATES = 16
+CANDIDATES, DEAR_CANDIDATES = 16, 2
 
 
 def leaders(starts: Starts) -> np.ndarray:
     """The best few starts, less those that have reached the same point as a better one."""
     scores = starts.scores()
     chosen: list[int] = []
+    most = CANDIDATES if starts.program.space.finalists is None else DEAR_CANDIDATES
     for i in np.argsort(scores, kind="stable")[: min(4 * CANDIDATES, np.isfinite(scores).sum())]:
-        if (
-            len(chosen) < CANDIDATES
-            and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all()
-        ):
+        if len(chosen) < most and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all():
             chosen.append(int(i))
     return np.array(chosen, dtype=int)
 

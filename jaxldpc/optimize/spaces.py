@@ -21,7 +21,7 @@ from jaxldpc.model.multi_edge.sides import Sides
 
 NEGLIGIBLE = 1e-12
 """A smaller coefficient is rounding error."""
-_GAIN_SHARES = np.linspace(0.1, 0.9, 12) ** 2
+_GAIN_SHARES = np.linspace(0.1, 0.9, 8) ** 2
 _EDGES_A_UNIT = 4.0
 """A multi-edge coefficient counts edges, in units that make each side's add up to about 1."""
 _PROJECTIONS = 60
@@ -66,6 +66,8 @@ class Space:
     unit: np.ndarray
     sides: np.ndarray
     upper: np.ndarray
+    finalists: int | None = None
+    """Where a step is dear, only this many starts go on after the first steps."""
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """The layout's coefficients, with zeros at those not allowed."""
@@ -120,6 +122,7 @@ class MultiEdgeSpace(Space):
     """The edges on each kind of node, with one sent bit in all and with each class's two sides equal."""
 
     layout: MultiEdgeLayout
+    finalists = 8
 
     def __init__(self, kinds: Kinds) -> None:
         self.layout = MultiEdgeLayout(kinds)

@@ -13,6 +13,8 @@ FIRST_LIMIT, LARGEST_LIMIT, TUNNEL_LIMIT = 0.1, 0.2, 0.03
 GROW, SHRINK, REJECT = 1.5, 0.5, 0.4
 TOLERANCE = 2e-6
 MAX_STEPS = 100
+HEAT_STEPS = 25
+"""After these, a space with finalists keeps only its best starts."""
 STACK = 512
 """Starts in one LP. The solver's time grows faster than the stack."""
 TUNNELS = 2
@@ -40,10 +42,20 @@ class TrustRegion:
         for step in range(MAX_STEPS):
             if not self.running.any():
                 break
+            if step == HEAT_STEPS:
+                self._keep_finalists()
             running = np.flatnonzero(self.running)
             for stack in np.array_split(running, -(-running.size // STACK)):
                 self._step(stack)
             report(self.running.size - self.running.sum() * (1 - (step + 1) / MAX_STEPS))
+
+    def _keep_finalists(self) -> None:
+        """By the objective where they stand, since most are still just outside the requirement."""
+        program, value = self.program, self.starts.point.value
+        cost = program.sign[program.objective] * value[:, program.objective]
+        behind = (self.phase != LP1) if program.objective == RATE else (self.phase == PLATEAU)
+        order = np.lexsort([cost, behind, ~self.running])
+        self.running[order[program.space.finalists or order.size :]] = False
 
     def _step(self, i: np.ndarray) -> None:
         program, starts = self.program, self.starts

@@ -25,6 +25,7 @@ from jaxldpc.model.passage import (
 from jaxldpc.model.series import logarithm
 
 NODES, CELLS = 64, 48
+DRAFT_NODES, DRAFT_CELLS = 32, 20
 _EVEN_BITS = 9.0
 """Nodes are evenly spread in √s below this size, and in log s above it."""
 _SMALLEST_SIZE = 0.5
@@ -37,10 +38,10 @@ def log_parts(
 ) -> tuple[Array, Array]:
     """The logarithms of the waterfall, and of the floor, which has the failures of these ``sizes``.
 
-    Without ``exact``, the saddle point stands in for the smallest sizes too.
+    Without ``exact`` it is a draft: the path has fewer nodes, and stands in for the smallest sizes too.
     """
     s = Sides.of(e)
-    path, widths = _path(s, n, epsilon)
+    path, widths = _path(s, n, epsilon, *((NODES, CELLS) if exact else (DRAFT_NODES, DRAFT_CELLS)))
     size = n * path.nu
     listed = patterns(e.kinds, sizes[-1] if exact else 0)
 
@@ -82,7 +83,7 @@ def gains(s: Sides, nu: Array) -> tuple[Array, Array]:
     return 1 / jnp.where(hopeless, _WORST_EPSILON, jnp.clip(fixed.epsilon, 1e-6, _WORST_EPSILON)), fixed.x
 
 
-def _path(s: Sides, n: Array, epsilon: Array) -> tuple[Path, Array]:
+def _path(s: Sides, n: Array, epsilon: Array, nodes: int, cells: int) -> tuple[Path, Array]:
     """The path, from past all that the channel erases down to a bit, and each node's width in bits."""
     epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
     high = jnp.sqrt(s.columns - 0.75 * (1 - epsilon))
@@ -91,10 +92,10 @@ def _path(s: Sides, n: Array, epsilon: Array) -> tuple[Path, Array]:
     def along(t: Array | np.ndarray) -> Array:
         return ((high + offset) * ((low + offset) / (high + offset)) ** t - offset) ** 2
 
-    cells = along(middles(CELLS))
-    f, x = gains(s, cells)
-    nu, widths = crowded_nodes(along, f, n, epsilon, NODES)
-    nearest = jnp.abs(jnp.log(nu[:, None] / cells)).argmin(1)
+    sampled = along(middles(cells))
+    f, x = gains(s, sampled)
+    nu, widths = crowded_nodes(along, f, n, epsilon, nodes)
+    nearest = jnp.abs(jnp.log(nu[:, None] / sampled)).argmin(1)
     starts = jax.lax.stop_gradient(x[nearest])
     at = jax.vmap(lambda nu, x: stall(s, n, epsilon, nu, x))(nu, starts)
     return follow(at, widths, n), n * widths

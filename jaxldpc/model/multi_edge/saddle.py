@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxldpc.model.linear import log_determinant
 from jaxldpc.model.multi_edge.sides import Sides, log
 from jaxldpc.model.passage import Stall, finite_size
 from jaxldpc.model.solvers import perron_vector, settle, value_and_jacobian
@@ -179,4 +180,4 @@ def _connected(s: Sides, t: Tilted, log_u: Array, margin: Array) -> Array:
 
 def _determinant(matrix: Array) -> Array:
     """Its size, kept from 0 and from infinity."""
-    return jnp.exp(jnp.clip(jnp.linalg.slogdet(matrix)[1], -100.0, 100.0))
+    return jnp.exp(jnp.clip(log_determinant(matrix), -100.0, 100.0))
