@@ -50,7 +50,8 @@ class MultiEdgeLayout:
 
     def ensemble(self, coefficients: Array) -> MultiEdge:
         """No count is quite 0, so that a class that has emptied keeps its slopes."""
-        return MultiEdge(*jnp.split(coefficients + NEGLIGIBLE, [len(self.kinds.bits)]), {self.kinds: None})
+        bits, checks = jnp.split(coefficients + NEGLIGIBLE, [len(self.kinds.bits)])
+        return MultiEdge(bits, checks, {self.kinds: None})
 
     def gains(self, e: MultiEdge) -> Array:
         s = Sides.of(e)
@@ -136,7 +137,8 @@ class MultiEdgeSpace(Space):
 
     def ensemble(self, x: np.ndarray) -> MultiEdge:
         kinds = self.layout.kinds
-        return MultiEdge(*np.split(self.dense(x), [len(kinds.bits)], axis=-1), {kinds: None})
+        bits, checks = np.split(self.dense(x), [len(kinds.bits)], axis=-1)
+        return MultiEdge(bits, checks, {kinds: None})
 
     def tidy(self, x: np.ndarray) -> np.ndarray:
         """Newton's method for the nearest point in relative entropy, which keeps zeros and signs."""

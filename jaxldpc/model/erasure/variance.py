@@ -13,7 +13,7 @@ from jaxldpc.ensembles.pair import Ensemble, degrees
 from jaxldpc.model import inputs
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.critical import CAPACITY, check_noise, variable_noise
-from jaxldpc.model.erasure.density import check_erasure, density_evolution, gain
+from jaxldpc.model.erasure.density import check_erasure, evolve, gain
 from jaxldpc.model.series import powers
 
 MAX_ITERATIONS = 300
@@ -75,7 +75,7 @@ def _after(e: Ensemble, iterations: int, epsilon: Array) -> Array:
     An edge's type (a, b) holds the first iterations at which its two messages are known, with ℓ + 1 for
     "not yet". Types form a Markov chain along a path, and no path of over 2ℓ + 1 bits contributes.
     """
-    x, y = density_evolution(e, epsilon, iterations)
+    x, y = evolve(e, epsilon, iterations)
     size = iterations + 2
     # A bit sends the least b of its other edges, or 0 if it was received.
     bits = _Node(e.lam, epsilon * powers(y, e.lam.size))

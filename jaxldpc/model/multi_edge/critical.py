@@ -1,5 +1,7 @@
 """Critical points, their scaling parameters α and β, and the threshold."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -29,7 +31,7 @@ def unsorted_points(s: Sides, fixed: density.FixedPoint, capacity: int = CAPACIT
     index, valid, overflow = first_true(lowest & (fixed.x[1:-1].max(1) < density.HIGHEST_X), capacity)
     x = jnp.where(valid[:, None], fixed.x[index + 1], _HARMLESS_X)
     epsilon = jnp.where(valid, epsilon[index + 1], _HARMLESS_X)
-    return CriticalPoints(*jax.vmap(lambda *near: _point(s, *near))(x, epsilon, valid), overflow)
+    return CriticalPoints._make([*jax.vmap(partial(_point, s))(x, epsilon, valid), overflow])
 
 
 def threshold_of(s: Sides, fixed: density.FixedPoint, points: CriticalPoints) -> Array:

@@ -41,12 +41,15 @@ def log_parts(
     Without ``exact`` it is a draft: the path has fewer nodes, and stands in for the smallest sizes too.
     """
     s = Sides.of(e)
-    path, widths = _path(s, n, epsilon, *((NODES, CELLS) if exact else (DRAFT_NODES, DRAFT_CELLS)))
+    grid = (_SMALLEST_SIZE, NODES, CELLS) if exact else (sizes[0] - 0.5, DRAFT_NODES, DRAFT_CELLS)
+    path, widths = _path(s, n, epsilon, *grid)
     size = n * path.nu
     listed = patterns(e.kinds, sizes[-1] if exact else 0)
 
     def from_size(least: float) -> Array:
         """The share of each node's cell that lies at this whole size or above."""
+        if least - 0.5 <= grid[0]:
+            return jnp.ones_like(size)
         return smoothstep(0.5 + (size - least + 0.5) / (1.5 * widths))
 
     weight = 1.0 if metric == "block" else path.nu / s.columns
@@ -83,11 +86,11 @@ def gains(s: Sides, nu: Array) -> tuple[Array, Array]:
     return 1 / jnp.where(hopeless, _WORST_EPSILON, jnp.clip(fixed.epsilon, 1e-6, _WORST_EPSILON)), fixed.x
 
 
-def _path(s: Sides, n: Array, epsilon: Array, nodes: int, cells: int) -> tuple[Path, Array]:
-    """The path, from past all that the channel erases down to a bit, and each node's width in bits."""
+def _path(s: Sides, n: Array, epsilon: Array, smallest: float, nodes: int, cells: int) -> tuple[Path, Array]:
+    """The path, from past all that the channel erases down to ``smallest`` bits, and each node's width."""
     epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
     high = jnp.sqrt(s.columns - 0.75 * (1 - epsilon))
-    low, offset = jnp.sqrt(_SMALLEST_SIZE / n), jnp.sqrt(_EVEN_BITS / n)
+    low, offset = jnp.sqrt(smallest / n), jnp.sqrt(_EVEN_BITS / n)
 
     def along(t: Array | np.ndarray) -> Array:
         return ((high + offset) * ((low + offset) / (high + offset)) ** t - offset) ** 2

@@ -118,7 +118,7 @@ def branching(s: Sides, t: Tilted) -> Branching:
     spread = through_checks @ (w * worth**2) - h**2
     squares = s.bits.mean(t.reached * (s.bits.others @ spread + (s.bits.others @ h) ** 2))
     noise = flow @ (t.z_edge * squares / w - (g * worth) ** 2)
-    deflated = np.eye(s.classes) - matrix + g * jnp.outer(h, left) / (left @ h + 1e-300)
+    deflated = jnp.eye(s.classes) - matrix + g * jnp.outer(h, left) / (left @ h + 1e-300)
     return Branching(g, noise, h, w * worth, _determinant(deflated))
 
 
@@ -126,7 +126,8 @@ def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     """The saddle at one size, found from the fixed point ``x`` of that size. It is differentiable."""
 
     def at(z: Array) -> Tilted:
-        return tilted(s, epsilon, *jnp.split(jnp.exp(z[:-1]), 2), z[-1])
+        p, r = jnp.split(jnp.exp(z[:-1]), 2)
+        return tilted(s, epsilon, p, r, z[-1])
 
     def equations(z: Array) -> Array:
         t = at(z)
@@ -174,7 +175,7 @@ def _connected(s: Sides, t: Tilted, log_u: Array, margin: Array) -> Array:
         return jnp.ones(())
     through_bits = t.z_edge[:, None] * s.bits.slopes(t.inside * of_degree_2) * jnp.exp(-log(t.z))
     cycles = _through_checks(s, t) @ through_bits / (1 + margin)
-    inside, outside = (_determinant(np.eye(s.classes) - g1) for g1 in (cycles, cycles * jnp.exp(-log_u)))
+    inside, outside = (_determinant(jnp.eye(s.classes) - g1) for g1 in (cycles, cycles * jnp.exp(-log_u)))
     return jnp.sqrt(inside / outside)
 
 
