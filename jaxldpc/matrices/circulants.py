@@ -10,7 +10,7 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.native.kernel import kernel
+from jaxldpc.native.kernel import kernel, mix
 
 
 class Lift(NamedTuple):
@@ -25,12 +25,6 @@ class Lift(NamedTuple):
     shape: tuple[int, int]
     """Of the base, in blocks."""
     z: int
-
-    @classmethod
-    def from_table(cls, table: np.ndarray, z: int) -> "Lift":
-        """From a base matrix: one shift a block, reduced modulo z, and a negative entry for a zero block."""
-        rows, columns = np.nonzero(table >= 0)
-        return cls(rows, columns, table[rows, columns] % z, (table.shape[0], table.shape[1]), z)
 
     def matrix(self) -> sparse.csr_array:
         z, (height, width) = self.z, self.shape
@@ -62,16 +56,22 @@ def find_lift(code: Code) -> Lift | None:
 
 def lifts_of(code: Code) -> Iterator[Lift]:
     """Every way to see the matrix as blocks that are sums of circulants, from the largest z down to 2."""
+    sizes = divisors(math.gcd(*code.matrix.shape, code.matrix.nnz, len(code.punctured)))
+    lifts = (lift_at(code, z) for z in reversed(sizes[1:]))
+    return (lift for lift in lifts if lift)
+
+
+def lift_at(code: Code, z: int) -> Lift | None:
+    """The matrix in blocks of size z, if each is a sum of circulants and the puncturing is whole blocks."""
     matrix = sparse.csr_array(code.matrix)
     height, width = matrix.shape
-    hidden = np.zeros(width, bool)
-    hidden[list(code.punctured)] = True
-    for z in divisors(math.gcd(height, width, matrix.nnz, len(code.punctured)))[:0:-1]:
-        whole_columns = (hidden.reshape(-1, z) == hidden[::z, None]).all()
-        if whole_columns and _is_cyclic(matrix.indptr.astype(np.int64), matrix.indices, width, z):
-            first_rows = matrix[::z].tocoo()
-            rows, bits = (index.astype(np.int64) for index in first_rows.coords)
-            yield Lift(rows, bits // z, bits % z, (height // z, width // z), z)
+    if height % z or width % z:
+        return None
+    hidden = np.bincount(np.array(code.punctured, np.int64) // z)
+    if (hidden % z).any() or not _is_cyclic(matrix.indptr.astype(np.int64), matrix.indices, width, z):
+        return None
+    rows, bits = (index.astype(np.int64) for index in matrix[::z].tocoo().coords)
+    return Lift(rows, bits // z, bits % z, (height // z, width // z), z)
 
 
 def divisors(number: int) -> list[int]:
@@ -80,10 +80,48 @@ def divisors(number: int) -> list[int]:
     return sorted({*small, *(number // d for d in small)})
 
 
+def symmetry(code: Code) -> int:
+    """The z of `find_lift`, or 1."""
+    lift = find_lift(code)
+    return lift.z if lift else 1
+
+
 def rotations(sets: np.ndarray, z: int, steps: np.ndarray) -> np.ndarray:
     """Each padded set of bits, moved round its blocks by its own number of ``steps``."""
     moved = sets - sets % z + (sets + steps[:, None]) % z
     return np.where(sets < 0, -1, moved).astype(sets.dtype)
+
+
+@kernel
+def orbits(sets: np.ndarray, z: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each padded set, the rotation that stands for all of them, and how many different ones there are.
+
+    It is the one of least hash, among those that hold the first bit of the set's first block.
+    """
+    chosen, periods = sets.copy(), np.empty(len(sets), np.int64)
+    for i in range(len(sets)):
+        size, block = 0, sets[i, 0] // z
+        while size < sets.shape[1] and sets[i, size] >= 0:
+            size, block = size + 1, min(block, sets[i, size] // z)
+        least, best, ties = ~np.uint64(0), 0, 0
+        for j in range(size):
+            if sets[i, j] // z != block:
+                continue
+            step, total = z - sets[i, j] % z, np.uint64(0)
+            for k in range(size):
+                total += mix(np.uint64(_rotated(sets[i, k], step, z) + 1))
+            if total < least:
+                least, best, ties = total, step, 0
+            ties += total == least
+        for k in range(size):
+            chosen[i, k] = _rotated(sets[i, k], best, z)
+        periods[i] = z // ties
+    return chosen, periods
+
+
+@kernel
+def _rotated(v: int, step: int, z: int) -> int:
+    return v - v % z + (v + step) % z
 
 
 @kernel
@@ -99,6 +137,6 @@ def _is_cyclic(start: np.ndarray, bits: np.ndarray, n: int, z: int) -> bool:
                 return False
             for p in range(start[row], start[row + 1]):
                 v = bits[p]
-                if owner[v - v % z + (v - k) % z] != first:
+                if owner[_rotated(np.int64(v), z - k, z)] != first:
                     return False
     return True

@@ -1,107 +1,192 @@
-"""Elimination over GF(2)."""
+"""The rank over GF(2).
 
-import heapq
+Peeling makes most checks triangular. The g that are left, with the pivots eliminated, are a dense matrix of
+g rows and nearly n columns, which is never stored. Its columns are folded at random into a few more than g,
+and those are eliminated. Any dependency that this shows is then tried on the unfolded matrix, so the rank
+is exact.
+"""
+
+import itertools
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxldpc.matrices import echelon
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.native.kernel import kernel
-from jaxldpc.native.lanes import lowest_bit
+from jaxldpc.native.kernel import below, kernel, stream
+from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, any_lane, load, splat, store
 
 MAX_RANK_BYTES = 2**31
 RANK_SECONDS = 60.0
 """The time that a rank gets in a command with no time limit of its own."""
 _WORDS_A_SLICE = 10**8
 """The XORs between two looks at the clock, which is also when Ctrl-C is heard."""
+_FOLDS = 3
+_SPARE_SHARE, _SPARE = 0.125, 64
+"""Folding each column into three others keeps the rank almost surely, once there are 9% to spare."""
+_SAMPLE = 3
+"""The first attempt takes only this many columns for each that it folds them into."""
+
+
+class _Columns(NamedTuple):
+    """Bits and their checks. The checks that were set aside are numbered first, and then the pivots'."""
+
+    start: np.ndarray
+    checks: np.ndarray
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class _Clock:
+    def __init__(self, deadline: float) -> None:
+        self.deadline, self.words = deadline, 0
+
+    def spend(self, words: int) -> None:
+        self.words += words
+        if self.words > _WORDS_A_SLICE and time.monotonic() > self.deadline:
+            raise _OutOfTimeError
 
 
 def rank(graph: Graph, deadline: float = math.inf) -> int | None:
     """The rank, or None if it needs over `MAX_RANK_BYTES`, or the monotonic clock passes ``deadline``.
 
-    Peeling makes most checks triangular, and dense elimination handles the few that are left. A rank that
-    takes only a moment is found even past the deadline.
+    A rank that takes only a moment is found even past the deadline.
     """
     pivots, rest = _triangulate(graph)
-    words = -(-rest.size // 64)
-    if not words:
+    if not rest.size:
         return len(pivots)
-    if 8 * words * (graph.n + rest.size) > MAX_RANK_BYTES:
+    most = min(rest.size, graph.n - len(pivots))
+    shape = int(most * (1 + _SPARE_SHARE)) + _SPARE, -(-rest.size // LANES) * WORDS
+    if 8 * math.prod(shape) > MAX_RANK_BYTES:
         return None
-    columns = np.zeros((graph.n, words), np.uint64)
-    _substitute(graph, pivots, rest, columns)
-    order = np.random.default_rng(0).permutation(graph.n)  # mixed columns reach full rank soonest
-    basis, found = np.full(rest.size, -1), 0
-    step = 1 + _WORDS_A_SLICE // (words * rest.size)
-    for first in range(0, graph.n, step):
-        if first and time.monotonic() > deadline:
-            return None
-        found = _extend(columns, order[first : first + step], basis, found)
-        if found == rest.size:
+    try:
+        return len(pivots) + _core_rank(graph, pivots, rest, np.zeros(shape, np.uint64), _Clock(deadline))
+    except _OutOfTimeError:
+        return None
+
+
+def _core_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, folded: np.ndarray, clock: _Clock) -> int:
+    """Each row of ``folded`` takes a sum of columns, with a bit for each check of ``rest``."""
+    places = np.empty(graph.check_start.size - 1, np.uint32)
+    places[np.append(rest, pivots[:, 0])] = np.arange(rest.size + len(pivots))
+    others = np.random.default_rng(0).permutation(np.delete(np.arange(graph.n), pivots[:, 1]))
+    triangle, all_columns = _columns(graph, pivots[:, 1], places), _columns(graph, others, places)
+    sums, stripe = aligned_rows(rest.size + len(pivots)), aligned_rows(len(folded))
+
+    def fold(columns: _Columns, attempt: int) -> bool:
+        clock.spend(WORDS * graph.bits.size)
+        _substitute(triangle, sums)
+        return _fold(columns, sums, stream(attempt), stripe)
+
+    def is_dependency(checks: np.ndarray, leads: np.ndarray) -> bool:
+        _one_in_each_lane(sums, checks)
+        clock.spend(WORDS * leads.size**2 // 4)
+        echelon.complete_null_vectors(folded, leads, sums)
+        return not fold(all_columns, 0)
+
+    some_columns = all_columns._replace(start=all_columns.start[: _SAMPLE * len(folded)])
+    for attempt in itertools.count():
+        for first in range(0, rest.size, LANES):
+            _one_in_each_lane(sums, np.arange(first, min(first + LANES, rest.size)))
+            fold(all_columns if attempt else some_columns, attempt)
+            folded[:, first // 64 : first // 64 + WORDS] = stripe
+        leads = echelon.reduce(folded, rest.size, _WORDS_A_SLICE, clock.spend)
+        free = np.setdiff1d(np.arange(rest.size), leads)
+        if all(is_dependency(free[first : first + LANES], leads) for first in range(0, free.size, LANES)):
             break
-    return len(pivots) + found
+    return leads.size
+
+
+def _columns(graph: Graph, bits: np.ndarray, places: np.ndarray) -> _Columns:
+    degrees = graph.bit_degrees()[bits]
+    start = np.append(0, np.cumsum(degrees))
+    sockets = np.repeat(graph.bit_start[bits] - start[:-1], degrees) + np.arange(start[-1])
+    return _Columns(start.astype(np.uint32), places[graph.checks[sockets]])
+
+
+def _one_in_each_lane(sums: np.ndarray, checks: np.ndarray) -> None:
+    lanes = np.arange(checks.size, dtype=np.uint64)
+    sums[:] = 0
+    sums[checks, lanes // 64] = np.uint64(1) << lanes % 64
 
 
 @kernel
 def _triangulate(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """Take the check with the fewest unsettled bits, settle them, and make the last one its pivot."""
-    m = graph.check_start.size - 1
-    left = (graph.check_start[1:] - graph.check_start[:-1]).astype(np.int64)
-    settled, taken = np.zeros(graph.bit_start.size, np.bool_), np.zeros(m, np.bool_)
-    pivots, rest = np.empty((m, 2), np.int64), np.empty(m, np.int64)
-    found = others = 0
-    heap = [left[c] * m + c for c in range(m)]
-    heapq.heapify(heap)
-    while heap:
-        c = heapq.heappop(heap) % m
-        if taken[c]:
+    """Take the bit with the fewest checks left, make it the pivot of the lightest, and set the others aside.
+
+    Returns the pivots, as check and bit, and the other checks. No pivot is in a later pivot's check.
+    """
+    check_start, bits, bit_start, checks = graph
+    n, m = bit_start.size - 1, check_start.size - 1
+    # A stack of bits for each number of checks left. A bit's old entries stay, and are passed over.
+    left, top = np.empty(n, np.int32), np.full(m + 2, -1, np.int32)
+    entry, under = np.empty(n + bits.size, np.int32), np.empty(n + bits.size, np.int32)
+    for v in range(n):
+        left[v] = bit_start[v + 1] - bit_start[v]
+        entry[v], under[v], top[left[v]] = v, top[left[v]], v
+    taken, pivots, rest = np.zeros(m, np.bool_), np.empty((m, 2), np.int64), np.empty(m, np.int64)
+    entries, fewest, found, others = n, 1, 0, 0
+    while fewest <= m:
+        if top[fewest] < 0:
+            fewest += 1
             continue
-        taken[c], pivot = True, -1
-        for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
-            if not settled[v]:
-                settled[v], pivot = True, int(np.int64(v))
-                for d in graph.checks[graph.bit_start[v] : graph.bit_start[v + 1]]:
-                    left[d] -= 1
-                    if not taken[d]:
-                        heapq.heappush(heap, left[d] * m + d)
-        if pivot < 0:
-            rest[others], others = c, others + 1
-        else:
-            pivots[found, 0], pivots[found, 1], found = c, pivot, found + 1
+        v, top[fewest] = entry[top[fewest]], under[top[fewest]]
+        if left[v] != fewest:
+            continue
+        lightest, least = np.int64(-1), np.int64(n + 1)
+        for p in range(bit_start[v], bit_start[v + 1]):
+            c = np.int64(checks[p])
+            degree = np.int64(check_start[c + 1] - check_start[c])
+            if not taken[c] and degree < least:
+                lightest, least = c, degree
+        pivots[found, 0], pivots[found, 1], found = lightest, v, found + 1
+        for p in range(bit_start[v], bit_start[v + 1]):
+            c = np.int64(checks[p])
+            if taken[c]:
+                continue
+            taken[c] = True
+            if c != lightest:
+                rest[others], others = c, others + 1
+            for q in range(check_start[c], check_start[c + 1]):
+                u = bits[q]
+                left[u] -= 1
+                entry[entries], under[entries], top[left[u]] = u, top[left[u]], entries
+                entries += 1
+        fewest = 1
     return pivots[:found], rest[:others]
 
 
 @kernel
-def _substitute(graph: Graph, pivots: np.ndarray, rest: np.ndarray, columns: np.ndarray) -> None:
-    """Fill in the remaining checks with the pivots eliminated. A column is a packed vector."""
-    for i, c in enumerate(rest):
-        for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
-            columns[v, i >> 6] ^= np.uint64(1) << np.uint64(i & 63)
-    for i in range(len(pivots) - 1, -1, -1):
-        c, holders = pivots[i, 0], columns[pivots[i, 1]].copy()
-        for v in graph.bits[graph.check_start[c] : graph.check_start[c + 1]]:
-            _add(columns[v], holders)
+def _substitute(triangle: _Columns, sums: np.ndarray) -> None:
+    """Each lane of ``sums`` picks some checks of the rest. Add the pivots' checks that cancel every pivot."""
+    start, checks = triangle
+    first = len(sums) - (start.size - 1)
+    for i in range(start.size - 1):
+        lanes = splat(0)
+        store(sums, first + i, lanes)
+        for p in range(start[i], start[i + 1]):
+            lanes ^= load(sums, checks[p])
+        store(sums, first + i, lanes)
 
 
 @kernel
-def _extend(columns: np.ndarray, order: np.ndarray, basis: np.ndarray, found: int) -> int:
-    """Add these columns to a basis of ``found`` vectors, listed by leading bit, and return its new size."""
-    for v in order:
-        w = 0
-        while w < columns.shape[1] and found < basis.size:
-            if not columns[v, w]:
-                w += 1
-                continue
-            lead = 64 * w + lowest_bit(columns[v, w])
-            if basis[lead] < 0:
-                basis[lead], found = v, found + 1
-                break
-            _add(columns[v, w:], columns[basis[lead], w:])
+def _fold(columns: _Columns, sums: np.ndarray, key: np.uint64, folded: np.ndarray) -> bool:
+    """Add each column of the sums to a few random rows of ``folded``. Returns whether any is not zero."""
+    start, checks = columns
+    for i in range(len(folded)):
+        store(folded, i, splat(0))
+    found = False
+    for v in range(start.size - 1):
+        lanes = splat(0)
+        for p in range(start[v], start[v + 1]):
+            lanes ^= load(sums, checks[p])
+        if any_lane(lanes):
+            found = True
+            for k in range(_FOLDS):
+                i = below(key, _FOLDS * v + k, len(folded))
+                store(folded, i, load(folded, i) ^ lanes)
     return found
-
-
-@kernel
-def _add(target: np.ndarray, other: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] ^= other[i]

@@ -2,6 +2,9 @@
 
 A check that the growing set touches once is open, and one of its other bits must join. The search branches
 on the open check with the fewest candidates, and bars each candidate from the branches after its own.
+
+In a quasi-cyclic graph every set has a rotation that holds the first bit of its first block column. So the
+search starts from that bit alone, and then bars the whole block column.
 """
 
 import threading
@@ -12,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxldpc.matrices.circulants import orbits, rotations
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.sets import shrink
+from jaxldpc.matrices.sets import distinct, shrink
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.workers import in_order
 
@@ -31,17 +35,39 @@ class Found(NamedTuple):
     complete: bool
 
 
-def all_sets(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf) -> Found:
-    """All minimal stopping sets of at most ``size`` bits, unless the deadline or `MAX_SETS` comes first."""
-    order = np.argsort(-graph.bit_degrees(), kind="stable")  # high degrees die fast, and are then barred
-    ends = np.linspace(0, graph.n, (_TASKS if threads > 1 or deadline < np.inf else 1) + 1).astype(int)
-    return _run(graph, order, list(pairwise(ends)), size, MAX_SETS, threads, deadline)
+def all_sets(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf, z: int = 1) -> Found:
+    """All minimal stopping sets of at most ``size`` bits, unless the deadline or `MAX_SETS` comes first.
+
+    A quasi-cyclic graph may give its ``z``, which saves time and changes nothing else.
+    """
+    found = all_orbits(graph, size, threads, deadline, z)
+    if z == 1:
+        return found
+    periods = orbits(found.sets, z)[1]
+    if periods.sum() > MAX_SETS:
+        return found._replace(complete=False)
+    steps = np.arange(periods.sum()) - np.repeat(np.cumsum(periods) - periods, periods)
+    return found._replace(sets=rotations(np.repeat(found.sets, periods, axis=0), z, steps))
+
+
+def all_orbits(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf, z: int = 1) -> Found:
+    """As `all_sets`, with one set for all its rotations."""
+    order = z * np.argsort(-graph.bit_degrees()[::z], kind="stable")  # high degrees die fast, and are barred
+    tasks = min(_TASKS, order.size) if threads > 1 or deadline < np.inf else 1
+    ends = np.linspace(0, order.size, tasks + 1).astype(int)
+    found = _run(graph, order, list(pairwise(ends)), size, MAX_SETS, threads, deadline, z)
+    return found if z == 1 else found._replace(sets=one_of_each_orbit(found.sets, z))
+
+
+def one_of_each_orbit(sets: np.ndarray, z: int) -> np.ndarray:
+    chosen = orbits(sets, z)[0]
+    return chosen[distinct(chosen)]
 
 
 def sets_through(graph: Graph, bits: list[int], size: int, most: int, deadline: float) -> Found:
     """The minimal stopping sets that hold any of ``bits``. It gives up past ``most`` of them."""
     order, rows = np.array(bits, np.int64), np.empty((most + 1, size), np.int32)
-    count, nodes, complete = _search(graph, order, 0, len(bits), size, rows, np.zeros(1, np.int64), _QUICK)
+    count, nodes, complete = _search(graph, order, 0, len(bits), 1, size, rows, np.zeros(1, np.int64), _QUICK)
     if complete or count > most:
         return Found(rows[:count], nodes, complete)
     return _run(graph, order, [(0, len(bits))], size, most, 1, deadline)
@@ -55,13 +81,14 @@ def _run(
     most: int,
     threads: int,
     deadline: float,
+    z: int = 1,
 ) -> Found:
     stop = np.zeros(1, np.int64)
     timer = threading.Timer(min(deadline - time.monotonic(), 1e8), stop.fill, [1])
 
     def work(task: tuple[int, int]) -> Found:
         rows = np.empty((most + 1, size), np.int32)
-        count, nodes, complete = _search(graph, order, task[0], task[1], size, rows, stop, 2**62)
+        count, nodes, complete = _search(graph, order, task[0], task[1], z, size, rows, stop, 2**62)
         return Found(rows[:count].copy(), nodes, complete)
 
     parts: list[Found] = []
@@ -84,6 +111,7 @@ def _search(
     order: np.ndarray,
     first: int,
     last: int,
+    z: int,
     size: int,
     rows: np.ndarray,
     stop: np.ndarray,
@@ -92,7 +120,8 @@ def _search(
     check_start, bits, bit_start, checks = graph
     n, m = bit_start.size - 1, check_start.size - 1
     barred = np.zeros(n, np.int32)  # 0 if free, else 1 + the depth that barred it
-    barred[order[:first]] = 1
+    for root in order[:first]:
+        _bar(barred, root, z)
     touched, cover = np.zeros(m, np.int32), np.zeros(n, np.int32)  # cover: a bit's open checks
     open_checks, slot, opened = np.zeros(m, np.uint32), np.zeros(m, np.int64), 0
     members, branch, cursor = (
@@ -165,4 +194,11 @@ def _search(
                     for q in range(check_start[c], check_start[c + 1]):
                         if barred[bits[q]] == depth + 1:
                             barred[bits[q]] = 0
+        _bar(barred, root, z)
     return found, nodes, True
+
+
+@kernel
+def _bar(barred: np.ndarray, root: int, z: int) -> None:
+    for v in range(root, root + z):
+        barred[v] = 1

@@ -6,15 +6,16 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel
 
 
-def girth(graph: Graph) -> int | None:
-    """The length of the shortest cycle, or None for a forest."""
+def girth(graph: Graph, z: int = 1) -> int | None:
+    """The length of the shortest cycle, or None for a forest. A quasi-cyclic graph may give its ``z``."""
     start = np.append(graph.bit_start[:-1], graph.check_start + graph.bits.size).astype(np.int64)
-    return int(_girth(start, np.append(graph.checks + graph.n, graph.bits).astype(np.int64), graph.n)) or None
+    neighbours = np.append(graph.checks + graph.n, graph.bits).astype(np.int32)
+    return int(_girth(start, neighbours, graph.n, z)) or None
 
 
 @kernel
-def _girth(start: np.ndarray, neighbours: np.ndarray, roots: int) -> int:
-    """Search breadth-first from each bit, then delete it and whatever that leaves off every cycle."""
+def _girth(start: np.ndarray, neighbours: np.ndarray, n: int, z: int) -> int:
+    """Search breadth-first from every z-th bit, then delete it and whatever that leaves off every cycle."""
     size = start.size - 1
     degree, gone = start[1:] - start[:-1], np.zeros(size, np.bool_)
     mark, depth, parent, queue = (
@@ -24,7 +25,7 @@ def _girth(start: np.ndarray, neighbours: np.ndarray, roots: int) -> int:
         np.zeros(size, np.int64),
     )
     best = size + 2
-    for root in range(roots):
+    for root in range(0, n, z):
         if gone[root]:
             continue
         queue[0], mark[root], depth[root], parent[root] = root, root, 0, -1

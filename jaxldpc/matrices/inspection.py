@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxldpc.ensembles.counts import NodeCounts
 from jaxldpc.matrices import sets as lists
+from jaxldpc.matrices.circulants import symmetry
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.elimination import RANK_SECONDS, rank
 from jaxldpc.matrices.exhaustive import all_sets
@@ -60,7 +61,7 @@ def inspect(code: Code, seconds: float = RANK_SECONDS) -> MatrixFacts:
         rank=found,
         k=k,
         rate=None if k is None else k / (n - len(code.punctured)),
-        girth=girth(graph),
+        girth=girth(graph, symmetry(code)),
         node_counts=graph.counts(),
     )
 
@@ -75,10 +76,11 @@ def small_sets(
 ) -> StoppingSets:
     """Deepen one size at a time, so that a search that runs out of time still has a true answer."""
     graph, deadline = Graph.from_matrix(code.matrix), time.monotonic() + seconds
+    z = symmetry(Code(code.matrix))
     searched, sets = 0, np.zeros((0, 1), np.int32)
     while searched < size:
         progress(f"Stopping sets: size {searched + 1}", searched / size)
-        found = all_sets(graph, searched + 1, threads, deadline)
+        found = all_sets(graph, searched + 1, threads, deadline, z)
         if not found.complete:
             break
         searched, sets = searched + 1, found.sets

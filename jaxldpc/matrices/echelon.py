@@ -1,0 +1,106 @@
+"""Dense elimination over GF(2), on rows packed into 64-bit words, eight columns at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.lanes import load, lowest_bit, store
+
+BYTE = 8
+VALUES = 1 << BYTE
+
+
+def reduce(rows: np.ndarray, width: int, words_a_slice: int, spend: Callable[[int], None]) -> np.ndarray:
+    """Bring ``rows`` to echelon form in place, and return the first column of each row that is not zero.
+
+    ``spend`` hears of the XORs to come, in slices of about ``words_a_slice``.
+    """
+    leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
+    step, found = BYTE * (1 + words_a_slice // rows.size), 0
+    for first in range(0, width, step):
+        last = min(first + step, width)
+        spend(rows.size * (last - first) // BYTE)
+        found = _reduce(rows, first, last, table, leads, found)
+    return leads[:found]
+
+
+@kernel
+def _reduce(rows: np.ndarray, first: int, last: int, table: np.ndarray, leads: np.ndarray, found: int) -> int:
+    """The method of four Russians: a table of all sums of eight pivot rows clears a byte with one XOR."""
+    place = np.empty(VALUES, np.int64)  # for each value of the byte, the row of the table that has it
+    for column in range(first, last, BYTE):
+        _clear(rows, found, column, table, place)
+        # Each pivot row has cleared itself. It comes back from the table, in place of such an empty row.
+        empty = found
+        for bit in range(BYTE):
+            pivot = -1
+            for value in range(1 << bit, VALUES, 2 << bit):
+                pivot = max(pivot, place[value])
+            if pivot > 0:
+                empty = _insert(rows, found, empty, table[pivot], column // 64)
+                leads[found], found = column + bit, found + 1
+    return found
+
+
+@kernel
+def _clear(rows: np.ndarray, found: int, column: int, table: np.ndarray, place: np.ndarray) -> None:
+    """Clear the byte at ``column`` from row ``found`` on, and fill the table on the way."""
+    w, size = column // 64, 1
+    for value in range(VALUES):
+        place[value] = -1
+    place[0] = 0
+    for i in range(found, len(rows)):
+        value = _byte(rows, i, column)
+        if place[value] < 0:  # a new pivot, which doubles the table
+            for j in range(size):
+                for k in range(w, rows.shape[1]):
+                    table[size + j, k] = table[j, k] ^ rows[i, k]
+                place[_byte(table, size + j, column)] = size + j
+            size *= 2
+        if value:
+            _add(rows[i, w:], table[place[value], w:])
+
+
+@kernel
+def _insert(rows: np.ndarray, at: int, start: int, row: np.ndarray, w: int) -> int:
+    """Put ``row`` at ``at``, whose own moves to the first empty one from ``start``. Returns the one after."""
+    for empty in range(start, len(rows)):
+        if _is_zero(rows[empty, w:]):
+            for k in range(w, row.size):
+                rows[empty, k] = rows[at, k]
+                rows[at, k] = row[k]
+            return empty + 1
+    return len(rows)
+
+
+@kernel
+def complete_null_vectors(rows: np.ndarray, leads: np.ndarray, vectors: np.ndarray) -> None:
+    """``vectors`` has a row of lanes for each column, 0 at ``leads``. Set those so that ``rows`` gives 0."""
+    for i in range(leads.size - 1, -1, -1):
+        total = load(vectors, leads[i])
+        for w in range(leads[i] // 64, rows.shape[1]):
+            ones = rows[i, w]
+            while ones:
+                total ^= load(vectors, 64 * w + lowest_bit(ones))
+                ones &= ones - np.uint64(1)
+        store(vectors, leads[i], total)
+
+
+@kernel
+def _byte(rows: np.ndarray, i: int, column: int) -> int:
+    return int(np.int64((rows[i, column // 64] >> np.uint64(column % 64)) & np.uint64(VALUES - 1)))
+
+
+@kernel
+def _add(target: np.ndarray, other: np.ndarray) -> None:
+    for i in range(target.size):
+        target[i] ^= other[i]
+
+
+@kernel
+def _is_zero(row: np.ndarray) -> bool:
+    i = 0
+    while i < row.size and not row[i]:
+        i += 1
+    return i == row.size
