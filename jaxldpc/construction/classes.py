@@ -10,9 +10,8 @@ from jaxldpc.ensembles.counts import KindCounts
 from jaxldpc.matrices.graph import Graph, index_checks
 from jaxldpc.native.kernel import below, kernel, word
 
-_SWEEPS = 2000
-_STRICT_SWEEPS = 20
-"""After these, a repeated edge may move to make room, even if it is then repeated elsewhere."""
+_PATIENCE = 200
+"""Repeated edges stay after this many sweeps in a row that remove none."""
 
 
 class Sockets(NamedTuple):
@@ -48,16 +47,23 @@ class Sockets(NamedTuple):
         _shuffle(self, bits, key, index)
 
 
-def simple_graph_of(counts: KindCounts, key: np.uint64, index: int = 0) -> tuple[Graph, Sockets]:
-    """A random graph whose repeated edges have been swapped away within their classes."""
+def spread_graph(counts: KindCounts, key: np.uint64, index: int = 0) -> tuple[Graph, Sockets]:
+    """A random graph whose repeated edges have been swapped away within their classes, as far as can be."""
     graph, sockets = Sockets.unshuffled(counts)
     sockets.shuffle(graph.bits, key, index)
-    if not _remove_repeats(graph, sockets, key):
+    _spread(graph, sockets, key)
+    index_checks(graph)
+    return graph, sockets
+
+
+def simple_graph_of(counts: KindCounts, key: np.uint64, index: int = 0) -> tuple[Graph, Sockets]:
+    """A random graph with no repeated edge."""
+    graph, sockets = spread_graph(counts, key, index)
+    if graph.matrix().nnz < graph.bits.size:
         raise RequirementError(
             f"{graph.n} bits and {counts.checks.sum()} checks of these kinds cannot be joined without a "
             "repeated edge: raise n"
         )
-    index_checks(graph)
     return graph, sockets
 
 
@@ -83,7 +89,7 @@ def _shuffle(sockets: Sockets, bits: np.ndarray, key: np.uint64, index: int) -> 
 def classmate(sockets: Sockets, p: int, key: np.uint64, index: int) -> int:
     """A random socket in the class of socket p."""
     first, last = sockets.start[sockets.classes[p]], sockets.start[sockets.classes[p] + 1]
-    return np.int64(sockets.members[first + below(key, index, last - first)])
+    return int(np.int64(sockets.members[first + below(key, index, last - first)]))
 
 
 @kernel
@@ -97,24 +103,26 @@ def check_at(graph: Graph, p: int) -> int:
 
 
 @kernel
-def _remove_repeats(graph: Graph, sockets: Sockets, key: np.uint64) -> bool:
-    """Works on the checks' side alone."""
-    bits, draws = graph.bits, 0
-    for sweep in range(_SWEEPS):
-        clean = True
+def _spread(graph: Graph, sockets: Sockets, key: np.uint64) -> None:
+    """Take swaps that do not raise the number of pairs of parallel edges. Only the checks' side is kept."""
+    bits, draws, stale = graph.bits, 0, 0
+    while stale < _PATIENCE:
+        before, stale = draws, stale + 1
         for c in range(graph.check_start.size - 1):
             for p in range(graph.check_start[c], graph.check_start[c + 1]):
-                if _edges_between(graph, bits[p], c) == 1:
+                v = bits[p]
+                if _edges_between(graph, v, c) == 1:
                     continue
-                clean, draws = False, draws + 1
+                draws += 1
                 q = classmate(sockets, p, ~key, draws)
-                if _edges_between(graph, bits[q], c):
-                    continue
-                if sweep > _STRICT_SWEEPS or not _edges_between(graph, bits[p], check_at(graph, q)):
-                    bits[p], bits[q] = bits[q], bits[p]
-        if clean:
-            return True
-    return False
+                w, d = bits[q], check_at(graph, q)
+                lost = _edges_between(graph, v, c) + _edges_between(graph, w, d) - 2
+                gained = _edges_between(graph, v, d) + _edges_between(graph, w, c)
+                if gained <= lost:
+                    bits[p], bits[q] = w, v
+                    stale *= gained == lost
+        if draws == before:
+            return
 
 
 @kernel

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.construction import shifts
+from jaxldpc.construction import voltages
 from jaxldpc.matrices.circulants import Lift
 from jaxldpc.matrices.graph import Graph
 
@@ -45,29 +45,29 @@ def cyclic_lift(
     """
     cells = _cells(base, z)
     rows, columns = (np.repeat(index, cells.data).astype(np.int64) for index in cells.coords)
-    voltages = shifts.Voltages.unset(rows, columns, cells.shape, z)
+    graph = voltages.Voltages.unset(rows, columns, cells.shape, z)
     column_order = rng.permutation(cells.shape[1])
     order = np.lexsort((rng.random(rows.size), column_order[columns], np.bincount(columns)[columns]))
     for edges in _slices(order):
         aim = girth if time.monotonic() < deadline else SHORTEST_CYCLE
-        shifts.place(voltages, edges, aim, _key(rng))
-    best = voltages.shifts.copy()
+        voltages.place(graph, edges, aim, _key(rng))
+    best = graph.shifts.copy()
     for goal in range(SHORTEST_CYCLE + 2, girth + 1, 2):
-        if not _reach(voltages, goal, rng, deadline):
+        if not _reach(graph, goal, rng, deadline):
             break
-        best = voltages.shifts.copy()
+        best = graph.shifts.copy()
     return Lift(rows, columns, best, cells.shape, z)
 
 
-def _reach(voltages: shifts.Voltages, girth: int, rng: np.random.Generator, deadline: float) -> bool:
+def _reach(graph: voltages.Voltages, girth: int, rng: np.random.Generator, deadline: float) -> bool:
     """Choose again for the edges on cycles below ``girth``, until there is none."""
     fewest, stale = math.inf, 0
     while stale < PATIENCE:
         faults = 0
-        for edges in _slices(rng.permutation(voltages.shifts.size)):
+        for edges in _slices(rng.permutation(graph.shifts.size)):
             if time.monotonic() > deadline:
                 return False
-            faults += shifts.mend(voltages, edges, girth, _key(rng))
+            faults += voltages.mend(graph, edges, girth, _key(rng))
         if not faults:
             return True
         stale = 0 if faults < fewest else stale + 1

@@ -1,5 +1,6 @@
 """Whole numbers of nodes for an ensemble at one length."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import highspy
@@ -42,6 +43,14 @@ class KindCounts(NamedTuple):
     checks: np.ndarray
     kinds: Kinds
     """The ensemble's own, then any kinds of check that were added to match the edge totals."""
+
+    @classmethod
+    def of_one_class(cls, counts: NodeCounts) -> "KindCounts":
+        kinds = Kinds(tuple((d,) for d in counts.variables), tuple((d,) for d in counts.checks))
+        return cls(np.array(list(counts.variables.values())), np.array(list(counts.checks.values())), kinds)
+
+    def times(self, factor: int) -> "KindCounts":
+        return self._replace(bits=self.bits * factor, checks=self.checks * factor)
 
     def ensemble(self) -> MultiEdge:
         """The ensemble with exactly these proportions."""
@@ -88,6 +97,21 @@ def pair_counts(e: Ensemble, n: int) -> NodeCounts:
         {int(d): int(c) for d, c in sorted(zip(degree[side], count[side], strict=True)) if c}
         for side in (is_bit, ~is_bit)
     )
+
+
+def concentrated_counts(lam: Mapping[int, float], n: int, checks: int) -> NodeCounts:
+    """The ``n`` bits nearest to λ, a map of degree to fraction of edges, on checks of nearly one degree.
+
+    >>> concentrated_counts({3: 1.0}, 100, 45)
+    NodeCounts(variables={3: 100}, checks={6: 15, 7: 30})
+    """
+    shares = Ensemble.from_edge_degrees(lam, {2: 1.0}).node_degrees()[0]
+    wanted = n * np.array(list(shares.values()))
+    count = np.floor(wanted).astype(int)
+    count[np.argsort(count - wanted, kind="stable")[: n - count.sum()]] += 1  # the largest remainders
+    degree, heavier = divmod(int(count @ list(shares)), checks)
+    sides = zip(shares, count.tolist(), strict=True), ((degree, checks - heavier), (degree + 1, heavier))
+    return NodeCounts._make({d: number for d, number in side if number} for side in sides)
 
 
 def kind_counts(e: MultiEdge, n: int) -> KindCounts:
