@@ -8,7 +8,12 @@ from .formats.design_file import (
     read_design as read_design,
     write_design as write_design,
 )
-from .formats.matrix_file import convert as convert, read_code as read_code, write_code as write_code
+from .formats.matrix_file import (
+    convert as convert,
+    read_code as read_code,
+    read_protograph as read_protograph,
+    write_code as write_code,
+)
 from .formats.sweep_file import read_sweep as read_sweep
 from .matrices.code import Code as Code
 from .model.approximation import (

@@ -40,6 +40,9 @@ def analyze(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop that search after this long.")
     ] = 600,
+    circulant: o.Circulant = None,
+    protograph: o.Protograph = False,
+    punctured: o.Punctured = None,
     orientation: o.Orientation = "auto",
     plot: o.Plot = None,
     as_json: o.Json = False,
@@ -51,7 +54,9 @@ def analyze(
       jaxldpc analyze --lambda 'x^2' --rho 'x^5' --n 1024 --epsilon 0.36
     """
     o.check_outputs(None, plot, file)
-    given = source.load(file, lam, rho, perspective, orientation).overridden(n, s_min, epsilon, metric, model)
+    hints = source.Hints(circulant, protograph, punctured)
+    given = source.load(file, lam, rho, perspective, orientation, hints)
+    given = given.overridden(n, s_min, epsilon, metric, model)
     if plot or given.epsilon:
         given.length("--plot" if plot else "--epsilon")
     with runtime.progress_bar() as progress:

@@ -15,8 +15,11 @@ from jaxldpc.results import Note
 def convert(
     file: Annotated[Path, typer.Argument(metavar="IN", help="A matrix in any format, under any name.")],
     out: Annotated[
-        Path, typer.Argument(metavar="OUT", help=".alist, .qc, .mtx, .npz, or dense .csv, .tsv or .txt.")
+        Path,
+        typer.Argument(metavar="OUT", help=".alist, .qc, .base, .mtx, .npz, or dense .csv, .tsv or .txt."),
     ],
+    circulant: o.Circulant = None,
+    punctured: o.Punctured = None,
     orientation: o.Orientation = "auto",
     as_json: o.Json = False,
 ) -> None:
@@ -24,7 +27,9 @@ def convert(
     notes: list[Note] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        code = jl.convert(file, out, orientation, on_note=notes.append)
+        code = jl.convert(
+            file, out, orientation, circulant=circulant, punctured=o.columns(punctured), on_note=notes.append
+        )
     notes += [Note("lost", f"{w.message}.") for w in caught]
     tables.notes(notes)
     runtime.wrote(out)

@@ -73,7 +73,8 @@ Perspective = Annotated[
 
 
 File = Annotated[
-    Path | None, typer.Argument(metavar="FILE", help="A design file, or a matrix in any format.")
+    Path | None,
+    typer.Argument(metavar="FILE", help="A design file, a protograph, or a matrix in any format."),
 ]
 Orientation = Annotated[
     str,
@@ -83,6 +84,17 @@ Orientation = Annotated[
         "(an alist's longer side is the bits).",
     ),
 ]
+Circulant = Annotated[
+    int | None,
+    typer.Option(parser=count, metavar="Z", help="FILE is a base matrix of shifts, with Z by Z blocks."),
+]
+Protograph = Annotated[bool, typer.Option("--protograph", help="FILE is a table of edge counts.")]
+Punctured = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LIST", help="FILE's columns, or block columns, that are not sent, from 0: e.g. 0,1."
+    ),
+]
 FileLength = Annotated[int | None, whole("Block length. Default: the file's.", "--n")]
 FileSMin = Annotated[
     int | None, whole("Count only failures of at least this many bits. Default: the design's, or 1.")
@@ -90,11 +102,17 @@ FileSMin = Annotated[
 Threads = Annotated[int | None, whole("Default: one for each core.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Stop after this long.")]
 MatrixOut = Annotated[
-    Path, typer.Option(metavar="FILE", help="The matrix: .alist, .mtx, .npz, or dense .csv or .txt.")
+    Path,
+    typer.Option(metavar="FILE", help="The matrix: .alist, .qc, .base, .mtx, .npz, or dense .csv or .txt."),
 ]
 
 
-def degrees(name: str, text: str | None) -> list[int] | None:
+def columns(text: str | None) -> list[int]:
+    """The value of --punctured."""
+    return degrees("--punctured", text, "columns such as 0,1 or 0-3") or []
+
+
+def degrees(name: str, text: str | None, example: str = "degrees such as 2,3,8-13") -> list[int] | None:
     """Degrees typed as ``2,3,8-13``."""
     if text is None:
         return None
@@ -106,7 +124,7 @@ def degrees(name: str, text: str | None) -> list[int] | None:
             or not all(end.isdecimal() and len(end) < 5 for end in ends)
             or int(ends[0]) > int(ends[-1])
         ):
-            raise InputError(f"cannot read {item!r} in {name}: type degrees such as 2,3,8-13")
+            raise InputError(f"cannot read {item!r} in {name}: type {example}")
         found += range(int(ends[0]), int(ends[-1]) + 1)
     return found
 

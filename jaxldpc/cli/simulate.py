@@ -24,6 +24,9 @@ def simulate(
     s_min: o.FileSMin = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    circulant: o.Circulant = None,
+    protograph: o.Protograph = False,
+    punctured: o.Punctured = None,
     orientation: o.Orientation = "auto",
     plot: o.Plot = None,
     as_json: o.Json = False,
@@ -35,7 +38,9 @@ def simulate(
       jaxldpc simulate code.alist --epsilon 0.49:0.53:0.01 --plot curve.png
     """
     o.check_outputs(None, plot, file)
-    given = source.load(file, lam, rho, perspective, orientation).overridden(n, s_min)
+    hints = source.Hints(circulant, protograph, punctured)
+    given = source.load(file, lam, rho, perspective, orientation, hints)
+    given = given.overridden(n, s_min)
     if not epsilon and not given.epsilon:
         raise jl.InputError("give --epsilon: one erasure probability, a list or a range")
     epsilons = o.values("--epsilon", epsilon or [repr(given.epsilon)])
@@ -55,7 +60,7 @@ def simulate(
     if as_json:
         runtime.print_json(asdict(result))
     else:
-        if isinstance(given.subject, jl.Ensemble):
+        if isinstance(given.subject, jl.Ensemble | jl.MultiEdge):
             tables.degrees(given.subject)
         counted = f"failures of {given.s_min} bits or more" if given.s_min > 1 else "every failure"
         tables.grid(

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.cli import tables
+from jaxldpc.cli import options, tables
+from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.formats import packed
 from jaxldpc.formats.degrees import parse_ensemble
 from jaxldpc.formats.design_file import is_design, parse_design
 from jaxldpc.formats.json_text import MAX_JSON_BYTES
 from jaxldpc.formats.text import decode, read_bytes
+from jaxldpc.results import Note
 
 if TYPE_CHECKING:
     from jaxldpc.matrices.code import Code
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 class Source(NamedTuple):
     """An ensemble or a matrix, with the settings that came with it."""
 
-    subject: "Ensemble | Code"
+    subject: "Ensemble | MultiEdge | Code"
     n: int | None = None
     epsilon: float | None = None
     target: float | None = None
@@ -51,12 +53,40 @@ class Source(NamedTuple):
         return self.n
 
 
+class Hints(NamedTuple):
+    """The flags that say what a table of numbers is."""
+
+    circulant: int | None = None
+    protograph: bool = False
+    punctured: str | None = None
+    lifting: bool = False
+    """Whether ``circulant`` is the size to build with. A base matrix then gives its protograph."""
+
+    def refuse(self, subject: str) -> None:
+        given = {
+            "--circulant": self.circulant is not None and not self.lifting,
+            "--protograph": self.protograph,
+            "--punctured": self.punctured is not None,
+        }
+        for flag in (flag for flag, is_given in given.items() if is_given):
+            raise InputError(f"{flag} says how to read a table of numbers, and does not go with {subject}")
+
+
+NO_HINTS = Hints()
+
+
 def load(
-    file: Path | None, lam: str | None, rho: str | None, perspective: str, orientation: str = "auto"
+    file: Path | None,
+    lam: str | None,
+    rho: str | None,
+    perspective: str,
+    orientation: str = "auto",
+    hints: Hints = NO_HINTS,
 ) -> Source:
     if file is None:
         if lam is None or rho is None:
             raise InputError("give a FILE, or both --lambda and --rho")
+        hints.refuse("--lambda")
         return Source(parse_ensemble(lam, rho, perspective))
     if lam is not None or rho is not None:
         raise InputError("give a FILE or --lambda and --rho, not both")
@@ -66,6 +96,7 @@ def load(
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if _holds_design(data, file):
+        hints.refuse("a design file")
         design = parse_design(data, file)
         return Source(
             design.ensemble,
@@ -76,10 +107,36 @@ def load(
             design.metric,
             design.model,
         )
-    from jaxldpc.formats.matrix_file import parse_code
+    return _matrix_or_protograph(data, file, orientation, hints)
 
-    code = parse_code(data, file, orientation, lambda note: tables.notes([note]))
-    return Source(code, code.matrix.shape[1])
+
+def _matrix_or_protograph(data: bytes, file: Path, orientation: str, hints: Hints) -> Source:
+    from jaxldpc.formats.matrix_file import check_circulant, parse_content, protograph_of
+    from jaxldpc.formats.reading import Reading
+
+    reading = Reading.of(hints.circulant, hints.protograph, options.columns(hints.punctured))
+    notes: list[Note] = []
+    subject, z = parse_content(data, file, orientation, notes, reading)
+    if hints.lifting and any(note.code == "no_zero_block" for note in notes):
+        raise InputError(
+            f"{file} has small entries and no zero block: if they count edges, pass --protograph"
+        )
+    tables.notes(note for note in notes if not (hints.lifting and note.code == "shifts"))
+    if hints.lifting and hints.circulant and z and not isinstance(subject, MultiEdge):
+        subject = protograph_of(subject, z)
+        tables.notes(
+            [Note("protograph", f"Only the protograph of {file} is used. The shifts are chosen anew.")]
+        )
+        return Source(subject, hints.circulant * int(subject.kinds.sent.sum()))
+    if not isinstance(subject, MultiEdge):
+        check_circulant(z, hints.circulant, file)
+        return Source(subject, subject.matrix.shape[1])
+    if hints.circulant and not hints.lifting:
+        raise InputError(
+            f"{file} is a protograph, which has no shifts: give its length with --n, or lift it with "
+            "`jaxldpc build --circulant`"
+        )
+    return Source(subject, hints.circulant and hints.circulant * int(subject.kinds.sent.sum()))
 
 
 def _holds_design(data: bytes, file: Path) -> bool:

@@ -1,15 +1,19 @@
-"""LDPC4QKD's JSON: compressed sparse columns, counting from 0."""
+"""LDPC4QKD's JSON: compressed sparse columns, counting from 0, of a matrix or of a base matrix's shifts."""
 
 import re
 
 import numpy as np
-from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats import index_lists, json_text, spelling, tokens
+from jaxldpc.formats import base_matrix, index_lists, json_text, spelling, tokens
+from jaxldpc.formats.reading import Parsed
+from jaxldpc.matrices.circulants import Lift
+from jaxldpc.matrices.code import Code
+from jaxldpc.results import Note
 
 _ARRAY = re.compile(r'"(colptr|rowval|nzval)"\s*:\s*\[([^][]*)\]', re.I)
+_Z = "qc_expansion_factor"
 _KEY = re.compile(r'"colptr"\s*:', re.I)
 
 
@@ -17,16 +21,11 @@ def looks_like(text: str) -> bool:
     return json_text.is_object(text) and bool(_KEY.search(text))
 
 
-def parse(text: str) -> sparse.csc_array:
+def parse(text: str, notes: list[Note]) -> Parsed:
     """The long arrays are read apart from the rest, as JSON's lists would take ten times the memory."""
     spans = {match[1].lower(): match.span(2) for match in _ARRAY.finditer(text)}
     record = json_text.load(_ARRAY.sub(r'"\1": []', text), "matrix file")
     record = {key.lower(): value for key, value in record.items()}
-    if "qc_expansion_factor" in record:
-        raise InputError(
-            "it is a base matrix of circulant shifts in LDPC4QKD's qccsc form, which is not read: use its "
-            "expanded .bincsc.json or alist"
-        )
     for key, found in (("n_rows", record), ("n_columns", record), ("colptr", spans), ("rowval", spans)):
         if key not in found:
             raise InputError(f'it has compressed columns, but no usable "{key}"')
@@ -46,8 +45,19 @@ def parse(text: str) -> sparse.csc_array:
             f'"colptr" ends at {edges}, "rowval" has {rows.values.size} entries and "n_stored_entries" is '
             f"{record.get('n_stored_entries', 'missing')}: they must agree"
         )
-    if "nzval" in spans:
-        values = tokens.integers(text, *spans["nzval"], most=limits.MAX_EDGES).values
-        if values.size != edges or (values != 1).any():
-            raise InputError('"nzval" is not a 1 for each entry, so it is a base matrix or not binary')
-    return index_lists.to_matrix(rows, np.diff(starts), m, first=0).T
+    matrix = index_lists.to_matrix(rows, np.diff(starts), m, first=0).T
+    values = (
+        tokens.integers(text, *spans["nzval"], most=limits.MAX_EDGES).values if "nzval" in spans else None
+    )
+    if _Z in record:
+        z = limits.whole(_Z, spelling.number(_Z, record[_Z]), 1, limits.MAX_NODES)
+        if values is None or values.size != edges or values.min(initial=0) < 0:
+            raise InputError(f'it is a base matrix, so "nzval" must be {edges} shifts of 0 or more')
+        columns = np.repeat(np.arange(n), np.diff(starts))
+        # LDPC4QKD writes a shift of 0 as Z, since its sparse arrays drop zeros.
+        return base_matrix.expanded(Lift(rows.values, columns, values, (m, n), z), notes)
+    if values is not None and (values.size != edges or (values != 1).any()):
+        raise InputError(
+            f'"nzval" is not a 1 for each entry, and there is no "{_Z}" to make it a base matrix'
+        )
+    return Parsed(Code(matrix))

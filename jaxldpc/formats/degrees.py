@@ -51,6 +51,11 @@ def parse_ensemble(lam: str, rho: str, perspective: str = "edge") -> Ensemble:
     return Ensemble.from_edge_degrees(*sides) if edge else Ensemble.from_node_degrees(*sides)
 
 
+def parse_lambda(lam: str, perspective: str = "edge") -> Degrees:
+    """λ alone, typed as for `parse_ensemble`, as fractions of edges."""
+    return parse_ensemble(lam, "2:1", perspective).edge_degrees()[0]
+
+
 def _side(name: str, typed: str, edge: bool) -> Degrees:
     text = _plain(name, typed)
     if not text:

@@ -2,51 +2,63 @@
 
 import re
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats import alist, columns_json, index_lists, market, peg, printouts, qc, tokens
+from jaxldpc.formats import (
+    alist,
+    base_matrix,
+    columns_json,
+    index_lists,
+    market,
+    nr_table,
+    peg,
+    printouts,
+    protograph,
+    qc,
+    tokens,
+)
 from jaxldpc.formats.design_file import is_design
 from jaxldpc.formats.notes import passed_over
-from jaxldpc.formats.table import binary, cells, labels, reader
-from jaxldpc.formats.table.cells import BINARY, BLANK, INTEGER, ONE, WORD, ZERO, Row
+from jaxldpc.formats.reading import PLAIN, Parsed, Reading
+from jaxldpc.formats.table import binary, cells, labels, reader, whole
+from jaxldpc.formats.table.cells import BINARY, BLANK, DASH, INTEGER, ONE, WORD, ZERO, Row, Table
 from jaxldpc.formats.text import BLOCK_BYTES, lines, without_comments
 from jaxldpc.matrices.code import Code
 from jaxldpc.results import Note
 
 _FIRST_LINES = 50
-_PROTOGRAPH = re.compile(r"^\s*\d+\s+\d+\s+(?:transmitted_bits\b|(?:dense|sparse)\s*\n)", re.I)
-_SHIFT_LIST = re.compile(r"row\W+index\W+column\W+index\W+set", re.I)
 _DVB_GROUP = 360
 """A DVB-S2 table has a line for this many bits, and its parity bits are a multiple of it."""
 _DVB_DEGREES = range(3, 14)
 
 
-class Parsed(NamedTuple):
-    """The matrix as the file's format usually means it."""
-
-    code: Code
-    is_alist: bool = False
-
-
-def parse(source: str, suffix: str, notes: list[Note]) -> Parsed:
+def parse(source: str, suffix: str, notes: list[Note], reading: Reading = PLAIN) -> Parsed:
     if source.isspace():
         raise InputError("it holds no numbers")
     if market.looks_like(source):
         return Parsed(market.parse(source, notes))
     if columns_json.looks_like(source):
-        return Parsed(Code(columns_json.parse(source)))
+        return columns_json.parse(source, notes)
     if is_design(source):
         raise InputError("it is a design file and not a matrix; `jaxldpc build` makes a matrix from it")
     if printouts.is_octave(source):
-        return Parsed(Code(printouts.parse_octave(source, notes)))
+        return Parsed(Code(printouts.parse_octave(source, notes, reading.takes_numbers)))
     if printouts.is_sparse(source):
         return Parsed(Code(printouts.parse_sparse(source)))
     text = reader.with_plain_labels(without_comments(source))
-    _refuse_other_kinds(text[: tokens.SAMPLE_CHARACTERS])
+    if protograph.looks_like(text[: tokens.SAMPLE_CHARACTERS]):
+        return protograph.parse(text, notes)
+    if nr_table.looks_like(text[: tokens.SAMPLE_CHARACTERS]):
+        return nr_table.parse(text, reading.circulant, notes)
+    if reading.takes_numbers:
+        return _with_numbers(text, source, suffix, reading, notes)
+    if suffix == ".base":
+        raise InputError(
+            "it is a base matrix of circulant shifts, which needs its lifting size: pass --circulant Z"
+        )
     if table := reader.marked_up(text, source, notes):
         return Parsed(Code(binary.to_matrix(table, notes)))
 
@@ -88,6 +100,38 @@ def refuse_oversized(start: str) -> None:
             raise InputError(f"it has more lines than the limit for an alist of {sizes[0]:,} by {sizes[1]:,}")
 
 
+def _with_numbers(text: str, source: str, suffix: str, reading: Reading, notes: list[Note]) -> Parsed:
+    """A table of shifts or of edge counts, unless the file is one that starts with its sizes."""
+    nothing = ZERO if reading.protograph else DASH
+    if table := reader.marked_up(text, source, notes, nothing):
+        return _numbers(table, reading, notes)
+    frame = tokens.frame(text)
+    first = _first_rows(text, frame)
+    widths = [row.filled() for row in first]
+    is_named = suffix in (".qc", ".alist")
+    refusal = None
+    if first and suffix != ".base" and (is_named or widths[0] <= qc.HEADER):
+        found = passed_over("title", frame.title) + passed_over("footer", frame.footer)
+        try:
+            parsed = _lists(text, source, frame, first, suffix, found)
+        except InputError as error:
+            refusal = error
+        else:  # a table of three columns can pass for a .qc file, but hardly for one of this Z
+            if is_named or len(set(widths)) > 1 or parsed.z == reading.circulant:
+                notes += found
+                return parsed
+    try:
+        return _numbers(reader.by_lines(text, notes, nothing), reading, notes)
+    except InputError as error:
+        has_header = len(set(widths[:2])) > 1 or is_named
+        raise (refusal if refusal and has_header else error) from None
+
+
+def _numbers(table: Table, reading: Reading, notes: list[Note]) -> Parsed:
+    dash = 0 if reading.protograph else base_matrix.ZERO_BLOCK
+    return base_matrix.from_array(whole.to_array(table, dash, notes), reading, notes)
+
+
 def _table(text: str, notes: list[Note]) -> Parsed:
     return Parsed(Code(binary.to_matrix(reader.by_lines(text, notes), notes)))
 
@@ -102,7 +146,7 @@ def _lists(
     header, after = (*numbers.sizes[:2].tolist(), 0)[:2]
     is_non_binary_alist = after == 2 and numbers.values[0] != 2  # a .qc of two block columns has pairs too
     if header == qc.HEADER and (suffix == ".qc" or not is_non_binary_alist):
-        return Parsed(qc.parse(numbers, notes))
+        return qc.parse(numbers, notes)
     if _starts_as_peg(numbers.sizes[: peg.HEADER + 1].tolist()):
         return Parsed(Code(peg.parse(numbers, notes)))
     return Parsed(Code(alist.parse(numbers, lambda: _blank_lines(source), notes)), is_alist=True)
@@ -175,13 +219,3 @@ def _is_address_table(text: str, frame: tokens.Frame, widths: list[int]) -> bool
     runs = 1 + np.count_nonzero(np.diff(numbers.sizes))
     large = numbers.values.min() >= 0 and np.median(numbers.values) > _DVB_GROUP
     return bool(large and 1 < runs <= _DVB_DEGREES.stop and numbers.lines.size < _DVB_GROUP)
-
-
-def _refuse_other_kinds(start: str) -> None:
-    if _PROTOGRAPH.match(start):
-        raise InputError("it is a protograph, whose entries count edges, and not a parity-check matrix")
-    if _SHIFT_LIST.search(start):
-        raise InputError(
-            "it is a 5G base graph, a base matrix with a shift for each set of lifting sizes, which is not "
-            "read: use a .qc file for one lifting size"
-        )

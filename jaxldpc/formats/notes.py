@@ -8,7 +8,10 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.matrices.code import Code
 from jaxldpc.results import Note
 
-WARNED = frozenset({"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"})
+WARNED = frozenset(
+    {"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"}
+    | {"counting", "no_zero_block", "partial"}
+)
 """The codes of the notes that `read_code` warns of. The others leave the file's plain reading as it is."""
 
 _QUOTED_CHARACTERS = 40

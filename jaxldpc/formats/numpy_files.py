@@ -13,6 +13,7 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats.notes import choose
+from jaxldpc.formats.table import whole
 from jaxldpc.formats.text import BLOCK_BYTES, MAX_FILE_BYTES
 from jaxldpc.matrices.code import Code
 from jaxldpc.results import Note
@@ -34,12 +35,12 @@ class _Header(NamedTuple):
     dtype: np.dtype
 
 
-def parse_npy(data: bytes) -> Code:
+def parse_npy(data: bytes, as_array: bool = False) -> Code:
     with damage_named(".npy"):
-        return Code(_dense(io.BytesIO(data)))
+        return Code(_dense(io.BytesIO(data), as_array))
 
 
-def parse_npz(data: bytes, notes: list[Note]) -> Code:
+def parse_npz(data: bytes, notes: list[Note], as_array: bool = False) -> Code:
     """What `scipy.sparse.save_npz` writes, or a dense array from `numpy.savez`."""
     with damage_named(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.namelist()
@@ -52,7 +53,7 @@ def parse_npz(data: bytes, notes: list[Note]) -> Code:
             return _sparse(data, archive, headers)
         names = [name for name, header in headers.items() if len(header.shape) == 2]
         name = choose(names or list(headers)[:1], notes)
-        return Code(_dense(archive.open(f"{name}.npy")))
+        return Code(_dense(archive.open(f"{name}.npy"), as_array))
 
 
 def dump_npz(code: Code) -> bytes:
@@ -86,7 +87,8 @@ def _header(stream: IO[bytes]) -> _Header:
     return _Header(*np.lib.format.read_array_header_2_0(header))
 
 
-def _dense(stream: IO[bytes]) -> sparse.coo_array:
+def _dense(stream: IO[bytes], as_array: bool) -> sparse.coo_array | np.ndarray:
+    """A table of shifts or edge counts is wanted ``as_array``, with its zeros."""
     header = _header(stream)
     if header.dtype.hasobject:
         raise InputError(
@@ -96,8 +98,11 @@ def _dense(stream: IO[bytes]) -> sparse.coo_array:
     if len(header.shape) != 2:
         raise InputError(f"its array has shape {header.shape}, and a matrix has two dimensions")
     limits.matrix_size(header.shape[1], header.shape[0])
+    if as_array:
+        whole.check_cells(*header.shape)
     values, rows, columns = _nonzero(stream, header)
-    return sparse.coo_array((values, (rows, columns)), shape=header.shape)
+    entries = sparse.coo_array((values, (rows, columns)), shape=header.shape)
+    return entries.toarray() if as_array else entries
 
 
 def _nonzero(stream: IO[bytes], header: _Header) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,13 +2,15 @@
 
 import re
 
+import numpy as np
 from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats import market, tokens
 from jaxldpc.formats.notes import choose
-from jaxldpc.formats.table import binary, reader, sizes
+from jaxldpc.formats.table import binary, reader, sizes, whole
+from jaxldpc.formats.table.cells import DASH
 from jaxldpc.formats.table.grid import shortened
 from jaxldpc.formats.text import line_at, without_comments
 from jaxldpc.results import Note
@@ -33,8 +35,8 @@ def is_sparse(text: str) -> bool:
     return bool(_ENTRY.search(text, 0, _HEAD))
 
 
-def parse_octave(text: str, notes: list[Note]) -> sparse.sparray:
-    """The only matrix in the file, or the one named H."""
+def parse_octave(text: str, notes: list[Note], takes_numbers: bool = False) -> sparse.sparray | np.ndarray:
+    """The only matrix in the file, or the one named H. With ``takes_numbers``, a table stays an array."""
     matrices = {found[1]: found for found in _VARIABLE.finditer(text) if "matrix" in found[2]}
     variable = matrices[choose(list(matrices), notes)]
     following = _VARIABLE.search(text, variable.end())
@@ -48,6 +50,8 @@ def parse_octave(text: str, notes: list[Note]) -> sparse.sparray:
             raise InputError(f"line {line}: {variable[1]} is not a whole two-dimensional matrix")
         m, n = numbers.values[:2].tolist()
         limits.matrix_size(n, m)
+        if takes_numbers:
+            return _counted(numbers.after(2), m * n, line).values[: m * n].reshape(n, m).T
         return market.by_columns(_counted(numbers.after(2), m * n, line), (m, n))
     m, n = fields.get("rows", 0), fields.get("columns", 0)
     limits.matrix_size(n, m, fields.get("nnz", 0))
@@ -55,9 +59,9 @@ def parse_octave(text: str, notes: list[Note]) -> sparse.sparray:
         return market.coordinates(_counted(tokens.integers(body), fields["nnz"], line), (m, n), valued=True)
     if "diagonal" in variable[2] or "permutation" in variable[2]:
         raise InputError(f"line {line}: {variable[1]} is a {variable[2]}; save full({variable[1]})")
-    table = reader.by_lines(body, notes)
+    table = reader.by_lines(body, notes, DASH if takes_numbers else None)
     sizes.Size(line, m, n).check(table.shape)
-    return binary.to_matrix(table, notes)
+    return whole.to_array(table, -1, notes) if takes_numbers else binary.to_matrix(table, notes)
 
 
 def parse_sparse(text: str) -> sparse.coo_array:

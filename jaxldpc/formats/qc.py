@@ -1,21 +1,20 @@
 """Quasi-cyclic matrices, as AFF3CT's .qc files."""
 
-import math
-
 import numpy as np
-from scipy import sparse
 
-from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.formats import base_matrix
 from jaxldpc.formats.index_lists import check_size
+from jaxldpc.formats.reading import Parsed
 from jaxldpc.formats.tokens import Numbers
+from jaxldpc.matrices.circulants import Lift
 from jaxldpc.matrices.code import Code
 from jaxldpc.results import Note
 
 HEADER = 3
 
 
-def parse(numbers: Numbers, notes: list[Note]) -> Code:
+def parse(numbers: Numbers, notes: list[Note]) -> Parsed:
     """A header ``C R Z``, R lines of C shifts, and optionally C flags with 0 for a punctured block column."""
     if numbers.sizes[0] != HEADER or numbers.values[:HEADER].min() < 1:
         raise InputError(
@@ -33,20 +32,9 @@ def parse(numbers: Numbers, notes: list[Note]) -> Code:
             f"line {body.lines[rows]}: only one line of 0 and 1, the puncturing, may follow the {rows} "
             "block rows"
         )
-    if shifts.max() >= z:
-        notes.append(Note("shifts", f"Shifts of up to {shifts.max():,} were reduced modulo Z = {z:,}."))
-    return Code(expand(shifts, z), tuple(np.flatnonzero(np.repeat(flags, z) == 0).tolist()))
-
-
-def expand(shifts: np.ndarray, z: int) -> sparse.coo_array:
-    """A shift s ≥ 0 is a block whose row k has its 1 in column (k + s) mod z. Any other is a zero block."""
-    rows, columns = shifts.shape
-    limits.matrix_size(columns * z, rows * z, int(np.count_nonzero(shifts >= 0)) * z)
-    r, c = (index.astype(np.int32) for index in np.nonzero(shifts >= 0))
-    s = (shifts[r, c] % z).astype(np.int32)
-    k = np.arange(z, dtype=np.int32)[:, None]
-    where = (r * z + k).ravel(), (c * z + (k + s) % z).ravel()
-    return sparse.coo_array((np.ones(r.size * z, np.uint8), where), shape=(rows * z, columns * z))
+    blocks = np.nonzero(shifts >= 0)
+    lift = Lift(blocks[0], blocks[1], shifts[blocks], (rows, columns), z)
+    return base_matrix.expanded(lift, notes, np.flatnonzero(flags == 0))
 
 
 def _check_lines(body: Numbers, rows: int, columns: int, end: int) -> None:
@@ -65,27 +53,11 @@ def _check_lines(body: Numbers, rows: int, columns: int, end: int) -> None:
         )
 
 
-def dump(code: Code) -> str:
-    """With the largest lifting size at which every block is zero or one shifted identity."""
-    (m, n), entries = code.matrix.shape, code.matrix.tocoo()
-    row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    sent = np.ones(n, int)
-    sent[list(code.punctured)] = 0
-    common = math.gcd(m, n, entries.nnz)
-    for z in (z for z in range(common, 1, -1) if common % z == 0 and m * n <= limits.MAX_EDGES * z * z):
-        shifts = np.full((m // z, n // z), -1)
-        shifts[row // z, column // z] = (column - row) % z
-        circulant = (shifts[row // z, column // z] == (column - row) % z).all() and (
-            shifts >= 0
-        ).sum() * z == entries.nnz
-        if circulant and (np.repeat(sent[::z], z) == sent).all():
-            blocks = [
-                [[n // z, m // z, z]],
-                shifts.tolist(),
-                *([[sent[::z].tolist()]] if code.punctured else []),
-            ]
-            return "\n".join("".join(" ".join(map(str, line)) + "\n" for line in block) for block in blocks)
-    raise InputError(
-        "the matrix is not quasi-cyclic (no lifting size makes each block zero or a shifted identity): write "
-        ".alist"
-    )
+def dump(code: Code, z: int | None = None) -> str:
+    """Without ``z``, at the largest size at which every block is zero or one shifted identity."""
+    table, z = base_matrix.to_table(code, z)
+    rows, columns = table.shape
+    parts = [[[columns, rows, z]], table.tolist()]
+    if code.punctured:
+        parts.append([np.isin(np.arange(columns) * z, code.punctured, invert=True).astype(int).tolist()])
+    return "\n".join("".join(" ".join(map(str, line)) + "\n" for line in part) for part in parts)

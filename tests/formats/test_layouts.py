@@ -128,7 +128,7 @@ DVB = "54 9000 14000 27000 2600\n55 7200 4600 2500 28000\n0 14500 24900\n1 3900 
         ("1,,1,\n,1,1,\n", "empty column on the right"),
         ("1,1,,0\n0,1,,1\n", "cell 3 is empty"),
         ("   (1,1)   1\n   (2,2)   1\n", "sparse matrix"),
-        ("0 0 0 0 0\n0 1 2 3 4\n0 2 4 1 3\n", "base matrix.*'5 3 Z'"),
+        ("0 0 0 0 0\n0 1 2 3 4\n0 2 4 1 3\n", "base matrix.*--circulant Z"),
         ("[[3, -1, 0], [0, 7, 12]]", "base matrix"),
         ("1 2 0 0 0\n0 3 1 1 1\n0 1 2 1 2\n", "protograph"),
         ("2 3\ntransmitted_bits 1 2\ndense\n1 2 0\n0 1 1\n", "protograph"),

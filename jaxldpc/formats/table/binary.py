@@ -57,11 +57,8 @@ def _other_meaning(table: Table) -> str:
         return ""
     if sum(row.count_of(INTEGER + DASH) for row in table.rows) < 2:
         return ""
-    rows, columns = table.shape
     small = all(len(cell) == 1 for row in table.rows for cell in row.others.values())
-    counts_edges = small and not any(DASH in row.kinds for row in table.rows)
-    what = "a protograph, which is not read, or a base matrix" if counts_edges else "a base matrix"
-    return (
-        f". It looks like {what} of circulant shifts, which needs its lifting size Z: save it as a .qc file, "
-        f"with '{columns} {rows} Z' as the first line and -1 for a zero block"
-    )
+    shifts = "a base matrix of circulant shifts, which needs its lifting size: pass --circulant Z"
+    if small and not any(DASH in row.kinds for row in table.rows):
+        return f". If it is a protograph, whose entries count edges, pass --protograph. Or it is {shifts}"
+    return f". It looks like {shifts}"

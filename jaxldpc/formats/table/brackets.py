@@ -46,13 +46,17 @@ class _Array(NamedTuple):
     closed: bool
 
 
-def read(text: str, source: str, notes: list[Note]) -> Table | None:
+def read(text: str, source: str, notes: list[Note], takes_numbers: bool = False) -> Table | None:
     """The text's one array, or None if it has none. ``source`` is the text with its comments."""
     if not any(bracket in text for bracket in "[{("):
         return None
     if "p" in text and "." in text:  # far quicker than the search
         text = _SCALAR_TYPE.sub(lambda scalar: scalar[1] or scalar[2] or "", text)
-    arrays = (array for array in _arrays(text) if _holds_matrix(text, array) and not _in_title(text, array))
+    arrays = (
+        array
+        for array in _arrays(text)
+        if _holds_matrix(text, array, takes_numbers) and not _in_title(text, array)
+    )
     array = next(arrays, None)
     if array is None:
         if unclosed := _NEVER_CLOSED.search(text):
@@ -132,7 +136,7 @@ def _sample(text: str, group: _Group) -> Row:
     return cells.row(group.line, list("".join(found)) if are_bit_strings else found)
 
 
-def _holds_matrix(text: str, array: _Array) -> bool:
+def _holds_matrix(text: str, array: _Array, takes_numbers: bool) -> bool:
     """Not so for an index, a size, or a title's [7, 4] or [[144, 12, 12]]."""
     first, last = array.groups[0], array.groups[-1]
     enclosed = array.opened and array.closed
@@ -144,7 +148,8 @@ def _holds_matrix(text: str, array: _Array) -> bool:
         if len(row.kinds) < 2 and not (enclosed or _stands_alone(text, array)):
             continue
         is_size = first == last and len(row.kinds) <= _SHORT
-        if 2 * row.count_of(NUMERIC if several_rows and not is_size else BINARY) > len(row.kinds):
+        cell_kinds = NUMERIC if (several_rows or takes_numbers) and not is_size else BINARY
+        if 2 * row.count_of(cell_kinds) > len(row.kinds):
             return True
     return False
 

@@ -86,16 +86,15 @@ class Table(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def kind_of(cell: str) -> str:
-    cell = cell.strip().strip("\"'*$").strip().lower()
+    cell = _bare(cell)
     if cell in _KNOWN:
         return _KNOWN[cell]
     if not cell.strip("-–—"):
         return DASH
     if _ELLIPSIS.fullmatch(cell):
         return ELLIPSIS
-    typed = _TYPED.fullmatch(cell)
     try:
-        value = float(typed[1] if typed else cell.replace(",", ".").replace("–", "-"))
+        value = _number(cell)
     except ValueError:
         return FAULT if _MISSING.fullmatch(cell) else WORD
     if not value.is_integer():
@@ -103,6 +102,21 @@ def kind_of(cell: str) -> str:
     if value in (0, 1):
         return ONE if value else ZERO
     return INTEGER if value > 0 else DASH
+
+
+def whole_number(cell: str) -> int | None:
+    """The value of a numeric cell, or None for a bare dash."""
+    cell = _bare(cell)
+    return int(_number(cell)) if cell.strip("-–—") else None
+
+
+def _bare(cell: str) -> str:
+    return cell.strip().strip("\"'*$").strip().lower()
+
+
+def _number(cell: str) -> float:
+    typed = _TYPED.fullmatch(cell)
+    return float(typed[1] if typed else cell.replace(",", ".").replace("–", "-"))
 
 
 def row(line: int, cells: list[str], delimited: bool = False) -> Row:

@@ -36,12 +36,17 @@ class _Block(NamedTuple):
     rows: list[Row]
 
 
-def read(rows: list[Row], notes: list[Note]) -> Table:
-    """The one table among these lines."""
+def read(rows: list[Row], notes: list[Note], nothing: str | None = None) -> Table:
+    """The one table among these lines.
+
+    A table that is known to hold whole numbers gives ``nothing``, the kind of a cell with no edge.
+    """
     empty = [row for row in rows if not row.filled() and row.delimited]
     rows = [row for row in rows if row.filled()]
-    blocks, footer = _blocks(rows)
+    blocks, footer = _blocks(rows, nothing)
     size = _size_line(blocks[0])
+    if nothing and len(blocks) == 1:
+        _fill_blanks(blocks[0].rows, nothing, notes)
     parts = [labels.strip(block.rows, block.above, notes if k == 0 else []) for k, block in enumerate(blocks)]
     title = [row for row in blocks[0].above if row is not parts[0].header and not _columns([row])]
     table = Table(_side_by_side(blocks, parts))
@@ -62,11 +67,11 @@ def shortened(line: int) -> InputError:
     )
 
 
-def _blocks(rows: list[Row]) -> tuple[list[_Block], list[Row]]:
+def _blocks(rows: list[Row], nothing: str | None) -> tuple[list[_Block], list[Row]]:
     """Each run of the table's rows with the lines above it, and the lines below the last."""
     blocks: list[_Block] = []
     above: list[Row] = []
-    for is_data, run in groupby(zip(_data_rows(rows), rows, strict=True), key=lambda pair: pair[0]):
+    for is_data, run in groupby(zip(_data_rows(rows, nothing), rows, strict=True), key=lambda pair: pair[0]):
         found = [row for _, row in run]
         for row in found:
             if ELLIPSIS in row.kinds and (is_data or not row.count_of(WORD)):
@@ -79,26 +84,29 @@ def _blocks(rows: list[Row]) -> tuple[list[_Block], list[Row]]:
     return blocks, above
 
 
-def _data_rows(rows: list[Row]) -> list[bool]:
+def _data_rows(rows: list[Row], nothing: str | None) -> list[bool]:
     """Which lines are the table's. A row with a bad cell is: dropping it would lose a check."""
     numeric = [row for row in rows if 2 * row.count_of(NUMERIC) > row.filled()]
     binary = [row for row in numeric if not set(row.kinds[1:-1]) & {INTEGER, DASH} and row.count_of(BINARY)]
     counting = {row.line for row in rows if labels.numbers_columns(row)}
-    if 2 * len(binary) <= sum(row.line not in counting and row.filled() > 2 for row in numeric):
+    if nothing:
+        counting, binary = _headers_of_numbers(rows, counting), []
+    elif 2 * len(binary) <= sum(row.line not in counting and row.filled() > 2 for row in numeric):
         counting = set()  # among shifts, 0 1 2 3 is a row like any other
     sample = [row for row in binary or numeric or rows if row.line not in counting]
     width = _most_common([row.count_of(NUMERIC) for row in sample])
     length = _most_common([len(row.kinds) for row in sample])
     blank_zeros = not any(ZERO in row.kinds[1:] for row in sample)
-    row_labels = {row.cell(0) for row in sample if row.kinds[0] == WORD and row.count_of(BINARY) > 1}
+    cell_kinds = NUMERIC if nothing else BINARY
+    row_labels = {row.cell(0) for row in sample if row.kinds[0] == WORD and row.count_of(cell_kinds) > 1}
 
     def is_data(row: Row) -> bool:
         if row.line in counting or (row.kinds[0] == WORD and _TOTALS.search(row.cell(0))):
             return False
-        if 2 * row.count_of(BINARY) > row.filled():
+        if 2 * row.count_of(cell_kinds) > row.filled():
             return True
-        if row.kinds in (WORD + ZERO, WORD + ONE) and row.cell(0) in row_labels:  # a last block of one column
-            return True
+        if len(row.kinds) == 2 and row.kinds[1] in cell_kinds and row.cell(0) in row_labels:
+            return True  # a last block of one column
         if blank_zeros and row.delimited and len(row.kinds) == length and ONE in row.kinds:
             return bool(row_labels) or row.count_of(WORD) <= row.count_of(ONE)
         if WORD not in row.kinds:
@@ -116,6 +124,34 @@ def _data_rows(rows: list[Row]) -> list[bool]:
         for k, row in enumerate(rows):
             found[k] |= row.kinds == WORD + BLANK * (length - 1) and labels.are_alike(row.cell(0), label)
     return found
+
+
+def _headers_of_numbers(rows: list[Row], counting: set[int]) -> set[int]:
+    """Which lines that count 0, 1, 2, 3 are headers. An array code has such a row of shifts, and no dash."""
+    numeric = [row for row in rows if 2 * row.count_of(NUMERIC) > row.filled()]
+    has_gaps = any(DASH in row.kinds or BLANK in row.kinds.strip(BLANK) for row in numeric)
+    headers = set()
+    for row, below in pairwise(numeric):
+        is_first = row is numeric[0]
+        cornered = row.kinds[0] in BLANK + WORD and below.kinds[0] != row.kinds[0]
+        if cornered or len(below.kinds) == len(row.kinds) + 1 or (is_first and has_gaps):
+            headers.add(row.line)
+    return headers & counting
+
+
+def _fill_blanks(rows: list[Row], nothing: str, notes: list[Note]) -> None:
+    """Empty cells are ``nothing`` if that is never written. Margins and labels stay empty."""
+    if any(nothing in row.kinds or not row.delimited or len(row.kinds) != len(rows[0].kinds) for row in rows):
+        return
+    columns = ["".join(column) for column in zip(*(row.kinds for row in rows), strict=True)]
+    filled = [
+        kinds.replace(BLANK, nothing) if kinds.strip(BLANK) and WORD not in kinds else kinds
+        for kinds in columns
+    ]
+    if filled != columns:
+        notes.append(Note("blank_cells", "The table's empty cells were taken as zero blocks."))
+        kinds = map("".join, zip(*filled, strict=True))
+        rows[:] = [row._replace(kinds=new) for row, new in zip(rows, kinds, strict=True)]
 
 
 def _most_common(values: list[int]) -> int:

@@ -20,7 +20,7 @@ _STYLES = re.compile(
 )
 
 
-def read(text: str, notes: list[Note]) -> Table | None:
+def read(text: str, notes: list[Note], nothing: str | None = None) -> Table | None:
     """The text's one matrix environment, or None if it has none."""
     begin = _BEGIN.search(text) if "\\" in text else None
     if not begin:
@@ -34,7 +34,7 @@ def read(text: str, notes: list[Note]) -> Table | None:
     if second := _BEGIN.search(text, begin.end()):
         line = line_at(text, second.start())
         raise InputError(f"line {line}: a second array starts here; keep one matrix in the file")
-    table = grid.read(cells.gather(_rows(text, begin.end(), end)), notes)
+    table = grid.read(cells.gather(_rows(text, begin.end(), end)), notes, nothing)
     notes[:] = [note for note in notes if note.code != "gap"]  # line ends mean nothing here
     return table._replace(transposed=surroundings.check(text, begin.start(), end + len(closing), notes))
 

@@ -7,28 +7,32 @@ from itertools import islice
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats.table import brackets, cells, grid, latex, sizes
 from jaxldpc.formats.table.cells import Table
-from jaxldpc.formats.text import lines
-from jaxldpc.formats.tokens import SAMPLE_CHARACTERS
+from jaxldpc.formats.text import line_at, lines
+from jaxldpc.formats.tokens import SAMPLE_CHARACTERS, words
 from jaxldpc.results import Note
 
 _SAMPLE_LINES = 50
 _R_LABELS = re.compile(r"\[,(\d+)\]|^ *\[(\d+),\](?= +[^\s,])", re.M)
+_LONE_ROW = re.compile(r"\s*+(?:\w+ *= *)?[\[{]{1,2} *(\d[-\d ,]{0,3000})[]}]{1,2}[;\s]*")
 _OPEN_CELL = re.compile(r'[,;\t]"[^"]*$')
 _RULE = re.compile(r"[\s|:+]*[-=_─━═][-=_\s|:+─-╿]*|[\s─-╿]+|sep=.")
 
 
-def marked_up(text: str, source: str, notes: list[Note]) -> Table | None:
+def marked_up(text: str, source: str, notes: list[Note], nothing: str | None = None) -> Table | None:
     """A table in brackets or in LaTeX, if there is one. ``source`` is the text with its comments."""
-    return latex.read(text, notes) or brackets.read(text, source, notes)
+    if table := latex.read(text, notes, nothing) or brackets.read(text, source, notes, bool(nothing)):
+        return table
+    lone_row = _LONE_ROW.fullmatch(text) if nothing else None  # which in a matrix's file would be a size
+    return Table([cells.row(line_at(text, lone_row.start(1)), words(lone_row[1]))]) if lone_row else None
 
 
-def by_lines(text: str, notes: list[Note]) -> Table:
-    """A table with a row on each line."""
+def by_lines(text: str, notes: list[Note], nothing: str | None = None) -> Table:
+    """A table with a row on each line. ``nothing`` is as in `grid.read`."""
     text = text if text.isascii() else re.sub("[│┃┆║]", "|", text)
     usual = cells.usual_separator(line[:SAMPLE_CHARACTERS] for _, line in islice(lines(text), _SAMPLE_LINES))
     rows = (cells.split(number, line, usual) for number, line in _records(text) if not _RULE.fullmatch(line))
     size = sizes.printed(text)
-    table = grid.read(cells.gather(row for row in rows if not size or row.line != size.line), notes)
+    table = grid.read(cells.gather(row for row in rows if not size or row.line != size.line), notes, nothing)
     if size:
         size.check(table.shape)
     return table
