@@ -31,7 +31,11 @@ MAX_EDGES = 20_000_000
 MAX_SEARCH_LENGTH = 100_000
 MAX_THREADS = 256
 MAX_SET_SIZE = 64
+MAX_GIRTH = 100
 
+MAX_ITERATIONS = 100_000
+
+NOISY_DECODERS = ("layered", "flooding", "min-sum")
 METRICS = ("block", "bit")
 MODELS = ("scaling", "first-passage")
 METHODS = ("lp", "optax")

@@ -23,6 +23,8 @@ from jaxldpc.native.workers import in_order
 
 MAX_SETS = 200_000
 _TASKS = 64
+_BITS_IN_ALL = 1_000_000
+"""Each task clears scratch for the whole graph, so a long one gets fewer tasks."""
 _QUICK = 200_000
 """A search of up to this many nodes is too short to need a timer and a thread."""
 
@@ -53,7 +55,8 @@ def all_sets(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf
 def all_orbits(graph: Graph, size: int, threads: int = 1, deadline: float = np.inf, z: int = 1) -> Found:
     """As `all_sets`, with one set for all its rotations."""
     order = z * np.argsort(-graph.bit_degrees()[::z], kind="stable")  # high degrees die fast, and are barred
-    tasks = min(_TASKS, order.size) if threads > 1 or deadline < np.inf else 1
+    wanted = 1 if threads == 1 else min(_TASKS, max(2 * threads, _BITS_IN_ALL // graph.n))
+    tasks = min(wanted, order.size)
     ends = np.linspace(0, order.size, tasks + 1).astype(int)
     found = _run(graph, order, list(pairwise(ends)), size, MAX_SETS, threads, deadline, z)
     return found if z == 1 else found._replace(sets=one_of_each_orbit(found.sets, z))

@@ -6,15 +6,18 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel
 
 
-def girth(graph: Graph, z: int = 1) -> int | None:
-    """The length of the shortest cycle, or None for a forest. A quasi-cyclic graph may give its ``z``."""
+def girth(graph: Graph, z: int = 1, least: int = 0) -> int | None:
+    """The length of the shortest cycle, or None for a forest.
+
+    To save time, a quasi-cyclic graph may give its ``z``, and any graph the ``least`` that its girth can be.
+    """
     start = np.append(graph.bit_start[:-1], graph.check_start + graph.bits.size).astype(np.int64)
     neighbours = np.append(graph.checks + graph.n, graph.bits).astype(np.int32)
-    return int(_girth(start, neighbours, graph.n, z)) or None
+    return int(_girth(start, neighbours, graph.n, z, least)) or None
 
 
 @kernel
-def _girth(start: np.ndarray, neighbours: np.ndarray, n: int, z: int) -> int:
+def _girth(start: np.ndarray, neighbours: np.ndarray, n: int, z: int, least: int) -> int:
     """Search breadth-first from every z-th bit, then delete it and whatever that leaves off every cycle."""
     size = start.size - 1
     degree, gone = start[1:] - start[:-1], np.zeros(size, np.bool_)
@@ -26,6 +29,8 @@ def _girth(start: np.ndarray, neighbours: np.ndarray, n: int, z: int) -> int:
     )
     best = size + 2
     for root in range(0, n, z):
+        if best <= least:
+            break
         if gone[root]:
             continue
         queue[0], mark[root], depth[root], parent[root] = root, root, 0, -1

@@ -1,0 +1,120 @@
+"""What a matrix is to be, and random graphs that are that: its nodes, its circulants and its girth."""
+
+import itertools
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import RequirementError
+from jaxldpc.construction.bases import choose_base
+from jaxldpc.construction.classes import Sockets, simple_graph_of
+from jaxldpc.construction.cycles import raise_girth
+from jaxldpc.construction.lifting import SHORTEST_CYCLE, cyclic_lift
+from jaxldpc.construction.moves import ClassSwapper, ShiftSwapper
+from jaxldpc.construction.punctures import free_punctured
+from jaxldpc.construction.repair import Swapper
+from jaxldpc.construction.sampling import simple_graph
+from jaxldpc.ensembles.counts import KindCounts
+from jaxldpc.ensembles.multi_edge import Kinds
+from jaxldpc.matrices.code import Code
+from jaxldpc.matrices.girth import girth as girth_of
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.kernel import stream
+
+USUAL_GIRTH = 6
+"""Unless it is told a girth, a quasi-cyclic graph has this one where that comes easily."""
+NEAR_MISSES, FAR_MISSES = 100, 3
+"""The graphs tried for a girth, when the best falls short of it by 2, and when by more."""
+
+
+class Blueprint:
+    """Its graphs have the punctured bits first, as the repair needs. `code` puts them back."""
+
+    def __init__(self, counts: KindCounts, z: int, girth: int, seed: int) -> None:
+        """``counts`` is in blocks of z nodes, and z is 1 for an unstructured graph."""
+        kinds = counts.kinds
+        edges = int(counts.bits @ kinds.bit_degrees.sum(1))
+        limits.matrix_size(int(counts.bits.sum()) * z, int(counts.checks.sum()) * z, edges * z)
+        self.z, self.girth, self.whole = z, girth, counts.times(z)
+        self.punctured = self.whole.punctured()
+        order = np.argsort(kinds.sent, kind="stable")
+        sorted_kinds = Kinds(
+            tuple(kinds.bits[v] for v in order), kinds.checks, tuple(range(len(kinds.punctured)))
+        )
+        self._counts = KindCounts(counts.bits[order], counts.checks, sorted_kinds)
+        self._key, self._rng, self._draws = stream(seed), np.random.default_rng(seed), itertools.count()
+
+    @cached_property
+    def first_base(self) -> sparse.csr_array:
+        return choose_base(self._counts, self._key)
+
+    def draw(self, deadline: float, report: Callable[[str], None]) -> Swapper:
+        """The next graph that has the girth, with the moves that keep its structure."""
+        best = 0
+        for tried in itertools.count(1):
+            swapper, reached = self._attempt(next(self._draws), deadline)
+            if reached >= self.girth:
+                free_punctured(swapper, deadline)
+                return swapper
+            best = max(best, reached)
+            report(f"Girth {self.girth}: reached {best}")
+            bound, cause = self._bound()
+            patience = NEAR_MISSES if best + 2 == self.girth <= bound else FAR_MISSES
+            if tried >= patience or time.monotonic() > deadline:
+                break
+        advice = "Lower girth, or raise n" + " or time_limit" * (tried < patience)
+        raise RequirementError(
+            f"no matrix of girth {self.girth} was found: the best of {tried} reached girth {best}. "
+            + (f"{cause}: lower girth, or lower the circulant size." if bound < self.girth else f"{advice}.")
+        )
+
+    def code(self, graph: Graph) -> Code:
+        matrix = graph.matrix()
+        if self.punctured:
+            places = np.append(self.punctured, np.delete(np.arange(graph.n), self.punctured)).astype(np.int32)
+            matrix = sparse.csr_array(
+                (matrix.data, places[matrix.indices], matrix.indptr), shape=matrix.shape
+            )
+            matrix.sort_indices()
+        return Code(matrix, self.punctured)
+
+    def _attempt(self, index: int, deadline: float) -> tuple[Swapper, int]:
+        """A graph, and its girth up to the one that is wanted."""
+        rng, punctured = self._rng, len(self.punctured)
+        if self.z > 1:
+            aim = max(self.girth, USUAL_GIRTH)
+            lift = cyclic_lift(self._base(index), self.z, rng, aim, deadline)
+            shifter = ShiftSwapper(lift, aim, rng, punctured)
+            shifter.girth = min(aim, girth_of(shifter.graph, self.z) or aim)
+            return shifter, shifter.girth
+        if self._counts.kinds.classes > 1 or punctured:
+            graph, sockets = simple_graph_of(self._counts, self._key, index)
+        else:
+            graph = simple_graph(self._counts.totals(), self._key, index)
+            if self.girth == SHORTEST_CYCLE:
+                return Swapper(graph, rng), self.girth
+            sockets = Sockets.of(np.zeros(graph.bits.size, np.int32))
+        reached = raise_girth(graph, sockets, self.girth, rng, deadline)
+        if reached < self.girth:  # the last swaps may have done more than is known
+            reached = girth_of(graph, least=reached) or self.girth
+        return ClassSwapper(graph, sockets, self.girth, rng, punctured), reached
+
+    def _base(self, index: int) -> sparse.csr_array:
+        """No later base has more edges in a block than the first, by which the output's format was judged."""
+        base = choose_base(self._counts, self._key, index) if index else self.first_base
+        return base if base.max() <= self.first_base.max() else self.first_base
+
+    def _bound(self) -> tuple[int, str]:
+        """The girth that no shifts can pass (Fossorier; Smarandache and Vontobel), and the reason."""
+        if self.z > 1:
+            base = self.first_base.astype(np.int64)
+            doubled = base == 2
+            if base.max() > 2:
+                return 6, "Three circulants in one block always close a cycle of 6"
+            if max(doubled.sum(0).max(), doubled.sum(1).max()) > 1:
+                return 8, "Two blocks of two circulants in one row or column always close a cycle of 8"
+        return limits.MAX_GIRTH, ""
