@@ -79,7 +79,7 @@ def build(
     Raises:
         RequirementError: No such matrix exists, or none was found within ``time_limit`` seconds.
 
-    >>> build(Ensemble.regular(3, 6), 96, s_min=6).proved_below
+    >>> build(jl.Ensemble.regular(3, 6), 96, s_min=6).proved_below
     6
     >>> build({3: 1.0}, 240, rate=0.5, circulant=40, girth=8).girth
     8
