@@ -66,6 +66,10 @@ def lock(path: Path, refusal: str) -> contextlib.ExitStack:
         raise InputError(refusal) from None
     except NotImplementedError:  # some network file systems have no locks
         pass
+    else:
+        if not marker.exists():  # its last holder removed it just now, so this lock guards nothing
+            held.close()
+            return lock(path, refusal)
     held.callback(_remove, marker)
     return held
 

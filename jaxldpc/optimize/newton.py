@@ -13,17 +13,15 @@ from jaxldpc.optimize.step import Goal, evaluate, judge, linearise
 
 FIRST_LIMIT, LARGEST_LIMIT = 0.02, 0.2
 TOLERANCE = 2e-9
-MAX_STEPS = 60
 DIFFERENCE = 1e-7
-CANDIDATES, DEAR_CANDIDATES = 16, 2
 
 
 def leaders(starts: Starts) -> np.ndarray:
     """The best few starts, less those that have reached the same point as a better one."""
     scores = starts.scores()
     chosen: list[int] = []
-    most = CANDIDATES if starts.program.space.finalists is None else DEAR_CANDIDATES
-    for i in np.argsort(scores, kind="stable")[: min(4 * CANDIDATES, np.isfinite(scores).sum())]:
+    most = starts.program.space.effort.candidates
+    for i in np.argsort(scores, kind="stable")[: min(4 * most, np.isfinite(scores).sum())]:
         if len(chosen) < most and (np.abs(starts.best.x[chosen] - starts.best.x[i]).max(1) > 0.04).all():
             chosen.append(int(i))
     return np.array(chosen, dtype=int)
@@ -37,7 +35,7 @@ def polish(starts: Starts, i: np.ndarray) -> None:
     limit = np.full(i.size, FIRST_LIMIT)
     guarded = program.jump & (starts.point.value[i] > -1e-3)
     tolerance = TOLERANCE * (1.0 if program.objective == RATE else 300.0)
-    for _ in range(MAX_STEPS):
+    for _ in range(program.space.effort.newton_steps):
         if not i.size:
             break
         here = starts.point.take(i)

@@ -5,6 +5,7 @@ layouts share their compiled code.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -58,6 +59,17 @@ class MultiEdgeLayout:
         return gains(s, s.columns * _GAIN_SHARES)[0]
 
 
+class Effort(NamedTuple):
+    """What the cost of a step in a space affords."""
+
+    lp_steps: int
+    finalists: int | None
+    """Only this many starts go on after the first third of the LP steps."""
+    candidates: int
+    """The starts that take Newton steps."""
+    newton_steps: int
+
+
 class Space:
     """``sides``·x is constant and x ≤ ``upper``. The layout's coefficients at ``columns`` are ``unit``·x."""
 
@@ -67,8 +79,7 @@ class Space:
     unit: np.ndarray
     sides: np.ndarray
     upper: np.ndarray
-    finalists: int | None = None
-    """Where a step is dear, only this many starts go on after the first steps."""
+    effort: Effort
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """The layout's coefficients, with zeros at those not allowed."""
@@ -95,6 +106,7 @@ class PairSpace(Space):
     """The fractions of edges at the degrees allowed, on two simplices."""
 
     layout: PairLayout
+    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60)
 
     def __init__(self, problem: Problem) -> None:
         top = problem.var_degrees[-1]
@@ -123,7 +135,7 @@ class MultiEdgeSpace(Space):
     """The edges on each kind of node, with one sent bit in all and with each class's two sides equal."""
 
     layout: MultiEdgeLayout
-    finalists = 8
+    effort = Effort(lp_steps=70, finalists=8, candidates=2, newton_steps=10)
 
     def __init__(self, kinds: Kinds) -> None:
         self.layout = MultiEdgeLayout(kinds)

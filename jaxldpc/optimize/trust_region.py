@@ -12,9 +12,7 @@ from jaxldpc.optimize.step import Goal, Verdict, evaluate, judge, linearise
 FIRST_LIMIT, LARGEST_LIMIT, TUNNEL_LIMIT = 0.1, 0.2, 0.03
 GROW, SHRINK, REJECT = 1.5, 0.5, 0.4
 TOLERANCE = 2e-6
-MAX_STEPS = 100
-HEAT_STEPS = 25
-"""After these, a space with finalists keeps only its best starts."""
+NUDGE_LIMIT, NUDGE_STEPS = 0.002, 9
 STACK = 512
 """Starts in one LP. The solver's time grows faster than the stack."""
 TUNNELS = 2
@@ -27,11 +25,14 @@ _NAMES = np.array(["LP 2", "LP 2", "LP 1"])
 class TrustRegion:
     """The loop. Each step costs one batched model call and one stacked LP, over the running starts only."""
 
-    def __init__(self, starts: Starts) -> None:
+    def __init__(self, starts: Starts, nudge: bool = False) -> None:
+        """``nudge`` takes a few short steps, for starts that were optimal before the limits moved."""
         self.starts, self.program = starts, starts.program
+        self.first_limit = NUDGE_LIMIT if nudge else FIRST_LIMIT
+        self.steps = NUDGE_STEPS if nudge else starts.program.space.effort.lp_steps
         self.running = ~starts.failed
         self.phase = np.full(self.running.shape, PLATEAU)
-        self.limit = np.full(starts.point.x.shape, FIRST_LIMIT)
+        self.limit = np.full(starts.point.x.shape, self.first_limit)
         self.last = np.zeros(self.limit.shape)
         self.guarded = np.zeros(starts.point.value.shape, bool)
         self.tunnels = np.zeros(self.running.shape, int)
@@ -39,15 +40,15 @@ class TrustRegion:
     def run(self, report: Callable[[float], None]) -> None:
         """Step until every start has finished, reporting the work done, in starts."""
         self._advance(np.arange(self.running.size))
-        for step in range(MAX_STEPS):
+        for step in range(self.steps):
+            if step == self.steps // 3:
+                self._keep_finalists()
             if not self.running.any():
                 break
-            if step == HEAT_STEPS:
-                self._keep_finalists()
             running = np.flatnonzero(self.running)
             for stack in np.array_split(running, -(-running.size // STACK)):
                 self._step(stack)
-            report(self.running.size - self.running.sum() * (1 - (step + 1) / MAX_STEPS))
+            report(self.running.size - self.running.sum() * (1 - (step + 1) / self.steps))
 
     def _keep_finalists(self) -> None:
         """By the objective where they stand, since most are still just outside the requirement."""
@@ -55,7 +56,7 @@ class TrustRegion:
         cost = program.sign[program.objective] * value[:, program.objective]
         behind = (self.phase != LP1) if program.objective == RATE else (self.phase == PLATEAU)
         order = np.lexsort([cost, behind, ~self.running])
-        self.running[order[program.space.finalists or order.size :]] = False
+        self.running[order[program.space.effort.finalists or order.size :]] = False
 
     def _step(self, i: np.ndarray) -> None:
         program, starts = self.program, self.starts
@@ -114,7 +115,7 @@ class TrustRegion:
         if self.program.objective == RATE:
             met = (self.program.excess(value)[:, [LOG_P, STABILITY]] <= 0).all(1)
             new = i[met & (self.phase[i] != LP1)]
-            self._enter(new, LP1, np.where(self.tunnels[new, None] > 0, TUNNEL_LIMIT, FIRST_LIMIT))
+            self._enter(new, LP1, np.where(self.tunnels[new, None] > 0, TUNNEL_LIMIT, self.first_limit))
         self.starts.record(i, _NAMES[self.phase[i]])
 
     def _enter(self, i: np.ndarray, phase: int, limit: np.ndarray | float) -> None:

@@ -141,12 +141,12 @@ class _Run:
         """Optimise on the cheap draft of the model, then confirm the winner on the model itself."""
         starts = self._descend(self.program(problem, draft=True), x)
         if self.kinds is not None:
-            return self._aim_off(starts, x)
+            return self._aim_off(starts)
         if abs(self._draft_error(starts)) < SAFETY / 2:
             return starts
         return self._descend(self.program(problem, draft=False), x, starts)
 
-    def _aim_off(self, starts: Starts, x: np.ndarray) -> Starts:
+    def _aim_off(self, starts: Starts) -> Starts:
         """The exact floor exists only for the few kinds in use, so the draft's target moves by its error."""
         problem, allowed = starts.program.problem, 0.0
         for _ in range(AIMS if problem.target else 0):
@@ -155,7 +155,8 @@ class _Run:
                 break
             allowed = error + AIM_TOLERANCE / 4
             aim = min(problem.target * np.exp(-allowed), HIGHEST_AIM)
-            starts = self._descend(self.program(replace(problem, target=aim), draft=True), x, starts)
+            starts.restart(self.program(replace(problem, target=aim), draft=True))
+            self._step(starts, nudge=True)
         return starts
 
     def retry_from_lowest_rate(self, starts: Starts) -> Starts:
@@ -179,7 +180,10 @@ class _Run:
             starts = Starts(program, x)
         else:
             starts.restart(program)
-        TrustRegion(starts).run(lambda done: self.progress("LP steps", done / len(x)))
+        return self._step(starts)
+
+    def _step(self, starts: Starts, nudge: bool = False) -> Starts:
+        TrustRegion(starts, nudge).run(lambda done: self.progress("LP steps", done / starts.failed.size))
         self.progress("Newton steps", 1.0)
         newton.polish(starts, newton.leaders(starts))
         return starts
