@@ -57,6 +57,7 @@ from .results import (
 from .simulation.tally import Simulation as Simulation
 from .tasks.analyze import analyze as analyze
 from .tasks.build import Build as Build, build as build
+from .tasks.decode import Decoded as Decoded, decode_llrs as decode_llrs
 from .tasks.design import design as design
 from .tasks.search.task import search as search
 from .tasks.simulate import simulate as simulate

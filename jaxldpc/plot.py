@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.multi_edge import MultiEdge
@@ -64,7 +65,7 @@ def plot_simulation(
     metric = analysis.metric if analysis else "block"
     rows = [
         (
-            p.epsilon,
+            getattr(p, simulation.unit),
             *((p.probability, *p.interval) if metric == "block" else (p.bit_probability, *p.bit_interval)),
         )
         for p in simulation.points
@@ -89,7 +90,7 @@ def plot_simulation(
     if not seen.all():
         ax.plot(epsilon[~seen], high[~seen], "kv", mfc="none", label="no failure: upper bound")
     lowest = min([target or 1.0, *value[seen], *high[~seen]])
-    _finish(ax, metric, lowest / 30, f"n = {simulation.n:,}", simulation.s_min)
+    _finish(ax, metric, lowest / 30, f"n = {simulation.n:,}", simulation.s_min, simulation.unit)
     return figure
 
 
@@ -163,9 +164,10 @@ def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> f
     return float(np.nan_to_num(parts.total[0], nan=1e-6))
 
 
-def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int) -> None:
+def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int, unit: str = "epsilon") -> None:
+    fault = "erasure" if unit == "epsilon" else "error"
     ax.set_ylim(max(bottom, 1e-300), 1.5)
-    ax.set(yscale="log", xlabel="channel erasure probability ε", ylabel=f"{metric} erasure probability")
+    ax.set(yscale="log", xlabel=channels.UNITS[unit].label, ylabel=f"{metric} {fault} probability")
     ax.set_title(title + (f", failures of {s_min} bits or more" if s_min > 1 else ""))
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")

@@ -1,6 +1,5 @@
 """`jaxldpc design`"""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -105,7 +104,7 @@ def design(
                 seed=seed,
                 progress=progress,
             )
-            record["simulation"] = asdict(simulation.points[0]) if simulation.points else None
+            record["simulation"] = simulation.points[0].record() if simulation.points else None
     if out:
         files.replace(out, dumps(record).encode())
         runtime.wrote(out)

@@ -5,6 +5,7 @@ import numpy as np
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import LANES, WORDS, any_lane, load, lowest_bit, splat, store
+from jaxldpc.native.randoms import advance, seeded
 
 
 @kernel
@@ -14,25 +15,12 @@ def erase(erased: np.ndarray, probability: np.ndarray, key: np.uint64, batch: in
     Each lane tosses coins until one lands heads, and takes that binary digit of the probability. All lanes
     are done after about 11 tosses, which come from eight xoshiro256++ generators.
     """
-    key = word(key, batch)
-    state = np.empty((4, WORDS), np.uint64)
-    for i in range(4 * WORDS):
-        state[i // WORDS, i % WORDS] = word(key, i)
-    s0, s1, s2, s3 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+    state = seeded(word(key, batch), np.empty((4, WORDS), np.uint64))
     for v in range(probability.size):
         p = probability[v]
         result, undecided = splat(-1 if p >= 1 else 0), splat(-1)
         while 0 < p < 1 and any_lane(undecided):
-            total = s0 + s3
-            random = ((total << splat(23)) | (total >> splat(41))) + s0
-            shifted = s1 << splat(17)
-            s2 ^= s0
-            s3 ^= s1
-            s1 ^= s2
-            s0 ^= s3
-            s2 ^= shifted
-            s3 = (s3 << splat(45)) | (s3 >> splat(19))
-
+            random, state = advance(state)
             digit = int(p >= 0.5)
             p = 2 * p - digit
             result |= undecided & random & splat(-digit)

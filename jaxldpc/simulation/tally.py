@@ -4,44 +4,59 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.peeling import erase, failed_bits, measure, peel
-from jaxldpc.matrices.graph import Graph, index_checks
-from jaxldpc.native.kernel import kernel, stream
-from jaxldpc.native.lanes import LANES, aligned_rows
+from jaxldpc import channels
+from jaxldpc.decoding.belief import Decoder
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.kernel import stream
+from jaxldpc.native.lanes import aligned_rows
 from jaxldpc.native.workers import in_order
-from jaxldpc.simulation import intervals
+from jaxldpc.simulation import erasures, intervals, noisy
+from jaxldpc.simulation.batches import BATCH, Column
 
-SMALL = 30
-"""A failure is small if its largest connected residue has at most this many bits."""
 MIN_GRAPHS = 64
 """An ensemble does not stop on its failure count before this many graphs."""
 _EDGES_A_TASK = 2_000_000
-_FAILURES, _SMALL, _BITS, _BIT_SQUARES, _SMALL_BITS, _MOST_BITS = range(6)
+_EDGES_A_NOISY_TASK = 40_000
 
 Draw = Callable[[np.ndarray, int], None]
 """Rewires a graph's ``bits`` in place into the graph of a given batch."""
+Count = Callable[[Graph, int, np.ndarray], None]
+"""Fills in rows of counts, for a graph's batches from a given one on. It is all that a channel brings."""
 
 
 @dataclass(frozen=True)
 class SimulatedPoint:
-    """The counts at one ε. Intervals are two-sided, at 95%."""
+    """The counts at one level of the channel. Intervals are two-sided, at 95%.
 
-    epsilon: float
+    Fields that do not apply to the channel are None. On a noisy one, an erased bit is a wrong bit.
+    """
+
+    epsilon: float | None
     frames: int
     failures: int
     probability: float
     interval: tuple[float, float]
     small_failures: int
-    """Those whose largest connected residue has at most 30 bits."""
+    """Those whose largest connected residue, or whose wrong bits, number at most 30."""
     large_failures: int
     erased_bits: int
     small_erased_bits: int
     bit_probability: float
     bit_interval: tuple[float, float]
+    sigma: float | None = None
+    ebn0: float | None = None
+    crossover: float | None = None
+    mean_iterations: float | None = None
+    wrong_codewords: int | None = None
+    """The failures that ended on another codeword, which a receiver cannot tell from a success."""
+
+    def record(self) -> dict[str, Any]:
+        """For JSON, without the fields that do not apply."""
+        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,13 @@ class Simulation:
     seed: int
     interrupted: bool
     """Ctrl-C ended the run. The last point has the counts so far, and later ones are missing."""
+    channel: str = channels.ERASURE
+    unit: str = "epsilon"
+    """The field of the points in which the levels were given."""
+    decoder: str = "peeling"
+    iterations: int | None = None
+    rate: float | None = None
+    """The rate that relates σ to Eb/N0."""
 
 
 class Experiment(NamedTuple):
@@ -63,35 +85,56 @@ class Experiment(NamedTuple):
     punctured: tuple[int, ...] = ()
     draw: Draw | None = None
     s_min: int = 1
+    channel: str = channels.ERASURE
+    decoder: Decoder = Decoder()
+    """For the noisy channels."""
 
-    def channel(self, epsilon: float) -> np.ndarray:
+    def erasures(self, epsilon: float) -> np.ndarray:
         """Each bit's erasure probability."""
         probability = np.full(self.graph.n, epsilon)
         probability[list(self.punctured)] = 1.0
         return probability
 
+    def counter(self, level: float, key: np.uint64) -> Count:
+        """For one thread."""
+        n, s_min = self.graph.n, self.s_min
+        if self.channel != channels.ERASURE:
+            noise = noisy.Noise.of(self.channel, level, n, self.punctured, key)
+            return lambda graph, first, rows: noisy.count(graph, self.decoder, noise, first, s_min, rows)
+        indexed, probability, erased, seen = (
+            self.draw is None,
+            self.erasures(level),
+            aligned_rows(n),
+            aligned_rows(n),
+        )
+        return lambda graph, first, rows: erasures.count(
+            graph, indexed, probability, key, first, s_min, erased, seen, rows
+        )
 
-def channel_key(seed: int, epsilon: float) -> np.uint64:
-    """Each ε has erasures of its own, so its counts do not depend on which others are simulated."""
-    return stream(seed, *epsilon.as_integer_ratio())
+
+def channel_key(seed: int, level: float) -> np.uint64:
+    """Each level has noise of its own, so its counts do not depend on which others are simulated."""
+    return stream(seed, *level.as_integer_ratio())
 
 
 class Tally:
-    """The counts at one ε, added up batch by batch in a fixed order."""
+    """The counts at one ε, σ or crossover probability, added up batch by batch in a fixed order."""
 
-    def __init__(self, experiment: Experiment, epsilon: float) -> None:
-        self.experiment, self.epsilon = experiment, epsilon
-        self.probability = experiment.channel(epsilon)
+    def __init__(self, experiment: Experiment, level: float, name: str | None = None) -> None:
+        """``name`` stands for the level in reports of progress."""
+        self.experiment, self.level = experiment, level
+        self.unit = channels.NOISE_UNITS[experiment.channel].name
+        self.name = name or f"{self.unit} {level:g}"
         # The batches, then each column's sum, sum of squares and maximum. One assignment updates all.
-        self._state = 0, np.zeros(6), np.zeros(6), np.zeros(6)
+        self._state = 0, np.zeros(len(Column)), np.zeros(len(Column)), np.zeros(len(Column))
 
     @property
     def frames(self) -> int:
-        return self._state[0] * LANES
+        return self._state[0] * BATCH
 
     @property
     def failures(self) -> int:
-        return int(self._state[1][_FAILURES])
+        return int(self._state[1][Column.FAILURES])
 
     def run(
         self,
@@ -104,11 +147,11 @@ class Tally:
     ) -> "Tally":
         least = MIN_GRAPHS if self.experiment.draw else 1
         with closing(
-            in_order(lambda task: self._work(key, task), self._tasks(-(-frames // LANES)), threads)
+            in_order(lambda task: self._work(key, task), self._tasks(-(-frames // BATCH)), threads)
         ) as results:
             for rows in results:
                 batches, sums, squares, largest = self._state
-                enough = sums[_FAILURES] + np.cumsum(rows[:, _FAILURES]) >= failures
+                enough = sums[Column.FAILURES] + np.cumsum(rows[:, Column.FAILURES]) >= failures
                 enough &= batches + np.arange(1, len(rows) + 1) >= least
                 rows = rows[: enough.argmax() + 1 if enough.any() else None]
                 self._state = (
@@ -118,7 +161,7 @@ class Tally:
                     np.maximum(largest, rows.max(0)),
                 )
                 if progress:
-                    stage = f"epsilon {self.epsilon:g}: {self.failures:,} failures in {self.frames:,} frames"
+                    stage = f"{self.name}: {self.failures:,} failures in {self.frames:,} frames"
                     progress(stage, min(1.0, max(self.failures / failures, self.frames / frames)))
                 if enough.any() or time.monotonic() > deadline:
                     break
@@ -133,80 +176,55 @@ class Tally:
             self.failures,
         )
         if self.experiment.draw:
-            # A graph that has a stopping set of s_min bits loses this many of its frames to it.
-            bad = LANES * self.epsilon**s_min
+            # A graph that has a stopping set of s_min bits loses about this many of its frames to it.
+            bad = BATCH * channels.bhattacharyya(self.experiment.channel, self.level) ** s_min
             worst = (
-                max(largest[_FAILURES], bad, 1),
-                max(largest[_BITS], bad * s_min, s_min) if failures else n,
+                max(largest[Column.FAILURES], bad, 1),
+                max(largest[Column.BITS], bad * s_min, s_min) if failures else n,
             )
-            block = intervals.clustered(failures, squares[_FAILURES], worst[0], batches, LANES)
-            bit = intervals.clustered(sums[_BITS], squares[_BITS], worst[1], batches, LANES * n)
+            block = intervals.clustered(failures, squares[Column.FAILURES], worst[0], batches, BATCH)
+            bit = intervals.clustered(sums[Column.BITS], squares[Column.BITS], worst[1], batches, BATCH * n)
         else:
             block = intervals.binomial(failures, frames)
-            bit = intervals.clustered(sums[_BITS], sums[_BIT_SQUARES], largest[_MOST_BITS] or n, frames, n)
+            bit = intervals.clustered(
+                sums[Column.BITS], sums[Column.BIT_SQUARES], largest[Column.MOST_BITS] or n, frames, n
+            )
+        particular: dict[str, Any] = {"epsilon": None, self.unit: self.level}
+        if self.experiment.channel != channels.ERASURE:
+            particular["mean_iterations"] = float(sums[Column.ITERATIONS]) / frames
+            particular["wrong_codewords"] = int(sums[Column.CODEWORDS])
         return SimulatedPoint(
-            epsilon=self.epsilon,
+            **particular,
             frames=frames,
             failures=failures,
             probability=failures / frames,
             interval=block,
-            small_failures=int(sums[_SMALL]),
-            large_failures=failures - int(sums[_SMALL]),
-            erased_bits=int(sums[_BITS]),
-            small_erased_bits=int(sums[_SMALL_BITS]),
-            bit_probability=float(sums[_BITS]) / frames / n,
+            small_failures=int(sums[Column.SMALL]),
+            large_failures=failures - int(sums[Column.SMALL]),
+            erased_bits=int(sums[Column.BITS]),
+            small_erased_bits=int(sums[Column.SMALL_BITS]),
+            bit_probability=float(sums[Column.BITS]) / frames / n,
             bit_interval=bit,
         )
 
     def _tasks(self, batches: int) -> Iterator[range]:
         """Ranges of batches that start small, so that an early stop wastes little."""
-        most, first = max(1, min(4096, _EDGES_A_TASK // (self.experiment.graph.bits.size + 1))), 0
+        edges = _EDGES_A_TASK if self.experiment.channel == channels.ERASURE else _EDGES_A_NOISY_TASK
+        most, first = max(1, min(4096, edges // (self.experiment.graph.bits.size + 1))), 0
         while first < batches:
             task = range(first, min(batches, first + min(most, 1 + first // 4)))
             yield task
             first = task.stop
 
     def _work(self, key: np.uint64, task: range) -> np.ndarray:
-        graph, _, draw, s_min = self.experiment
-        erased, seen, rows = aligned_rows(graph.n), aligned_rows(graph.n), np.zeros((len(task), 6))
+        graph, draw = self.experiment.graph, self.experiment.draw
+        count, rows = self.experiment.counter(self.level, key), np.zeros((len(task), len(Column)))
         if draw is None:
-            _count(graph, True, self.probability, key, task.start, s_min, erased, seen, rows)
+            count(graph, task.start, rows)
             return rows
         drawn = graph.copy()
         for i, batch in enumerate(task):
             drawn.bits[:] = graph.bits
             draw(drawn.bits, batch)
-            _count(drawn, False, self.probability, key, batch, s_min, erased, seen, rows[i : i + 1])
+            count(drawn, batch, rows[i : i + 1])
         return rows
-
-
-@kernel
-def _count(
-    graph: Graph,
-    indexed: bool,
-    probability: np.ndarray,
-    key: np.uint64,
-    first: int,
-    s_min: int,
-    erased: np.ndarray,
-    seen: np.ndarray,
-    rows: np.ndarray,
-) -> None:
-    active, left = np.empty(graph.check_start.size, np.uint32), np.empty(probability.size + 1, np.int64)
-    unjoined = (graph.bit_start[1:] == graph.bit_start[:-1]).any()
-    for i in range(len(rows)):
-        erase(erased, probability, key, first + i)
-        if not (peel(graph, erased, active) or unjoined):
-            continue
-        if not indexed:  # a drawn graph needs its bits' checks only when it fails
-            index_checks(graph)
-        sizes = measure(graph, erased, seen, left[: failed_bits(erased, left)], max(SMALL + 1, s_min))
-        for lane in range(LANES):
-            bits, largest, row = sizes[0, lane], sizes[1, lane], rows[i]
-            if largest >= s_min:
-                row[_FAILURES] += 1
-                row[_SMALL] += largest <= SMALL
-                row[_BITS] += bits
-                row[_BIT_SQUARES] += bits * bits
-                row[_SMALL_BITS] += bits * (largest <= SMALL)
-                row[_MOST_BITS] = max(row[_MOST_BITS], bits)

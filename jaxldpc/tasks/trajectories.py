@@ -49,7 +49,7 @@ def message_counts(
 def _frames(
     decode: Callable[..., None], experiment: Experiment, epsilon: float, frames: int, seed: int, width: int
 ) -> np.ndarray:
-    probability = experiment.channel(limits.fraction("epsilon", epsilon))
+    probability = experiment.erasures(limits.fraction("epsilon", epsilon))
     frames = limits.whole("frames", frames, 1, MAX_CELLS)
     if frames * width > MAX_CELLS:
         raise InputError(f"{frames:,} frames of {width:,} values pass the limit of {MAX_CELLS:,} values")

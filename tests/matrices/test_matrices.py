@@ -137,12 +137,12 @@ def test_design_verify(command):
     assert 0.3 < record["simulation"]["probability"] / record["probability"] < 3
 
 
-def test_the_model_steps_aside_for_punctured_bits(command):
-    Path("h.qc").write_text("3 2 5\n0 7 3\n1 0 4\n1 1 0\n")
+def test_the_model_steps_aside_for_punctured_bits_that_peeling_cannot_recover(command):
+    Path("h.qc").write_text("4 2 5\n0 7 3 1\n1 0 4 1\n1 1 0 0\n")
     status, out, err = command("analyze h.qc --epsilon 0.1 --stopping-sets 4 --json")
     record = json.loads(out)
     assert status == 0 and "does not apply" in err and record["probability"] is None
-    assert record["rate"] == (15 - record["rank"]) / 10 and record["stopping_set_floor"] > 0
+    assert record["rate"] == (20 - record["rank"]) / 10 and record["stopping_set_floor"] > 0
 
 
 def test_a_rank_out_of_reach_is_unknown_and_the_matrix_is_kept(command, monkeypatch):

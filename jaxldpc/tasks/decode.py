@@ -1,0 +1,87 @@
+"""Decoding a user's own frames."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.decoding.belief import MIN_SUM, Decoder
+from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.floats import WIDTH
+from jaxldpc.native.workers import in_order
+from jaxldpc.simulation.noisy import CODEWORD, ITERATIONS, decode_in_place
+
+_EDGES_A_TASK = 4_000_000
+_LARGEST = 1e30
+"""Any larger ratio is as good as infinite, and still fits a float32."""
+
+
+class Decoded(NamedTuple):
+    """The result of `decode_llrs`. The leading axes are those of its input."""
+
+    bits: np.ndarray
+    """The decisions, for every column of H."""
+    llrs: np.ndarray
+    """The final log P(0)/P(1). Sum-product caps a message at 30, and this at 55."""
+    converged: np.ndarray
+    """Whether every bit is decided and every check holds."""
+    iterations: np.ndarray
+
+
+def decode_llrs(
+    code: Any,
+    llrs: Any,
+    *,
+    decoder: str = "layered",
+    iterations: int = 100,
+    stop_early: bool = True,
+    threads: int | None = None,
+) -> Decoded:
+    """Belief propagation on log-likelihood ratios, log P(0)/P(1), with the bits on the last axis.
+
+    Args:
+        code: A matrix or a `Code`. For a punctured one, give ratios for the sent bits, or for all columns.
+        decoder: "layered" or "flooding" sum-product, or "min-sum", which is layered and scaled by 0.75.
+        stop_early: End a frame once its decisions are a codeword.
+
+    >>> decode_llrs([[1, 1, 0], [0, 1, 1]], [-2.0, 0.5, -1.0]).bits.tolist()
+    [1, 1, 1]
+    """
+    code, settings, threads = as_code(code), Decoder.of(decoder, iterations), limits.threads(threads)
+    graph, beliefs = Graph.from_matrix(code.matrix), _all_columns(code, llrs)
+    frames = beliefs.reshape(-1, graph.n)
+    step = max(4 * WIDTH, _EDGES_A_TASK // (graph.bits.size + 1))
+    tasks = np.split(frames, range(step, len(frames), step))
+    parts = in_order(lambda part: decode_in_place(graph, settings, part, bool(stop_early)), tasks, threads)
+    outcomes = np.concatenate(list(parts)).reshape(*beliefs.shape[:-1], 3)
+    final = -(beliefs if settings.rule == MIN_SUM else np.log(beliefs))
+    return Decoded(
+        (final < 0).astype(np.uint8), final, outcomes[..., CODEWORD] == 1, outcomes[..., ITERATIONS]
+    )
+
+
+def _all_columns(code: Code, llrs: Any) -> np.ndarray:
+    """A float32 copy, with 0 for each punctured bit that was left out."""
+    try:
+        given = np.asarray(llrs)
+    except ValueError:
+        raise InputError("llrs must have the same number of ratios in every frame") from None
+    if given.dtype.kind not in "fi":
+        hint = ": a hard decision b has the ratio (1 − 2b)·log((1 − p)/p)" if given.dtype.kind in "bu" else ""
+        raise InputError(f"llrs must be signed real numbers, got {given.dtype}{hint}")
+    columns = code.matrix.shape[1]
+    sent = np.setdiff1d(np.arange(columns), code.punctured)
+    if not given.ndim or given.shape[-1] not in (columns, sent.size):
+        wanted = f"{columns} bits" + (f", or the {sent.size} that are sent," if code.punctured else "")
+        raise InputError(f"llrs must have the code's {wanted} on its last axis, got the shape {given.shape}")
+    if (unknown := np.argwhere(np.isnan(given))).size:
+        raise InputError(
+            f"llrs has NaN at index {tuple(unknown[0].tolist())}: a bit with no information has 0"
+        )
+    beliefs = np.zeros((*given.shape[:-1], columns), np.float32)
+    beliefs[..., sent if given.shape[-1] < columns else slice(None)] = np.clip(
+        given.astype(float), -_LARGEST, _LARGEST
+    )
+    return beliefs
