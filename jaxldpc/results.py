@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from scipy import sparse
 
     from jaxldpc.ensembles.counts import NodeCounts
+    from jaxldpc.matrices.code import Code
     from jaxldpc.matrices.inspection import MatrixFacts, StoppingSets
     from jaxldpc.model.bounds import RateBounds
 
@@ -139,7 +140,7 @@ class Search:
     node_counts: "NodeCounts"
     rank: int
     rate: float
-    """The true rate, 1 − rank/n."""
+    """The true rate: the columns less the rank, over the n bits that are sent."""
     verified: bool
     """False if the target was too low to simulate. ``probability`` is then a prediction, with no interval."""
     probability: float
@@ -157,3 +158,13 @@ class Search:
     matrix_file: str | None = None
     report_file: str | None = None
     """The names of the two files written, which share a folder."""
+    punctured: tuple[int, ...] = ()
+    """The columns of ``matrix`` that are not sent, which are its first."""
+    circulant: int | None = None
+
+    @property
+    def code(self) -> "Code":
+        """The matrix with its puncturing, for `simulate`, `analyze` and `write_code`."""
+        from jaxldpc.matrices.code import Code
+
+        return Code(self.matrix, self.punctured)

@@ -11,29 +11,44 @@ from jaxldpc.cli import options as o, runtime, tables
 def search(
     n: o.Length,
     epsilon: o.Epsilon,
-    target: Annotated[
-        float, typer.Option(metavar="NUMBER", help="The block erasure probability to stay under.")
-    ],
     max_var_degree: Annotated[int, o.MAX_VAR_DEGREE],
     max_check_degree: Annotated[int, o.MAX_CHECK_DEGREE],
     out: o.MatrixOut,
+    target: Annotated[
+        float | None, typer.Option(metavar="NUMBER", help="The block erasure probability to stay under.")
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="NUMBER", help="Find the lowest probability at this true rate or more."),
+    ] = None,
+    circulant: Annotated[
+        int | None, typer.Option(parser=o.count, metavar="Z", help="Quasi-cyclic, with Z by Z blocks.")
+    ] = None,
+    puncture: Annotated[
+        bool, typer.Option("--puncture", help="Allow punctured and degree-1 bits. --n counts those sent.")
+    ] = False,
     time_limit: o.TimeLimit = 600,
     seed: Annotated[int, o.whole("Seeds the graphs and the frames.")] = 0,
     threads: o.Threads = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the highest-rate matrix that simulation verifies. Ctrl-C keeps the best so far.
+    """Find the best matrix for a target or a rate, verified by simulation. Ctrl-C keeps the best so far.
 
     \b
-    Example:
+    Examples:
       jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --out code.alist
+      jaxldpc search --n 2080 --epsilon 0.42 --rate 0.5 --circulant 104 \\
+        --puncture --max-var-degree 9 --max-check-degree 10 --out code.qc
     """
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         found = jl.search(
             n=n,
             epsilon=epsilon,
             target=target,
+            rate=rate,
+            circulant=circulant,
+            puncture=puncture,
             max_var_degree=max_var_degree,
             max_check_degree=max_check_degree,
             time_limit=time_limit,
@@ -50,10 +65,16 @@ def search(
         runtime.print_json(search_record(found))
     else:
         tables.counts(found.node_counts)
-        rows = tables.size(n, found.matrix.shape[0], found.rank)
+        checks, bits = found.matrix.shape
+        rows = tables.size(bits, checks, found.rank, len(found.punctured))
+        if z := found.circulant:
+            rows.append(("base matrix", f"{checks // z} by {bits // z}, with Z = {z}"))
         if found.interval:
             rows += [
-                ("verified block erasure rate [95%]", tables.estimate(found.probability, found.interval)),
+                (
+                    f"{'verified' if target else 'measured'} block erasure rate [95%]",
+                    tables.estimate(found.probability, found.interval),
+                ),
                 (
                     "  from",
                     f"{found.failures:,} failures in {found.frames:,} fresh frames at epsilon = {epsilon:g}",

@@ -3,11 +3,13 @@
 Message passing under a tilt gives the exponent of the chance of a stall with s bits left. It is the
 first-passage model's saddle point, with four messages (x, w, y, z) on each edge in place of four numbers.
 The exponent is stationary in the messages, so they also price every change of an edge.
+
+A lift has the messages of its base graph, and that graph's exponent once for each copy.
 """
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,20 @@ DAMPING, MOST_DAMPING, SETTLED = 0.4, 0.93, 0.003
 """Undamped, the messages of the steepest sizes swing for ever. Damping rises while a mean is unsettled."""
 _TINY, _NEGLIGIBLE = 1e-6, 1e-24
 """Floors under a message and a product. Subnormal numbers would be slow."""
+LEAST_DRIFT, MOST_DRIFT, DRIFT_GAIN = 0.7, 1.4, 0.15
+LEAST_DONE = 0.1
+
+
+class Setting(NamedTuple):
+    """What a graph stands for, and its channel."""
+
+    epsilon: float
+    smallest: float
+    """Residues of fewer bits have no price."""
+    punctured: int = 0
+    """The graph's first bits, this many of them, are always erased."""
+    copies: float = 1.0
+    """The code is a lift of this many copies of the graph."""
 
 
 class Stalls:
@@ -35,23 +51,19 @@ class Stalls:
     can swap two edges, or move, add or delete one.
     """
 
-    def __init__(self, graph: Graph, epsilon: float, smallest: float, deadline: float = math.inf) -> None:
-        """It follows residues from about ``smallest`` bits up to nearly all that the channel erases."""
-        degrees = graph.check_degrees()
-        self.epsilon, self.smallest, self._u = epsilon, smallest, np.ones(POINTS, np.float32)
-        self._damping = DAMPING
-        self._lowest = min(np.sqrt(2.5 * smallest / (degrees @ (degrees - 1))), epsilon / 2)
-        self.messages = np.array([[self.means, self.means**2 / epsilon, self._u, self._u]], np.float32)
+    def __init__(self, graph: Graph, setting: Setting, deadline: float = math.inf) -> None:
+        """It follows residues from about the smallest up to nearly all that the channel erases."""
+        degrees, epsilon = graph.check_degrees(), setting.epsilon
+        self.setting, self.u, self.damping = setting, np.ones(POINTS, np.float32), DAMPING
+        pairs = setting.copies * (degrees @ (degrees - 1))
+        self.lowest = min(np.sqrt(2.5 * setting.smallest / pairs), epsilon / 2)
+        x = means(graph, setting, self.lowest)
+        self.messages = np.array([[x, x**2 / x[-1], self.u, self.u]], np.float32)
         self.keep(np.zeros(graph.bits.size, int), graph)
         for _ in range(FIRST_REFRESHES):
             self.refresh(graph)
             if time.monotonic() > deadline:
                 break
-
-    @property
-    def means(self) -> np.ndarray:
-        """The mean of x at each size. Unlike the tilt, it rises with the size, so it can hold each still."""
-        return np.linspace(self._lowest**0.5, self.epsilon**0.5, POINTS) ** 2
 
     def keep(self, sockets: np.ndarray, graph: Graph) -> None:
         """Start the edges of ``graph`` from the messages of these sockets."""
@@ -62,25 +74,12 @@ class Stalls:
 
     def refresh(self, graph: Graph) -> None:
         """Update the messages, the log of the waterfall (up to a constant), and each size's share of it."""
-        sizes, free, misses = _iterate(graph, self.epsilon, self.means, self._u, self.messages, self._damping)
-        if misses.max() > SETTLED:
-            self._damping = min(0.8 * self._damping + 0.2, MOST_DAMPING)
-        with np.errstate(all="ignore"):
-            # The smallest size drifts as the graph changes. The exponent is stationary in u, so it can be
-            # read at the size that is wanted.
-            drift = np.clip(np.nan_to_num(self.smallest / sizes[0], nan=1.0), 0.7, 1.4)
-            sizes[0] *= drift
-            # The first-passage model's clock runs about evenly in the log odds of the erasures left.
-            done = np.maximum(1 - sizes / (self.epsilon * graph.n), 0.1)
-            logs = (
-                free
-                - sizes * np.log(self._u, dtype=float)
-                + np.log(np.abs(np.gradient(np.log(sizes))) / done)
-            )
-            logs = np.where(np.isfinite(logs), logs, -1e300)
-            self.log_total = float(np.logaddexp.reduce(logs))
-            self.shares = np.exp(logs - self.log_total).astype(np.float32)
-        self._lowest = min(self._lowest * drift**0.15, self.epsilon / 2)
+        logs, self.miss, drift = solve(graph, self.setting, self.lowest, self.u, self.messages, self.damping)
+        if self.miss > SETTLED:
+            self.damping = min(0.8 * self.damping + 0.2, MOST_DAMPING)
+        self.log_total = float(np.logaddexp.reduce(logs))
+        self.shares = np.exp(logs - self.log_total).astype(np.float32)
+        self.lowest = min(self.lowest * drift**DRIFT_GAIN, self.setting.epsilon / 2)
 
     def gains(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         """About how much of a change in one message a bit, or a check, passes on to another, at each size.
@@ -88,9 +87,10 @@ class Stalls:
         Each table ends in a row of zeros, for sockets that have no such node.
         """
         bits, checks = np.split(self.messages[graph.bits.size : -1], [graph.n])
-        alone = np.float32(self.epsilon) * self._u
+        erased = np.where(np.arange(graph.n + 1) < self.setting.punctured, 1, self.setting.epsilon)
+        alone = erased[:, None].astype(np.float32) * self.u
         return (
-            alone * _all_but_two(np.minimum(bits[:, _X] / alone, 1), graph.bit_degrees()),
+            alone * _all_but_two(np.minimum(bits[:, _X] / alone[:-1], 1), graph.bit_degrees()),
             _all_but_two(1 - checks[:, _Z], graph.check_degrees()),
         )
 
@@ -130,16 +130,94 @@ def _edge(m: np.ndarray, p: int, q: int) -> Any:
 
 
 @kernel
+def means(graph: Graph, setting: Setting, lowest: float) -> np.ndarray:
+    """The mean of x at each size. Unlike the tilt, it rises with the size, so it can hold each still."""
+    certain = graph.bit_start[setting.punctured] / _steered_edges(graph)
+    first, last = math.sqrt(lowest), math.sqrt(certain + (1 - certain) * setting.epsilon)
+    result = np.empty(POINTS)
+    for k in range(POINTS):
+        result[k] = (first + (last - first) * k / (POINTS - 1)) ** 2
+    return result
+
+
+@kernel
+def _steers(graph: Graph, v: int) -> bool:
+    """A bit of degree 1 sends the same x at every size, so it is left out of the mean."""
+    return graph.bit_start[v + 1] - graph.bit_start[v] > 1
+
+
+@kernel
+def _steered_edges(graph: Graph) -> int:
+    edges = graph.bits.size
+    for v in range(graph.bit_start.size - 1):
+        edges -= graph.bit_start[v + 1] - graph.bit_start[v] == 1
+    return edges
+
+
+@kernel
+def solve(
+    graph: Graph, setting: Setting, lowest: float, u: np.ndarray, m: np.ndarray, damping: float
+) -> tuple[np.ndarray, float, float]:
+    """Update the tilts ``u`` and the messages ``m``.
+
+    Returns the log of each size's part of the waterfall, how far the worst mean was from settled, and the
+    ratio of the smallest size wanted to the one reached.
+    """
+    found = _iterate(graph, setting, means(graph, setting, lowest), u, m, damping)
+    sizes, free, misses = found[0], found[1], found[2]
+    erased = setting.punctured + setting.epsilon * (graph.bit_start.size - 1 - setting.punctured)
+    # The smallest size drifts as the graph changes. The exponent is stationary in u, so it can be read at
+    # the size that is wanted.
+    drift = setting.smallest / (setting.copies * sizes[0]) if sizes[0] > 0 else 1.0
+    drift = min(max(drift, LEAST_DRIFT), MOST_DRIFT)
+    sizes[0] *= drift
+    logs, slopes, miss = np.empty(POINTS), np.empty(POINTS), 0.0
+    for k in range(POINTS):
+        slopes[k] = -np.log(np.float64(u[k]))
+        free[k] += sizes[k] * slopes[k]
+    _add_peaks(sizes, free, slopes)
+    for k in range(POINTS):
+        before, after = max(k - 1, 0), min(k + 1, POINTS - 1)
+        step = abs(np.log(sizes[after] / sizes[before])) / (after - before)
+        # The first-passage model's clock runs about evenly in the log odds of the erasures left.
+        done = max(1 - sizes[k] / erased, LEAST_DONE)
+        logs[k] = setting.copies * free[k] + np.log(step / done)
+        miss = max(miss, misses[k])
+        if not np.isfinite(logs[k]):
+            logs[k], miss = -1e300, np.inf
+    return logs, miss, drift
+
+
+@kernel
+def _add_peaks(sizes: np.ndarray, exponents: np.ndarray, slopes: np.ndarray) -> None:
+    """Where the exponent peaks between two sizes, raise both by what they miss.
+
+    A stall that is nearly certain has so narrow a peak that it could hide between them.
+    """
+    for k in range(POINTS - 1):
+        if slopes[k] > 0 > slopes[k + 1]:
+            width, rise = sizes[k + 1] - sizes[k], exponents[k + 1] - exponents[k]
+            first, last = slopes[k] * width, slopes[k + 1] * width
+            t = first / (first - last)
+            cubic = t * rise + t * (1 - t) * ((1 - t) * (first - rise) + t * (rise - last))  # Hermite's
+            missed = max(cubic - max(rise, 0.0), 0.0)
+            exponents[k] += missed
+            exponents[k + 1] += missed
+
+
+@kernel
 def _iterate(
-    graph: Graph, epsilon: float, means: np.ndarray, u: np.ndarray, m: np.ndarray, damping: float
+    graph: Graph, setting: Setting, means: np.ndarray, u: np.ndarray, m: np.ndarray, damping: float
 ) -> np.ndarray:
     """Returns each size, its free energy, and how far its mean of x was from the one wanted."""
     n, checks, bits = graph.bit_start.size - 1, graph.check_start.size - 1, graph.bits
     edges, result = bits.size, np.zeros((3, POINTS))
     products, factors = np.empty((2 * n, POINTS), np.float32), np.empty((len(m), POINTS), np.float32)
     steer, iterations = np.ones(POINTS, np.float32), round(ITERATIONS / (1 - damping))
+    steered = _steered_edges(graph)
     for iteration in range(iterations):
-        products.fill(epsilon)
+        for row in range(2 * n):
+            put(products, row, 1.0 if row < 2 * setting.punctured else setting.epsilon)
         for c in range(checks):
             first, last = np.int64(graph.check_start[c]), np.int64(graph.check_start[c + 1])
             clear, odds = filled(1), filled(0)
@@ -170,11 +248,11 @@ def _iterate(
             x = damping * get(m, 4 * p + _X) + inside * norm
             put(m, 4 * p + _X, x)
             put(m, 4 * p + _W, damping * get(m, 4 * p + _W) + reached * norm)
-            sums += x
+            sums += x * _steers(graph, v)
         put(steer, 0, sums)
         for k in range(POINTS):  # steer u and x towards the mean of x that is wanted
-            steer[k] = means[k] * edges / steer[k]
-            u[k] *= steer[k] ** 0.7
+            steer[k] = means[k] * steered / steer[k]
+            u[k] *= steer[k] ** np.float32(0.7)
             result[2, k] = abs(steer[k] - 1)
 
     for p in range(edges):

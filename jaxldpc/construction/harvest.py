@@ -17,6 +17,8 @@ from jaxldpc.native.workers import in_order
 
 DECAY = 0.55
 """Each further degree multiplies a bit's erasure probability by this."""
+HIGHEST, PUNCTURED = 0.94, 0.5
+"""A punctured bit costs a set nothing, so it is erased at least this often, whatever its degree."""
 RESIDUE = 96
 """A connected residue of this many bits is the waterfall's, and is not examined."""
 _TASKS = 4
@@ -33,10 +35,12 @@ class Harvest(NamedTuple):
     """The share that left a large one."""
 
 
-def tilted(graph: Graph, level: float) -> np.ndarray:
+def tilted(graph: Graph, level: float, punctured: int = 0) -> np.ndarray:
     """Each bit's erasure probability, rounded to a few binary digits, which are cheaper to draw."""
-    degrees, steps = graph.bit_degrees(), 2.0 ** np.ceil(np.log2(64 / level))
-    return np.round(np.minimum(level * DECAY ** (degrees - degrees.min()), 0.94) * steps) / steps
+    degrees, steps = np.maximum(graph.bit_degrees(), 2), 2.0 ** np.ceil(np.log2(64 / level))
+    probability = np.minimum(level * DECAY ** (degrees - degrees.min()), HIGHEST)
+    probability[:punctured] = np.maximum(probability[:punctured], PUNCTURED)
+    return np.round(probability * steps) / steps
 
 
 def harvest(

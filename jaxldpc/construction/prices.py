@@ -26,12 +26,15 @@ class Market(NamedTuple):
     """What prices a change. A socket without a bit has bit n, and one without a check has check m."""
 
     epsilon: float
+    cycle_price: float
     messages: np.ndarray
     shares: np.ndarray
     bits: np.ndarray
     checks: np.ndarray
     bit_gains: np.ndarray
     check_gains: np.ndarray
+    core: np.ndarray
+    """Whether each check is free of degree-1 bits. Check m is not."""
 
 
 class Rules(NamedTuple):
@@ -101,7 +104,7 @@ def best_partner(
         q = q + 1 if q + 1 < sockets else 0
         q = sockets - 1 if j == 1 and rules.max_var_degree else q  # the empty socket deletes an edge
         w, d = market.bits[q], market.checks[q]
-        cycles = CYCLE_PRICE * (to_checks[d] + to_bits[w] - to_checks[c])
+        cycles = market.cycle_price * (to_checks[d] + to_bits[w] - to_checks[c])
         price = cycles + total(shares * (ratio(market.messages, p, q) - 1))
         if price < best and w != v and d != c:
             more_checks, more_bits = int(d < m) - int(c < m), int(w < n) - int(v < n)
@@ -113,6 +116,8 @@ def best_partner(
                 and not (v < n and multiplicity(graph, v, d))
                 and not (w < n and multiplicity(graph, w, c))
                 and not _knots(market, p, q)
+                and _keeps_core(graph, market.core, v, c, d)
+                and _keeps_core(graph, market.core, w, d, c)
             ):
                 chosen, best, chosen_cycles = q, price, cycles
     return chosen, best, chosen_cycles
@@ -160,6 +165,18 @@ def _knots(market: Market, p: int, q: int) -> bool:
     real = market.checks[p] < no_check, market.checks[q] < no_check
     old = max(tightness(m, p, p) * real[0], tightness(m, q, q) * real[1])
     return max(tightness(m, p, q) * real[1], tightness(m, q, p) * real[0]) > max(old, KNOT * market.epsilon)
+
+
+@kernel
+def _keeps_core(graph: Graph, core: np.ndarray, v: int, lost: int, gained: int) -> bool:
+    """A degree-1 bit stays put, and any other keeps two edges in the core, or tiny stopping sets form."""
+    if v == graph.bit_start.size - 1:
+        return True
+    edges = 0
+    for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+        edges += core[graph.checks[p]]
+    alone = graph.bit_start[v + 1] - graph.bit_start[v] == 1
+    return not alone and (edges > 2 or core[gained] or not core[lost])
 
 
 @kernel

@@ -2,14 +2,15 @@
 
 Small sets are removed exactly, one swap at a time. Larger ones are found by sampling: a round swaps one
 edge in each of the heaviest known sets, looks again, charges every new set to the swap that made it, and
-undoes the swaps that lost. A set weighs ε^size.
+undoes the swaps that lost. A set weighs ε^size, and its size counts the bits that are sent.
 """
 
+import math
 import time
 
 import numpy as np
 
-from jaxldpc.construction.harvest import harvest, tilted
+from jaxldpc.construction.harvest import Harvest, harvest, tilted
 from jaxldpc.matrices import sets as lists
 from jaxldpc.matrices.exhaustive import sets_through
 from jaxldpc.matrices.graph import Graph, swap
@@ -19,6 +20,9 @@ from jaxldpc.native.lanes import LANES
 SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
 """The tilt is steered so that about these shares of frames, at most, fail in each way."""
 BATCHES, SWAPS, KEPT = 48, 60, 20_000
+BITS_A_SWAP = 60
+BITS_A_SLICE = 250_000_000
+"""Decoded between two looks at the clock."""
 QUIET_ROUNDS = 8
 RISING = 1.08
 """A round is not quiet while the tilt still rises by this factor."""
@@ -29,10 +33,15 @@ Move = tuple[int, int, int, int]
 
 
 class Swapper:
-    """Random swaps on a graph, in place."""
+    """Random swaps on a graph, in place. A subclass offers other moves, to keep a graph's structure."""
 
-    def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
-        self.graph, self.rng = graph, rng
+    orbit = 1
+    """This many bits in a row move as one, and `move` takes the number of such an orbit."""
+
+    def __init__(self, graph: Graph, rng: np.random.Generator, punctured: int = 0) -> None:
+        """The first ``punctured`` bits are not sent."""
+        self.graph, self.rng, self.punctured = graph, rng, punctured
+        self.moves_a_round = min(SWAPS, 2 + graph.n // BITS_A_SWAP)
         degrees = graph.bit_degrees()
         self._everyone = np.repeat(np.arange(graph.n), degrees)
         # A high-degree bit is in no small stopping set, so as a partner it creates none.
@@ -52,6 +61,10 @@ class Swapper:
 
     def refresh(self) -> None:
         """Called between rounds of swaps."""
+
+    def representatives(self, sets: np.ndarray) -> np.ndarray:
+        """For each set, the one that stands for all its images under the graph's symmetry."""
+        return sets
 
     def _any_check(self, v: int) -> int:
         return int(self.graph.checks[self.rng.integers(self.graph.bit_start[v], self.graph.bit_start[v + 1])])
@@ -91,8 +104,11 @@ class Repair:
         self.sets = np.zeros((0, width), np.int32)
         self.level = epsilon
 
+    def sizes(self, sets: np.ndarray) -> np.ndarray:
+        return (sets >= self.swapper.punctured).sum(1)
+
     def weights(self, sets: np.ndarray) -> np.ndarray:
-        return self.epsilon ** lists.sizes(sets)
+        return self.epsilon ** self.sizes(sets)
 
     def run(self, size: int, rounds: int, deadline: float) -> bool:
         """Work on the sets below ``size``. Returns whether several rounds in a row found none."""
@@ -103,24 +119,31 @@ class Repair:
             record = max(record, self.level)
             self._round(size)
             self.swapper.refresh()
-            busy = (lists.sizes(self.sets) < size).any() or self.level > RISING * record
+            busy = (self.sizes(self.sets) < size).any() or self.level > RISING * record
             quiet = 0 if busy else quiet + 1
         return quiet == QUIET_ROUNDS
 
-    def listen(self, frames: float) -> None:
+    def listen(self, frames: float, deadline: float = math.inf) -> None:
         """Add the sets that this many frames of the real channel hit. The tilt is slow to find some kinds."""
-        key, channel = self.swapper.rng.integers(2**64, dtype=np.uint64), np.full(self.graph.n, self.epsilon)
-        found = harvest(self.graph, channel, 1 + int(frames) // LANES, self.sets.shape[1], key, self.threads)
-        sets = np.concatenate([self.sets, found.sets])
-        self.sets = sets[lists.distinct(sets)]
+        channel = np.where(np.arange(self.graph.n) < self.swapper.punctured, 1.0, self.epsilon)
+        batches, each = 1 + int(frames) // LANES, 1 + BITS_A_SLICE // (LANES * self.graph.n)
+        for first in range(0, batches, each):
+            sets = np.concatenate([self.sets, self._harvest(channel, min(each, batches - first)).sets])
+            self.sets = sets[lists.distinct(sets)]
+            if time.monotonic() > deadline:
+                break
 
     def _round(self, size: int) -> None:
-        graph, rng = self.graph, self.swapper.rng
+        graph, rng, orbit = self.graph, self.swapper.rng, self.swapper.orbit
         known = self.sets[lists.still_stopping(graph, self.sets)]
-        weights, wanted = self.weights(known), lists.sizes(known) < size
+        weights, wanted = self.weights(known), self.sizes(known) < size
         urgency = (weights * rng.uniform(0.3, 1, len(known)))[wanted]
-        load = _charges(known[wanted].astype(np.int64), urgency, graph.n + 1)
-        hit = _hitting_bits(known[wanted][np.argsort(-urgency)], load, min(SWAPS, 2 + graph.n // 60))
+        members = known[wanted] // orbit
+        load = _charges(members.astype(np.int64), urgency, graph.n + 1)
+        if orbit > 1:  # a few orbits are in every set, and would be the only ones ever tried
+            load *= rng.random(load.size)
+        load[np.flatnonzero(graph.bit_degrees()[::orbit] == 1)] = 0  # moving one of these seldom helps
+        hit = _hitting_bits(members[np.argsort(-urgency)], load, self.swapper.moves_a_round)
         moves: list[Move] = []
         mover = np.full(graph.n + 1, SWAPS)
         for v in np.flatnonzero(hit).tolist():
@@ -135,25 +158,26 @@ class Repair:
         everything = np.concatenate([known, self._look()])
         first = lists.distinct(everything)
         new = everything[first[first >= len(known)]]
-        balance = _charges(mover[known[gone]], weights[gone], SWAPS) - _charges(
-            mover[new], self.weights(new), SWAPS
-        )
-        for move, gain in zip(moves, balance, strict=False):
+        destroyed = _charges(mover[known[gone] // orbit], weights[gone], SWAPS)
+        created = _charges(mover[new // orbit], self.weights(new), SWAPS)
+        for move, gain in zip(moves, destroyed - created, strict=False):
             if gain < 0:
                 self.swapper.undo(move)
         sets = everything[first][lists.still_stopping(graph, everything[first])]
-        self.sets = sets[np.argsort(lists.sizes(sets), kind="stable")[:KEPT]]
+        self.sets = sets[np.argsort(self.sizes(sets), kind="stable")[:KEPT]]
 
     def _look(self) -> np.ndarray:
         """Sample the graph, and steer the tilt for the next time."""
-        key = self.swapper.rng.integers(2**64, dtype=np.uint64)
-        found = harvest(
-            self.graph, tilted(self.graph, self.level), BATCHES, self.sets.shape[1], key, self.threads
-        )
+        found = self._harvest(tilted(self.graph, self.level, self.swapper.punctured), BATCHES)
         crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE, 1e-3)
         step = np.clip(crowding**-TILT_GAIN, *TILT_STEPS)
         self.level = float(np.clip(self.level * step, self.epsilon / 2, HIGHEST_LEVEL))
         return found.sets
+
+    def _harvest(self, probability: np.ndarray, batches: int) -> Harvest:
+        key = self.swapper.rng.integers(2**64, dtype=np.uint64)
+        found = harvest(self.graph, probability, batches, self.sets.shape[1], key, self.threads)
+        return found._replace(sets=self.swapper.representatives(found.sets))
 
 
 @kernel
@@ -173,8 +197,9 @@ def _hitting_bits(sets: np.ndarray, load: np.ndarray, count: int) -> np.ndarray:
 @kernel
 def _charges(movers: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """For each index below ``count``, the total weight of the rows that hold it. Padding is passed over."""
-    total = np.zeros(count + 1)
+    total, last_row = np.zeros(count + 1), np.full(count + 1, -1)
     for i in range(len(movers)):
         for move in movers[i]:
-            total[move] += weights[i]
+            total[move] += weights[i] * (last_row[move] != i)
+            last_row[move] = i
     return total[:count]

@@ -1,162 +1,131 @@
-"""Choose a base graph's shifts one edge at a time, each to close the longest and fewest cycles.
+"""The shifts of a quasi-cyclic graph, chosen for the gain of the cycles that they close.
 
-The lift is never built. Its node a·z + k is copy k of the base's node a, with bits before checks. By the
-cyclic symmetry, one search from copy 0 of an edge's bit prices all z shifts of that edge.
+Edge p of the base graph, from check c to bit v, joins check c·z + t to bit v·z + (t + shift) mod z. A closed
+walk in the base lifts to z cycles if its shifts cancel, and to none of that length otherwise.
 """
 
-from typing import NamedTuple
+import time
+from typing import Any
 
 import numpy as np
 
-from jaxldpc.native.kernel import below, kernel, word
+from jaxldpc.construction.bethe import POINTS, Setting, Stalls
+from jaxldpc.construction.lifting import SHORTEST_CYCLE
+from jaxldpc.construction.moves import ShiftSwapper
+from jaxldpc.construction.repair import Move
+from jaxldpc.matrices.circulants import Lift
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.floats import get, put, total
+from jaxldpc.native.kernel import kernel
 
-UNSET = -1
-NO_CYCLE = 1 << 20
-"""The length given to a cycle that is longer than a search looked."""
-REACH = 4000
-"""Past the depth that the girth needs, a search goes deeper only while it has seen fewer nodes than this."""
-TRIES = 24
-"""A shift may close a cycle through several copies of its own edge, which shows only once it is set."""
-
-
-class Voltages(NamedTuple):
-    """A base graph. Node a has the edges ``edges[start[a]:start[a + 1]]``."""
-
-    start: np.ndarray
-    edges: np.ndarray
-    bit: np.ndarray
-    check: np.ndarray
-    """Each edge's two nodes."""
-    shifts: np.ndarray
-    z: int
-    depth: np.ndarray
-    paths: np.ndarray
-    queue: np.ndarray
-    """Scratch, an entry for each node of the lift. Between searches every depth is 0."""
-
-    @classmethod
-    def unset(cls, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], z: int) -> "Voltages":
-        bit, check = columns.astype(np.int64), rows.astype(np.int64) + shape[1]
-        ends, nodes = np.append(bit, check), sum(shape)
-        start = np.append(0, np.cumsum(np.bincount(ends, minlength=nodes)))
-        edges = np.argsort(ends, kind="stable") % bit.size
-        scratch = (
-            np.zeros(nodes * z, np.int32),
-            np.zeros(nodes * z, np.float32),
-            np.zeros(nodes * z, np.int32),
-        )
-        return cls(start, edges, bit, check, np.full(bit.size, UNSET), z, *scratch)
+PATHS = 20_000
+"""The most walks that are followed from one edge."""
+FAINT = 0.2
+"""Walks are followed down to a gain of this ÷ the number of edges in the lift."""
+MOST_USES = 2
+"""A walk may cross the edge that is being priced this many more times."""
+SWEEPS = 8
+CHOICES = 0.12
+"""A repair takes a random one among this share of an edge's shifts, the cheapest."""
+EDGES_A_MOVE = 500
 
 
-@kernel
-def place(base: Voltages, edges: np.ndarray, girth: int, key: np.uint64) -> None:
-    """Give each of ``edges`` in turn its best shift."""
-    for i in range(edges.size):
-        _place(base, edges[i], girth, word(key, i))
+class Shifter(ShiftSwapper):
+    """A cyclic lift whose changes keep the waterfall in view."""
 
+    def __init__(self, base: Graph, rng: np.random.Generator, setting: Setting) -> None:
+        """It starts from random shifts. ``setting.copies`` is the circulant's size."""
+        z, degrees = round(setting.copies), base.check_degrees()
+        rows, columns = np.repeat(np.arange(degrees.size), degrees), base.bits.astype(np.int64)
+        lift = Lift(rows, columns, rng.integers(z, size=rows.size), (degrees.size, base.n), z)
+        super().__init__(lift, SHORTEST_CYCLE, rng, setting.punctured * z)
+        self.base, self.shifts = base, self.lift.shifts
+        self.moves_a_round = min(self.moves_a_round, 1 + rows.size // EDGES_A_MOVE)
+        self._checks, self._by_bit = rows, np.argsort(columns, kind="stable")
+        stalls = Stalls(base, setting)
+        self._gains = stalls.shares, *stalls.gains(base)
 
-@kernel
-def mend(base: Voltages, edges: np.ndarray, girth: int, key: np.uint64) -> int:
-    """Choose again for those of ``edges`` that lie on a cycle below ``girth``. Returns how many did."""
-    faults = 0
-    for i in range(edges.size):
-        if shortest_cycle(base, edges[i], girth) < girth:
-            faults += 1
-            _place(base, edges[i], girth, word(key, i))
-    return faults
+    def prices(self, p: int) -> np.ndarray:
+        """For each shift of edge p, the gain of the cycles through it."""
+        faint = FAINT / self.graph.bits.size
+        return _prices(self.base, self._checks, self._by_bit, self.shifts, self.orbit, p, faint, *self._gains)
 
+    def spread(self, deadline: float) -> None:
+        """Give one edge after another its cheapest shift."""
+        for _ in range(SWEEPS):
+            before = self.shifts.copy()
+            for p in self.rng.permutation(self.shifts.size).tolist():
+                if time.monotonic() > deadline:
+                    return
+                prices, order = self.prices(p), self.rng.permutation(self.orbit)
+                best = int(order[prices[order].argmin()])
+                if prices[best] < prices[self.shifts[p]]:
+                    self._set(p, best)
+            if np.array_equal(before, self.shifts):
+                return
 
-@kernel
-def _place(base: Voltages, edge: int, girth: int, key: np.uint64) -> None:
-    z, old = base.z, base.shifts[edge]
-    base.shifts[edge] = UNSET
-    seen = _explore(base, base.bit[edge] * z, girth)
-    lengths, costs = np.empty(z, np.int64), np.empty(z)
-    for shift in range(z):
-        node = base.check[edge] * z + (z - shift) % z
-        lengths[shift] = base.depth[node] if base.depth[node] else NO_CYCLE
-        # Length decides, then the number of cycles, with noise so that repeated choices do not go in circles.
-        count = base.paths[node] * (base.depth[node] > 0) + (shift == old) + below(key, shift, 1024) / 700
-        costs[shift] = count / (count + 1) - lengths[shift]
-    _forget(base, seen)
-
-    best, best_length = 0, 0
-    for _ in range(TRIES):
-        shift = 0
-        for other in range(z):
-            shift = other if costs[other] < costs[shift] else shift
-        if lengths[shift] <= best_length or costs[shift] == np.inf:
-            break
-        base.shifts[edge], costs[shift] = shift, np.inf
-        length = min(lengths[shift], shortest_cycle(base, edge, girth))
-        if length > best_length:
-            best, best_length = shift, length
-    base.shifts[edge] = best
+    def move(self, v: int) -> Move | None:
+        """Give a random edge of block column v another cheap shift."""
+        p = int(self._by_bit[self.rng.integers(self.base.bit_start[v], self.base.bit_start[v + 1])])
+        old, prices = int(self.shifts[p]), self.prices(p)
+        prices[old] = np.inf
+        order = self.rng.permutation(self.orbit)
+        cheapest = order[np.argsort(prices[order], kind="stable")][: 1 + int(CHOICES * self.orbit)]
+        self._set(p, int(self.rng.choice(cheapest)))
+        return v, p, v, old
 
 
 @kernel
-def _across(base: Voltages, node: int, edge: int) -> int:
-    """The other end of the copy of ``edge`` at this node of the lift."""
-    z = base.z
-    if node // z == base.bit[edge]:
-        return base.check[edge] * z + (node + z - base.shifts[edge]) % z
-    return base.bit[edge] * z + (node + base.shifts[edge]) % z
+def _prices(
+    base: Graph,
+    checks: np.ndarray,
+    by_bit: np.ndarray,
+    shifts: np.ndarray,
+    z: int,
+    edge: int,
+    faint: float,
+    shares: np.ndarray,
+    bit_gains: np.ndarray,
+    check_gains: np.ndarray,
+) -> np.ndarray:
+    """Follow the walks that leave ``edge``'s check along it, breadth first, until they return there.
 
-
-@kernel
-def _explore(base: Voltages, root: int, girth: int) -> int:
-    """Breadth first: count the nodes on a shortest path to each node, and such paths. Returns nodes seen."""
-    depth, paths, queue = base.depth, base.paths, base.queue
-    queue[0], depth[root], paths[root] = root, 1, 1
-    head, tail, level = 0, 1, 0
-    while head < tail:
-        node, head = np.int64(queue[head]), head + 1
-        if depth[node] > level:
-            level = depth[node]
-            if level + 2 >= girth and tail > REACH:
-                break
-        for p in range(base.start[node // base.z], base.start[node // base.z + 1]):
-            if base.shifts[base.edges[p]] == UNSET:
-                continue
-            other = _across(base, node, base.edges[p])
-            if not depth[other]:
-                depth[other], paths[other], queue[tail], tail = level + 1, 0, other, tail + 1
-            if depth[other] == level + 1:
-                paths[other] += paths[node]
-    return tail
-
-
-@kernel
-def shortest_cycle(base: Voltages, edge: int, girth: int) -> int:
-    """The shortest cycle through a copy of ``edge`` if it is below ``girth``, or else `NO_CYCLE`.
-
-    Two searches start from the edge's ends, one with positive depths and one with negative, until they meet.
+    A walk's offset is the sum of its other edges' shifts, and ``turns`` times this edge's own.
     """
-    depth, queue = base.depth, base.queue
-    bit = base.bit[edge] * base.z
-    check = _across(base, bit, edge)
-    queue[0], queue[1], depth[bit], depth[check] = bit, check, 1, -1
-    head, tail, length = 0, 2, NO_CYCLE
-    while head < tail and length == NO_CYCLE and 2 * abs(depth[queue[head]]) < girth:
-        node, head = np.int64(queue[head]), head + 1
-        last_level = 2 * abs(depth[node]) + 2 >= girth
-        for p in range(base.start[node // base.z], base.start[node // base.z + 1]):
-            if base.shifts[base.edges[p]] == UNSET or (head <= 2 and base.edges[p] == edge):
+    closed = np.zeros((2 * MOST_USES + 3, z))
+    walks, carried = np.empty((PATHS, 4), np.int64), np.empty((PATHS, POINTS), np.float32)
+    _add_walk(walks, 0, edge, 0, 1, 1)
+    put(carried, 0, get(shares, 0) * get(bit_gains, base.bits[edge]))
+    done, count = 0, 1
+    while done < count:
+        last, offset, turns, uses = walks[done, 0], walks[done, 1], walks[done, 2], walks[done, 3]
+        v = base.bits[last]
+        for i in range(base.bit_start[v], base.bit_start[v + 1]):
+            p = by_bit[i]
+            if p == last:
                 continue
-            other = _across(base, node, base.edges[p])
-            if depth[other] * depth[node] < 0:
-                length = 2 * abs(depth[node])
-            elif not depth[other] and not last_level:
-                depth[other], queue[tail], tail = (
-                    depth[node] + (1 if depth[node] > 0 else -1),
-                    other,
-                    tail + 1,
-                )
-    _forget(base, tail)
-    return length
+            c, own = checks[p], int(p == edge)
+            gain = get(carried, done) * get(check_gains, c)
+            weight, there = total(gain), offset - (1 - own) * shifts[p]
+            if c == checks[edge] and not own:
+                closed[turns, there % z] += weight / uses  # it is found once from each use
+            if weight < faint:
+                continue
+            for q in range(np.int64(base.check_start[c]), np.int64(base.check_start[c + 1])):
+                again = int(q == edge)
+                if q != p and count < PATHS and uses + own + again <= 1 + MOST_USES:
+                    further = there + (1 - again) * shifts[q]
+                    _add_walk(walks, count, q, further, turns - own + again, uses + own + again)
+                    put(carried, count, gain * get(bit_gains, base.bits[q]))
+                    count += 1
+        done += 1
+    prices = np.zeros(z)
+    for turns in range(1 - MOST_USES, 2 + MOST_USES):
+        for shift in range(z):
+            prices[shift] += closed[turns, -turns * shift % z]
+    return prices
 
 
 @kernel
-def _forget(base: Voltages, seen: int) -> None:
-    for i in range(seen):
-        base.depth[base.queue[i]] = 0
+def _add_walk(walks: np.ndarray, row: int, edge: Any, offset: int, turns: int, uses: int) -> None:
+    walks[row, 0], walks[row, 1], walks[row, 2], walks[row, 3] = edge, offset, turns, uses

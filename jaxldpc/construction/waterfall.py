@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from jaxldpc.construction.bethe import Stalls
-from jaxldpc.construction.prices import Market, Rules, accept, best_partner, offers
+from jaxldpc.construction.bethe import Setting, Stalls
+from jaxldpc.construction.prices import CYCLE_PRICE, Market, Rules, accept, best_partner, offers
 from jaxldpc.construction.repair import Swapper
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.workers import in_order
@@ -26,20 +26,21 @@ HASTY_UNTIL, CAREFUL_FROM = 1 / 6, 1 / 3
 KEEP_EVERY = 8
 
 
+def core_checks(graph: Graph) -> np.ndarray:
+    """Whether each check is free of degree-1 bits."""
+    core = np.ones(graph.check_start.size - 1, bool)
+    core[graph.checks[graph.bit_start[:-1][graph.bit_degrees() == 1]]] = False
+    return core
+
+
 class PricedSwapper(Swapper):
     """Changes that keep the waterfall in view."""
 
     def __init__(
-        self,
-        graph: Graph,
-        rng: np.random.Generator,
-        epsilon: float,
-        smallest: float,
-        deadline: float = math.inf,
+        self, graph: Graph, rng: np.random.Generator, setting: Setting, deadline: float = math.inf
     ) -> None:
-        """Residues of fewer than ``smallest`` bits have no price."""
-        super().__init__(graph, rng)
-        self.stalls = Stalls(graph, epsilon, smallest, deadline)
+        super().__init__(graph, rng, setting.punctured)
+        self.stalls = Stalls(graph, setting, deadline)
         self.refresh()
 
     def refresh(self) -> None:
@@ -47,12 +48,14 @@ class PricedSwapper(Swapper):
         stalls.refresh(graph)
         n, m = graph.n, graph.check_start.size - 1
         self.market = Market(
-            stalls.epsilon,
+            stalls.setting.epsilon,
+            CYCLE_PRICE / stalls.setting.copies,  # a cycle lifts to one of its length, on average
             stalls.messages,
             stalls.shares,
             np.concatenate([graph.bits, np.arange(n), np.full(m + 1, n)]),
             np.concatenate([np.repeat(np.arange(m), graph.check_degrees()), np.full(n, m), np.arange(m + 1)]),
             *stalls.gains(graph),
+            np.append(core_checks(graph), False),
         )
 
     def lower_waterfall(
@@ -104,7 +107,8 @@ class PricedSwapper(Swapper):
         offered = np.concatenate(
             list(in_order(lambda key: offers(graph, market, rules, key, count), keys, threads))
         )
-        cycles = accept(market, offered[np.argsort(offered[:, 2])], room)
+        copies = self.stalls.setting.copies
+        cycles = copies * accept(market, offered[np.argsort(offered[:, 2])], room / copies)
         m = graph.check_start.size - 1
         edges = np.flatnonzero((market.bits < graph.n) & (market.checks < m))
         edges = edges[np.argsort(market.checks[edges], kind="stable")]

@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxldpc.base import files
+from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats.matrix_file import check_random_name, read_code, write_code
-from jaxldpc.formats.records import Record, counts_record, dumps
+from jaxldpc.formats.design_file import FORMAT_VERSION, MULTI_EDGE_VERSION
+from jaxldpc.formats.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, read_code, write_code
+from jaxldpc.formats.records import Record, counts_record, dumps, multi_edge_record
 from jaxldpc.formats.text import decode, read_bytes
-from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.matrices.protograph import ensemble_of
 from jaxldpc.results import Search
 
-PLAIN_VERSION = 1
 ENDING = ".report.json"
 
 
@@ -29,9 +30,21 @@ def digest(code: Code) -> str:
     return "sha256:" + hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()
 
 
-def check_paths(out: files.PathLike) -> None:
+def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bool) -> None:
     """Refuse names that cannot be written, before any long work."""
-    check_random_name(out)
+    suffix = check_name(out)
+    able = [name for name in KEEP_PUNCTURING if circulant or name not in ONE_SHIFT_A_BLOCK]
+    advice = f"use {', '.join(able) if puncture else '.alist'}"
+    if puncture and suffix not in KEEP_PUNCTURING:
+        raise InputError(f"cannot write {out}: {suffix} cannot mark punctured bits; {advice}")
+    if suffix in ONE_SHIFT_A_BLOCK and not circulant:
+        raise InputError(
+            f"cannot write {out}: the matrix will not be quasi-cyclic without circulant; {advice}"
+        )
+    if suffix in ONE_SHIFT_A_BLOCK and circulant and (n // circulant) ** 2 > limits.MAX_EDGES:
+        raise InputError(
+            f"cannot write {out}: {n // circulant:,} block columns are too many for it; use .npz"
+        )
     files.check_writable(report_path(Path(out)))
 
 
@@ -39,20 +52,26 @@ def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
     problem = found.problem
     plain = {key: value for key, value in vars(found).items() if key != "matrix"}
-    return {
-        "format_version": PLAIN_VERSION,
+    record = {
+        "format_version": FORMAT_VERSION,
         "n": problem.n,
         "checks": found.matrix.shape[0],
         "epsilon": problem.epsilon,
         "target": problem.target,
         **plain,
-        "digest": digest(as_code(found.matrix)),
+        "digest": digest(found.code),
+        "punctured": len(found.punctured),
         **counts_record(found.node_counts),
         "problem": asdict(problem),
         "bounds": found.bounds._asdict(),
         "distance_to_bounds": {name: bound - found.rate for name, bound in found.bounds._asdict().items()},
         "notes": [note._asdict() for note in found.notes],
     }
+    if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
+        del record["lambda"], record["rho"]
+        record["format_version"] = MULTI_EDGE_VERSION
+        record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
+    return record
 
 
 class Writer:
@@ -68,7 +87,7 @@ class Writer:
             self._report = report_path(self.out)
             _keep_orphan(self._report, self.out)
         found = replace(found, matrix_file=self.out.name, report_file=self._report.name)
-        write_code(found.matrix, self.out)
+        write_code(found.code, self.out, circulant=found.circulant)
         files.replace(self._report, dumps(search_record(found)).encode())
         return found
 
@@ -118,12 +137,17 @@ def _read(path: Path) -> Record:
     return report if isinstance(report, dict) else {}
 
 
+def _circulant(report: Record, path: Path) -> int | None:
+    """A plain table of shifts does not hold its own."""
+    return report.get("circulant") if path.suffix.lower() == ".base" else None
+
+
 def _describes(report: Record, path: Path) -> bool:
     """An old report has no digest, so its degrees stand in for one."""
     if not report or not path.is_file():
         return False
     try:
-        code = read_code(path)
+        code = read_code(path, on_note=lambda note: None, circulant=_circulant(report, path))
     except (InputError, OSError):
         return False
     if "digest" in report:

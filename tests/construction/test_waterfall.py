@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.construction.bethe import exchange
+from jaxldpc.construction.bethe import Setting, exchange
 from jaxldpc.construction.prices import cycle_gains
 from jaxldpc.construction.sampling import simple_graph
 from jaxldpc.construction.waterfall import PricedSwapper
@@ -43,7 +43,7 @@ def test_a_price_is_what_solving_again_gives(kind):
     edge, bit, check, nothing = (0, edges), (edges, edges + n), (edges + n, edges + n + m), (-1, 0)
     ranges = {"swap": (edge, edge), "other bit": (edge, bit), "other check": (edge, check)}
     ranges |= {"add": (bit, check), "delete": (edge, nothing)}
-    before = PricedSwapper(graph, rng, 0.5, 40)
+    before = PricedSwapper(graph, rng, Setting(0.5, 40))
     predicted, found = [], []
     while len(found) < 8:
         p, q = (int(rng.integers(*ends)) % before.market.bits.size for ends in ranges[kind])
@@ -53,7 +53,7 @@ def test_a_price_is_what_solving_again_gives(kind):
         matrix = sparse.csr_array((np.ones(real.sum()), (checks[real], bits[real])), (m, n))
         if matrix.max() == 1 and matrix.sum(0).min() >= 2:
             exchange(before.stalls.messages.copy(), shares, p, q)
-            after = PricedSwapper(Graph.from_matrix(matrix), rng, 0.5, 40).stalls
+            after = PricedSwapper(Graph.from_matrix(matrix), rng, Setting(0.5, 40)).stalls
             predicted.append(np.log(shares.sum()))
             found.append(after.log_total - before.stalls.log_total)
     assert np.linalg.norm(np.subtract(found, predicted)) < 0.25 * np.linalg.norm(found)
@@ -86,7 +86,7 @@ def test_cycle_gains_are_the_sum_over_all_paths():
 def test_swaps_lower_the_waterfall_and_free_degrees_lower_it_further():
     graphs = [example(2000)]
     for max_degrees in ((0, 0), (13, 10)):
-        swapper = PricedSwapper(graphs[0], np.random.default_rng(0), 0.51, 30)
+        swapper = PricedSwapper(graphs[0], np.random.default_rng(0), Setting(0.51, 30))
         swapper.lower_waterfall(120, np.inf, max_degrees)
         graphs.append(swapper.graph)
     random, swapped, free = graphs
@@ -104,7 +104,7 @@ def test_swaps_lower_the_waterfall_and_free_degrees_lower_it_further():
 
 
 def test_the_changes_do_not_depend_on_the_threads():
-    one, three = (PricedSwapper(example(400), np.random.default_rng(0), 0.4, 20) for _ in range(2))
+    one, three = (PricedSwapper(example(400), np.random.default_rng(0), Setting(0.4, 20)) for _ in range(2))
     one.lower_waterfall(20, np.inf, (13, 10), threads=1)
     three.lower_waterfall(20, np.inf, (13, 10), threads=3)
     assert np.array_equal(one.graph.bits, three.graph.bits) and one.graph.counts() != example(400).counts()
@@ -128,7 +128,7 @@ def test_resizing_gives_up_when_every_check_is_full():
 
 def test_the_messages_settle_on_a_bad_channel():
     graph = simple_graph(jl.NodeCounts({2: 1115, 3: 758, 13: 127}, {3: 1217, 4: 626}), np.uint64(0))
-    swapper, seen = PricedSwapper(graph, np.random.default_rng(0), 0.85, 50), []
+    swapper, seen = PricedSwapper(graph, np.random.default_rng(0), Setting(0.85, 50)), []
     for _ in range(5):
         swapper.refresh()
         seen.append(swapper.stalls.log_total)

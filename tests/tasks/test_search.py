@@ -7,6 +7,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.tasks.search.candidate import Candidate
 from jaxldpc.tasks.search.evidence import Examiner, Pilot
 from tests.support import DATA, plain_rank
 
@@ -67,7 +68,9 @@ def test_many_tests_together_keep_their_confidence():
     truth = jl.simulate(graph.matrix(), 0.15, frames=10**7).points[0].probability
     for seed in range(100):
         examiner = Examiner(0.15, truth, seed, 1, lambda: None)
-        tests = [examiner.test(graph, Pilot(0.55 * truth, 0.3, 2000 / truth, 1), 1) for _ in range(10)]
+        tests = [
+            examiner.test(Candidate(graph), Pilot(0.55 * truth, 0.3, 2000 / truth, 1), 1) for _ in range(10)
+        ]
         assert len({test.seed for test in tests}) == 10
         passed += any(test.interval[1] < truth for test in tests)
     assert passed <= 6

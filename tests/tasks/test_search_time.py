@@ -60,13 +60,13 @@ def test_the_first_recipe_follows_the_time_and_not_the_length():
 
 def test_the_first_prices_heed_the_clock(clock, monkeypatch):
     monkeypatch.setattr(bethe.Stalls, "refresh", lambda *_: clock.append(clock.pop() + 1))
-    bethe.Stalls(toy(), 0.3, 10, deadline=2.5)
+    bethe.Stalls(toy(), bethe.Setting(0.3, 10), deadline=2.5)
     assert clock == [3]
 
 
 def test_a_matrix_that_cannot_afford_prices_goes_without(monkeypatch):
     monkeypatch.setattr(candidate, "EDGES_A_SECOND", 1)
-    repair = candidate.construct(toy(), (3, 6), 0.2, 4, 1.6, np.random.default_rng(0), 1.0, 1)
+    repair = candidate.construct(toy(), bethe.Setting(0.2, 6.0), (3, 6), 4, np.random.default_rng(0), 1.0, 1)
     assert type(repair.swapper) is Swapper
 
 
@@ -76,13 +76,13 @@ def test_the_last_repairs_heed_the_clock(clock, monkeypatch):
         repair.sets = np.array([[0, 1] + [-1] * 28], np.int32)
 
     monkeypatch.setattr(Repair, "_round", slow_and_useless)
-    candidate.construct(toy(), (3, 6), 0.2, 20, 0.0, np.random.default_rng(0), 10.0, 1)
+    candidate.construct(toy(), bethe.Setting(0.2, 0.0), (3, 6), 20, np.random.default_rng(0), 10.0, 1)
     assert clock[0] <= 12
 
 
 def test_a_test_that_runs_far_too_slowly_is_abandoned(clock):
     examiner = evidence.Examiner(0.1, 1e-3, 0, 1, lambda: clock.append(clock.pop() + 1))
-    assert examiner.test(toy(), evidence.Pilot(8e-4, 0.05, 1e6, 0), 2) is None
+    assert examiner.test(candidate.Candidate(toy()), evidence.Pilot(8e-4, 0.05, 1e6, 0), 2) is None
     assert clock[0] <= 5
 
 

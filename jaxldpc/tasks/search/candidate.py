@@ -1,17 +1,20 @@
 """One matrix, from node counts or an earlier graph, with its waterfall and its floor lowered."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxldpc.construction.bethe import Setting
 from jaxldpc.construction.repair import Repair, Swapper
 from jaxldpc.construction.sampling import simple_graph
-from jaxldpc.construction.waterfall import PricedSwapper
+from jaxldpc.construction.waterfall import PricedSwapper, core_checks
 from jaxldpc.ensembles.counts import NodeCounts
+from jaxldpc.matrices.elimination import rank
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.sets import sizes
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
@@ -32,6 +35,18 @@ SPARE_WIDTH = 10
 """Sets of up to this many more bits than are repaired still count against a swap."""
 
 
+class Candidate(NamedTuple):
+    graph: Graph
+    punctured: int = 0
+    """The first bits, this many of them, are not sent."""
+
+    def dimension(self) -> int:
+        """The information bits. At the lengths that are searched a rank is quick, and fits in memory."""
+        found = rank(self.graph)
+        assert found is not None
+        return self.graph.n - found
+
+
 def repair_size(epsilon: float, target: float) -> int:
     """The size at which one stopping set costs a thousandth of the target."""
     size = math.ceil(math.log(SET_SHARE * target, epsilon))
@@ -46,25 +61,28 @@ def affordable_rounds(edges: int, seconds: float, threads: int) -> float:
 
 def construct(
     start: NodeCounts | Graph,
+    setting: Setting,
     max_degrees: tuple[int, int],
-    epsilon: float,
     size: int,
-    reach: float,
     rng: np.random.Generator,
     seconds: float,
     threads: int,
+    fresh: bool = True,
     most_rounds: int = MOST_ROUNDS,
 ) -> Repair:
-    """A graph with few stopping sets below ``size`` bits, and the sets that are known in it."""
+    """A graph with few stopping sets below ``size`` bits, and the sets that are known in it.
+
+    If the setting's smallest residue is 0, or there is no time for prices, all swaps are blind.
+    """
     began = time.monotonic()
     graph = start if isinstance(start, Graph) else simple_graph(start, rng.integers(2**64, dtype=np.uint64))
-    swapper = Swapper(graph.copy(), rng)
-    if reach and affordable_rounds(graph.bits.size, seconds, threads=1) > SETTLING_ROUNDS:
+    swapper = Swapper(graph.copy(), rng, setting.punctured)
+    if setting.smallest and affordable_rounds(graph.bits.size, seconds, threads=1) > SETTLING_ROUNDS:
         end = began + WATERFALL_END * seconds
-        swapper = PricedSwapper(swapper.graph, rng, epsilon, reach * size, end)
+        swapper = PricedSwapper(swapper.graph, rng, setting, end)
         rounds = min(LEAST_ROUNDS + graph.bits.size // EDGES_A_ROUND, most_rounds)
-        swapper.lower_waterfall(rounds, end - time.monotonic(), max_degrees, threads, graph is not start)
-    repair = Repair(swapper, epsilon, size + SPARE_WIDTH, threads)
+        swapper.lower_waterfall(rounds, end - time.monotonic(), max_degrees, threads, fresh)
+    repair = Repair(swapper, setting.epsilon, size + SPARE_WIDTH, threads)
     lower_floor(repair, size, began, seconds)
     return repair
 
@@ -73,10 +91,10 @@ def lower_floor(repair: Repair, size: int, began: float, seconds: float) -> None
     """Repair the sets below ``size``, in the last part of a matrix's time."""
     repair.run(size, REPAIR_ROUNDS, began + REPAIR_END * seconds)
     affordable = LISTENING_SHARE * seconds * BITS_A_SECOND / repair.graph.n
-    repair.listen(min(LISTENING_HITS / repair.epsilon**size, affordable, MOST_LISTENED))
+    repair.listen(min(LISTENING_HITS / repair.epsilon**size, affordable, MOST_LISTENED), began + seconds)
     # The last swaps may have left a small set, which would cost more than all the rest.
     for smaller in _falling_sizes(size):
-        if not (sizes(repair.sets) < smaller).any():
+        if not (repair.sizes(repair.sets) < smaller).any():
             break
         repair.run(smaller, TIDY_ROUNDS, began + TIDY_END * seconds)
 
@@ -89,15 +107,23 @@ def _falling_sizes(size: int) -> Iterator[int]:
 
 
 def resized(graph: Graph, m: int, max_degree: int, rng: np.random.Generator) -> Graph | None:
-    """A copy with ``m`` checks, in which few edges have moved. None if some edge finds no place."""
-    checks = [part.tolist() for part in np.split(graph.bits, graph.check_start[1:-1])]
-    while len(checks) > m:
+    """A copy with ``m`` checks, in which few edges have moved. None if some edge finds no place.
+
+    The checks of degree-1 bits are left as they are.
+    """
+    parts, core = np.split(graph.bits, graph.check_start[1:-1]), core_checks(graph)
+    checks = [part.tolist() for part in itertools.compress(parts, core)]
+    kept = [part.tolist() for part in itertools.compress(parts, ~core)]
+    wanted = m - len(kept)
+    if wanted < 2:
+        return None
+    while len(checks) > wanted:
         for v in checks.pop(rng.integers(len(checks))):
             place = next((c for c in _some(checks, rng) if len(c) < max_degree and v not in c), None)
             if place is None:
                 return None
             place.append(v)
-    while len(checks) < m:
+    while len(checks) < wanted:
         new: list[int] = []
         for check in _some(checks, rng):
             if len(check) > 2 and check[i := rng.integers(len(check))] not in new:
@@ -107,6 +133,7 @@ def resized(graph: Graph, m: int, max_degree: int, rng: np.random.Generator) -> 
         else:
             return None
         checks.append(new)
+    checks += kept
     return Graph.of(np.array([len(check) for check in checks]), np.concatenate(checks), graph.n)
 
 

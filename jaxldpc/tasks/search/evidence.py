@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import stream
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.tally import Experiment, Tally, channel_key
+from jaxldpc.tasks.search.candidate import Candidate
 
 PILOT_FAILURES, TEST_FAILURES = 600, 20_000
+MEASURED_FAILURES = 1000
+"""A matrix at a fixed rate is measured on about this many."""
 OVERTIME, GRACE = 1.5, 1.0
 """A test is abandoned after this multiple of its planned time, and these seconds more."""
+_ENDLESS = 2**62
 LOWEST_ROOT = 0.05
 """However short a test is, a matrix at this share of the target, squared, is worth it."""
 
@@ -27,6 +30,8 @@ class Pilot(NamedTuple):
     speed: float
     """Frames a second."""
     floor_share: float
+    frames: int = 0
+    failures: int = 0
 
 
 class Test(NamedTuple):
@@ -45,7 +50,7 @@ class Examiner:
     """Test j may err with a chance of 2.5%/(j·(j + 1)). Those add up to under 2.5%, however many are run."""
 
     def __init__(
-        self, epsilon: float, target: float, seed: int, threads: int, report: Callable[[], None]
+        self, epsilon: float, target: float | None, seed: int, threads: int, report: Callable[[], None]
     ) -> None:
         self.epsilon, self.target, self.seed, self.threads = epsilon, target, seed, threads
         self.report, self.runs, self.tests = report, 0, 0
@@ -55,41 +60,59 @@ class Examiner:
         """For the next test."""
         return intervals.TAIL / ((self.tests + 1) * (self.tests + 2))
 
-    def pilot(self, graph: Graph, seconds: float) -> Pilot:
-        began = time.monotonic()
-        tally = self._run(graph, math.ceil(PILOT_FAILURES / self.target), PILOT_FAILURES, began + seconds)[0]
-        seen = tally.failures + 0.5
+    def pilot(self, candidate: Candidate, seconds: float, rival: float) -> Pilot:
+        """Long enough to compare the matrix with the probability ``rival``."""
+        self._run(candidate, 1, 1, math.inf)  # the first run may have to compile, which is not its speed
+        began, frames = time.monotonic(), math.ceil(PILOT_FAILURES / rival)
+        if rival == 1:  # there is nothing to compare it with
+            frames = _ENDLESS
+        tally = self._run(candidate, frames, PILOT_FAILURES, began + seconds)[0]
+        seen, small = tally.failures + 0.5, tally.point().small_failures
         speed = tally.frames / (time.monotonic() - began)
-        return Pilot(seen / tally.frames, seen**-0.5, speed, tally.point().small_failures / seen)
+        return Pilot(seen / tally.frames, seen**-0.5, speed, small / seen, tally.frames, tally.failures)
 
     def passable(self, frames: float) -> float:
         """The share of the target at which a matrix would most likely pass a test of this many frames."""
+        assert self.target is not None
         expected = min(max(frames * self.target, 1.0), TEST_FAILURES)
         return max(LOWEST_ROOT, 1 - (1 - ndtri(self.tail)) / (2 * math.sqrt(expected))) ** 2
 
-    def test(self, graph: Graph, pilot: Pilot, seconds: float) -> Test | None:
-        """Run a number of frames that is fixed beforehand.
+    def test(self, candidate: Candidate, pilot: Pilot, seconds: float) -> Test | None:
+        """Run a number of frames that is fixed beforehand, to show that the matrix meets the target.
 
         None if the pilot says that it would be no use, or if the machine has become too slow to finish.
         """
+        frames = self._frames_to_pass(pilot, seconds)
+        return self._fixed_run(candidate, frames, seconds) if frames else None
+
+    def measure(self, candidate: Candidate, pilot: Pilot, seconds: float) -> Test | None:
+        """The same, with frames enough to measure the probability well. It needs no target."""
+        least = 1.0 if self.target is None else self._frames_to_pass(pilot, seconds)
+        wanted = min(MEASURED_FAILURES / pilot.probability, pilot.speed * seconds)
+        return self._fixed_run(candidate, max(least, wanted), seconds) if least else None
+
+    def _frames_to_pass(self, pilot: Pilot, seconds: float) -> float | None:
+        assert self.target is not None
         most = max(1.0, min(pilot.speed * seconds, TEST_FAILURES / self.target))
         share = pilot.probability / self.target
         if share * (1 + pilot.error / 2) > self.passable(most):
             return None
         choices = np.geomspace(most / 1000, most, 31)
         enough = (c for c in choices if self.passable(c / 2) > share * (1 + 2 * pilot.error))
-        frames, tail = math.ceil(next(enough, most)), self.tail
+        return float(next(enough, most))
+
+    def _fixed_run(self, candidate: Candidate, frames: float, seconds: float) -> Test | None:
+        tail, deadline = self.tail, time.monotonic() + OVERTIME * seconds + GRACE
         self.tests += 1
-        tally, seed = self._run(graph, frames, 2**62, time.monotonic() + OVERTIME * seconds + GRACE)
+        tally, seed = self._run(candidate, math.ceil(frames), _ENDLESS, deadline)
         if tally.frames < frames:
             return None
-        return Test(
-            tally.frames, tally.failures, intervals.binomial(tally.failures, tally.frames, tail), seed
-        )
+        interval = intervals.binomial(tally.failures, tally.frames, tail)
+        return Test(tally.frames, tally.failures, interval, seed)
 
-    def _run(self, graph: Graph, frames: int, failures: int, deadline: float) -> tuple[Tally, int]:
+    def _run(self, candidate: Candidate, frames: int, failures: int, deadline: float) -> tuple[Tally, int]:
         self.runs += 1
         seed = int(stream(self.seed, self.runs)) >> 11
-        tally = Tally(Experiment(graph), self.epsilon)
+        tally = Tally(Experiment(candidate.graph, tuple(range(candidate.punctured))), self.epsilon)
         key = channel_key(seed, self.epsilon)
         return tally.run(key, frames, failures, self.threads, lambda *_: self.report(), deadline), seed

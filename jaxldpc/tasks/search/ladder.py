@@ -1,21 +1,20 @@
-"""The search's loop: build a matrix at a rate, measure it, and move the rate."""
+"""The search's loop: build a matrix, measure it, keep it if it is the best, and plan the next."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from jaxldpc.ensembles.problem import Problem
-from jaxldpc.matrices.elimination import rank
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.base.errors import RequirementError
 from jaxldpc.model.bounds import rate_bounds
-from jaxldpc.results import Search
+from jaxldpc.results import Note, Search
 from jaxldpc.tasks.search.budget import REWORK_SHARE, Budget, Round
-from jaxldpc.tasks.search.candidate import BITS_A_SECOND, repair_size
+from jaxldpc.tasks.search.candidate import BITS_A_SECOND, Candidate, repair_size
 from jaxldpc.tasks.search.evidence import Examiner, Pilot, Test
-from jaxldpc.tasks.search.pairs import PairMaker
-from jaxldpc.tasks.search.predicted import predict
+from jaxldpc.tasks.search.goal import Goal
+from jaxldpc.tasks.search.lifts import LiftMaker
 from jaxldpc.tasks.search.recipes import Record
 
 SIMULATED_SHARE = 0.3
@@ -23,6 +22,8 @@ SIMULATED_SHARE = 0.3
 FEWEST_FAILURES, AMPLE_FAILURES = 10, 100
 """What such a test would see at the target. With fewer than the first, nothing is simulated. With fewer than
 the second verification may fail, so time is kept for a prediction."""
+HOPELESS_FAILURES = 1
+"""A search that cannot predict tries to verify unless it would see fewer than this."""
 DOUBTFUL_SHARE = 0.7
 """The share of the time limit in which a doubtful verification must find its first result."""
 TEST_FAILURES = 20
@@ -33,152 +34,241 @@ TRUSTED_LOGS = -6, 3
 """The slope of log P in the rate is followed no further than this from a measured matrix."""
 FLOOR_BOUND = 0.6
 """When this share of the failures is small, another recipe is tried at once."""
+HIGHEST_AIM = 0.1
 PREDICTED_SIZE = 14
 """A prediction leaves out the stopping sets below this size, which exhaustive search can still reach."""
 PREDICTED_AIM, PREDICTED_CAUTION = 0.8, 1 / 3
+
+
+class Maker(Protocol):
+    """A source of matrices of one structure. A plan returns whether there is anything to build."""
+
+    aim: float
+    """The probability that matters, which sets the sizes of stopping set that do."""
+    recipe: Any
+    record: Record[Any]
+
+    @property
+    def bits_per_log(self) -> float:
+        """The information bits that multiply the probability by e."""
+
+    def plan_first(self, budget: Budget) -> bool: ...
+
+    def plan(self, k: int, explore: bool) -> bool: ...
+
+    def build(self, allowed: Round) -> Candidate: ...
 
 
 class Ladder:
     """One search."""
 
     def __init__(
-        self,
-        problem: Problem,
-        seed: int,
-        budget: Budget,
-        threads: int,
-        progress: Callable[[str, float], None],
+        self, goal: Goal, seed: int, budget: Budget, threads: int, progress: Callable[[str, float], None]
     ) -> None:
-        assert problem.target is not None
-        self.problem, self.target, self.seed, self.threads = problem, problem.target, seed, threads
-        self.budget, self._progress = budget, progress
-        self.rng, self.record = np.random.default_rng(seed), Record()
-        self.examiner = Examiner(problem.epsilon, self.target, seed, threads, self._report)
-        self.bounds = rate_bounds(problem.n, problem.epsilon, self.target)
-        self.candidates, self.best_k, self.lowest, self._stage = 0, 0, math.inf, ""
-        self._misses = 0
+        self.goal, self.problem, self.target = goal, goal.problem, goal.problem.target
+        self.seed, self.threads, self.budget, self._progress = seed, threads, budget, progress
+        self.rng = np.random.default_rng(seed)
+        self.examiner = Examiner(self.problem.epsilon, self.target, seed, threads, self._report)
+        self.candidates, self.best_k, self.lowest = 0, 0, math.inf
+        self._best: Test | None = None
+        self._misses, self._stage = 0, ""
+        self._highest_k = goal.most_k
+        if self.target is not None:
+            converse = rate_bounds(self.problem.n, self.problem.epsilon, self.target).converse
+            self._highest_k = min(self._highest_k, round(self.problem.n * converse))
 
     def climb(self) -> Iterator[Search]:
-        """Matrices that meet the target, by rising rate."""
-        if self.bounds.converse <= 0:
+        """Matrices that meet the goal, each better than the last."""
+        if self._highest_k < (self.goal.least_k or self.goal.z):
+            return
+        if self.target is None:
+            yield from self._verified(self.budget)
             return
         failures_a_second = self.target * self.threads * BITS_A_SECOND / self.problem.n
         failures = failures_a_second * SIMULATED_SHARE * self.budget.seconds
         self.budget = self.budget._replace(shortest_test=TEST_FAILURES / failures_a_second)
-        if failures >= AMPLE_FAILURES:
+        can_predict = not self.goal.structured and self.goal.least_k is None
+        if not can_predict and failures < HOPELESS_FAILURES:
+            raise self._too_low(self.budget.seconds * FEWEST_FAILURES / failures)
+        if failures >= AMPLE_FAILURES or not can_predict:
             yield from self._verified(self.budget)
             return
         if failures >= FEWEST_FAILURES:
             seconds = DOUBTFUL_SHARE * self.budget.seconds
             yield from self._verified(self.budget._replace(seconds=seconds, owed_matrices=1))
         if not self.best_k:
-            yield from self._predicted()
+            yield from self._predicted(self.target)
 
-    def failure(self) -> tuple[str, float | None]:
-        """Why there is no result, and the lowest probability reached."""
-        relax = "raise the target, raise n, lower epsilon, allow more degrees"
-        if not self.candidates:
-            return (
-                f"no code of positive rate with these degrees was found for the target {self.target:g}: "
-                f"{relax}",
-                None,
-            )
-        return (
-            f"no matrix was shown to meet {self.target:g} within {self.budget.seconds:g} s; the lowest "
-            f"probability reached is {self.lowest:.3g}. To relax it: raise time_limit, {relax}.",
+    def failure(self) -> RequirementError:
+        """Why there is no result, with the lowest probability reached."""
+        rate, target = self.problem.rate, self.target
+        remedies = {
+            "raise the target": target,
+            "lower the rate": rate,
+            "raise n, lower epsilon, allow more degrees": True,
+            "lower circulant": self.goal.circulant,
+        }
+        relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
+        if self.lowest == math.inf:
+            wanted = f"rate {rate:g}" if rate else "positive rate"
+            purpose = f" for the target {target:g}" if target else ""
+            return RequirementError(f"no code of {wanted} with these degrees was found{purpose}: {relax}")
+        outcome = f"shown to meet {target:g}" if target else "measured"
+        return RequirementError(
+            f"no matrix was {outcome} within {self.budget.seconds:g} s; the lowest probability reached is "
+            f"{self.lowest:.3g}. To relax it: raise time_limit, {relax}.",
             self.lowest,
         )
+
+    def _too_low(self, seconds: float) -> RequirementError:
+        return RequirementError(
+            f"the target {self.target:g} is too low to verify in {self.budget.seconds:g} s, and a search "
+            "with rate, circulant or puncture makes no prediction: raise time_limit to about "
+            f"{seconds:.1g}, or raise the target"
+        )
+
+    def _maker(self) -> Maker:
+        if self.goal.structured:
+            return LiftMaker(self.goal, self.rng, self.threads)
+        from jaxldpc.tasks.search.pairs import PairMaker  # only this one needs the model and its solvers
+
+        return PairMaker(self.goal, self.seed, self.rng, self.threads)
 
     def _verified(self, budget: Budget) -> Iterator[Search]:
         """``budget`` holds until the first result, and the whole time limit after it."""
         self._report("Designing")
-        maker = PairMaker(self.problem, self.seed, self.rng, self.threads)
+        maker = self._maker()
         planned = maker.plan_first(budget)
         while planned:
             began, allowed = budget.clock(), budget.next_round(self.candidates, bool(self.best_k))
             self.candidates += 1
             self._report("Building")
-            graph = maker.build(allowed)
+            candidate = maker.build(allowed)
             self._report("Simulating")
-            pilot = self.examiner.pilot(graph, allowed.pilot())
-            k = _dimension(graph)
+            pilot = self.examiner.pilot(candidate, allowed.pilot(), self._rival())
+            k = candidate.dimension()
             cost = budget.clock() - began
 
-            test = self.examiner.test(graph, pilot, allowed.test(budget.left())) if k > self.best_k else None
+            test = self._test(candidate, k, pilot, allowed.test(budget.left()))
             self._misses += 1
-            if test and test.interval[1] < self.target:
-                self._misses, budget = 0, self.budget
-                yield self._result(graph, k, test.failures / test.frames, test)
-            probability = test.estimate if test else pilot.probability
-            self.lowest = min(self.lowest, probability)
-            margin = np.clip(math.log(self.target / probability), *TRUSTED_LOGS)
-            self.record.add(maker.recipe, graph, k + maker.bits_per_log * margin, pilot.floor_share)
+            if test and self._passes(test):
+                self._best, self._misses, budget = test, 0, self.budget
+                yield self._result(candidate, k, test.failures / test.frames, test)
+            self._learn(maker, k, test.estimate if test else pilot.probability, pilot)
 
-            if budget.left() < cost and not budget.owes(self.candidates, bool(self.best_k)):
-                return
-            k = self._next_k(maker.bits_per_log, pilot, allowed)
-            if k <= self.best_k:
+            out_of_time = budget.left() < cost and not budget.owes(self.candidates, bool(self.best_k))
+            next_k = self._next_k(maker, pilot, allowed)
+            if out_of_time or next_k is None:
                 return
             self._report("Designing")
-            planned = maker.plan(k, self.record, self._explores(pilot))
+            planned = maker.plan(next_k, self._explores(pilot))
 
-    def _next_k(self, bits_per_log: float, pilot: Pilot, allowed: Round) -> int:
-        """The most information bits at which the best recipe would probably pass its test."""
+    def _rival(self) -> float:
+        """The probability that a matrix must be under to be kept."""
+        if self.goal.least_k and self._best:
+            return self._best.estimate
+        return self.target or 1.0
+
+    def _test(self, candidate: Candidate, k: int, pilot: Pilot, seconds: float) -> Test | None:
+        """On fresh frames, if the matrix may be the best so far."""
+        if self.goal.least_k is None:
+            return self.examiner.test(candidate, pilot, seconds) if k > self.best_k else None
+        if k < self.goal.least_k or (self._best and pilot.failures >= self._rival() * pilot.frames):
+            return None
+        if not pilot.failures:  # only a long run can tell this matrix from a perfect one
+            seconds = max(seconds, SIMULATED_SHARE * self.budget.left())
+        return self.examiner.measure(candidate, pilot, seconds)
+
+    def _passes(self, test: Test) -> bool:
+        if self.target is not None and test.interval[1] >= self.target:
+            return False
+        return self.goal.least_k is None or self._best is None or test.estimate < self._best.estimate
+
+    def _learn(self, maker: Maker, k: int, probability: float, pilot: Pilot) -> None:
+        """Tell the maker how its recipe did."""
+        if k >= (self.goal.least_k or 0):
+            self.lowest = min(self.lowest, probability)
+        if self.goal.least_k:
+            maker.aim = min(self.lowest, self.target or 1.0, HIGHEST_AIM)
+            merit = -math.log(probability)
+        else:
+            merit = k + maker.bits_per_log * np.clip(math.log(maker.aim / probability), *TRUSTED_LOGS)
+        maker.record.add(maker.recipe, merit, pilot.floor_share)
+
+    def _next_k(self, maker: Maker, pilot: Pilot, allowed: Round) -> int | None:
+        """The most information bits at which the best recipe would probably pass. None ends the search."""
+        if self.goal.least_k:
+            unbeatable = self._best is not None and not self._best.failures
+            return None if unbeatable else self.goal.least_k
         seconds = allowed.test(REWORK_SHARE * self.budget.left())
         caution = CAUTION if self.best_k else FIRST_CAUTION
         aim = self.examiner.passable(pilot.speed * seconds) * caution**self._misses
-        k = math.floor(self.record.merit(self.record.best()) + bits_per_log * math.log(aim))
-        highest = math.floor(self.problem.n * min(self.bounds.converse, self.problem.highest_rate()))
-        return min(max(k, self.best_k + 1), highest)
+        k = maker.record.merit(maker.record.best()) + maker.bits_per_log * math.log(aim)
+        z = self.goal.z
+        blocks = min(max(math.floor(k / z), self.best_k // z + 1), self._highest_k // z)
+        return blocks * z if blocks * z > self.best_k else None
 
     def _explores(self, pilot: Pilot) -> bool:
         """Every other matrix tries a new recipe."""
         due = self.candidates % 2 == 0 or pilot.floor_share > FLOOR_BOUND
         return due and self.budget.exploring()
 
-    def _predicted(self) -> Iterator[Search]:
-        size = repair_size(self.problem.epsilon, self.target)
+    def _predicted(self, target: float) -> Iterator[Search]:
+        from jaxldpc.tasks.search.predicted import predict
+
+        size = repair_size(self.problem.epsilon, target)
         problem = replace(self.problem, s_min=min(size, PREDICTED_SIZE, self.problem.n // 4))
-        aim, tried = PREDICTED_AIM * self.target, 0
+        aim, tried = PREDICTED_AIM * target, 0
         while self.budget.owes(tried, has_result=False) or self.budget.left() > 0:
             self._report("Designing")
             found = predict(problem, aim, size, self.seed, self.rng, self.budget, self.threads, self._report)
             self.candidates, tried = self.candidates + 1, tried + 1
             self.lowest = min(self.lowest, found.probability)
-            if found.probability <= self.target and found.proved > 1:
-                result = self._result(found.graph, _dimension(found.graph), found.probability, None)
+            if found.probability <= target and found.proved > 1:
+                candidate = Candidate(found.graph)
+                result = self._result(candidate, candidate.dimension(), found.probability, None)
                 yield replace(result, notes=(found.note(self.budget.seconds),))
                 return
             aim *= PREDICTED_CAUTION
 
-    def _result(self, graph: Graph, k: int, probability: float, test: Test | None) -> Search:
-        self.best_k = k
-        self._progress(f"Kept rate {k / graph.n:.4f}", self.budget.done())
+    def _result(self, candidate: Candidate, k: int, probability: float, test: Test | None) -> Search:
+        graph, n, self.best_k = candidate.graph, self.problem.n, k
+        self._progress(f"Kept {self._standing()}", self.budget.done())
+        level = self.target or (min(test.estimate, 1 - 1 / test.frames) if test else probability)
+        unseen = self.goal.least_k and test and not test.failures
         return Search(
             problem=self.problem,
             seed=self.seed,
             matrix=graph.matrix(),
             node_counts=graph.counts(),
             rank=graph.n - k,
-            rate=k / graph.n,
+            rate=k / n,
             verified=test is not None,
             probability=probability,
             interval=test.interval if test else None,
             frames=test.frames if test else 0,
             failures=test.failures if test else 0,
             simulation_seed=test.seed if test else None,
-            bounds=self.bounds,
+            bounds=rate_bounds(n, self.problem.epsilon, level),
             candidates=self.candidates,
+            notes=(_UNSEEN,) if unseen else (),
+            punctured=tuple(range(candidate.punctured)),
+            circulant=self.goal.circulant,
         )
+
+    def _standing(self) -> str:
+        if self.goal.least_k and self._best:
+            return f"probability {self._best.failures / self._best.frames:.2e}"
+        return f"rate {self.best_k / self.problem.n:.4f}"
 
     def _report(self, stage: str | None = None) -> None:
         self._stage = stage or self._stage
-        best = f", best rate {self.best_k / self.problem.n:.4f}" if self.best_k else ""
+        best = f", best {self._standing()}" if self.best_k else ""
         self._progress(f"{self._stage}: matrix {max(self.candidates, 1)}{best}", self.budget.done())
 
 
-def _dimension(graph: Graph) -> int:
-    """The information bits. At the lengths that are searched a rank takes a moment, and fits in memory."""
-    found = rank(graph)
-    assert found is not None
-    return graph.n - found
+_UNSEEN = Note(
+    "no-failures",
+    "No frame failed, so only the interval's upper end is known, and no better matrix could be told from "
+    "this one. Search at a higher epsilon to rank them.",
+)

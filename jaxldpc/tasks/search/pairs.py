@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxldpc.construction.bethe import Setting
 from jaxldpc.ensembles.counts import NodeCounts
-from jaxldpc.ensembles.problem import Problem
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.tasks.search.budget import Budget, Round
-from jaxldpc.tasks.search.candidate import affordable_rounds, construct, repair_size, resized
+from jaxldpc.tasks.search.candidate import Candidate, affordable_rounds, construct, repair_size, resized
 from jaxldpc.tasks.search.degrees import Designer, counts_for
+from jaxldpc.tasks.search.goal import Goal
 from jaxldpc.tasks.search.recipes import Recipe, Record
 from jaxldpc.tasks.search.warming import warming
 
@@ -20,23 +21,23 @@ FIRST_AIM = 0.4
 class PairMaker:
     """Plans a matrix, and then builds it."""
 
-    def __init__(self, problem: Problem, seed: int, rng: np.random.Generator, threads: int) -> None:
-        assert problem.target is not None
-        self.problem, self.rng, self.threads = problem, rng, threads
-        self.size = repair_size(problem.epsilon, problem.target)
-        self.designer = Designer(replace(problem, target=FIRST_AIM * problem.target), 2 * self.size, seed)
+    def __init__(self, goal: Goal, seed: int, rng: np.random.Generator, threads: int) -> None:
+        self.goal, self.problem, self.rng, self.threads = goal, goal.problem, rng, threads
+        self.aim = goal.first_aim()
+        first = replace(self.problem, target=FIRST_AIM * self.aim, rate=None)
+        self.designer = Designer(first, 2 * repair_size(first.epsilon, self.aim), seed)
+        self.record: Record[Recipe] = Record()
         self.recipe = Recipe()
+        self._latest: dict[Recipe, Graph] = {}
         self._start: NodeCounts | Graph | None = None
 
     @property
     def bits_per_log(self) -> float:
-        """The information bits that multiply the probability by e."""
         return self.problem.n / self.designer.slope
 
     def plan_first(self, budget: Budget) -> bool:
-        """Returns whether there is anything to build."""
         with warming():
-            self._start = self._fresh(None)
+            self._start = self._fresh(self.goal.least_k)
         if self._start is None:
             return False
         edges = sum(degree * count for degree, count in self._start.variables.items())
@@ -44,26 +45,26 @@ class PairMaker:
         recipe = Recipe.first(affordable_rounds(edges, seconds, self.threads))
         if recipe != self.recipe:
             self.recipe = recipe
-            self._start = self._fresh(None)
+            self._start = self._fresh(self.goal.least_k)
         return self._start is not None
 
-    def plan(self, k: int, record: Record, explore: bool) -> bool:
-        """For ``k`` information bits."""
-        self.recipe = record.next(explore)
-        parent, problem = record.parent(self.recipe), self.problem
-        start = parent and resized(parent, problem.n - k, problem.check_degrees[-1], self.rng)
-        self._start = start or self._fresh(k)
+    def plan(self, k: int, explore: bool) -> bool:
+        best, self.recipe = self.record.best(), self.record.next(explore)
+        self._start = None
+        if self.recipe.follows(best):
+            self._start = resized(self._latest[best], self.problem.n - k, self.goal.max_degrees[1], self.rng)
+        self._start = self._start or self._fresh(k)
         return self._start is not None
 
-    def build(self, allowed: Round) -> Graph:
+    def build(self, allowed: Round) -> Candidate:
         assert self._start is not None
-        problem, recipe = self.problem, self.recipe
-        seconds = allowed.building(fresh=isinstance(self._start, NodeCounts))
-        most = problem.var_degrees[-1], problem.check_degrees[-1]
-        size = round(recipe.depth * self.size)
-        return construct(
-            self._start, most, problem.epsilon, size, recipe.reach, self.rng, seconds, self.threads
+        epsilon, recipe, fresh = self.problem.epsilon, self.recipe, isinstance(self._start, NodeCounts)
+        size = round(recipe.depth * repair_size(epsilon, self.aim))
+        setting, seconds = Setting(epsilon, recipe.reach * size), allowed.building(fresh)
+        self._latest[recipe] = construct(
+            self._start, setting, self.goal.max_degrees, size, self.rng, seconds, self.threads, fresh
         ).graph
+        return Candidate(self._latest[recipe])
 
     def _fresh(self, k: int | None) -> NodeCounts | None:
         e = self.designer.pair(k, self.recipe.twos)

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.construction.bethe import Setting
 from jaxldpc.construction.job import Job
 from jaxldpc.ensembles.counts import node_counts
 from jaxldpc.ensembles.problem import Problem
@@ -71,7 +72,7 @@ def predict(
     report("Building")
     seconds = max(STAGE_SHARE * budget.left(), OWED_SECONDS)
     most = problem.var_degrees[-1], problem.check_degrees[-1]
-    repair = construct(counts, most, problem.epsilon, size, 0.0, rng, seconds, threads)
+    repair = construct(counts, Setting(problem.epsilon, 0.0), most, size, rng, seconds, threads)
     try:
         proved = Job(problem.s_min, seconds, threads, lambda *_: report("Proving")).prove(repair.swapper)
     except RequirementError:

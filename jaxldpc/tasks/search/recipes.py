@@ -1,15 +1,14 @@
 """The choices that a search varies from matrix to matrix, and a hill climb over them."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-
-from jaxldpc.matrices.graph import Graph
 
 AMPLE_ROUNDS, FEWEST_ROUNDS = 50, 10
 """Of priced changes, for each matrix: enough to make use of more edges, and enough to be worth starting."""
 FLOOR_BOUND = 0.4
 """With this share of small failures, the steps that lower the floor come first."""
+REACHES = 0.6, 5.0
 REMEMBERED = 3
 """A recipe is judged by this many of its latest matrices."""
 
@@ -31,6 +30,10 @@ class Recipe(NamedTuple):
             return cls()
         return cls(twos=0.85, density=0.0, reach=1.2 if rounds >= FEWEST_ROUNDS else 0.0)
 
+    def follows(self, other: "Recipe") -> bool:
+        """Whether it can go on from the other's graph. Another density, or blind swaps, need a fresh one."""
+        return bool(self.reach and other.reach and self.density == other.density)
+
     def neighbours(self, floor_bound: bool) -> list["Recipe"]:
         """One step away, the most promising first."""
         # Chosen changes find their own number of degree-2 bits, which the reach sets.
@@ -47,31 +50,49 @@ class Recipe(NamedTuple):
         return [*found, self._replace(twos=0.85, reach=0.0, density=0.0)]
 
 
-class Record:
+class LiftRecipe(NamedTuple):
+    punctured: int
+    """Columns of the protograph."""
+    reach: float
+    """Residues have a price from this multiple of the usual repaired size."""
+    free: bool = False
+    """Whether the number of punctured columns may change."""
+
+    def neighbours(self, floor_bound: bool) -> list["LiftRecipe"]:
+        """One step away, the most promising first."""
+        lower, higher = (self._replace(reach=round(self.reach * step, 1)) for step in (0.8, 1.25))
+        more, fewer = (self._replace(punctured=self.punctured + step) for step in (1, -1))
+        found = [lower, more, fewer, higher] if floor_bound else [more, higher, fewer, lower]
+        return [
+            recipe
+            for recipe in found
+            if REACHES[0] <= recipe.reach <= REACHES[1]
+            and (recipe.punctured == self.punctured or (self.free and recipe.punctured >= 0))
+        ]
+
+
+R = TypeVar("R", Recipe, LiftRecipe)
+
+
+class Record(Generic[R]):
     """How each recipe has done."""
 
     def __init__(self) -> None:
-        self._scores: dict[Recipe, list[float]] = {}
-        self._floor_bound: dict[Recipe, bool] = {}
-        self._latest: dict[Recipe, Graph] = {}
+        self._scores: dict[R, list[float]] = {}
+        self._floor_bound: dict[R, bool] = {}
 
-    def add(self, recipe: Recipe, graph: Graph, k: float, floor_share: float) -> None:
-        """``k`` is the number of information bits at which its matrix would just meet the target."""
-        self._scores.setdefault(recipe, []).append(k)
-        self._floor_bound[recipe], self._latest[recipe] = floor_share > FLOOR_BOUND, graph
+    def add(self, recipe: R, merit: float, floor_share: float) -> None:
+        """``merit`` is the k at which its matrix would just meet the target or, at a fixed rate, −log P."""
+        self._scores.setdefault(recipe, []).append(merit)
+        self._floor_bound[recipe] = floor_share > FLOOR_BOUND
 
-    def merit(self, recipe: Recipe) -> float:
+    def merit(self, recipe: R) -> float:
         return float(np.mean(self._scores[recipe][-REMEMBERED:]))
 
-    def best(self) -> Recipe:
+    def best(self) -> R:
         return max(self._scores, key=self.merit)
 
-    def parent(self, recipe: Recipe) -> Graph | None:
-        """The graph to go on from. Another density, or blind swaps, need a fresh one."""
-        best = self.best()
-        return self._latest[best] if recipe.reach and best.reach and recipe.density == best.density else None
-
-    def next(self, explore: bool) -> Recipe:
+    def next(self, explore: bool) -> R:
         """An untried neighbour of the best recipe, or else the best itself."""
         best = self.best()
         neighbours = best.neighbours(self._floor_bound[best]) if explore else []

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.ensembles.problem import Problem
 from jaxldpc.tasks.search.budget import Budget
+from jaxldpc.tasks.search.goal import Goal
 
 if TYPE_CHECKING:
     from jaxldpc.results import Search
@@ -18,9 +18,12 @@ def search(
     *,
     n: int,
     epsilon: float,
-    target: float,
+    target: float | None = None,
+    rate: float | None = None,
     max_var_degree: int,
     max_check_degree: int,
+    circulant: int | None = None,
+    puncture: bool = False,
     time_limit: float = 600.0,
     seed: int = 0,
     out: files.PathLike | None = None,
@@ -34,6 +37,10 @@ def search(
     and says so. Ctrl-C returns the best so far. The work done depends on the clock as well as on the seed.
 
     Args:
+        n: The bits that are sent.
+        rate: Find the lowest probability at this true rate or more. A target is then optional.
+        circulant: Make the matrix quasi-cyclic, of blocks of this size that are zero or a shifted identity.
+        puncture: Allow punctured bits, and bits of degree 1. Use the result's ``code``, which marks them.
         out: Each better matrix is written here at once, and its report beside it as NAME.report.json.
             If that is another matrix's report, the name is NAME.EXT.report.json; see ``report_file``.
 
@@ -41,23 +48,16 @@ def search(
         RequirementError: No matrix met the target in that time.
     """
     began = time.monotonic()
-    problem = Problem.of(
-        n=limits.whole("n", n, limits.MIN_LENGTH, limits.MAX_SEARCH_LENGTH),
-        epsilon=epsilon,
-        target=limits.target(target),
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
-        model="first-passage",
-    )
+    goal = Goal.of(n, epsilon, target, rate, max_var_degree, max_check_degree, circulant, puncture)
     seconds, seed, threads = limits.seconds(time_limit), limits.seed(seed), limits.threads(threads)
     from jaxldpc.formats import search_file
 
     if out is not None:
-        search_file.check_paths(out)
-    problem.check_attainable()
+        search_file.check_paths(out, goal.problem.n, goal.circulant, goal.puncture)
+    goal.check_attainable()
     from jaxldpc.tasks.search.ladder import Ladder
 
-    ladder = Ladder(problem, seed, Budget(seconds, began), threads, progress or (lambda stage, done: None))
+    ladder = Ladder(goal, seed, Budget(seconds, began), threads, progress or (lambda stage, done: None))
     writer = None if out is None else search_file.Writer(out)
     best, interrupted = None, False
     try:
@@ -72,7 +72,7 @@ def search(
         if best is None:
             raise
     if best is None:
-        raise RequirementError(*ladder.failure())
+        raise ladder.failure()
     best = replace(best, candidates=ladder.candidates, interrupted=interrupted)
     # Ctrl-C may have come between the matrix and its report.
     return writer.write(best) if writer else best

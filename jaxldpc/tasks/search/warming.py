@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from jaxldpc.construction.bethe import Setting
 from jaxldpc.construction.prices import offers
 from jaxldpc.ensembles.counts import NodeCounts
 from jaxldpc.matrices.elimination import rank
@@ -62,7 +63,7 @@ def _compiled() -> bool:
 def run_toy() -> None:
     """Call every routine that a search needs."""
     counts, rng = NodeCounts({2: 20, 3: 40}, {5: 32}), np.random.default_rng(0)
-    graph = construct(counts, (3, 6), 0.2, 5, 2.0, rng, PATIENCE, 1, most_rounds=2).graph
+    graph = construct(counts, Setting(0.2, 10.0), (3, 6), 5, rng, PATIENCE, 1, most_rounds=2).graph
     Tally(Experiment(graph), 0.3).run(np.uint64(0), frames=1, failures=1, threads=1)
     rank(graph)
 

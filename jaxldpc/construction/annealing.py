@@ -1,0 +1,283 @@
+"""Choose a protograph by simulated annealing, on the price of its lift's waterfall.
+
+A protograph here is an array of 0 and 1, checks by bits, whose first columns are the punctured ones.
+"""
+
+import math
+import threading
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.construction.bethe import DAMPING, POINTS, Setting, Stalls, ratio, solve
+from jaxldpc.construction.permanents import unavoidable_floor
+from jaxldpc.matrices.graph import Graph, index_checks
+from jaxldpc.native.floats import get, put
+from jaxldpc.native.kernel import below, kernel
+
+HOT, COLD = 0.06, 0.004
+"""Temperatures in log P, over √n/columns, which is about how the effect of one step grows."""
+EDGE_STEPS_AN_EPOCH = 20_000
+"""Between looks at the clock. Each epoch solves its messages afresh, so that none stays on a stale branch."""
+FLOOR_WEIGHT = 6.0
+"""An unavoidable codeword brings stopping sets with it, and the waterfall's price is a few times too high."""
+CEILING, STEERING, LOWEST_SHARE = -6.0, 0.5, 0.25
+"""Past its threshold every protograph fails alike, and the price shows no way down. So ε is lowered, by up to
+this share, for as long as the waterfall's log would be above the ceiling."""
+STEEPNESS = 3.0
+"""About d log P/dε there, over √(n/(ε(1 − ε)))."""
+UNSETTLED = 0.02
+"""A price is not believed if a mean is further than this from its goal."""
+DRAWS_A_STEP = 300
+"""Most changes are dropped on their first-order price, which costs hundreds of times less than solving."""
+CONFIRMATIONS = 3
+"""A step is priced this many times before it is taken, each time from better messages."""
+
+
+class Limits(NamedTuple):
+    """What a protograph may be."""
+
+    var_degree: int
+    check_degree: int
+    degree_one: bool
+    """Whether a sent column may have degree 1."""
+    heaviest: int = 0
+    """The codewords that no cyclic lift avoids have a price up to this weight. It is 0 for other lifts."""
+
+
+class Priced(NamedTuple):
+    price: float
+    """About log P. Far above the ceiling it is extrapolated, and may be positive."""
+    base: np.ndarray
+
+
+def graph_of(base: np.ndarray) -> Graph:
+    return Graph.of(base.sum(1), np.nonzero(base)[1], base.shape[1])
+
+
+def anneal(
+    base: np.ndarray,
+    setting: Setting,
+    limits: Limits,
+    rng: np.random.Generator,
+    seconds: float,
+    heat: float = 1.0,
+    stop: threading.Event | None = None,
+) -> Priced:
+    """The cheapest protograph that is reached from ``base``, which must be legal.
+
+    ``heat`` multiplies the first temperature. Time spent on compiling does not count.
+    """
+    base, best = base.copy(), Priced(math.inf, base.copy())
+    steps = 1 + EDGE_STEPS_AN_EPOCH // int(base.sum())
+    scale = math.sqrt(setting.copies / (base.shape[1] - setting.punctured))
+    epsilon, n = setting.epsilon, setting.copies * (base.shape[1] - setting.punctured)
+    slope = STEEPNESS * math.sqrt(n / (epsilon * (1 - epsilon)))
+    began, done = None, 0.0
+    while True:
+        stalls = Stalls(graph_of(base), setting)
+        price = _with_floor(stalls.log_total, base, setting, limits)
+        lowered = epsilon - setting.epsilon
+        extrapolated = max(price, CEILING) + slope * lowered if lowered else price
+        steered = setting.epsilon + STEERING * (CEILING - stalls.log_total) / slope
+        steered = min(max(steered, LOWEST_SHARE * epsilon), epsilon)
+        if stalls.log_total > CEILING / 2 and steered < setting.epsilon:
+            setting = setting._replace(epsilon=steered)
+            continue
+        if extrapolated < best.price and stalls.miss < UNSETTLED:
+            best = Priced(extrapolated, base.copy())
+        if done >= 1 or (stop and stop.is_set()):
+            return best
+        temperature = scale * (heat * HOT) ** (1 - done) * COLD**done
+        state = stalls.lowest, stalls.u, stalls.messages, stalls.shares, stalls.log_total, price
+        _walk(base, setting, limits, *state, temperature, rng.integers(2**64, dtype=np.uint64), steps)
+        setting = setting._replace(epsilon=steered)
+        began = began or time.monotonic()
+        done = (time.monotonic() - began) / seconds if seconds > 0 else 1.0
+
+
+@kernel
+def _walk(
+    base: np.ndarray,
+    setting: Setting,
+    limits: Limits,
+    lowest: float,
+    u: np.ndarray,
+    messages: np.ndarray,
+    shares: np.ndarray,
+    waterfall: float,
+    price: float,
+    temperature: float,
+    key: np.uint64,
+    steps: int,
+) -> None:
+    """Metropolis steps on ``base``, in place. Each exchanges two sockets' bits, as `Stalls` describes."""
+    checks, bits = _sockets(base)
+    effects = np.empty(POINTS, np.float32)
+    for draw in range(DRAWS_A_STEP * steps):
+        p, q = below(key, 3 * draw, bits.size), below(key, 3 * draw + 1, bits.size)
+        if not _exchangeable(base, checks[p], bits[p], checks[q], bits[q]):
+            continue
+        uniform = (below(key, 3 * draw + 2, 2**30) + 1) / 2**30
+        highest = price - temperature * math.log(uniform)
+        put(effects, 0, ratio(messages, p, q))
+        if _first_order(shares, effects, setting.copies) > highest - waterfall + temperature:
+            continue
+        trial = _exchanged(base, checks[p], bits[p], checks[q], bits[q])
+        if not legal(trial, setting.punctured, limits):
+            continue
+        graph, trial_messages = _carried(base, trial, messages)
+        trial_u, logs, miss = u.copy(), np.zeros(POINTS), np.inf
+        for _ in range(CONFIRMATIONS):
+            logs, miss, _drift = solve(graph, setting, lowest, trial_u, trial_messages, DAMPING)
+            if _log_sum(logs) > highest:
+                break
+        trial_waterfall = _log_sum(logs)
+        if trial_waterfall <= highest and miss < UNSETTLED:
+            trial_price = _with_floor(trial_waterfall, trial, setting, limits)
+            if trial_price <= highest:
+                _copy(trial, base)
+                u, messages, waterfall, price = trial_u, trial_messages, trial_waterfall, trial_price
+                for k in range(POINTS):
+                    shares[k] = math.exp(logs[k] - waterfall)
+                checks, bits = _sockets(base)
+        steps -= 1
+        if not steps:
+            return
+
+
+@kernel
+def _first_order(shares: np.ndarray, effects: np.ndarray, copies: float) -> float:
+    """The change in the waterfall's log, if no message changed."""
+    result = 0.0
+    for k in range(POINTS):
+        result += shares[k] * np.exp(np.float32(copies) * (effects[k] - np.float32(1)))
+    return math.log(result)
+
+
+@kernel
+def _with_floor(waterfall: float, base: np.ndarray, setting: Setting, limits: Limits) -> float:
+    if not limits.heaviest:
+        return waterfall
+    floor = setting.copies * unavoidable_floor(base, setting.punctured, setting.epsilon, limits.heaviest)
+    return float(np.logaddexp(waterfall, np.log(FLOOR_WEIGHT * floor)))
+
+
+@kernel
+def _sockets(base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each socket's check and bit, in the order of the messages, with −1 for none."""
+    m, n = base.shape
+    edges = int(base.sum())
+    checks, bits, p = np.full(edges + n + m + 1, -1), np.full(edges + n + m + 1, -1), 0
+    for v in range(n):
+        bits[edges + v] = v
+    for c in range(m):
+        checks[edges + n + c] = c
+        for v in range(n):
+            if base[c, v]:
+                checks[p], bits[p], p = c, v, p + 1
+    return checks, bits
+
+
+@kernel
+def _exchangeable(base: np.ndarray, c: int, v: int, d: int, w: int) -> bool:
+    """Whether turning (c, v) and (d, w) into (c, w) and (d, v) changes something, and repeats no edge."""
+    repeats = (min(c, w) >= 0 and base[c, w] == 1) or (min(d, v) >= 0 and base[d, v] == 1)
+    return c != d and v != w and not repeats
+
+
+@kernel
+def _exchanged(base: np.ndarray, c: int, v: int, d: int, w: int) -> np.ndarray:
+    result = base.copy()
+    for check, bit, entry in ((c, v, 0), (d, w, 0), (c, w, 1), (d, v, 1)):
+        if min(check, bit) >= 0:
+            result[check, bit] = entry
+    return result
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Assigning a slice would take seconds longer to compile."""
+    for c in range(source.shape[0]):
+        for v in range(source.shape[1]):
+            target[c, v] = source[c, v]
+
+
+@kernel
+def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
+    """Whether it keeps the limits, and has no flaw that every lift would share."""
+    m, n = base.shape
+    degrees = np.zeros(n, np.int64)
+    for c in range(m):
+        degree = 0
+        for v in range(n):
+            degrees[v] += base[c, v]
+            degree += base[c, v]
+        if not 2 <= degree <= limits.check_degree:
+            return False
+    # A check with a degree-1 bit protects nothing when that bit is erased. The others are the core.
+    core_degrees = np.zeros(n, np.int64)
+    for c in range(m):
+        ones = 0
+        for v in range(n):
+            ones += base[c, v] and degrees[v] == 1
+        if ones > 1:
+            return False
+        for v in range(n):
+            core_degrees[v] += base[c, v] and not ones
+    for v in range(n):
+        may_be_one = limits.degree_one and v >= punctured
+        if degrees[v] > limits.var_degree or not (core_degrees[v] >= 2 or (degrees[v] == 1 and may_be_one)):
+            return False
+    return _recoverable(base, punctured)
+
+
+@kernel
+def _recoverable(base: np.ndarray, punctured: int) -> bool:
+    """Whether peeling finds the punctured columns when all the others are known."""
+    erased, left = np.ones(punctured, np.bool_), punctured
+    for _ in range(punctured):
+        for c in range(base.shape[0]):
+            count = last = 0
+            for v in range(punctured):
+                if base[c, v] and erased[v]:
+                    count, last = count + 1, v
+            if count == 1:
+                erased[last], left = False, left - 1
+    return left == 0
+
+
+@kernel
+def _carried(old: np.ndarray, new: np.ndarray, messages: np.ndarray) -> tuple[Graph, np.ndarray]:
+    """The graph of ``new``, with the messages of ``old``. A new edge starts from its bit's spare socket."""
+    m, n = new.shape
+    edges, old_edges = 0, len(messages) - n - m - 1
+    check_start, bit_start = np.zeros(m + 1, np.uint32), np.zeros(n + 1, np.uint32)
+    bits, sockets, p = np.empty(old_edges + 1, np.uint32), np.empty(old_edges + 1, np.int64), 0
+    for c in range(m):
+        for v in range(n):
+            if new[c, v]:
+                bits[edges], sockets[edges] = v, p if old[c, v] else old_edges + v
+                bit_start[v + 1] += 1
+                edges += 1
+            p += old[c, v]
+        check_start[c + 1] = edges
+    for v in range(n):
+        bit_start[v + 1] += bit_start[v]
+    graph = Graph(check_start, bits[:edges], bit_start, np.empty(edges, np.uint32))
+    index_checks(graph)
+    carried = np.zeros((edges + n + m + 1, 4, POINTS), np.float32)
+    for p in range(len(carried)):
+        source = sockets[p] if p < edges else p - edges + old_edges
+        for row in range(4):
+            put(carried, 4 * p + row, get(messages, 4 * source + row))
+    return graph, carried
+
+
+@kernel
+def _log_sum(logs: np.ndarray) -> float:
+    result = -np.inf
+    for log in logs:
+        result = np.logaddexp(result, log)
+    return result

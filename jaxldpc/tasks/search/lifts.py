@@ -1,0 +1,226 @@
+"""Quasi-cyclic and punctured matrices, which start from an annealed protograph.
+
+The base graph has a node for each Z of the matrix's, and is the matrix itself without circulants. A small one
+is the protograph. A large one is a random lift of the protograph, improved as an unstructured graph is.
+"""
+
+import math
+import threading
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.construction import protographs
+from jaxldpc.construction.annealing import Limits, Priced, anneal, graph_of
+from jaxldpc.construction.bethe import Setting
+from jaxldpc.construction.permanents import WIDEST
+from jaxldpc.construction.protographs import Size
+from jaxldpc.construction.repair import Repair
+from jaxldpc.construction.shifts import Shifter
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.workers import in_order
+from jaxldpc.tasks.search.budget import Budget, Round
+from jaxldpc.tasks.search.candidate import (
+    SHORTEST,
+    SPARE_WIDTH,
+    Candidate,
+    construct,
+    lower_floor,
+    repair_size,
+    resized,
+)
+from jaxldpc.tasks.search.goal import Goal
+from jaxldpc.tasks.search.recipes import LiftRecipe, Record
+from jaxldpc.tasks.search.warming import run_toy, warming
+
+SECONDS_A_CELL = 0.02
+"""Annealing gains little after this long for each cell of the protograph."""
+WHOLE_SHARE, START_SHARE = 0.65, 0.25
+"""Of a matrix's time, for a protograph that is the base graph, and for one that only starts it."""
+BASE_SHARE, SHIFTS_SHARE = 0.6, 0.4
+"""Of the time then left: for a large base graph, and then for the first choice of shifts."""
+REHEAT = 0.3
+"""A protograph that was annealed before starts at this share of the usual temperature."""
+LONGER = 1.5
+"""A round this many times as long as the parent's is better spent on a new protograph."""
+HEAVIEST = 26
+"""Unavoidable codewords of more bits take too long to list."""
+PUNCTURED_SHARE = 0.12
+"""At first, this many punctured columns for each one sent."""
+CYCLIC_REACH, RANDOM_REACH = 2.4, 2.0
+"""The first recipe's. A cyclic lift has its stopping sets in few orbits, so it can be rid of larger ones."""
+GLANCES, GLANCE_SHARE = 6, 0.04
+"""The first rate is lowered up to this many times, each after annealing for this share of a round."""
+GLANCE_ERROR = 5.0
+"""So short a run leaves the price too high by about this."""
+FIRST_AIM = 0.4
+
+
+def _compile(cyclic: bool) -> None:
+    """Run everything once on a toy, so that compiling does not use up the first matrix's time."""
+    rng, base, setting = np.random.default_rng(0), np.ones((3, 5), np.int64), Setting(0.1, 8.0, 0, 13.0)
+    with warming():
+        anneal(base, setting, Limits(3, 5, False), rng, 0.0)
+        if cyclic:
+            shifter = Shifter(graph_of(base), rng, setting)
+            shifter.move(0)
+            shifter.representatives(np.zeros((1, 1), np.int32))
+    run_toy()
+
+
+class Parent(NamedTuple):
+    """A base graph to go on from."""
+
+    graph: Graph
+    punctured: int
+    recipe: LiftRecipe
+    seconds: float
+    """The length of the round that chose its protograph."""
+
+
+class LiftMaker:
+    """Plans a matrix, and then builds it."""
+
+    def __init__(self, goal: Goal, rng: np.random.Generator, threads: int) -> None:
+        self.goal, self.rng, self.threads = goal, rng, threads
+        self.aim, self.columns = goal.first_aim(), goal.problem.n // goal.z
+        self.record: Record[LiftRecipe] = Record()
+        self.recipe = LiftRecipe(0, CYCLIC_REACH if goal.circulant else RANDOM_REACH)
+        self._information = 0
+        self._parents: dict[LiftRecipe, Parent] = {}
+        self._annealed: dict[tuple[Size, float], Priced] = {}
+        self._start = np.zeros((0, 0), np.int64)
+
+    @property
+    def bits_per_log(self) -> float:
+        return self.goal.bits_per_log(self.aim)
+
+    def plan_first(self, budget: Budget) -> bool:
+        _compile(self.goal.circulant is not None)
+        goal, aim = self.goal, FIRST_AIM * self.aim
+        if goal.least_k:
+            return self._plan_usual(goal.least_k)
+        k = min(goal.guess_k(aim), goal.most_k)
+        for _ in range(GLANCES):
+            if not self._plan_usual(k):
+                return False
+            seconds = GLANCE_SHARE * budget.next_round(0, has_result=False).seconds
+            excess = self._anneal(seconds).price - math.log(aim) - GLANCE_ERROR
+            if excess < 0 or self._information == 1:
+                break
+            k = self._information * goal.z - self.bits_per_log * excess
+        return True
+
+    def plan(self, k: int, explore: bool) -> bool:
+        best = self.record.best()
+        return self._plan(k, self.record.next(explore)) or self._plan(k, best)
+
+    def build(self, allowed: Round) -> Candidate:
+        goal, began = self.goal, time.monotonic()
+        parent = self._parent(allowed.seconds)
+        end = began + allowed.building(fresh=parent is None)
+        if self._is_whole():
+            protograph = self._anneal(WHOLE_SHARE * (end - began)).base
+            base, punctured = graph_of(protograph), self.recipe.punctured
+        else:
+            base, punctured = self._large_base(parent, end)
+        self._parents[self.recipe] = Parent(base, punctured, self.recipe, (parent or allowed).seconds)
+        graph = self._lifted(base, punctured, end) if goal.circulant else base
+        return Candidate(graph, punctured * goal.z)
+
+    def _plan_usual(self, k: float) -> bool:
+        """With the usual number of punctured columns, or as many as there is a start for."""
+        self._information = max(int(k // self.goal.z), 1)
+        usual = max(round(PUNCTURED_SHARE * self._size().sent), 1) if self.goal.puncture else 0
+        recipes = (self.recipe._replace(punctured=p, free=self.goal.puncture) for p in range(usual, -1, -1))
+        return any(self._plan(k, recipe) for recipe in recipes)
+
+    def _plan(self, k: float, recipe: LiftRecipe) -> bool:
+        self._information, self.recipe = max(int(k // self.goal.z), 1), recipe
+        start = protographs.random_start(self._size(), self._limits(), self.rng)
+        self._start = self._start if start is None else start
+        return start is not None
+
+    def _size(self) -> Size:
+        size = protographs.size_for(self.columns, self._information, *self.goal.max_degrees)
+        return size._replace(punctured=self.recipe.punctured)
+
+    def _is_whole(self) -> bool:
+        return self._size().sent == self.columns
+
+    def _limits(self) -> Limits:
+        size = self._size()
+        cyclic = self.goal.circulant and self._is_whole() and size.sent + size.punctured <= WIDEST
+        heaviest = min(self._repaired_size(), HEAVIEST) if cyclic else 0
+        return Limits(*self.goal.max_degrees, self.goal.puncture, heaviest)
+
+    def _repaired_size(self) -> int:
+        """A stopping set comes with all its rotations."""
+        return repair_size(self.goal.problem.epsilon, self.aim / self.goal.z)
+
+    def _setting(self, sent: int, punctured: int) -> Setting:
+        """For a graph of this many columns."""
+        problem = self.goal.problem
+        smallest = self.recipe.reach * repair_size(problem.epsilon, self.aim)
+        return Setting(problem.epsilon, smallest, punctured, problem.n / sent)
+
+    def _anneal(self, seconds: float) -> Priced:
+        """One chain a thread. Half the time, the first goes on from the best protograph of this size."""
+        size, limits, stop = self._size(), self._limits(), threading.Event()
+        setting, known = (
+            self._setting(size.sent, size.punctured),
+            self._annealed.get((size, self.recipe.reach)),
+        )
+        seconds = min(seconds, SECONDS_A_CELL * self._start.size)
+        chains = [(self._start, 1.0, rng) for rng in self.rng.spawn(self.threads)]
+        if known and self.rng.random() < 1 / 2:
+            chains[0] = known.base, REHEAT, self.rng
+
+        def run(chain: tuple[np.ndarray, float, np.random.Generator]) -> Priced:
+            start, heat, rng = chain
+            return anneal(start, setting, limits, rng, seconds, heat, stop)
+
+        found = min(in_order(run, chains, self.threads, stop.set), key=lambda priced: priced.price)
+        if not known or found.price < known.price:
+            self._annealed[size, self.recipe.reach] = found
+        return found
+
+    def _parent(self, seconds: float) -> Parent | None:
+        """The best recipe's latest base graph at the planned size, if that is large and can be used."""
+        if self._is_whole() or not self._parents:
+            return None
+        parent = self._parents[self.record.best()]
+        if parent.recipe != self.recipe or seconds > LONGER * parent.seconds:
+            return None
+        graph = self._resized(parent.graph)
+        return graph and parent._replace(graph=graph)
+
+    def _resized(self, graph: Graph) -> Graph | None:
+        return resized(graph, graph.n - self._information, self.goal.max_degrees[1], self.rng)
+
+    def _large_base(self, parent: Parent | None, end: float) -> tuple[Graph, int]:
+        goal = self.goal
+        start, punctured = parent[:2] if parent else self._expanded(START_SHARE * (end - time.monotonic()))
+        seconds = (end - time.monotonic()) * (BASE_SHARE if goal.circulant else 1)
+        # A stopping set of the base graph lifts to one that is Z times as large, whatever the shifts.
+        size = max(math.ceil(self._repaired_size() / goal.z), SHORTEST)
+        setting = self._setting(self.columns, punctured)
+        repair = construct(
+            start, setting, goal.max_degrees, size, self.rng, seconds, self.threads, not parent
+        )
+        return repair.graph, punctured
+
+    def _expanded(self, seconds: float) -> tuple[Graph, int]:
+        protograph = self._anneal(seconds).base
+        graph, punctured = protographs.expanded(protograph, self.recipe.punctured, self.columns, self.rng)
+        # Where every check is full none can be dissolved, and the rate stays the protograph's.
+        return self._resized(graph) or graph, punctured
+
+    def _lifted(self, base: Graph, punctured: int, end: float) -> Graph:
+        began, size = time.monotonic(), self._repaired_size()
+        shifter = Shifter(base, self.rng, self._setting(self.columns, punctured))
+        shifter.spread(began + SHIFTS_SHARE * (end - began))
+        repair = Repair(shifter, self.goal.problem.epsilon, size + SPARE_WIDTH, self.threads)
+        lower_floor(repair, size, began, end - began)
+        return repair.graph
