@@ -72,9 +72,13 @@ def parse_design(data: bytes, path: files.PathLike) -> DesignFile:
         raise InputError(f"{path}: {error}") from None
 
 
+def has_design_key(text: str) -> bool:
+    return bool(_OWN_KEY.search(text, 0, json_text.MAX_JSON_BYTES))
+
+
 def is_design(text: str) -> bool:
     """Whether a text is meant as a design file, though it may be damaged. Other JSON may hold a matrix."""
-    if _OWN_KEY.search(text, 0, json_text.MAX_JSON_BYTES) and "{" in text:
+    if has_design_key(text) and "{" in text:
         return json_text.is_object(text[text.index("{") :])
     return json_text.is_object(text) and not _NESTED_LIST.search(text) and "colptr" not in text
 

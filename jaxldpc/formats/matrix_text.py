@@ -20,7 +20,7 @@ from jaxldpc.formats import (
     qc,
     tokens,
 )
-from jaxldpc.formats.design_file import is_design
+from jaxldpc.formats.design_file import has_design_key, is_design
 from jaxldpc.formats.notes import passed_over
 from jaxldpc.formats.reading import PLAIN, Parsed, Reading
 from jaxldpc.formats.table import binary, cells, labels, reader, whole
@@ -43,6 +43,8 @@ def parse(source: str, suffix: str, notes: list[Note], reading: Reading = PLAIN)
     if columns_json.looks_like(source):
         return columns_json.parse(source, notes)
     if is_design(source):
+        if not has_design_key(source):
+            raise InputError("it is a JSON object with no matrix in it: write the rows as a list of lists")
         raise InputError("it is a design file and not a matrix; `jaxldpc build` makes a matrix from it")
     if printouts.is_octave(source):
         return Parsed(Code(printouts.parse_octave(source, notes, reading.takes_numbers)))

@@ -10,7 +10,7 @@ from jaxldpc.results import Note
 
 WARNED = frozenset(
     {"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"}
-    | {"counting", "no_zero_block", "partial"}
+    | {"counting", "no_zero_block", "partial", "margin", "gap"}
 )
 """The codes of the notes that `read_code` warns of. The others leave the file's plain reading as it is."""
 

@@ -61,7 +61,7 @@ def _is_zip_of_one_file(data: bytes) -> bool:
     if not data.startswith(b"PK"):
         return False
     try:
-        names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+        names = _file_names(zipfile.ZipFile(io.BytesIO(data)))
     except _DAMAGE:
         return False
     return len(names) == 1 and not names[0].endswith(".npy")
@@ -69,4 +69,10 @@ def _is_zip_of_one_file(data: bytes) -> bool:
 
 def _open_member(data: io.BytesIO) -> Any:
     archive = zipfile.ZipFile(data)
-    return archive.open(archive.namelist()[0])
+    return archive.open(_file_names(archive)[0])
+
+
+def _file_names(archive: zipfile.ZipFile) -> list[str]:
+    """Without folders, and what macOS adds to every zip."""
+    names = archive.namelist()
+    return [name for name in names if not (name.startswith("__MACOSX/") or name.endswith(("/", ".DS_Store")))]

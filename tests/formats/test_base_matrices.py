@@ -72,7 +72,7 @@ def test_every_layout_gives_shifts_and_edge_counts(layout):
         (rows(SHIFTS).replace("-1", "–"), SHIFTS, set()),
         (rows(SHIFTS).replace("-1", "-11"), SHIFTS, set()),
         (rows(SHIFTS, ",").replace("-1", ""), SHIFTS, {"blank_cells"}),
-        ("0,1,2,3,4,5\n" + rows(SHIFTS, ","), SHIFTS, {"header"}),
+        ("0,1,2,3,4,5\n" + rows(SHIFTS, ","), SHIFTS, {"header", "counting"}),
         (rows(np.where(SHIFTS < 0, -1, SHIFTS + Z)), SHIFTS, {"shifts"}),
         ("0 0 0 0 0 0 0\n0 1 2 3 4 5 6", [[0] * 7, range(7)], set()),
         ("0 1 2 3 4 5 6\n0 0 0 0 0 0 0", [range(7), [0] * 7], {"counting"}),
@@ -181,3 +181,16 @@ def test_commands_take_protographs(command, tmp_path):
     assert "no shifts" in command("simulate file --circulant 100", flags)[2]
     assert "does not go with --lambda" in command("simulate --lambda 3:1 --rho 6:1 --punctured 0", flags)[2]
     assert jl.read_protograph("table", [1]).kinds == jl.read_protograph("file").kinds
+
+
+def test_a_row_of_dashes_is_a_block_row(tmp_path):
+    (tmp_path / "b").write_text("0 1 - 3\n- - - -\n2 - 0 1\n")
+    assert jl.read_code(tmp_path / "b", circulant=8).matrix.shape == (24, 32)
+
+
+def test_a_header_that_could_be_shifts_warns(tmp_path):
+    (tmp_path / "b").write_text("0 1 2 3\n2 -1 0 1\n1 1 -1 2\n")
+    with pytest.warns(UserWarning, match="Line 1 counts the columns"):
+        assert jl.read_code(tmp_path / "b", circulant=8).matrix.shape == (16, 32)
+    (tmp_path / "b").write_text("a b c d\n0 1 2 3\n2 -1 0 1\n1 1 -1 2\n")
+    assert jl.read_code(tmp_path / "b", circulant=8, on_note=print).matrix.shape == (24, 32)

@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -126,6 +127,11 @@ DVB = "54 9000 14000 27000 2600\n55 7200 4600 2500 28000\n0 14500 24900\n1 3900 
         ("v0,v1,v2,checked\n1,1,0,1\n0,1,1,1\n", "headed 'checked'"),
         ("v0,v1,v2,v3\n1,1,0\n0,1,1\n", "header has 4"),
         ("1,,1,\n,1,1,\n", "empty column on the right"),
+        ("1,,\n1,,\n", "empty column on the right"),
+        (";1;\n;1;\n", "empty column on the left"),
+        ("1 1   1\n  1 1 1\n", "line 2.*spaces seem to stand"),
+        ("1 1\n  1 1\n    1 1\n", "line 2.*spaces seem to stand"),
+        ('{"rows": [0, 0, 1, 1], "cols": [0, 1, 1, 2]}', "JSON object with no matrix"),
         ("1,1,,0\n0,1,,1\n", "cell 3 is empty"),
         ("   (1,1)   1\n   (2,2)   1\n", "sparse matrix"),
         ("0 0 0 0 0\n0 1 2 3 4\n0 2 4 1 3\n", "base matrix.*--circulant Z"),
@@ -159,6 +165,34 @@ def test_refusals_name_the_cause(text, cause):
 )
 def test_notes(text, codes):
     assert read(text)[1] == codes
+
+
+@pytest.mark.parametrize("text", ["[10111]", "[[10111]]", "H = [10111];", "One check\n[10111]\n"])
+def test_a_lone_row_of_bits(text):
+    assert read(text)[0].tolist() == [[1, 0, 1, 1, 1]]
+
+
+def test_a_reference_is_no_row():
+    assert read("From [10]\n1 1 0\n0 1 1\n")[0].shape == (2, 3)
+
+
+def test_blank_zeros_where_most_rows_fill_only_the_first_cell():
+    assert read("1,,\n1,,\n,1,1\n")[0].tolist() == [[1, 0, 0], [1, 0, 0], [0, 1, 1]]
+
+
+@pytest.mark.parametrize("text", ["1,1,0,\n0,1,1,\n", "1 1 0 1\n0 1 1 1\n\n1 0 1 1\n"])
+def test_a_dropped_column_or_joined_tables_warn(text, tmp_path):
+    (tmp_path / "h").write_text(text)
+    with pytest.warns(MatrixFileWarning):
+        jl.read_code(tmp_path / "h")
+
+
+def test_a_zip_from_a_file_manager(tmp_path):
+    with zipfile.ZipFile(tmp_path / "h.zip", "w") as archive:
+        archive.mkdir("codes")
+        archive.writestr("codes/h.txt", rows(RIGHT))
+        archive.writestr("__MACOSX/codes/._h.txt", "attributes")
+    assert np.array_equal(jl.read_code(tmp_path / "h.zip").matrix.toarray(), RIGHT)
 
 
 def test_the_library_warns_only_of_a_reinterpretation(tmp_path):

@@ -25,6 +25,7 @@ _OPENED = re.compile(rf"(?:[\[{{]|(?<![\w)\]])\()\s*(?:\.\.\.\s*)?{_WRAPPER}?\Z"
 _CLOSED = re.compile(rf"(?:{_UNWRAPPER})?[\s,;]*+(?:\.\.\.\s*)?[]}}]|[\s,]*+\)")
 _SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:u?int|float)\d+\(([^()]*)\)|\bnp\.(True|False)_")
 _SEVERAL_ROWS = re.compile(r"\n|[^\s;][ ,]+[^\s;]+ *; *\S")
+_BIT_STRING = re.compile(r"\s*+[01]{2,}+\s*")
 _ONLY_NAME = re.compile(r"\s*(?:\w+\s*=\s*(?:[\w.]+\()?)?")
 _NEVER_CLOSED = re.compile(r"[\[{]\s*+-?\d[^][{}]*+(?:\Z|[\[{])")
 
@@ -139,6 +140,8 @@ def _sample(text: str, group: _Group) -> Row:
 def _holds_matrix(text: str, array: _Array, takes_numbers: bool) -> bool:
     """Not so for an index, a size, or a title's [7, 4] or [[144, 12, 12]]."""
     first, last = array.groups[0], array.groups[-1]
+    if first == last and not takes_numbers and _is_lone_bit_string(text, array):
+        return True
     enclosed = array.opened and array.closed
     several_lines = text.find("\n", first.start, last.end) >= 0
     several_rows = (
@@ -152,6 +155,16 @@ def _holds_matrix(text: str, array: _Array, takes_numbers: bool) -> bool:
         if 2 * row.count_of(cell_kinds) > len(row.kinds):
             return True
     return False
+
+
+def _is_lone_bit_string(text: str, array: _Array) -> bool:
+    """As [11111], with only words around it. Beside a table it would be a reference."""
+    group = array.groups[0]
+    if array.start > _NEAR or len(text) - array.end > _NEAR:
+        return False
+    around = (text[: array.start] + text[array.end :]).splitlines()
+    only_words = all(tokens.is_text(line) for line in around if re.search(r"\w", line))
+    return only_words and bool(_BIT_STRING.fullmatch(text, group.start, group.end))
 
 
 def _stands_alone(text: str, array: _Array) -> bool:

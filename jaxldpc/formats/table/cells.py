@@ -35,6 +35,7 @@ _MISSING = re.compile(r"#.*|n/?a|<na>|null|none|missing|\?+|[-+]?[\d.]+[^\w:).]+
 _ELLIPSIS = re.compile(r"\.{2,}|[…⋮⋯⋱]|\\[cvdl]?dots|<<\d+>>")
 _TYPED = re.compile(r"(\d+(?:\.\d*)?)(?:[ulf]{1,3}|_?[uif](?:8|16|32|64))")
 _WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0*")
+_ONE_THEN_BLANKS = re.compile(r" *1([,;\t])\1*+ *")
 _QUOTED = re.compile(r'"[^"]*"')
 _OTHER = re.compile(f"[^{BINARY}{BLANK}]")
 
@@ -187,6 +188,8 @@ def _unquoted(text: str) -> str:
 
 
 def _separator(text: str) -> str | None:
+    if lone_one := _ONE_THEN_BLANKS.fullmatch(text):
+        return lone_one[1]
     inner = _unquoted(text).strip().rstrip(_SEPARATORS + " ")
     separator = next((mark for mark in _SEPARATORS if mark in inner), None)
     if separator in ("|", "\t") and re.search(r"(?<![^\s|])[01] +[01](?![^\s|])", inner):

@@ -54,6 +54,12 @@ def read(rows: list[Row], notes: list[Note], nothing: str | None = None) -> Tabl
         declared = int(size.cell(0)), int(size.cell(1))
         if sorted(declared) != sorted(table.shape):
             sizes.refuse(size.line, declared, table.shape)
+    header = parts[0].header
+    if nothing and header and header.count_of(NUMERIC) == len(header.kinds) == len(blocks[0].rows[0].kinds):
+        doubt = (
+            f"Line {header.line} counts the columns, but may be entries. If so, name the columns above it."
+        )
+        notes.append(Note("counting", doubt))
     notes += passed_over("title", [(row.line, row.text()) for row in title])
     notes += passed_over("footer", [(row.line, row.text()) for row in footer])
     notes += _gaps(blocks[0].rows, empty, table)
@@ -132,11 +138,17 @@ def _headers_of_numbers(rows: list[Row], counting: set[int]) -> set[int]:
     has_gaps = any(DASH in row.kinds or BLANK in row.kinds.strip(BLANK) for row in numeric)
     headers = set()
     for row, below in pairwise(numeric):
-        is_first = row is numeric[0]
+        is_first = row is numeric[0] and not _is_named(rows, row)
         cornered = row.kinds[0] in BLANK + WORD and below.kinds[0] != row.kinds[0]
         if cornered or len(below.kinds) == len(row.kinds) + 1 or (is_first and has_gaps):
             headers.add(row.line)
     return headers & counting
+
+
+def _is_named(rows: list[Row], row: Row) -> bool:
+    """Whether the line above has a word for each of this row's cells."""
+    k = rows.index(row)
+    return k > 0 and rows[k - 1].kinds == WORD * len(row.kinds) and labels.is_series(rows[k - 1].cells())
 
 
 def _fill_blanks(rows: list[Row], nothing: str, notes: list[Note]) -> None:

@@ -71,7 +71,7 @@ class _Columns:
 
     def __init__(self, rows: list[Row], names: list[str]) -> None:
         self.rows, self.names = rows, names
-        self.series = _is_series(names)
+        self.series = is_series(names)
         self.width = max(len(names), *(len(row.kinds) for row in rows))
 
     def name(self, j: int) -> str:
@@ -183,7 +183,7 @@ def _order_notes(names: list[str]) -> list[Note]:
     return []
 
 
-def _is_series(names: list[str]) -> bool:
+def is_series(names: list[str]) -> bool:
     """Whether most names follow one another, as v0, v1, v2 or a, b, c."""
     names = [name for name in names if name]
     steps = sum(_follows(*pair) or are_alike(*pair) for pair in pairwise(names))
@@ -194,7 +194,7 @@ def _is_header(row: Row, width: int) -> bool:
     names = row.cells()
     if WORD not in row.kinds:
         return numbers_columns(row) and len(names) >= min(width - 1, _LEAST_SERIES)
-    if _is_series(names):
+    if is_series(names):
         return (
             len(names) >= min(width - 1, _LEAST_SERIES + 1)
             and not row.count_of(NUMERIC) == row.filled() - 1 < 3
@@ -225,7 +225,7 @@ def _check_header(header: Row, names: list[str], cut: list[Row]) -> None:
             f"line {header.line}: the header has {len(names)} columns, and the rows have {width}: the last, "
             f"{quoted(names[-1])}, is empty throughout"
         )
-    if _is_series(names) and (named := sum(map(bool, names))) < width:
+    if is_series(names) and (named := sum(map(bool, names))) < width:
         raise InputError(f"line {header.line}: the header has {named} columns, and the rows have {width}")
 
 
@@ -246,7 +246,7 @@ def _notes(rows: list[Row], start: int, end: int, header: Row | None) -> list[No
     if not header and (empty_left or empty_right):
         side = "left" if empty_left else "right"
         blank_zeros = not any(ZERO in row.kinds for row in rows)
-        if blank_zeros and any(BLANK in row.kinds[start:end] for row in rows):
+        if blank_zeros and (end - start == 1 or any(BLANK in row.kinds[start:end] for row in rows)):
             raise InputError(
                 f"empty cells are the table's zeros, so its empty column on the {side} may be a bit in no "
                 "check or only a margin: remove it, or add a header"

@@ -15,6 +15,7 @@ _SAMPLE_LINES = 50
 _R_LABELS = re.compile(r"\[,(\d+)\]|^ *\[(\d+),\](?= +[^\s,])", re.M)
 _LONE_ROW = re.compile(r"\s*+(?:\w+ *= *)?[\[{]{1,2} *(\d[-\d ,]{0,3000})[]}]{1,2}[;\s]*")
 _OPEN_CELL = re.compile(r'[,;\t]"[^"]*$')
+_DASHES = re.compile(r"\s*+-(?:\s++-)++\s*")
 _RULE = re.compile(r"[\s|:+]*[-=_─━═][-=_\s|:+─-╿]*|[\s─-╿]+|sep=.")
 
 
@@ -30,12 +31,38 @@ def by_lines(text: str, notes: list[Note], nothing: str | None = None) -> Table:
     """A table with a row on each line. ``nothing`` is as in `grid.read`."""
     text = text if text.isascii() else re.sub("[│┃┆║]", "|", text)
     usual = cells.usual_separator(line[:SAMPLE_CHARACTERS] for _, line in islice(lines(text), _SAMPLE_LINES))
-    rows = (cells.split(number, line, usual) for number, line in _records(text) if not _RULE.fullmatch(line))
+    rows = (
+        cells.split(number, line, usual) for number, line in _records(text) if not _is_rule(line, nothing)
+    )
     size = sizes.printed(text)
     table = grid.read(cells.gather(row for row in rows if not size or row.line != size.line), notes, nothing)
     if size:
         size.check(table.shape)
+    _check_aligned(text, table)
     return table
+
+
+def _is_rule(line: str, nothing: str | None) -> bool:
+    """Where a dash is a cell, a line of single dashes is a row."""
+    return bool(_RULE.fullmatch(line)) and not (nothing and _DASHES.fullmatch(line))
+
+
+def _check_aligned(text: str, table: Table) -> None:
+    """Where spaces stand for the zeros, rows of one weight would pass for a table of only ones."""
+    if any(row.delimited or row.kinds.strip(cells.ONE) for row in table.rows):
+        return
+    numbers, width = {row.line for row in table.rows}, table.shape[1]
+    first = None
+    for number, line in lines(text):
+        if number not in numbers:
+            continue
+        places = [one.start() for one in re.finditer("1", line)][-width:]
+        first = first or places
+        if places != first:
+            raise InputError(
+                f"line {number}: the table has only ones, and they do not line up, so spaces seem to stand "
+                "for its zeros: write the zeros, or part the cells with commas"
+            )
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
