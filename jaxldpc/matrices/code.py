@@ -31,12 +31,13 @@ def as_code(source: Any, n: int | None = None) -> Code:
             f"expected a two-dimensional matrix of 0 and 1, got {type(source).__name__}"
         ) from None
     bits = matrix.shape[1]
-    if n not in (None, bits):
-        raise InputError(f"n is {n}, but the matrix has {bits} bits")
     matrix = _binary(matrix)
     punctured = tuple(sorted({limits.whole("a punctured bit", bit, 0, bits - 1) for bit in code.punctured}))
     if len(punctured) == bits:
         raise InputError("every bit is punctured")
+    if n not in (None, bits, bits - len(punctured)):
+        sent = f", of which {bits - len(punctured)} are sent" if punctured else ""
+        raise InputError(f"n is {n}, but the matrix has {bits} bits{sent}")
     ones = np.ones(matrix.nnz, np.uint8)
     return Code(
         sparse.csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape),

@@ -111,7 +111,7 @@ def _matrix(
     try:
         family = family_of(code)
         e = as_pair(family.ensemble) if family.ensemble.kinds.is_pair else family.ensemble
-        ensemble = assess(e, model, limits.length(facts.n - facts.punctured), epsilon)
+        ensemble = assess(e, model, facts.n - facts.punctured, epsilon)
         notes += _origin_notes(family)
         notes += ensemble.notes
     except InputError as cause:

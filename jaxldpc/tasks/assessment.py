@@ -115,7 +115,7 @@ def assess(e: AnyEnsemble, model: Model, n: int | None = None, epsilon: float | 
         if epsilon is not None:
             total, waterfall, floor = np.exp(facts["logs"]).tolist()
             block = float(np.exp(facts["block"]))
-            bounds = rate_bounds(n, epsilon, block) if 1e-290 < block < 1 else None
+            bounds = rate_bounds(n, epsilon, block) if 1e-290 < block < 1 and n >= limits.MIN_LENGTH else None
             prediction = Prediction(epsilon, total, float(facts["logs"][0]), waterfall, floor, bounds)
             analysis = replace(analysis, prediction=prediction)
             notes += _range_notes(analysis, prediction, facts, n)
@@ -125,11 +125,11 @@ def assess(e: AnyEnsemble, model: Model, n: int | None = None, epsilon: float | 
 
 
 def _whole_counts(e: AnyEnsemble, n: int) -> NodeCounts | None:
-    """The model takes any n, though a protograph has whole counts only at some."""
+    """The model takes any n, though a protograph has whole counts only at some, and a matrix may be tiny."""
     try:
         return node_counts(e, n)
     except InputError:
-        if isinstance(e, MultiEdge):
+        if isinstance(e, MultiEdge) or n < limits.MIN_LENGTH:
             return None
         raise
 
@@ -142,7 +142,12 @@ def _ensemble_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
             "the threshold and the waterfall are unknown.",
         )
     if analysis.threshold == 0:
-        yield Note("no_threshold", "A share of the bits stays erased at any epsilon, so the threshold is 0.")
+        message = "A share of the bits stays erased at any epsilon, so the threshold is 0."
+        if analysis.critical_points:
+            message += (
+                f" The waterfall is at the critical point {analysis.critical_points[0]['epsilon']:.4f}."
+            )
+        yield Note("no_threshold", message)
     if analysis.rate <= 0:
         yield Note("no_rate", "The design rate is not positive: there are at least as many checks as bits.")
 
@@ -155,7 +160,8 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
             "nothing there, and the probability is reported as 1.",
         )
         return
-    if prediction.epsilon >= analysis.threshold:
+    # With a threshold of 0, the share that stays erased may be far less than one bit of the block.
+    if prediction.epsilon >= analysis.threshold and (analysis.threshold > 0 or prediction.probability > 0.5):
         yield Note("above_threshold", "epsilon is above the threshold, so most blocks fail.")
     if analysis.model == "scaling":
         if not analysis.critical_points:

@@ -31,3 +31,25 @@ def test_node_counts_are_whole_near_and_matched():
         assert sum(bits.values()) == n
         assert sum(d * c for d, c in bits.items()) == sum(d * c for d, c in checks.items())
         assert all(abs(bits.get(d, 0) - n * share) < 4 for d, share in e.node_degrees()[0].items())
+
+
+def test_a_tiny_matrix_gets_a_prediction():
+    result = jl.analyze(np.ones((3, 6), int), epsilon=0.1)
+    assert 0 < result.ensemble.prediction.probability <= 1
+    assert "short_code" in {note.code for note in result.notes}
+
+
+def test_n_may_count_the_sent_bits_of_a_punctured_matrix():
+    code = jl.Code(np.array([[1, 1, 0, 1], [0, 1, 1, 1]]), (0,))
+    assert jl.simulate(code, 0.3, n=3, frames=1) == jl.simulate(code, 0.3, n=4, frames=1)
+    with pytest.raises(jl.InputError, match="4 bits, of which 3 are sent"):
+        jl.simulate(code, 0.3, n=5)
+
+
+@pytest.mark.slow
+def test_one_bit_of_degree_1_does_not_make_most_blocks_fail():
+    e = jl.MultiEdge.from_nodes([(1999, [3, 0]), (1, [0, 1])], [(997, [6, 0]), (2, [5, 0]), (1, [5, 1])])
+    result = jl.analyze(e, 2000, 0.35)
+    assert result.threshold == 0 and result.prediction.probability < 0.01
+    notes = {note.code: note.message for note in result.notes}
+    assert "above_threshold" not in notes and "critical point 0.4" in notes["no_threshold"]
