@@ -59,7 +59,8 @@ class Path(NamedTuple):
         shift = jax.lax.stop_gradient(
             jnp.where(share > 0, b, b.max()).min().clip(0) ** 2 / 2 * (certain == 0)
         )
-        mass = self.first * share * weight * jnp.exp(jnp.minimum(shift - b**2 / 2, 0.0)) / np.sqrt(2 * np.pi)
+        # The cap acts only where the share is 0. At 0 it would meet the lowest node, and cut its slope.
+        mass = self.first * share * weight * jnp.exp(jnp.minimum(shift - b**2 / 2, 1.0)) / np.sqrt(2 * np.pi)
         total = jnp.maximum(mass.sum(), 1e-6 * jnp.abs(mass).sum() + 1e-150)
         deepest = jnp.exp(log_q(jnp.minimum(b.min(), 0.0)))
         return jnp.log((1 - certain) * total + certain * deepest * if_certain + 1e-200) - shift
@@ -72,7 +73,7 @@ def follow(at: Stall, widths: Array, n: Array) -> Path:
     clock = jnp.maximum(at.noise, 1e-9) * steps / spread**2
     certain = smoothstep(-(b.min() + 1) / 1.5)
     parts = b, -at.log_u / b * steps, clock, (1 - at.g) * steps / spread
-    first = _first_stalls(*(jnp.where(certain < 1, part, 1.0) for part in parts))
+    first = first_stalls(*(jnp.where(certain < 1, part, 1.0) for part in parts))
     return Path(at.nu, b, first * at.connected, n * at.extensions, certain)
 
 
@@ -101,7 +102,7 @@ def crowded_nodes(
     return x[1::2], x[:-2:2] - x[2::2]
 
 
-def _first_stalls(b: Array, db: Array, clock: Array, source: Array) -> Array:
+def first_stalls(b: Array, db: Array, clock: Array, source: Array) -> Array:
     """Each node's chance of the first stall, over φ(b). The nodes are in the order of decoding.
 
     ``db`` and ``clock`` are each node's steps in b and θ, and ``source`` counts every stall there. To take
