@@ -15,8 +15,8 @@ S_MIN = 6
 STORED = Path(__file__).parent.parent / "tests" / "data" / "simulated_protographs.json"
 DEVIATIONS = (1.5, 3.0, 4.5)
 """The points lie this many standard deviations under the shifted threshold."""
-FAILURES, BITS, LEAST_FAILURES = 4000, 6e9, 30
-LEAST_FRAMES = 300_000
+FAILURES, BITS, LEAST_FAILURES = 2000, 3e9, 30
+LEAST_FRAMES = 200_000
 """Rare graphs make the floor, and each graph serves 512 frames."""
 
 NAMED = {

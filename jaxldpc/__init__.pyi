@@ -37,6 +37,12 @@ from .model.logits import (
     random_logits as random_logits,
     to_logits as to_logits,
 )
+from .model.noisy import (
+    ScalingParameters as ScalingParameters,
+    error_probability as error_probability,
+    log_error_probability as log_error_probability,
+    scaling_parameters as scaling_parameters,
+)
 from .model.properties import (
     critical_points as critical_points,
     density_evolution as density_evolution,

@@ -13,6 +13,8 @@ from jaxldpc.matrices.code import Code
 
 MAX_BASE_EDGES = 128
 """A base matrix with more edges is slow to predict for, so its like rows and columns are merged."""
+STRAY_SHARE = 0.005
+"""If no more of the bits have degree 1, they are taken as known."""
 LEAST_LIFT = 4
 """With fewer copies of a node, a small matrix would pass for its own protograph."""
 
@@ -98,8 +100,13 @@ def _by_degrees(matrix: sparse.csr_array, hidden: np.ndarray) -> MultiEdge:
     """One class, unless bits are punctured or of degree 1. Their places matter, so each sort gets a class."""
     degree = matrix.sum(0)
     special = np.where(hidden, 1, np.where(degree == 1, 2, 0))
-    with_chains = np.where((special == 0) & (degree == 2), 3, special)
-    e = _by_sorts(matrix, hidden, with_chains if special.any() else special)
+    sort = np.where((special == 0) & (degree == 2), 3, special) if special.any() else special
+    if 0 < (degree == 1).sum() <= STRAY_SHARE * degree.size:
+        # The end of a staircase. As a share of an ensemble, two such bits could meet, and leave no threshold.
+        kept = np.flatnonzero(degree > 1)
+        matrix, hidden, special, sort = matrix[:, kept], hidden[kept], special[kept], sort[kept]
+        matrix = matrix[np.diff(matrix.indptr) > 0]
+    e = _by_sorts(matrix, hidden, sort)
     return e if len(e.bits) + len(e.checks) <= limits.MAX_KINDS else _by_sorts(matrix, hidden, special)
 
 

@@ -31,7 +31,7 @@ def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
     require_x64()
     if not isinstance(e, Ensemble):
         raise InputError(f"expected an Ensemble, got {type(e).__name__}")
-    sides = [_float64(side) for side in e]
+    sides = [float64(side) for side in e]
     for name, side in zip(("lam", "rho"), sides, strict=True):
         if side.ndim != 1 or side.size < 2:
             raise InputError(
@@ -60,7 +60,7 @@ def any_ensemble(e: AnyEnsemble, s_max: int = 1) -> AnyEnsemble:
 def multi_edge(e: MultiEdge) -> MultiEdge:
     """``e`` with float64 counts."""
     require_x64()
-    e, kinds = e._replace(bits=_float64(e.bits), checks=_float64(e.checks)), e.kinds
+    e, kinds = e._replace(bits=float64(e.bits), checks=float64(e.checks)), e.kinds
     if (e.bits.shape, e.checks.shape) != ((len(kinds.bits),), (len(kinds.checks),)):
         raise InputError("bits and checks must each hold one count for each kind; use jax.vmap for a batch")
     if isinstance(e.bits, np.ndarray) and isinstance(e.checks, np.ndarray):
@@ -81,7 +81,7 @@ def normalised(e: Ensemble) -> Ensemble:
 
 def unit(name: str, value: ArrayLike) -> Any:
     """A float64 value from 0 to 1."""
-    result = _float64(value)
+    result = float64(value)
     if isinstance(result, np.ndarray) and not ((result >= 0) & (result <= 1)).all():
         raise InputError(f"{name} must lie from 0 to 1, got {value}")
     return result
@@ -89,7 +89,7 @@ def unit(name: str, value: ArrayLike) -> Any:
 
 def length(n: ArrayLike) -> Any:
     """A float64 block length."""
-    result = _float64(n)
+    result = float64(n)
     if isinstance(result, np.ndarray) and not (np.isfinite(result) & (result >= 1)).all():
         raise InputError(f"n must be finite and at least 1, got {n}")
     return result
@@ -112,7 +112,7 @@ def broadcast(f: Callable[..., T], *args: Array) -> T:
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), out)
 
 
-def _float64(value: Any) -> Any:
+def float64(value: Any) -> Any:
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
         return jnp.asarray(value, dtype=jnp.float64)
     try:

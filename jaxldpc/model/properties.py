@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.multi_edge import MultiEdge
@@ -23,6 +24,8 @@ from jaxldpc.model.multi_edge import (
 from jaxldpc.model.multi_edge.patterns import patterns
 from jaxldpc.model.multi_edge.sides import Sides
 from jaxldpc.model.series import logarithm
+from jaxldpc.model.symmetric import scales, waterfall
+from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
 
 MAX_ITERATIONS = 1_000_000
 
@@ -62,13 +65,16 @@ def critical_points(e: AnyEnsemble, capacity: int = CAPACITY) -> CriticalPoints:
     return _by_epsilon(inputs.any_ensemble(e), inputs.static("capacity", capacity, 1, 64))
 
 
-def threshold(e: AnyEnsemble) -> Array:
-    """The least of 1, every ε* and the stability limit. NaN if a pair's critical points overflow their slots.
+def threshold(e: AnyEnsemble, channel: str = "erasure") -> Array:
+    """The worst channel that long codes survive: ε for "erasure", σ for "awgn", the crossover for "bsc".
+
+    On erasures it is the least of 1, every ε* and the stability limit, and NaN if a pair's critical points
+    overflow their slots.
 
     >>> round(float(threshold(jl.Ensemble.regular(3, 6))), 6)
     0.42944
     """
-    return _threshold(inputs.any_ensemble(e))
+    return _threshold(inputs.any_ensemble(e), limits.choice("channel", channel, channels.CHANNELS))
 
 
 def stability_limit(e: AnyEnsemble) -> Array:
@@ -137,9 +143,14 @@ def _by_epsilon(e: AnyEnsemble, capacity: int) -> CriticalPoints:
     return critical.by_epsilon(points_and_threshold(e, capacity)[0], unused)
 
 
-@jax.jit
-def _threshold(e: AnyEnsemble) -> Array:
-    return points_and_threshold(e)[1]
+@partial(jax.jit, static_argnums=1)
+def _threshold(e: AnyEnsemble, channel: str) -> Array:
+    if channel == channels.ERASURE:
+        return points_and_threshold(e)[1]
+    e, grid = (e, Grid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), Grid(FINE_LEVELS))
+    stable = scales.noise_at(channel, _stability_limit(e))
+    lowest = jnp.minimum(waterfall.critical(e, channel, grid).at.noise, stable)
+    return jnp.where(multi_density.leaks(Sides.of(e)), 0.0, lowest) if isinstance(e, MultiEdge) else lowest
 
 
 @jax.jit

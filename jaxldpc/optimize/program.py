@@ -5,7 +5,7 @@ Every quantity that the optimisers read is one row of a vector F(x):
     LOG_P      the model's log P
     RATE       the design rate
     GAP        a smooth log(ε/threshold), which has a slope where P has none
-    STABILITY  the growth of the last erasures, ε·λ′(0)·ρ′(1) for a pair, less 1
+    STABILITY  the layout's own margin, ε·λ′(0)·ρ′(1) − 1 for a pair
     ...        the user's constraints
     ...        minus the distances to the model's jumps
 """
@@ -28,7 +28,6 @@ from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.erasure.passage import Repaired
-from jaxldpc.model.properties import growth
 from jaxldpc.optimize.spaces import MultiEdgeSpace, PairSpace, Space
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
@@ -102,7 +101,7 @@ class Rows:
             log_p,
             of_ensemble(rate),
             gap,
-            lambda e, n, epsilon: growth(e, epsilon) - 1,
+            self.layout.instability,
             *map(of_ensemble, self.constraints),
             lambda e, n, epsilon: -self.model.jumps(e, JUMPS),
         ]

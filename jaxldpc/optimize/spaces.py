@@ -17,14 +17,18 @@ from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model import inputs
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.density import gain
+from jaxldpc.model.multi_edge.density import log_unopened
 from jaxldpc.model.multi_edge.passage import gains
 from jaxldpc.model.multi_edge.sides import Sides
+from jaxldpc.model.properties import growth
 
 NEGLIGIBLE = 1e-12
 """A smaller coefficient is rounding error."""
 _GAIN_SHARES = np.linspace(0.1, 0.9, 8) ** 2
 _EDGES_A_UNIT = 4.0
 """A multi-edge coefficient counts edges, in units that make each side's add up to about 1."""
+_OPENING_SHARE, _OPENING_BITS = 0.1, 40.0
+"""The first iteration must recover about the fewer of this share, and this many, of the punctured bits."""
 _PROJECTIONS = 60
 
 
@@ -42,6 +46,9 @@ class PairLayout:
         """1/ε at some of density evolution's fixed points."""
         return gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0]
 
+    def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        return growth(e, epsilon) - 1
+
 
 @dataclass(frozen=True)
 class MultiEdgeLayout:
@@ -57,6 +64,14 @@ class MultiEdgeLayout:
     def gains(self, e: MultiEdge) -> Array:
         s = Sides.of(e)
         return gains(s, s.columns * _GAIN_SHARES)[0]
+
+    def instability(self, e: MultiEdge, n: Array, epsilon: Array) -> Array:
+        """Negative if decoding ends stably and starts surely. The model misses a start that dies out."""
+        s = Sides.of(e)
+        hidden = s.bits.counts * ~s.sent + NEGLIGIBLE
+        opened = -jnp.expm1(log_unopened(s, epsilon, 1)) @ hidden / hidden.sum()
+        needed = 1 / (1 / _OPENING_SHARE + n * hidden.sum() / _OPENING_BITS)
+        return jnp.maximum(growth(e, epsilon) - 1, 1 - opened / needed if self.kinds.punctured else -1.0)
 
 
 class Effort(NamedTuple):

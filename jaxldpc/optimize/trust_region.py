@@ -12,7 +12,6 @@ from jaxldpc.optimize.step import Goal, Verdict, evaluate, judge, linearise
 FIRST_LIMIT, LARGEST_LIMIT, TUNNEL_LIMIT = 0.1, 0.2, 0.03
 GROW, SHRINK, REJECT = 1.5, 0.5, 0.4
 TOLERANCE = 2e-6
-NUDGE_LIMIT, NUDGE_STEPS = 0.002, 9
 STACK = 512
 """Starts in one LP. The solver's time grows faster than the stack."""
 TUNNELS = 2
@@ -25,14 +24,12 @@ _NAMES = np.array(["LP 2", "LP 2", "LP 1"])
 class TrustRegion:
     """The loop. Each step costs one batched model call and one stacked LP, over the running starts only."""
 
-    def __init__(self, starts: Starts, nudge: bool = False) -> None:
-        """``nudge`` takes a few short steps, for starts that were optimal before the limits moved."""
+    def __init__(self, starts: Starts) -> None:
         self.starts, self.program = starts, starts.program
-        self.first_limit = NUDGE_LIMIT if nudge else FIRST_LIMIT
-        self.steps = NUDGE_STEPS if nudge else starts.program.space.effort.lp_steps
+        self.steps = starts.program.space.effort.lp_steps
         self.running = ~starts.failed
         self.phase = np.full(self.running.shape, PLATEAU)
-        self.limit = np.full(starts.point.x.shape, self.first_limit)
+        self.limit = np.full(starts.point.x.shape, FIRST_LIMIT)
         self.last = np.zeros(self.limit.shape)
         self.guarded = np.zeros(starts.point.value.shape, bool)
         self.tunnels = np.zeros(self.running.shape, int)
@@ -115,7 +112,7 @@ class TrustRegion:
         if self.program.objective == RATE:
             met = (self.program.excess(value)[:, [LOG_P, STABILITY]] <= 0).all(1)
             new = i[met & (self.phase[i] != LP1)]
-            self._enter(new, LP1, np.where(self.tunnels[new, None] > 0, TUNNEL_LIMIT, self.first_limit))
+            self._enter(new, LP1, np.where(self.tunnels[new, None] > 0, TUNNEL_LIMIT, FIRST_LIMIT))
         self.starts.record(i, _NAMES[self.phase[i]])
 
     def _enter(self, i: np.ndarray, phase: int, limit: np.ndarray | float) -> None:

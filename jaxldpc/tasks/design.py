@@ -24,7 +24,8 @@ Progress = Callable[[str, float], None]
 """Called with the name of the current stage and the fraction of it that is done."""
 
 TINY_SETS = 6
-AIMS, AIM_TOLERANCE, HIGHEST_AIM = 4, 0.04, 0.9
+FIRST_ALLOWANCE = 0.03
+AIMS, AIM_TOLERANCE, HIGHEST_AIM = 4, 0.05, 0.9
 """A multi-edge design may end this share under its target, after up to so many corrections of its aim."""
 
 
@@ -112,7 +113,7 @@ def solve(
         run = _Run(problem, kinds, listed, method, progress)
         starts = run.optimise(problem, run.program(problem, draft=True).random_starts(count, seed))
         if problem.target is not None and not -starts.scores().min() >= 1 / problem.n:
-            starts = run.retry_from_lowest_rate(starts)
+            starts = run.retry_from_lowest_rate(problem, starts)
         return _result(problem, starts, run.model, method, seed)
 
 
@@ -139,29 +140,29 @@ class _Run:
 
     def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
         """Optimise on the cheap draft of the model, then confirm the winner on the model itself."""
-        starts = self._descend(self.program(problem, draft=True), x)
+        aimed = problem if self.kinds is None else _aimed(problem, FIRST_ALLOWANCE)
+        starts = self._descend(self.program(aimed, draft=True), x)
         if self.kinds is not None:
-            return self._aim_off(starts)
+            return self._aim_off(starts, problem)
         if abs(self._draft_error(starts)) < SAFETY / 2:
             return starts
         return self._descend(self.program(problem, draft=False), x, starts)
 
-    def _aim_off(self, starts: Starts) -> Starts:
+    def _aim_off(self, starts: Starts, problem: Problem) -> Starts:
         """The exact floor exists only for the few kinds in use, so the draft's target moves by its error."""
-        problem, allowed = starts.program.problem, 0.0
+        allowed = FIRST_ALLOWANCE
         for _ in range(AIMS if problem.target else 0):
             error = self._draft_error(starts)
             if -AIM_TOLERANCE < error - allowed < SAFETY / 2:
                 break
             allowed = error + AIM_TOLERANCE / 4
-            aim = min(problem.target * np.exp(-allowed), HIGHEST_AIM)
-            starts.restart(self.program(replace(problem, target=aim), draft=True))
-            self._step(starts, nudge=True)
+            leader = np.array([starts.scores().argmin()])
+            starts.restart(self.program(_aimed(problem, allowed), draft=True))
+            newton.polish(starts, leader)
         return starts
 
-    def retry_from_lowest_rate(self, starts: Starts) -> Starts:
+    def retry_from_lowest_rate(self, problem: Problem, starts: Starts) -> Starts:
         """No start reached a positive rate. Find the best P of any code, and go on from there."""
-        problem = starts.program.problem
         lowest = self.optimise(replace(problem, target=None, rate=1 / problem.n), starts.best.x)
         best = float(np.exp(lowest.scores().min()))
         if best <= (problem.target or 0.0):
@@ -180,10 +181,7 @@ class _Run:
             starts = Starts(program, x)
         else:
             starts.restart(program)
-        return self._step(starts)
-
-    def _step(self, starts: Starts, nudge: bool = False) -> Starts:
-        TrustRegion(starts, nudge).run(lambda done: self.progress("LP steps", done / starts.failed.size))
+        TrustRegion(starts).run(lambda done: self.progress("LP steps", done / len(x)))
         self.progress("Newton steps", 1.0)
         newton.polish(starts, newton.leaders(starts))
         return starts
@@ -197,6 +195,11 @@ class _Run:
         e, problem = checked_any(program.ensemble(best.x)), program.problem
         exact = facts_of(e, self.model, problem.n, problem.epsilon)["logs"][0]
         return 0.0 if exact < -700 else float(exact - min(best.value[LOG_P], 0.0))
+
+
+def _aimed(problem: Problem, allowance: float) -> Problem:
+    """With the log of its target lowered by this much."""
+    return replace(problem, target=problem.target and min(problem.target * np.exp(-allowance), HIGHEST_AIM))
 
 
 def _result(problem: Problem, starts: Starts, model: Model, method: str, seed: int) -> Design:

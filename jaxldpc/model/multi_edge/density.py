@@ -85,6 +85,16 @@ def growth(s: Sides, epsilon: Array) -> Array:
     return spectral_radius(by_x @ jnp.where(by_y < _NOTHING, 0.0, by_y))
 
 
+def log_unopened(s: Sides, epsilon: Array, rounds: int) -> Array:
+    """For each kind, log u_v after these rounds, if no punctured bit has yet been of help."""
+
+    def step(y: Array, _: None) -> tuple[Array, None]:
+        x = s.bits.mean(jnp.where(s.sent[s.bits.kind], _reached(s, y, epsilon), 1.0))
+        return from_checks(s, x), None
+
+    return s.bits.degrees @ log(jax.lax.scan(step, jnp.ones(s.classes), length=rounds)[0])
+
+
 def leaks(s: Sides) -> Array:
     """Whether a share of the bits stays erased at any ε, as when two bits of degree 1 share a check."""
     half = jnp.asarray(0.5)

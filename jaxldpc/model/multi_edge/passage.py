@@ -12,7 +12,7 @@ from jaxldpc.model.logs import log_sum
 from jaxldpc.model.multi_edge import critical, density, spectrum
 from jaxldpc.model.multi_edge.patterns import patterns
 from jaxldpc.model.multi_edge.saddle import stall
-from jaxldpc.model.multi_edge.sides import Sides
+from jaxldpc.model.multi_edge.sides import Sides, log
 from jaxldpc.model.passage import (
     Path,
     crowded_nodes,
@@ -24,11 +24,13 @@ from jaxldpc.model.passage import (
 )
 from jaxldpc.model.series import logarithm
 
-NODES, CELLS = 64, 48
+NODES, CELLS = 56, 40
 DRAFT_NODES, DRAFT_CELLS = 32, 20
-_EVEN_BITS = 9.0
-"""Nodes are evenly spread in √s below this size, and in log s above it."""
-_SMALLEST_SIZE = 0.5
+EXACT_NODES = 8
+"""Further nodes, over the sizes that have exact terms."""
+_WARP = 0.75
+"""Nodes are even in log s, but this much closer at the ends, near the waterfall and the steep floor."""
+_OPENING_ROUNDS, _NEVER = 12, 1e4
 _WORST_EPSILON = 1.2
 """A fixed point of a higher ε draws no nodes to itself."""
 
@@ -41,19 +43,12 @@ def log_parts(
     Without ``exact`` it is a draft: the path has fewer nodes, and stands in for the smallest sizes too.
     """
     s = Sides.of(e)
-    grid = (_SMALLEST_SIZE, NODES, CELLS) if exact else (sizes[0] - 0.5, DRAFT_NODES, DRAFT_CELLS)
-    path, widths = _path(s, n, epsilon, *grid)
-    size = n * path.nu
     listed = patterns(e.kinds, sizes[-1] if exact else 0)
-
-    def from_size(least: float) -> Array:
-        """The share of each node's cell that lies at this whole size or above."""
-        if least - 0.5 <= grid[0]:
-            return jnp.ones_like(size)
-        return smoothstep(0.5 + (size - least + 0.5) / (1.5 * widths))
-
+    counted = range(sizes[0], max(sizes[0], listed.size + 1))
+    path, widths = _path(s, n, epsilon, counted, *((NODES, CELLS) if exact else (DRAFT_NODES, DRAFT_CELLS)))
+    size = n * path.nu
     weight = 1.0 if metric == "block" else path.nu / s.columns
-    large = from_size(sizes[-1] + 1)
+    large = smoothstep(0.5 + (size - sizes[-1] - 0.5) / (1.5 * widths))
     block = path.log_total(large)
     if name == "scaling":
         points = critical.unsorted_points(s, critical.curve(s))
@@ -63,11 +58,20 @@ def log_parts(
             block if metric == "block" else path.log_total(large, weight, first_crossing(path) / s.columns)
         )
 
+    if e.punctured and name != "scaling":
+        # No punctured bit may be recovered at all. That stall lies on the edge, off the path of saddles.
+        hidden = n * s.bits.counts * ~s.sent
+        shut = hidden @ density.log_unopened(s, epsilon, _OPENING_ROUNDS)
+        shut += log(smoothstep(hidden.sum() / sizes[-1] - 1)) - _NEVER * (hidden.sum() <= sizes[-1])
+        waterfall = jnp.logaddexp(
+            waterfall, shut + (0.0 if metric == "block" else log(hidden.sum() / n / s.columns))
+        )
+
     # A stopping set is the residue only if no further bit attaches to it. Where most do, the path takes over.
-    is_exact = (1 - from_size(listed.size + 1)) * jnp.exp(-(path.extensions**2))
-    floor = path.log_total(from_size(sizes[0]) * (1 - large) * (1 - is_exact), weight, 0.0)
-    if listed.size >= sizes[0]:
-        whole = np.arange(sizes[0], listed.size + 1.0)
+    is_exact = (size < counted.stop - 0.5) * jnp.exp(-(path.extensions**2))
+    floor = path.log_total((1 - large) * (1 - is_exact), weight, 0.0)
+    if counted:
+        whole = np.array(counted, float)
         attached = whole**2 * interpolate(
             np.log(whole), jnp.log(size[::-1]), (path.extensions / size**2)[::-1]
         )
@@ -86,18 +90,24 @@ def gains(s: Sides, nu: Array) -> tuple[Array, Array]:
     return 1 / jnp.where(hopeless, _WORST_EPSILON, jnp.clip(fixed.epsilon, 1e-6, _WORST_EPSILON)), fixed.x
 
 
-def _path(s: Sides, n: Array, epsilon: Array, smallest: float, nodes: int, cells: int) -> tuple[Path, Array]:
-    """The path, from past all that the channel erases down to ``smallest`` bits, and each node's width."""
+def _path(s: Sides, n: Array, epsilon: Array, exact: range, nodes: int, cells: int) -> tuple[Path, Array]:
+    """The path from past all that the channel erases, and each node's width in bits.
+
+    The floor is steep, so the cells end just where the ``exact`` sizes start and where they stop.
+    """
     epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
-    high = jnp.sqrt(s.columns - 0.75 * (1 - epsilon))
-    low, offset = jnp.sqrt(smallest / n), jnp.sqrt(_EVEN_BITS / n)
+    high = s.columns - 0.75 * (1 - epsilon)
+    low = jnp.minimum((exact.stop - 0.5) / n, high / 2)
 
     def along(t: Array | np.ndarray) -> Array:
-        return ((high + offset) * ((low + offset) / (high + offset)) ** t - offset) ** 2
+        return high * (low / high) ** (t - _WARP * jnp.sin(2 * np.pi * t) / (2 * np.pi))
 
     sampled = along(middles(cells))
     f, x = gains(s, sampled)
     nu, widths = crowded_nodes(along, f, n, epsilon, nodes)
+    if exact:
+        ends = jnp.geomspace(low, jnp.minimum((exact.start - 0.5) / n, 0.9 * low), 2 * EXACT_NODES + 1)
+        nu, widths = jnp.append(nu, ends[1::2]), jnp.append(widths, -jnp.diff(ends[::2]))
     nearest = jnp.abs(jnp.log(nu[:, None] / sampled)).argmin(1)
     starts = jax.lax.stop_gradient(x[nearest])
     at = jax.vmap(lambda nu, x: stall(s, n, epsilon, nu, x))(nu, starts)

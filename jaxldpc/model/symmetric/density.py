@@ -1,0 +1,115 @@
+"""Quantised density evolution, and its curve of fixed points."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxldpc import channels
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, degrees, integral
+from jaxldpc.model.multi_edge.sides import Side, Sides, log
+from jaxldpc.model.symmetric.laws import Grid
+
+ROUNDS = 80
+_NOISE_RANGES = {channels.ERASURE: (1e-4, 1.0), channels.AWGN: (0.2, 30.0), channels.BSC: (1e-6, 0.499)}
+_LONGEST_STEP = 0.5
+_DAMPING = 0.35
+"""Holding the size makes undamped rounds swing between two states."""
+
+
+class FixedPoint(NamedTuple):
+    noise: Array
+    x: Array
+    """The law of the bits' messages; for each class, if there are classes."""
+    y: Array
+
+
+class Round(NamedTuple):
+    """One iteration, with the channel left open: all of it is linear in the channel's law."""
+
+    y: Array
+    x: Callable[[Array], Array]
+    size: Callable[[Array], Array]
+    """The mean entropy of a bit, given all that it has heard."""
+
+
+def powers(table: np.ndarray, law: Array, identity: np.ndarray, count: int) -> Array:
+    """The laws that 0, 1, ..., ``count`` independent messages give together."""
+    matrix = jnp.tensordot(law, table, 1)
+    later = jax.lax.scan(lambda power, _: (power @ matrix,) * 2, jnp.asarray(identity), length=count)[1]
+    return jnp.vstack([identity, later])
+
+
+def fixed_point(e: AnyEnsemble, channel: str, grid: Grid, share: Array) -> FixedPoint:
+    """The fixed point at which the bits' mean entropy is ``share``, and its noise.
+
+    Holding the entropy reaches the unstable fixed points too. The rounds contract, so their derivatives
+    converge with them. Where no noise is bad enough, it ends at the top of its range.
+    """
+    law, (low, high) = grid.channel(channel), np.log(_NOISE_RANGES[channel])
+    classes: tuple[int, ...] = (e.kinds.classes,) if isinstance(e, MultiEdge) else ()
+
+    @jax.checkpoint
+    def step(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        x, log_noise = state
+        now = _round(e, grid, x)
+        for _ in range(2):
+            size, slope = jax.jvp(lambda t: log(now.size(law(jnp.exp(t)))), (log_noise,), (jnp.ones(()),))
+            change = jnp.clip((jnp.log(share) - size) / (slope + 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
+            log_noise = jnp.clip(log_noise + change, low, high)
+        sent = now.x(law(jnp.exp(log_noise)))
+        sent /= sent.sum(-1, keepdims=True)  # rounding error in the total would grow with each round
+        return (sent + _DAMPING * (x - sent), log_noise), None
+
+    erased = jnp.sqrt(share) / 2
+    first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, (*classes, grid.count))
+    (x, log_noise), _ = jax.lax.scan(step, (first, jnp.asarray((low + 3 * high) / 4)), length=ROUNDS)
+    return FixedPoint(jnp.exp(log_noise), x, _round(e, grid, x).y)
+
+
+def _round(e: AnyEnsemble, grid: Grid, x: Array) -> Round:
+    return _classes_round(Sides.of(e), grid, x) if isinstance(e, MultiEdge) else _pair_round(e, grid, x)
+
+
+def _pair_round(e: Ensemble, grid: Grid, x: Array) -> Round:
+    y = e.rho @ powers(grid.check_table, x, grid.known, e.rho.size - 1)
+    heard = powers(grid.bit_table, y, grid.erased, e.lam.size)
+    onward = jnp.tensordot(e.lam @ heard[:-1], grid.bit_table, 1)
+    left = (e.lam / degrees(e.lam) / integral(e.lam)) @ heard[1:] @ (grid.bit_table @ grid.entropies)
+    return Round(y, lambda law: law @ onward, lambda law: law @ left)
+
+
+def _classes_round(s: Sides, grid: Grid, x: Array) -> Round:
+    y = s.checks.mean(_from_others(s.checks, grid.check_table, x, grid.known))
+    heard = _from_others(s.bits, grid.bit_table, y, grid.erased)
+    sent = s.sent[s.bits.kind][:, None]
+    # Each kind's first socket, with its own message put back, has heard everything.
+    first = np.unique(s.bits.kind, return_index=True)[1]
+    own = s.bits.degrees[s.bits.kind] - s.bits.others
+    whole = jnp.einsum("vi,vj,ijk->vk", heard[first], own[first] @ y, grid.bit_table)
+    whole *= (s.bits.counts / s.columns)[:, None]
+    left = s.sent @ whole @ (grid.bit_table @ grid.entropies)
+
+    def onward(law: Array) -> Array:
+        return s.bits.mean(jnp.where(sent, heard @ jnp.tensordot(law, grid.bit_table, 1), heard))
+
+    return Round(y, onward, lambda law: law @ left + ~s.sent @ whole @ grid.entropies)
+
+
+def _from_others(side: Side, table: np.ndarray, laws: Array, identity: np.ndarray) -> Array:
+    """For each socket, the law that the messages on its node's other edges give together."""
+    classes = len(laws)
+    matrices = jnp.tensordot(jnp.vstack([laws, identity]), table, 1)
+    listed = [np.repeat(np.arange(classes), row.astype(int)) for row in side.others]
+    padded = np.full((len(listed), max(map(len, listed))), classes)
+    for row, members in zip(padded, listed, strict=True):
+        row[: members.size] = members
+
+    def absorb(laws: Array, members: Array) -> tuple[Array, None]:
+        return (laws[:, :, None] * matrices[members]).sum(1), None
+
+    return jax.lax.scan(absorb, jnp.tile(identity, (len(listed), 1)), padded.T)[0]
