@@ -46,10 +46,12 @@ LONGER = 1.5
 """A round this many times as long as the parent's is better spent on a new protograph."""
 HEAVIEST = 26
 """Unavoidable codewords of more bits take too long to list."""
-PUNCTURED_SHARE = 0.12
-"""At first, this many punctured columns for each one sent."""
-CYCLIC_REACH, RANDOM_REACH = 2.4, 2.0
-"""The first recipe's. A cyclic lift has its stopping sets in few orbits, so it can be rid of larger ones."""
+PUNCTURED_A_COLUMN, PUNCTURED_A_ROW = 0.12, 0.25
+"""At first, the punctured columns are at most these shares of the sent columns, and of the redundancy."""
+CYCLIC_REACH, RANDOM_REACH, LARGE_CIRCULANT = 2.4, 1.6, 16
+"""The first recipe's. Large circulants put the stopping sets in few orbits, so larger ones can be removed."""
+LARGEST_UNPRICED = 0.4
+"""Of the bits that the channel erases. Only a very short code comes near it."""
 GLANCES, GLANCE_SHARE = 6, 0.04
 """The first rate is lowered up to this many times, each after annealing for this share of a round."""
 GLANCE_ERROR = 5.0
@@ -86,7 +88,7 @@ class LiftMaker:
         self.goal, self.rng, self.threads = goal, rng, threads
         self.aim, self.columns = goal.first_aim(), goal.problem.n // goal.z
         self.record: Record[LiftRecipe] = Record()
-        self.recipe = LiftRecipe(0, CYCLIC_REACH if goal.circulant else RANDOM_REACH)
+        self.recipe = LiftRecipe(0, CYCLIC_REACH if goal.z >= LARGE_CIRCULANT else RANDOM_REACH)
         self._information = 0
         self._parents: dict[LiftRecipe, Parent] = {}
         self._annealed: dict[tuple[Size, float], Priced] = {}
@@ -132,7 +134,9 @@ class LiftMaker:
     def _plan_usual(self, k: float) -> bool:
         """With the usual number of punctured columns, or as many as there is a start for."""
         self._information = max(int(k // self.goal.z), 1)
-        usual = max(round(PUNCTURED_SHARE * self._size().sent), 1) if self.goal.puncture else 0
+        size = self._size()
+        share = min(PUNCTURED_A_COLUMN * size.sent, PUNCTURED_A_ROW * (size.sent - size.information))
+        usual = max(round(share), 1) if self.goal.puncture else 0
         recipes = (self.recipe._replace(punctured=p, free=self.goal.puncture) for p in range(usual, -1, -1))
         return any(self._plan(k, recipe) for recipe in recipes)
 
@@ -163,6 +167,7 @@ class LiftMaker:
         """For a graph of this many columns."""
         problem = self.goal.problem
         smallest = self.recipe.reach * repair_size(problem.epsilon, self.aim)
+        smallest = min(smallest, LARGEST_UNPRICED * problem.epsilon * problem.n)
         return Setting(problem.epsilon, smallest, punctured, problem.n / sent)
 
     def _anneal(self, seconds: float) -> Priced:
