@@ -83,6 +83,8 @@ class Effort(NamedTuple):
     candidates: int
     """The starts that take Newton steps."""
     newton_steps: int
+    margin: float
+    """LP steps aim this far under the target's log. Steps that are cut short must land inside it."""
 
 
 class Space:
@@ -121,7 +123,7 @@ class PairSpace(Space):
     """The fractions of edges at the degrees allowed, on two simplices."""
 
     layout: PairLayout
-    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60)
+    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60, margin=1e-4)
 
     def __init__(self, problem: Problem) -> None:
         top = problem.var_degrees[-1]
@@ -150,7 +152,7 @@ class MultiEdgeSpace(Space):
     """The edges on each kind of node, with one sent bit in all and with each class's two sides equal."""
 
     layout: MultiEdgeLayout
-    effort = Effort(lp_steps=70, finalists=8, candidates=2, newton_steps=10)
+    effort = Effort(lp_steps=70, finalists=8, candidates=2, newton_steps=10, margin=0.05)
 
     def __init__(self, kinds: Kinds) -> None:
         self.layout = MultiEdgeLayout(kinds)

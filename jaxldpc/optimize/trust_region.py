@@ -92,7 +92,7 @@ class TrustRegion:
         weights[:, GAP] = (phase == PLATEAU) * np.sqrt(program.problem.n)
         weights[:, RATE] = phase == LP1
         enforced = (program.required | self.guarded[i]) & (weights == 0)
-        return Goal(weights, enforced, program.margins(1e-4))
+        return Goal(weights, enforced, program.margins(program.space.effort.margin))
 
     def _adapt(self, i: np.ndarray, delta: np.ndarray, verdict: Verdict) -> None:
         """Halve the limit of a coefficient that turned back, and widen that of one that keeps going."""
