@@ -77,7 +77,7 @@ def test_the_last_repairs_heed_the_clock(clock, monkeypatch):
 
     monkeypatch.setattr(Repair, "_round", slow_and_useless)
     candidate.construct(toy(), bethe.Setting(0.2, 0.0), (3, 6), 20, np.random.default_rng(0), 10.0, 1)
-    assert clock[0] <= 12
+    assert clock[0] <= 15
 
 
 def test_a_test_that_runs_far_too_slowly_is_abandoned(clock):
@@ -86,10 +86,18 @@ def test_a_test_that_runs_far_too_slowly_is_abandoned(clock):
     assert clock[0] <= 5
 
 
+def test_a_pilot_too_short_to_see_a_failure_does_not_forbid_the_test():
+    examiner, blind = (
+        evidence.Examiner(0.01, 1e-4, 0, 1, lambda: None),
+        evidence.Pilot(1e-4, 1.4, 1e5, 0, 5000, 0),
+    )
+    assert examiner.test(candidate.Candidate(toy()), blind, 2).frames >= 100_000
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("failures", [9, 11, 90])
+@pytest.mark.parametrize("failures", [9, 11, 1000])
 def test_a_target_that_cannot_be_verified_after_all_is_predicted(failures, monkeypatch):
-    """The planned speed puts the target on either side of the point where simulation stops."""
+    """The planned speed puts the target on either side of the point where simulation stops, or far off."""
     n, target, seconds = 2000, 1e-11, 5
     monkeypatch.setattr(ladder, "PREDICTED_SIZE", 6)
     monkeypatch.setattr(ladder, "BITS_A_SECOND", failures * n / (ladder.SIMULATED_SHARE * seconds * target))

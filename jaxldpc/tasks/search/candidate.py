@@ -29,6 +29,8 @@ LEAST_ROUNDS, EDGES_A_ROUND, MOST_ROUNDS = 200, 15, 1500
 REPAIR_ROUNDS, TIDY_ROUNDS = 300, 6
 WATERFALL_END, REPAIR_END, TIDY_END = 0.75, 0.92, 1.15
 """When each stage must end, as a share of a matrix's time. The last one seldom has anything to do."""
+TIDY_SECONDS = 4.0
+"""It may always overrun by this much, since one small set that is left would waste the whole matrix."""
 LISTENING_SHARE, LISTENING_HITS, MOST_LISTENED = 0.05, 0.1, 2e6
 """The real channel gets this share of the time, or the frames to hit each set this often, or this many."""
 SPARE_WIDTH = 10
@@ -93,10 +95,11 @@ def lower_floor(repair: Repair, size: int, began: float, seconds: float) -> None
     affordable = LISTENING_SHARE * seconds * BITS_A_SECOND / repair.graph.n
     repair.listen(min(LISTENING_HITS / repair.epsilon**size, affordable, MOST_LISTENED), began + seconds)
     # The last swaps may have left a small set, which would cost more than all the rest.
+    deadline = began + max(TIDY_END * seconds, seconds + TIDY_SECONDS)
     for smaller in _falling_sizes(size):
         if not (repair.sizes(repair.sets) < smaller).any():
             break
-        repair.run(smaller, TIDY_ROUNDS, began + TIDY_END * seconds)
+        repair.run(smaller, TIDY_ROUNDS, deadline)
 
 
 def _falling_sizes(size: int) -> Iterator[int]:

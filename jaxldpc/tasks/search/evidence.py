@@ -18,6 +18,9 @@ MEASURED_FAILURES = 1000
 """A matrix at a fixed rate is measured on about this many."""
 OVERTIME, GRACE = 1.5, 1.0
 """A test is abandoned after this multiple of its planned time, and these seconds more."""
+BLIND_FAILURES, BLIND_SHARE = 6, 0.5
+"""A pilot that saw no failure may just have been short. If a test could expect this many at the target, the
+matrix is taken to be at this share of what would pass."""
 _ENDLESS = 2**62
 LOWEST_ROOT = 0.05
 """However short a test is, a matrix at this share of the target, squared, is worth it."""
@@ -95,6 +98,8 @@ class Examiner:
         assert self.target is not None
         most = max(1.0, min(pilot.speed * seconds, TEST_FAILURES / self.target))
         share = pilot.probability / self.target
+        if pilot.frames and not pilot.failures and most * self.target >= BLIND_FAILURES:
+            share = min(share, BLIND_SHARE * self.passable(most))
         if share * (1 + pilot.error / 2) > self.passable(most):
             return None
         choices = np.geomspace(most / 1000, most, 31)

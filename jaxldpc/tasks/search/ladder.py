@@ -72,6 +72,8 @@ class Ladder:
         self.candidates, self.best_k, self.lowest = 0, 0, math.inf
         self._best: Test | None = None
         self._misses, self._stage = 0, ""
+        self._affordable = math.inf
+        """The failures that one test could see at the target."""
         self._highest_k = goal.most_k
         if self.target is not None:
             converse = rate_bounds(self.problem.n, self.problem.epsilon, self.target).converse
@@ -81,23 +83,13 @@ class Ladder:
         """Matrices that meet the goal, each better than the last."""
         if self._highest_k < (self.goal.least_k or self.goal.z):
             return
-        if self.target is None:
-            yield from self._verified(self.budget)
-            return
-        failures_a_second = self.target * self.threads * BITS_A_SECOND / self.problem.n
-        failures = failures_a_second * SIMULATED_SHARE * self.budget.seconds
-        self.budget = self.budget._replace(shortest_test=TEST_FAILURES / failures_a_second)
-        can_predict = not self.goal.structured and self.goal.least_k is None
-        if not can_predict and failures < HOPELESS_FAILURES:
-            raise self._too_low(self.budget.seconds * FEWEST_FAILURES / failures)
-        if failures >= AMPLE_FAILURES or not can_predict:
-            yield from self._verified(self.budget)
-            return
-        if failures >= FEWEST_FAILURES:
-            seconds = DOUBTFUL_SHARE * self.budget.seconds
-            yield from self._verified(self.budget._replace(seconds=seconds, owed_matrices=1))
-        if not self.best_k:
-            yield from self._predicted(self.target)
+        self._reckon(self.threads * BITS_A_SECOND / self.problem.n)
+        if not self._can_predict() and self._affordable < HOPELESS_FAILURES:
+            raise self._too_low(self.budget.seconds * FEWEST_FAILURES / self._affordable)
+        if not self._can_predict() or self._affordable >= FEWEST_FAILURES:
+            yield from self._verified()
+        if self._doubtful():
+            yield from self._predicted()
 
     def failure(self) -> RequirementError:
         """Why there is no result, with the lowest probability reached."""
@@ -120,6 +112,25 @@ class Ladder:
             self.lowest,
         )
 
+    def _reckon(self, speed: float) -> None:
+        """Plan the tests for this many frames a second."""
+        if self.target is not None:
+            self._affordable = self.target * speed * SIMULATED_SHARE * self.budget.seconds
+            self.budget = self.budget._replace(shortest_test=TEST_FAILURES / (self.target * speed))
+
+    def _can_predict(self) -> bool:
+        return not self.goal.structured and self.goal.least_k is None
+
+    def _doubtful(self) -> bool:
+        """Whether the search may have to end with a prediction."""
+        return self._can_predict() and self._affordable < AMPLE_FAILURES and not self.best_k
+
+    def _allowance(self) -> Budget:
+        """The time for verifying."""
+        if self._doubtful():
+            return self.budget._replace(seconds=DOUBTFUL_SHARE * self.budget.seconds, owed_matrices=1)
+        return self.budget
+
     def _too_low(self, seconds: float) -> RequirementError:
         return RequirementError(
             f"the target {self.target:g} is too low to verify in {self.budget.seconds:g} s, and a search "
@@ -134,10 +145,9 @@ class Ladder:
 
         return PairMaker(self.goal, self.seed, self.rng, self.threads)
 
-    def _verified(self, budget: Budget) -> Iterator[Search]:
-        """``budget`` holds until the first result, and the whole time limit after it."""
+    def _verified(self) -> Iterator[Search]:
         self._report("Designing")
-        maker = self._maker()
+        maker, budget = self._maker(), self._allowance()
         planned = maker.plan_first(budget)
         while planned:
             began, allowed = budget.clock(), budget.next_round(self.candidates, bool(self.best_k))
@@ -148,14 +158,16 @@ class Ladder:
             pilot = self.examiner.pilot(candidate, allowed.pilot(), self._rival())
             k = candidate.dimension()
             cost = budget.clock() - began
+            self._reckon(pilot.speed)
 
             test = self._test(candidate, k, pilot, allowed.test(budget.left()))
             self._misses += 1
             if test and self._passes(test):
-                self._best, self._misses, budget = test, 0, self.budget
+                self._best, self._misses = test, 0
                 yield self._result(candidate, k, test.failures / test.frames, test)
             self._learn(maker, k, test.estimate if test else pilot.probability, pilot)
 
+            budget = self._allowance()
             out_of_time = budget.left() < cost and not budget.owes(self.candidates, bool(self.best_k))
             next_k = self._next_k(maker, pilot, allowed)
             if out_of_time or next_k is None:
@@ -192,7 +204,9 @@ class Ladder:
             maker.aim = min(self.lowest, self.target or 1.0, HIGHEST_AIM)
             merit = -math.log(probability)
         else:
-            merit = k + maker.bits_per_log * np.clip(math.log(maker.aim / probability), *TRUSTED_LOGS)
+            lowest = TRUSTED_LOGS[0] if pilot.failures else 0  # a pilot with none is no evidence against it
+            margin = np.clip(math.log(maker.aim / probability), lowest, TRUSTED_LOGS[1])
+            merit = k + maker.bits_per_log * margin
         maker.record.add(maker.recipe, merit, pilot.floor_share)
 
     def _next_k(self, maker: Maker, pilot: Pilot, allowed: Round) -> int | None:
@@ -213,9 +227,10 @@ class Ladder:
         due = self.candidates % 2 == 0 or pilot.floor_share > FLOOR_BOUND
         return due and self.budget.exploring()
 
-    def _predicted(self, target: float) -> Iterator[Search]:
+    def _predicted(self) -> Iterator[Search]:
         from jaxldpc.tasks.search.predicted import predict
 
+        target = self.goal.first_aim()
         size = repair_size(self.problem.epsilon, target)
         problem = replace(self.problem, s_min=min(size, PREDICTED_SIZE, self.problem.n // 4))
         aim, tried = PREDICTED_AIM * target, 0
