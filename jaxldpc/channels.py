@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 
@@ -12,6 +14,9 @@ ERASURE, AWGN, BSC = "erasure", "awgn", "bsc"
 CHANNELS = (ERASURE, AWGN, BSC)
 LEAST_SIGMA, MOST_SIGMA = 0.01, 100.0
 MOST_DECIBELS = 40.0
+_NORMAL = np.linspace(-10, 10, 801)
+NOISE_RANGES = {ERASURE: (1e-12, 1 - 1e-9), AWGN: (0.05, 50.0), BSC: (1e-12, 0.4999)}
+"""Where a search for a level looks."""
 
 
 class Unit(NamedTuple):
@@ -29,6 +34,32 @@ class Unit(NamedTuple):
         if not rate > 0:
             raise InputError("Eb/N0 needs a positive rate, and this code has no information bit: give sigma")
         return (2 * rate * 10 ** (level / 10)) ** -0.5
+
+    def levels(self, level: float, rate: float) -> dict[str, float]:
+        """The level by name, in every unit of its channel."""
+        found = {NOISE_UNITS[self.channel].name: self.noise(level, rate)}
+        if self.channel == AWGN and rate > 0:
+            found["ebn0"] = decibels(found["sigma"], rate)
+        return found | {self.name: level}
+
+
+class Information(NamedTuple):
+    """The mean and the variance of what one use of a channel tells, in bits."""
+
+    capacity: float
+    dispersion: float
+
+
+def information(channel: str, noise: float) -> Information:
+    """For equally likely inputs."""
+    if channel == AWGN:
+        normal, weights = _NORMAL, np.exp(-(_NORMAL**2) / 2)
+        told = 1 - np.logaddexp(0, -2 * (1 + noise * normal) / noise**2) / math.log(2)
+    else:
+        weights = np.array([1 - noise, noise])
+        told = 1 + np.log2(weights) if channel == BSC else np.array([1.0, 0.0])
+    mean = np.average(told, weights=weights)
+    return Information(float(mean), float(np.average((told - mean) ** 2, weights=weights)))
 
 
 def decibels(sigma: float, rate: float) -> float:
@@ -86,3 +117,25 @@ def given(**levels: Any) -> tuple[Unit, Any] | None:
     if len(names) > 1:
         raise InputError(f"{' and '.join(names)} each set the channel: give only one")
     return (UNITS[names[0]], levels[names[0]]) if names else None
+
+
+def chosen(given: tuple[Unit, Any] | None, channel: str | None) -> tuple[Unit, float | None]:
+    """The unit and the checked level, from `given` and a channel's name. Either may be missing."""
+    if channel is not None:
+        limits.choice("channel", channel, CHANNELS)
+    if given is None:
+        return NOISE_UNITS[channel or ERASURE], None
+    unit, level = given
+    if channel not in (None, unit.channel):
+        raise InputError(
+            f"{unit.name} is a level of the {unit.channel} channel, and the channel given is {channel}"
+        )
+    return unit, unit.checked(level)
+
+
+def refuse_erasure_options(s_min: Any, metric: str) -> None:
+    if s_min != 1 or metric != "block":
+        raise InputError(
+            "on a noisy channel the model counts the blocks with over 30 wrong bits, "
+            "so s_min and metric do not apply"
+        )

@@ -14,12 +14,14 @@ from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import rate
+from jaxldpc.formats.sweep_file import unit_of
 from jaxldpc.results import Analysis, Design
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.tally import Simulation
 
 PAIR_POINTS, MULTI_EDGE_POINTS = 100, 30
+_SYMBOLS = {"epsilon": "ε", "sigma": "σ", "ebn0": "Eb/N0", "crossover": "p"}
 
 
 def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes | None = None) -> Figure:
@@ -29,17 +31,17 @@ def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes 
     target = limits.plain(target)
     figure, ax = _axes(ax)
     point = analysis.prediction
-    low, high = _span(analysis, [point.epsilon] if point else [])
-    lowest = _draw_prediction(ax, analysis, low, high)
+    unit = "ebn0" if analysis.channel == channels.AWGN else channels.NOISE_UNITS[analysis.channel].name
+    lowest = _draw_prediction(ax, analysis, unit, [point.noise] if point else [])
     if target:
         ax.axhline(target, color="C3", lw=1, label=f"target {target:g}")
     if point:
         ax.plot(
-            point.epsilon,
+            point.levels[unit],
             point.probability,
             "o",
             color="C3",
-            label=f"P = {point.probability:.3g} at ε = {point.epsilon:g}",
+            label=f"P = {point.probability:.3g} at {_SYMBOLS[unit]} = {point.levels[unit]:.4g}",
         )
     marks = [value for value in (target, point and point.probability) if value]
     bottom = max(lowest / 10, min(marks, default=1e-6) * 1e-4)
@@ -49,6 +51,7 @@ def plot_curve(result: Design | Analysis, target: float | None = None, ax: Axes 
         min(bottom, min(marks, default=1.0) / 30),
         f"n = {analysis.n:,}, rate {analysis.rate:.5f}",
         analysis.s_min,
+        unit,
     )
     return figure
 
@@ -71,8 +74,15 @@ def plot_simulation(
         for p in simulation.points
     ]
     epsilon, value, low, high = np.array(rows).reshape(-1, 4).T
+    if analysis and analysis.channel != simulation.channel:
+        raise InputError(
+            f"the analysis is for the {analysis.channel} channel, and the simulation for {simulation.channel}"
+        )
+    if analysis and analysis.channel != channels.ERASURE and isinstance(analysis.ensemble, MultiEdge):
+        analysis = None
     if analysis:
-        _draw_prediction(ax, analysis, *_span(analysis, epsilon.tolist()))
+        noises = [getattr(p, channels.NOISE_UNITS[simulation.channel].name) for p in simulation.points]
+        _draw_prediction(ax, analysis, simulation.unit, noises)
     if target:
         ax.axhline(target, color="C3", lw=1, label=f"target {target:g}")
     seen = value > 0
@@ -105,25 +115,35 @@ def plot_sweep(rows: Sequence[dict[str, Any]], ax: Axes | None = None) -> Figure
     settings = rows[0]["settings"]
     ns = [row["n"] for row in rows]
     lengths = np.geomspace(max(10, min(ns) / 1.3), min(1e9, max(ns) * 1.3), 30).astype(int)
-    ordered = sorted(rows, key=lambda row: (row["epsilon"], row["target"], row["n"]))
+    unit = unit_of(rows[0])
+    on_erasures = unit == "epsilon"
+    ordered = sorted(rows, key=lambda row: (row[unit], row["target"], row["n"]))
     for i, ((epsilon, target), group) in enumerate(
-        itertools.groupby(ordered, lambda row: (row["epsilon"], row["target"]))
+        itertools.groupby(ordered, lambda row: (row[unit], row["target"]))
     ):
-        points = [(row["n"], row["rate"]) for row in group]
-        unmet = sum(value is None for _, value in points)
-        label = f"ε = {epsilon:g}, target {target:g}" + (f" ({unmet} not met)" if unmet else "")
-        ax.plot(*np.array(points, dtype=float).T, "o-", color=f"C{i}", label=label)
-        if settings["metric"] == "block":
+        points = [(row["n"], row["rate"], row["normal"]) for row in group]
+        unmet = sum(value is None for _, value, _ in points)
+        label = f"{_SYMBOLS[unit]} = {epsilon:g}, target {target:g}" + (
+            f" ({unmet} not met)" if unmet else ""
+        )
+        at, rates, normal = np.array(points, dtype=float).T
+        ax.plot(at, rates, "o-", color=f"C{i}", label=label)
+        if not on_erasures:
+            ax.plot(at, normal, "--", marker="_", color=f"C{i}", lw=1)
+        elif settings["metric"] == "block":
             converse, achievable, _ = np.array([rate_bounds(int(n), epsilon, target) for n in lengths]).T
             ax.plot(lengths, converse, "--", lengths, achievable, "-.", color=f"C{i}", lw=1)
-    for epsilon in {row["epsilon"] for row in rows}:
+    for epsilon in {row["epsilon"] for row in rows if on_erasures}:
         with contextlib.suppress(RequirementError):
             allowed = {key: settings[key] for key in ("var_degrees", "check_degrees", "max_lambda2")}
             ax.axhline(rate(asymptotic_design(epsilon, **allowed)), color="grey", ls=":")
-    if settings["metric"] == "block":
+    if not on_erasures:
+        ax.plot([], [], "--", color="grey", lw=1, label="normal approximation")
+    elif settings["metric"] == "block":
         ax.plot([], [], "--", color="grey", lw=1, label="no code does better")
         ax.plot([], [], "-.", color="grey", lw=1, label="random linear code, best decoder")
-    ax.plot([], [], ":", color="grey", label="infinite-length LP design")
+    if on_erasures:
+        ax.plot([], [], ":", color="grey", label="infinite-length LP design")
     ax.set(xscale="log", xlabel="block length n", ylabel="rate", title="Best rate against length")
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
@@ -149,8 +169,30 @@ def _span(analysis: Analysis, epsilons: Sequence[float]) -> tuple[float, float]:
     )
 
 
-def _draw_prediction(ax: Axes, analysis: Analysis, low: float, high: float) -> float:
-    """Draw the three curves and the threshold, and return the total's lowest value."""
+def _draw_prediction(ax: Axes, analysis: Analysis, unit: str, noises: Sequence[float]) -> float:
+    """Draw the model's curves over these levels and more, and return the total's lowest value."""
+    if analysis.channel == channels.ERASURE:
+        return _draw_erasures(ax, analysis, *_span(analysis, noises))
+    from jaxldpc.tasks.noisy_assessment import LEVELS_A_CALL, log_probabilities
+
+    e, threshold = analysis.ensemble, analysis.threshold
+    if analysis.n is None or isinstance(e, MultiEdge):
+        raise InputError(
+            "a predicted curve on a noisy channel needs a degree distribution pair and its length n"
+        )
+    reach = (1.5 if analysis.channel == channels.AWGN else 5.0) / np.sqrt(analysis.n)  # about α/threshold
+    grid = np.linspace(min([threshold / (1 + 6 * reach), *noises]), max([threshold, *noises]), LEVELS_A_CALL)
+    *levels, edge = (
+        channels.NOISE_UNITS[analysis.channel].levels(noise, analysis.rate)[unit]
+        for noise in (*grid, threshold)
+    )
+    total = np.exp(log_probabilities(e, analysis.channel, analysis.n, grid))
+    ax.plot(levels, total, color="C0", lw=2, label="ensemble, predicted (no floor)")
+    ax.axvline(edge, color="grey", ls=":", label=f"threshold {edge:.4g}")
+    return float(total[0])
+
+
+def _draw_erasures(ax: Axes, analysis: Analysis, low: float, high: float) -> float:
     from jaxldpc.tasks.assessment import curve
 
     slow = isinstance(analysis.ensemble, MultiEdge)

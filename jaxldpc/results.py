@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxldpc.channels import UNITS
 from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.ensembles.problem import Problem
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.matrices.code import Code
     from jaxldpc.matrices.inspection import MatrixFacts, StoppingSets
-    from jaxldpc.model.bounds import RateBounds
+    from jaxldpc.model.bounds import NoisyBounds, RateBounds
 
 
 class Note(NamedTuple):
@@ -26,15 +27,27 @@ class Note(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """The model's answer at one length and erasure probability."""
+    """The model's answer at one length and level of the channel. What does not apply to that is None."""
 
-    epsilon: float
+    epsilon: float | None
     probability: float
     log_probability: float
     waterfall: float
-    floor: float
-    bounds: "RateBounds | None"
-    """At this ensemble's predicted block erasure probability; None if that is 0 or 1."""
+    floor: float | None
+    bounds: "RateBounds | NoisyBounds | None"
+    """At this ensemble's predicted block probability; None if that is 0 or 1."""
+    sigma: float | None = None
+    ebn0: float | None = None
+    crossover: float | None = None
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """The channel's level in each of its units. The model's own unit comes first."""
+        return {name: getattr(self, name) for name in UNITS if getattr(self, name) is not None}
+
+    @property
+    def noise(self) -> float:
+        return next(iter(self.levels.values()))
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,8 @@ class Analysis:
     expurgation_probability: float | None = None
     prediction: Prediction | None = None
     notes: tuple[Note, ...] = ()
+    channel: str = "erasure"
+    """The threshold and the stability limit are in ε, in σ for "awgn", or as a crossover for "bsc"."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """`jaxldpc analyze`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,12 @@ def analyze(
     epsilon: Annotated[
         float | None,
         typer.Option(metavar="NUMBER", help="Predict at this erasure probability. Default: the design's."),
+    ] = None,
+    ebn0: o.EbN0 = None,
+    sigma: o.Sigma = None,
+    crossover: o.Crossover = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="erasure|awgn|bsc", help="The threshold's channel, with no level.")
     ] = None,
     s_min: o.FileSMin = None,
     metric: Annotated[
@@ -56,18 +62,21 @@ def analyze(
     o.check_outputs(None, plot, file)
     hints = source.Hints(circulant, protograph, punctured)
     given = source.load(file, lam, rho, perspective, orientation, hints)
-    given = given.overridden(n, s_min, epsilon, metric, model)
-    if plot or given.epsilon:
-        given.length("--plot" if plot else "--epsilon")
+    given = given.on(channel, epsilon=epsilon, ebn0=ebn0, sigma=sigma, crossover=crossover)
+    given = given.overridden(n, s_min, metric, model)
+    if plot or given.level is not None:
+        given.length("--plot" if plot else f"--{given.unit.name}")
+    level: dict[str, Any] = {given.unit.name: given.level}
     with runtime.progress_bar() as progress:
         runtime.start_jax()
         result = jl.analyze(
             given.subject,
             given.n,
-            given.epsilon,
-            given.s_min,
-            given.metric,
-            given.model,
+            **level,
+            channel=given.unit.channel,
+            s_min=given.s_min,
+            metric=given.metric,
+            model=given.model,
             stopping_sets=stopping_sets,
             time_limit=time_limit,
             progress=progress,

@@ -63,7 +63,7 @@ def build(
     check_name(out)
     hints = source.Hints(circulant, protograph, punctured, lifting=True)
     given = _load(file, lam, rho, perspective, hints, rate is not None or checks is not None)
-    given = given.overridden(n, s_min, epsilon)
+    given = given.on(epsilon=epsilon).overridden(n, s_min)
     e: Any = given.subject
     if isinstance(e, jl.Code):
         raise jl.InputError(

@@ -1,7 +1,8 @@
 """`jaxldpc design`"""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,20 +14,33 @@ from jaxldpc.formats.design_file import design_record
 from jaxldpc.formats.records import dumps
 from jaxldpc.results import Design
 
-VERIFY_BITS = 10**11
+if TYPE_CHECKING:
+    from jaxldpc.simulation.tally import Simulation
+
+VERIFY_BITS, VERIFY_NOISY_BITS = 10**11, 2 * 10**9
 """--verify stops after this many simulated bits, or 200 failures."""
+LARGE = 31
 
 
 def design(
     n: o.Length,
-    epsilon: o.Epsilon,
+    epsilon: o.AnyEpsilon = None,
+    ebn0: o.EbN0 = None,
+    sigma: o.Sigma = None,
+    crossover: o.Crossover = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(
+            metavar="erasure|awgn|bsc", help="With --rate, --target and no level: find the worst one."
+        ),
+    ] = None,
     target: Annotated[
         float | None,
-        typer.Option(metavar="NUMBER", help="Find the highest rate with at most this erasure probability."),
+        typer.Option(metavar="NUMBER", help="Find the highest rate with at most this failure probability."),
     ] = None,
     rate: Annotated[
         float | None,
-        typer.Option(metavar="NUMBER", help="Or find the lowest erasure probability at this rate."),
+        typer.Option(metavar="NUMBER", help="Or find the lowest failure probability at this rate."),
     ] = None,
     max_var_degree: o.MaxVarDegree = None,
     max_check_degree: o.MaxCheckDegree = None,
@@ -68,6 +82,10 @@ def design(
         structure and source.load(structure, None, None, "edge").subject,  # type: ignore[arg-type]
         n=n,
         epsilon=epsilon,
+        ebn0=ebn0,
+        sigma=sigma,
+        crossover=crossover,
+        channel=channel,
         target=target,
         rate=rate,
         max_var_degree=max_var_degree,
@@ -94,16 +112,7 @@ def design(
         if verify:
             if out:  # the design is safe before the simulation starts
                 jl.write_design(result, out)
-            simulation = jl.simulate(
-                result.ensemble,
-                epsilon,
-                n=n,
-                frames=VERIFY_BITS // n + 1,
-                failures=200,
-                s_min=s_min,
-                seed=seed,
-                progress=progress,
-            )
+            simulation = _simulated(result, progress)
             record["simulation"] = simulation.points[0].record() if simulation.points else None
     if out:
         files.replace(out, dumps(record).encode())
@@ -136,13 +145,30 @@ def design(
         runtime.save_figure(figure, plot)
 
 
+def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simulation":
+    """What the model predicts: on a noisy channel, only the large failures."""
+    problem = result.problem
+    bits, s_min = (VERIFY_BITS, problem.s_min) if problem.unit == "epsilon" else (VERIFY_NOISY_BITS, LARGE)
+    level: dict[str, Any] = {problem.unit: problem.level}
+    return jl.simulate(
+        result.ensemble,
+        **level,
+        n=problem.n,
+        frames=bits // problem.n + 1,
+        failures=200,
+        s_min=s_min,
+        seed=result.seed,
+        progress=progress,
+    )
+
+
 def _optimum_facts(result: Design) -> tables.Facts:
     lost = result.start_rates.count(None)
-    close = "1e-4 of the best rate" if result.problem.target else "3% of the best probability"
+    close = "1e-4 of the best rate" if result.problem.rate is None else "3% of the best probability"
     agreed = f"{result.agreed} of {len(result.starts)} ended within {close}"
     rows = [("starts", agreed + (f"; {lost} never met the requirement" if lost else ""))]
     if result.sensitivities:
-        of = "rate" if result.problem.target else "ln P"
+        of = "rate" if result.problem.rate is None else "ln P"
         meaning = {"n": "per bit of length", "log_target": "per factor of e"}
         rows += [
             (f"d {of} / d {name.replace('log_', 'ln ')}", f"{slope:+.4g} {meaning.get(name, '')}")

@@ -36,6 +36,13 @@ def listed(help: str, *names: str) -> Any:
 
 Length = Annotated[int, whole("Block length in bits.", "--n")]
 Epsilon = Annotated[float, typer.Option(metavar="NUMBER", help="The channel's erasure probability.")]
+AnyEpsilon = Annotated[float | None, typer.Option(metavar="NUMBER", help="An erasure channel's probability.")]
+EbN0 = Annotated[float | None, typer.Option("--ebn0", metavar="DB", help="Or a Gaussian channel's Eb/N0.")]
+Sigma = Annotated[float | None, typer.Option(metavar="NUMBER", help="Or its standard deviation.")]
+Crossover = Annotated[float | None, typer.Option(metavar="NUMBER", help="Or a binary symmetric channel's.")]
+EbN0s = Annotated[list[str] | None, listed("Or Eb/N0 in dB, on the Gaussian channel", "--ebn0")]
+Sigmas = Annotated[list[str] | None, listed("Or that channel's standard deviations")]
+Crossovers = Annotated[list[str] | None, listed("Or a binary symmetric channel's crossovers")]
 MAX_VAR_DEGREE = whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
 MAX_CHECK_DEGREE = whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
 MaxVarDegree = Annotated[int | None, MAX_VAR_DEGREE]

@@ -21,9 +21,9 @@ def simulate(
     perspective: o.Perspective = "edge",
     n: o.FileLength = None,
     epsilon: Annotated[list[str] | None, o.listed("Erasure probabilities (default: the design's)")] = None,
-    ebn0: Annotated[list[str] | None, o.listed("Or Eb/N0 in dB, on the Gaussian channel", "--ebn0")] = None,
-    sigma: Annotated[list[str] | None, o.listed("Or that channel's standard deviations")] = None,
-    crossover: Annotated[list[str] | None, o.listed("Or a binary symmetric channel's crossovers")] = None,
+    ebn0: o.EbN0s = None,
+    sigma: o.Sigmas = None,
+    crossover: o.Crossovers = None,
     decoder: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="On those two: layered (the default), flooding or min-sum."),
@@ -55,9 +55,9 @@ def simulate(
     given = source.load(file, lam, rho, perspective, orientation, hints)
     given = given.overridden(n, s_min)
     chosen = channels.given(epsilon=epsilon, ebn0=ebn0, sigma=sigma, crossover=crossover)
-    if chosen is None and not given.epsilon:
+    if chosen is None and given.level is None:
         raise jl.InputError("give --epsilon, --ebn0, --sigma or --crossover: one level, a list or a range")
-    unit, texts = chosen or (channels.UNITS["epsilon"], [repr(given.epsilon)])
+    unit, texts = chosen or (given.unit, [repr(given.level)])
     levels: dict[str, Any] = {unit.name: o.values(f"--{unit.name}", texts)}
     n = given.length("simulating an ensemble")
     with runtime.progress_bar() as progress:
@@ -81,9 +81,8 @@ def simulate(
             tables.degrees(given.subject)
         _show(result)
     if plot and result.points:
-        on_erasures = unit.channel == channels.ERASURE
-        analysis, target = (_analysis(given), given.target) if on_erasures else (None, None)
-        runtime.save_figure(jl.plot_simulation(result, analysis, target), plot)
+        target = given.target if unit.channel == given.unit.channel else None
+        runtime.save_figure(jl.plot_simulation(result, _analysis(given, unit.channel), target), plot)
     if result.interrupted:
         raise typer.Abort
 
@@ -110,10 +109,11 @@ def _show(result: "Simulation") -> None:
     tables.grid(headers, rows, title)
 
 
-def _analysis(given: source.Source) -> Analysis | None:
+def _analysis(given: source.Source, channel: str) -> Analysis | None:
     """Of the ensemble, for the curve under the points."""
     runtime.start_jax()
-    analysis = jl.analyze(given.subject, given.n, None, given.s_min, given.metric, given.model)
+    options = (given.s_min, given.metric, given.model) if channel == channels.ERASURE else ()
+    analysis = jl.analyze(given.subject, given.n, None, *options, channel=channel)
     if not isinstance(analysis, MatrixAnalysis):
         return analysis
     tables.notes(analysis.notes)

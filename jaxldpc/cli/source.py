@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.cli import options, tables
@@ -24,24 +25,36 @@ class Source(NamedTuple):
 
     subject: "Ensemble | MultiEdge | Code"
     n: int | None = None
-    epsilon: float | None = None
+    level: float | None = None
     target: float | None = None
     s_min: int = 1
     metric: str = "block"
     model: str = "scaling"
+    unit: channels.Unit = channels.UNITS["epsilon"]
+
+    @property
+    def epsilon(self) -> float | None:
+        return self.level if self.unit.channel == channels.ERASURE else None
+
+    def on(self, channel: str | None = None, **levels: float | None) -> "Source":
+        """On the channel that the flags give. Another channel than the file's drops the file's settings."""
+        given = channels.given(**levels)
+        if given is None and channel in (None, self.unit.channel):
+            return self
+        unit, level = channels.chosen(given, channel)
+        kept = self if unit.channel == self.unit.channel else Source(self.subject, self.n)
+        return kept._replace(unit=unit, level=level)
 
     def overridden(
         self,
         n: int | None,
         s_min: int | None,
-        epsilon: float | None = None,
         metric: str | None = None,
         model: str | None = None,
     ) -> "Source":
         """With the flags that the user gave in place of the file's settings."""
         return self._replace(
             n=self.n if n is None else limits.length(n),
-            epsilon=self.epsilon if epsilon is None else limits.fraction("epsilon", epsilon),
             s_min=self.s_min if s_min is None else limits.whole("s_min", s_min, 1, limits.MAX_S_MIN),
             metric=limits.choice("metric", metric or self.metric, limits.METRICS),
             model=limits.choice("model", model or self.model, limits.MODELS),
@@ -101,11 +114,12 @@ def load(
         return Source(
             design.ensemble,
             design.n,
-            design.epsilon,
+            design.level[1],
             design.target,
             design.s_min,
             design.metric,
             design.model,
+            design.level[0],
         )
     return _matrix_or_protograph(data, file, orientation, hints)
 

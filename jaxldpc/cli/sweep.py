@@ -1,7 +1,7 @@
 """`jaxldpc sweep`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,8 +12,11 @@ from jaxldpc.formats import sweep_file
 
 def sweep(
     n: Annotated[list[str], o.listed("Block lengths", "--n")],
-    epsilon: Annotated[list[str], o.listed("Erasure probabilities")],
     target: Annotated[list[str], o.listed("Targets")],
+    epsilon: Annotated[list[str] | None, o.listed("Erasure probabilities")] = None,
+    ebn0: o.EbN0s = None,
+    sigma: o.Sigmas = None,
+    crossover: o.Crossovers = None,
     max_var_degree: o.MaxVarDegree = None,
     max_check_degree: o.MaxCheckDegree = None,
     var_degrees: o.VarDegrees = None,
@@ -45,11 +48,13 @@ def sweep(
     lengths = o.values("--n", n)
     if any(":x" in text for text in n):
         lengths = [round(length) for length in lengths]
+    typed = {"epsilon": epsilon, "ebn0": ebn0, "sigma": sigma, "crossover": crossover}
+    levels: dict[str, Any] = {name: o.values(f"--{name}", texts) for name, texts in typed.items() if texts}
     o.check_outputs(out, plot)
     with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
         rows = jl.sweep(
             n=lengths,  # type: ignore[arg-type]  # it refuses one that is not whole
-            epsilon=o.values("--epsilon", epsilon),
+            **levels,
             target=o.values("--target", target),
             max_var_degree=max_var_degree,
             max_check_degree=max_check_degree,
@@ -66,16 +71,17 @@ def sweep(
             executor=executor,
             progress=runtime.starting_jax(progress),
         )
+    unit = sweep_file.unit_of(rows[0])
     if as_json:
-        runtime.print_json({"format_version": sweep_file.FORMAT_VERSION, "rows": rows})
+        runtime.print_json({"format_version": sweep_file.version_for(unit), "rows": rows})
     else:
         formats = {
             "n": ",",
-            "epsilon": "g",
+            unit: "g",
             "target": "g",
             "rate": ".6f",
             "probability": ".3g",
-            "converse": ".4f",
+            "converse" if unit == "epsilon" else "normal": ".4f",
         }
         tables.grid(
             [*formats, "notes"],

@@ -7,6 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from jaxldpc import channels
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.formats.records import counts_record
@@ -14,7 +15,7 @@ from jaxldpc.results import Analysis, Note
 
 if TYPE_CHECKING:
     from jaxldpc.ensembles.counts import NodeCounts
-    from jaxldpc.model.bounds import RateBounds
+    from jaxldpc.model.bounds import NoisyBounds, RateBounds
 
 Facts = list[tuple[str, str]]
 
@@ -114,6 +115,8 @@ def estimate(value: float, interval: tuple[float, float]) -> str:
 
 def analysis_facts(analysis: Analysis) -> Facts:
     rows = [("rate", f"{analysis.rate:.6f}"), ("threshold", f"{analysis.threshold:.6f}")]
+    if analysis.channel != channels.ERASURE:
+        return rows[:1] + _noisy_facts(analysis)
     if analysis.stability_limit is not None and analysis.stability_limit < 1:
         rows.append(("stability limit", f"{analysis.stability_limit:.6f}"))
     if point := analysis.prediction:
@@ -136,6 +139,39 @@ def analysis_facts(analysis: Analysis) -> Facts:
     return rows + (bounds(point.bounds, analysis.rate) if point and point.bounds else [])
 
 
-def bounds(found: "RateBounds", rate: float) -> Facts:
+def _noisy_facts(analysis: Analysis) -> Facts:
+    def named(levels: dict[str, float]) -> str:
+        return ", ".join(
+            f"Eb/N0 = {v:.3f} dB" if name == "ebn0" else f"{name} = {v:.5g}" for name, v in levels.items()
+        )
+
+    unit, point = channels.NOISE_UNITS[analysis.channel], analysis.prediction
+    rows = [
+        ("threshold", named(unit.levels(analysis.threshold, analysis.rate)) if analysis.threshold else "0")
+    ]
+    if analysis.stability_limit is not None:
+        rows.append(("stability limit", named({unit.name: analysis.stability_limit})))
+    if point is None:
+        return rows
+    rows.append(
+        (
+            "predicted block error probability",
+            f"{point.probability:.4g} at n = {analysis.n:,}, {named(point.levels)}",
+        )
+    )
+    rows.append(("  floor", "left out"))
+    if point.bounds is None:
+        return rows
+    *rates, capacity_level, normal_level = point.bounds
+    name, ours = list(point.levels.items())[-1]
+    for title, rate, level in zip(
+        ("capacity", "normal approximation"), rates, (capacity_level, normal_level), strict=True
+    ):
+        reach = f"this rate at {named({name: level})} ({level - ours:+.3g})"
+        rows.append((title, f"rate {rate:.4f} ({rate - analysis.rate:+.4f}) here, or {reach}"))
+    return rows
+
+
+def bounds(found: "RateBounds | NoisyBounds", rate: float) -> Facts:
     names = "no code passes rate", "a random linear code reaches", "normal approximation"
     return [(name, f"{bound:.4f} ({bound - rate:+.4f})") for name, bound in zip(names, found, strict=True)]

@@ -95,6 +95,14 @@ def as_pair(e: MultiEdge) -> Ensemble:
     return Ensemble(side(e.bits, e.kinds.bit_degrees), side(e.checks, e.kinds.check_degrees))
 
 
+def padded(e: Ensemble, most_var_degree: int = limits.MAX_VAR_DEGREE) -> Ensemble:
+    """With zeros up to a power of two on each side, so that most ensembles share a compiled program."""
+    limits.model_size(e.lam.size, e.rho.size)
+    sizes = [max(16, 1 << (side.size - 1).bit_length()) for side in e]
+    sizes[0] = min(sizes[0], most_var_degree)
+    return Ensemble._make(np.pad(side, (0, size - side.size)) for side, size in zip(e, sizes, strict=True))
+
+
 def by_degree(coefficients: Any) -> Degrees:
     """The non-zero coefficients, keyed by node degree."""
     return {i + 1: float(c) for i, c in enumerate(np.asarray(coefficients)) if c != 0}

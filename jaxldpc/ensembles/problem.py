@@ -1,18 +1,25 @@
 """A design problem, validated. Imports nothing heavy, so that bad input is refused at once."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The highest rate that meets ``target``, or the lowest erasure probability at ``rate``."""
+    """The highest rate that meets ``target``, or the lowest probability at ``rate``.
+
+    With both and no level, the worst channel on which that rate meets that target.
+    """
 
     n: int
-    epsilon: float
+    level: float
+    """The channel's, in ``unit``. It is NaN while it is sought."""
     target: float | None
     rate: float | None
     var_degrees: tuple[int, ...]
@@ -21,13 +28,33 @@ class Problem:
     s_min: int
     metric: str
     model: str
+    unit: str = "epsilon"
+
+    @property
+    def channel(self) -> str:
+        return channels.UNITS[self.unit].channel
+
+    @property
+    def epsilon(self) -> float:
+        if self.channel != channels.ERASURE:
+            raise AttributeError(f"the problem has no epsilon: its level is {self.unit}")
+        return self.level
+
+    def record(self) -> dict[str, Any]:
+        """For JSON, with the level under its unit's name."""
+        fields = asdict(self).items()
+        return {self.unit if key == "level" else key: value for key, value in fields if key != "unit"}
 
     @classmethod
     def of(
         cls,
         *,
         n: int,
-        epsilon: float,
+        epsilon: float | None = None,
+        sigma: float | None = None,
+        ebn0: float | None = None,
+        crossover: float | None = None,
+        channel: str | None = None,
         target: float | None = None,
         rate: float | None = None,
         max_var_degree: int | None = None,
@@ -40,11 +67,22 @@ class Problem:
         model: str = "scaling",
     ) -> "Problem":
         """Check the arguments of `design`."""
-        if (target is None) == (rate is None):
+        given = channels.given(epsilon=epsilon, sigma=sigma, ebn0=ebn0, crossover=crossover)
+        unit, level = channels.chosen(given, channel)
+        if level is None and None in (target, rate, channel):
+            raise InputError(
+                "give the channel's level: epsilon, sigma, ebn0 or crossover. To find the worst level, "
+                "give a channel, a rate and a target"
+            )
+        if level is not None and (target is None) == (rate is None):
             raise InputError("give either a target or a rate" + ("" if rate is None else ", not both"))
+        if unit.channel != channels.ERASURE:
+            channels.refuse_erasure_options(s_min, metric)
+            model = "first-passage"
         problem = cls(
             n=limits.length(n),
-            epsilon=limits.fraction("epsilon", epsilon),
+            level=math.nan if level is None else level,
+            unit=unit.name,
             target=None if target is None else limits.target(target),
             rate=None if rate is None else limits.fraction("rate", rate),
             var_degrees=_allowed("var", var_degrees, max_var_degree, limits.MAX_VAR_DEGREE),
@@ -84,12 +122,19 @@ class Problem:
                 f"the degrees allowed give a rate of at most {highest:.4g}: "
                 "allow higher check degrees or lower variable degrees"
             )
-        if self.rate is not None and self.rate >= 1 - self.epsilon:
+        if self.rate is None or math.isnan(self.level):
+            return
+        noise = channels.UNITS[self.unit].noise(self.level, self.rate)
+        capacity = channels.information(self.channel, noise).capacity
+        if self.rate >= capacity:
             raise RequirementError(
-                f"rate {self.rate} is not below the channel's capacity, {1 - self.epsilon:.4g}, so most "
-                "blocks "
-                "fail: lower the rate or epsilon"
+                f"rate {self.rate} is not below the channel's capacity, {capacity:.4g}, so most blocks fail: "
+                f"lower the rate, or {self.better_channel}"
             )
+
+    @property
+    def better_channel(self) -> str:
+        return f"{'raise' if self.unit == 'ebn0' else 'lower'} {self.unit}"
 
 
 def _allowed(side: str, listed: Iterable[int] | None, largest: int | None, limit: int) -> tuple[int, ...]:

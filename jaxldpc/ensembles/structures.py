@@ -39,6 +39,10 @@ def posed(puncture: bool, structure: MultiEdge | None, **settings: Any) -> tuple
     problem = Problem.of(**settings)
     if not puncture and structure is None:
         return problem, None
+    if problem.channel != "erasure":
+        raise InputError(
+            "a design with puncturing needs the erasure channel: the noisy model has no multi-edge waterfall"
+        )
     if problem.max_lambda2 is not None:
         raise InputError("max_lambda2 applies to pairs, and not to a design with puncturing")
     problem = replace(problem, model="first-passage")

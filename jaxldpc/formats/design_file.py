@@ -1,9 +1,9 @@
 """The design file: one JSON object, with a format version."""
 
 import re
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.multi_edge import MultiEdge
@@ -14,13 +14,13 @@ from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.results import Design
 
 FORMAT_VERSION = 1
-MULTI_EDGE_VERSION = 2
-"""Only a multi-edge design needs it: version 1 would take its lambda and rho for the whole ensemble."""
+NEWEST_VERSION = 2
+"""Only for what version 1 would misread: a multi-edge ensemble, or a noisy channel."""
 
 _OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho|multi.edge)["'“”‘’]\s*:""", re.I)
 _NESTED_LIST = re.compile(r"\[\s*\[")
-_NUMBERS = ("format_version", "n", "epsilon", "target", "s_min")
-_SETTINGS = (*_NUMBERS, "lambda", "rho", "multi_edge", "metric", "model")
+_NUMBERS = ("format_version", "n", *channels.UNITS, "target", "s_min")
+_SETTINGS = (*_NUMBERS, "lambda", "rho", "multi_edge", "metric", "model", "channel")
 
 
 class DesignFile(NamedTuple):
@@ -35,14 +35,22 @@ class DesignFile(NamedTuple):
     model: str
     record: Record
 
+    @property
+    def level(self) -> tuple[channels.Unit, float | None]:
+        """The channel's unit, and its level if the file has one."""
+        name = next((name for name in channels.UNITS if self.record.get(name) is not None), None)
+        given = (channels.UNITS[name], self.record[name]) if name else None
+        return channels.chosen(given, self.record.get("channel"))
+
 
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
+    is_plain = isinstance(design.ensemble, Ensemble) and design.problem.channel == channels.ERASURE
     return {
-        "format_version": MULTI_EDGE_VERSION if isinstance(design.ensemble, MultiEdge) else FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if is_plain else NEWEST_VERSION,
         **analysis_record(design.analysis),
         "target": design.problem.target,
-        "problem": asdict(design.problem),
+        "problem": design.problem.record(),
         "seed": design.seed,
         "method": design.method,
         "starts": len(design.starts),
@@ -89,9 +97,9 @@ def _parse(text: str) -> DesignFile:
         record = json_text.without_repeats([_setting(key, value) for key, value in record.items()])
     if not isinstance(record, dict) or record.get("format_version") is None:
         raise InputError('not a design file: it has no "format_version"')
-    check_version(record["format_version"], MULTI_EDGE_VERSION)
+    check_version(record["format_version"], NEWEST_VERSION)
     given = {key: value for key, value in record.items() if value is not None}
-    return DesignFile(
+    design = DesignFile(
         ensemble=_ensemble(given),
         n=limits.length(given["n"]) if "n" in given else None,
         epsilon=limits.fraction("epsilon", given["epsilon"]) if "epsilon" in given else None,
@@ -101,6 +109,8 @@ def _parse(text: str) -> DesignFile:
         model=limits.choice("model", given.get("model", "scaling"), limits.MODELS),
         record=record,
     )
+    _ = design.level  # refuses a bad one now
+    return design
 
 
 def check_version(found: Any, newest: int) -> None:

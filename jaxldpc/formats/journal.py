@@ -7,7 +7,7 @@ import json
 from jaxldpc.base import files
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats.records import Record, dumps
-from jaxldpc.formats.sweep_file import COLUMNS, paths, read_sweep
+from jaxldpc.formats.sweep_file import columns_for, paths, read_sweep, unit_of
 from jaxldpc.formats.text import decode, read_bytes
 
 _HEADER = 99
@@ -19,6 +19,7 @@ class Journal:
 
     def __init__(self, out: files.PathLike, settings: Record) -> None:
         self.path, self.table = paths(out)
+        self._unit = unit_of({"settings": settings})
         self._lock = files.lock(self.path, f"another sweep is writing {self.path}")
         try:
             self.rows = self._stored_rows()
@@ -35,12 +36,12 @@ class Journal:
     def close(self) -> None:
         """Sort the journal, and write the table."""
         with self._lock:
-            self.rows.sort(key=lambda row: (row["epsilon"], row["target"], row["n"]))
+            self.rows.sort(key=lambda row: (row[self._unit], row["target"], row["n"]))
             self._rewrite()
             text = io.StringIO()
             table = csv.writer(text, lineterminator="\n")
-            table.writerow(COLUMNS)
-            table.writerows([_cell(row[column]) for column in COLUMNS] for row in self.rows)
+            table.writerow(columns := columns_for(self._unit))
+            table.writerows([_cell(row[column]) for column in columns] for row in self.rows)
             files.replace(self.table, text.getvalue().encode())
 
     def _stored_rows(self) -> list[Record]:
@@ -56,6 +57,8 @@ class Journal:
     def _check_settings(self, settings: Record) -> None:
         for row in self.rows:
             stored = row["settings"] if isinstance(row["settings"], dict) else {}
+            if unit_of(row) != self._unit:
+                raise InputError(f"{self.path} holds a sweep over {unit_of(row)}: write to a new file")
             if changed := [key for key in settings if stored.get(key) != settings[key]]:
                 raise InputError(f"{self.path} holds a sweep with another {changed[0]}: write to a new file")
 

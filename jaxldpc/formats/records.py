@@ -2,9 +2,9 @@
 
 import json
 import math
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from jaxldpc import channels
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.results import Analysis, MatrixAnalysis
 
@@ -38,8 +38,15 @@ def analysis_record(analysis: Analysis) -> Record:
             "node_counts": analysis.node_counts and analysis.node_counts._asdict(),
             "expurgation_probability": analysis.expurgation_probability,
         }
+    if analysis.channel != channels.ERASURE:
+        record["channel"] = analysis.channel
+    if analysis.channel == channels.AWGN and analysis.rate > 0 and analysis.threshold > 0:
+        record["threshold_ebn0"] = channels.decibels(analysis.threshold, analysis.rate)
     if prediction:
-        record |= asdict(prediction) | {"bounds": prediction.bounds and prediction.bounds._asdict()}
+        record |= prediction.levels | {
+            key: value for key, value in vars(prediction).items() if key not in channels.UNITS
+        }
+        record["bounds"] = prediction.bounds and prediction.bounds._asdict()
     return record | {"notes": [note._asdict() for note in analysis.notes]}
 
 

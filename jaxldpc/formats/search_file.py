@@ -4,14 +4,14 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.formats.design_file import FORMAT_VERSION, MULTI_EDGE_VERSION
+from jaxldpc.formats.design_file import FORMAT_VERSION, NEWEST_VERSION
 from jaxldpc.formats.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, read_code, write_code
 from jaxldpc.formats.records import Record, counts_record, dumps, multi_edge_record
 from jaxldpc.formats.text import decode, read_bytes
@@ -62,14 +62,14 @@ def search_record(found: Search) -> Record:
         "digest": digest(found.code),
         "punctured": len(found.punctured),
         **counts_record(found.node_counts),
-        "problem": asdict(problem),
+        "problem": problem.record(),
         "bounds": found.bounds._asdict(),
         "distance_to_bounds": {name: bound - found.rate for name, bound in found.bounds._asdict().items()},
         "notes": [note._asdict() for note in found.notes],
     }
     if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
         del record["lambda"], record["rho"]
-        record["format_version"] = MULTI_EDGE_VERSION
+        record["format_version"] = NEWEST_VERSION
         record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
     return record
 

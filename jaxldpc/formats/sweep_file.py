@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats import json_text, packed, spelling
@@ -15,17 +16,18 @@ from jaxldpc.formats.design_file import check_version
 from jaxldpc.formats.records import Record
 from jaxldpc.formats.text import decode, line_at, lines, read_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, NOISY_VERSION = 1, 2
 COLUMNS = (
     *("format_version", "n", "epsilon", "target", "status", "rate", "probability", "waterfall", "floor"),
     *("threshold", "converse", "achievable", "normal", "starts_agreed", "lambda", "rho", "notes", "message"),
     "settings",
 )
+_KNOWN = {*COLUMNS, *channels.UNITS, "capacity"}
 _JSON_COLUMNS = ("lambda", "rho", "notes", "settings")
 MAX_SWEEP_BYTES = 2**28
 """Over 2 KiB for each row of the largest sweep."""
 _MAX_ROW_CHARACTERS = 2**20
-_HEADER = re.compile(r"^(?=.*format.version)(?=.*epsilon).*", re.I | re.M)
+_HEADER = re.compile(r"^(?=.*format.version)(?=.*(?:epsilon|sigma|ebn0|crossover)).*", re.I | re.M)
 _ROW_START = '{"format_version"'
 
 
@@ -43,6 +45,25 @@ def read_sweep(path: files.PathLike) -> list[Record]:
         raise InputError(f"{path}: {error}") from None
 
 
+def version_for(unit: str) -> int:
+    return FORMAT_VERSION if unit == "epsilon" else NOISY_VERSION
+
+
+def columns_for(unit: str) -> tuple[str, ...]:
+    """A noisy channel has its level in place of ε, and its capacity in place of the two exact bounds."""
+    if unit == "epsilon":
+        return COLUMNS
+    renamed = {"epsilon": unit, "converse": "capacity"}
+    return tuple(renamed.get(column, column) for column in COLUMNS if column != "achievable")
+
+
+def unit_of(row: Record) -> str:
+    """The column that has the channel's level."""
+    settings = row.get("settings")
+    unit = settings.get("unit", "epsilon") if isinstance(settings, dict) else "epsilon"
+    return limits.choice("unit", unit, channels.UNITS)
+
+
 def paths(out: files.PathLike) -> tuple[Path, Path]:
     """The journal and the table that ``out`` names."""
     out = files.check_writable(out)
@@ -58,12 +79,13 @@ def _checked(line: int, found: Any) -> Record:
         raise InputError("it is not a sweep's file")
     try:
         row = json_text.without_repeats([_field(key, value) for key, value in found.items()])
-        check_version(row["format_version"], FORMAT_VERSION)
-        if missing := [column for column in COLUMNS if column not in row]:
+        check_version(row["format_version"], NOISY_VERSION)
+        unit = unit_of(row)
+        if missing := [column for column in columns_for(unit) if column not in row]:
             raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')
         row["format_version"] = int(row["format_version"])
         row["n"] = limits.length(row["n"])
-        limits.fraction("epsilon", row["epsilon"])
+        channels.UNITS[unit].checked(row[unit])
         limits.target(row["target"])
     except InputError as error:
         raise InputError(f"line {line}: {error}") from None
@@ -73,7 +95,7 @@ def _checked(line: int, found: Any) -> Record:
 def _field(key: str, value: Any) -> tuple[str, Any]:
     """A column's name and value as they are written here. An added column is left as it is."""
     name = json_text.plain_key(key)
-    if name not in COLUMNS:
+    if name not in _KNOWN:
         return key, value
     if name in ("lambda", "rho") and isinstance(value, dict):
         return name, {degree: spelling.number(name, share) for degree, share in value.items()}
@@ -125,7 +147,7 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
     table = csv.reader(io.StringIO(text[header.start() :]), delimiter=delimiter, skipinitialspace=True)
     names = [name.strip() for name in next(table)]
     keys = [json_text.plain_key(name) for name in names]
-    if twice := [key for key in COLUMNS if keys.count(key) > 1]:
+    if twice := [key for key in sorted(_KNOWN) if keys.count(key) > 1]:
         raise InputError(f'line {above + 1}: the column "{twice[0]}" appears twice')
     for cells in table:
         line = above + table.line_num
@@ -140,7 +162,7 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
                 f"line {line}: it has {len(cells)} cells and the header {len(names)}; are "
                 "decimal commas unquoted?"
             )
-        yield line, {key: cell if key in COLUMNS else _added(cell) for key, cell in row.items()}
+        yield line, {key: cell if key in _KNOWN else _added(cell) for key, cell in row.items()}
 
 
 def _added(cell: str | None) -> Any:

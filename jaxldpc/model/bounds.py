@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, betaln, ndtri  # scipy.stats takes longer to import than a design
 
+from jaxldpc import channels
 from jaxldpc.base import limits
+
+_BISECTIONS, _ENDLESS = 40, 1e30
 
 
 class RateBounds(NamedTuple):
@@ -18,6 +21,44 @@ class RateBounds(NamedTuple):
     """A random linear code reaches this under the best decoder."""
     normal: float
     """1 − ε − √(ε(1 − ε)/n)·Q⁻¹(target)."""
+
+
+class NoisyBounds(NamedTuple):
+    """What codes can do on a noisy channel, at one length and block error probability."""
+
+    capacity: float
+    normal: float
+    """The best rate at this noise, by the normal approximation: C − √(V/n)·Q⁻¹(P) + log₂(n)/2n."""
+    capacity_level: float
+    normal_level: float
+    """The worst channels at which those two reach the code's rate, as Eb/N0 in dB or as a crossover."""
+
+
+def normal_rate(channel: str, n: float, noise: float, target: float) -> float:
+    """Polyanskiy, Poor and Verdú's approximation to the best rate. Erasures have no logarithmic term."""
+    capacity, dispersion = channels.information(channel, noise)
+    bonus = 0.0 if channel == channels.ERASURE else np.log2(n) / (2 * n)
+    return float(capacity + np.sqrt(dispersion / n) * ndtri(target) + bonus)
+
+
+def worst_noise(channel: str, n: float, target: float, rate: float) -> float:
+    """At which `normal_rate` is ``rate``, or the nearer end of the channel's range."""
+    low, high = np.log(channels.NOISE_RANGES[channel])
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if normal_rate(channel, n, np.exp(middle), target) > rate else (low, middle)
+        )
+    return float(np.exp(low))
+
+
+def noisy_bounds(channel: str, n: int, noise: float, target: float, rate: float) -> NoisyBounds:
+    levels = [worst_noise(channel, length, target, rate) for length in (_ENDLESS, n)]
+    if channel == channels.AWGN:
+        levels = [channels.decibels(level, rate) for level in levels]
+    return NoisyBounds(
+        channels.information(channel, noise).capacity, normal_rate(channel, n, noise, target), *levels
+    )
 
 
 def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
@@ -48,5 +89,4 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
         return exactly(n - k - j) @ 0.5**j + more_than(n - k - 1)
 
     best = [bisect_right(range(1, n + 1), target, key=p) for p in (converse, achievable)]
-    normal = 1 - epsilon + np.sqrt(epsilon * (1 - epsilon) / n) * ndtri(target)
-    return RateBounds(best[0] / n, best[1] / n, float(normal))
+    return RateBounds(best[0] / n, best[1] / n, normal_rate(channels.ERASURE, n, epsilon, target))

@@ -1,5 +1,6 @@
 """The waterfall of a pair on the Gaussian and binary symmetric channels. The floor is left out."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.model import inputs
 from jaxldpc.model.erasure.density import cycle_growth
 from jaxldpc.model.properties import critical_points, threshold
@@ -20,6 +21,11 @@ from jaxldpc.model.symmetric import scales, waterfall
 from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
 
 NOISY = (channels.AWGN, channels.BSC)
+DRAFT_GRID = Grid(18, rounds=36)
+LEAST_RATE = 0.1
+"""Of a design at a fixed Eb/N0, whose noise grows without bound as the rate falls."""
+_PLATEAU = 1.5
+"""This far past the threshold, in units of 1/√n, P is nearly 1 and a draft's own slope takes over."""
 
 
 class ScalingParameters(NamedTuple):
@@ -63,6 +69,30 @@ def error_probability(e: Ensemble, n: ArrayLike, noise: ArrayLike, channel: str 
 def stability(e: Ensemble, channel: str, noise: Array) -> Array:
     """B·λ′(0)·ρ′(1), where B is the channel's Bhattacharyya parameter. Decoding is stable below 1."""
     return scales.bhattacharyya(channel, noise) * cycle_growth(e)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A cheap log P for the optimiser, at a level in the named unit. It keeps a slope past the threshold."""
+
+    unit: str
+
+    def noise(self, e: Ensemble, level: Array) -> Array:
+        if self.unit != "ebn0":
+            return level
+        return (2 * jnp.maximum(rate(e), LEAST_RATE / 2) * 10 ** (level / 10)) ** -0.5
+
+    def __call__(self, e: Ensemble, n: Array, level: Array) -> Array:
+        e, channel = inputs.normalised(e), channels.UNITS[self.unit].channel
+        fixed, noise = waterfall.curve(e, channel, DRAFT_GRID), self.noise(e, level)
+        overrun = jnp.sqrt(n) * (fixed.quality - scales.quality(channel, noise))
+        return (
+            waterfall.log_waterfall(fixed, channel, n, noise)
+            + jax.nn.relu(jax.nn.logsumexp(overrun) - _PLATEAU) ** 2
+        )
+
+    def jumps(self, e: Ensemble, count: int) -> Array:
+        return jnp.ones(count)
 
 
 def _pair(e: Any) -> Ensemble:

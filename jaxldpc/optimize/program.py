@@ -19,7 +19,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxldpc.base.errors import InputError
@@ -28,7 +27,8 @@ from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.erasure.passage import Repaired
-from jaxldpc.optimize.spaces import MultiEdgeSpace, PairSpace, Space
+from jaxldpc.model.noisy import Draft
+from jaxldpc.optimize.spaces import space_for
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3
@@ -40,10 +40,10 @@ Constraint = Callable[[Any], ArrayLike]
 """A differentiable function of an ensemble. Every value that it returns is kept at or below 0."""
 
 
-class ErasureModel(Protocol):
+class FailureModel(Protocol):
     """All that an optimiser knows of a model. It must be hashable."""
 
-    def __call__(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+    def __call__(self, e: Ensemble, n: Array, level: Array, /) -> Array:
         """log P."""
 
     def jumps(self, e: Ensemble, count: int) -> Array:
@@ -74,14 +74,14 @@ class Point(NamedTuple):
 class Rows:
     """F, as a hashable function. Problems with equal `Rows` share their compiled code."""
 
-    model: ErasureModel
+    model: FailureModel
     layout: Any
     constraints: tuple[Constraint, ...] = ()
 
     @property
     def storable(self) -> bool:
         """Whether the repr identifies the code, so that it can be kept on disk. A user's does not."""
-        return isinstance(self.model, Model | Repaired) and not self.constraints
+        return isinstance(self.model, Model | Repaired | Draft) and not self.constraints
 
     def parts(self) -> list[Callable[[Ensemble, Array, Array], ArrayLike]]:
         """F in pieces. Reverse mode pays for a whole piece once a row, so the floor is kept apart."""
@@ -90,17 +90,13 @@ class Rows:
             value = self.model(e, n, epsilon)
             return jnp.where(value < LOWEST_LOG_P, LOWEST_LOG_P, value)
 
-        def gap(e: Ensemble, n: Array, epsilon: Array) -> Array:
-            f = self.layout.gains(e)
-            return jnp.log(epsilon) + logsumexp(30 * jnp.log(f + 1e-12)) / 30
-
         def of_ensemble(f: Constraint) -> Callable[[Ensemble, Array, Array], ArrayLike]:
             return lambda e, n, epsilon: f(e)
 
         return [
             log_p,
             of_ensemble(rate),
-            gap,
+            self.layout.gap,
             self.layout.instability,
             *map(of_ensemble, self.constraints),
             lambda e, n, epsilon: -self.model.jumps(e, JUMPS),
@@ -126,13 +122,13 @@ class Program:
     def __init__(
         self,
         problem: Problem,
-        model: ErasureModel,
+        model: FailureModel,
         constraints: Sequence[Constraint] = (),
         kinds: Kinds | None = None,
     ) -> None:
         """The variables are the counts of these ``kinds``, or else a pair's coefficients."""
         self.problem = problem
-        self.space: Space = PairSpace(problem) if kinds is None else MultiEdgeSpace(kinds)
+        self.space = space_for(problem, kinds)
         self.rows = Rows(model, self.space.layout, tuple(constraints))
 
         size = USER + sum(self._size(c) for c in constraints) + JUMPS

@@ -7,14 +7,16 @@ layouts share their compiled code.
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxldpc import channels
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
-from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
-from jaxldpc.model import inputs
+from jaxldpc.model import inputs, noisy
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.density import gain
 from jaxldpc.model.multi_edge.density import log_unopened
@@ -24,6 +26,9 @@ from jaxldpc.model.properties import growth
 
 NEGLIGIBLE = 1e-12
 """A smaller coefficient is rounding error."""
+MOST_NOISY_GROWTH = 0.7
+"""The noisy model has no floor, so this cap on B·λ′(0)·ρ′(1) keeps a design away from a high one."""
+_SHARPNESS = 30
 _GAIN_SHARES = np.linspace(0.1, 0.9, 8) ** 2
 _EDGES_A_UNIT = 4.0
 """A multi-edge coefficient counts edges, in units that make each side's add up to about 1."""
@@ -42,12 +47,25 @@ class PairLayout:
     def ensemble(self, coefficients: Array) -> Ensemble:
         return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
 
-    def gains(self, e: Ensemble) -> Array:
-        """1/ε at some of density evolution's fixed points."""
-        return gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0]
+    def gap(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        return _gap(epsilon, gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0])
 
     def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         return growth(e, epsilon) - 1
+
+
+@dataclass(frozen=True)
+class NoisyLayout(PairLayout):
+    unit: str
+
+    def gap(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        """This channel's draft has a slope of its own."""
+        return jnp.zeros(())
+
+    def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
+        noise = noisy.Draft(self.unit).noise(e, epsilon)
+        excess = noisy.stability(e, channels.UNITS[self.unit].channel, noise) - MOST_NOISY_GROWTH
+        return jnp.maximum(excess, noisy.LEAST_RATE - rate(e)) if self.unit == "ebn0" else excess
 
 
 @dataclass(frozen=True)
@@ -61,9 +79,9 @@ class MultiEdgeLayout:
         bits, checks = jnp.split(coefficients + NEGLIGIBLE, [len(self.kinds.bits)])
         return MultiEdge(bits, checks, {self.kinds: None})
 
-    def gains(self, e: MultiEdge) -> Array:
+    def gap(self, e: MultiEdge, n: Array, epsilon: Array) -> Array:
         s = Sides.of(e)
-        return gains(s, s.columns * _GAIN_SHARES)[0]
+        return _gap(epsilon, gains(s, s.columns * _GAIN_SHARES)[0])
 
     def instability(self, e: MultiEdge, n: Array, epsilon: Array) -> Array:
         """Negative if decoding ends stably and starts surely. The model misses a start that dies out."""
@@ -72,6 +90,11 @@ class MultiEdgeLayout:
         opened = -jnp.expm1(log_unopened(s, epsilon, 1)) @ hidden / hidden.sum()
         needed = 1 / (1 / _OPENING_SHARE + n * hidden.sum() / _OPENING_BITS)
         return jnp.maximum(growth(e, epsilon) - 1, 1 - opened / needed if self.kinds.punctured else -1.0)
+
+
+def _gap(epsilon: Array, gains: Array) -> Array:
+    """A smooth log(ε/threshold), from 1/ε at some of density evolution's fixed points."""
+    return jnp.log(epsilon) + jax.nn.logsumexp(_SHARPNESS * jnp.log(gains + 1e-12)) / _SHARPNESS
 
 
 class Effort(NamedTuple):
@@ -148,6 +171,22 @@ class PairSpace(Space):
         return self.tidy(x / (x @ self.sides.T @ self.sides))
 
 
+class NoisySpace(PairSpace):
+    """Pairs for a noisy channel."""
+
+    effort = Effort(lp_steps=60, finalists=8, candidates=2, newton_steps=6, margin=0.05)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.layout = NoisyLayout(self.layout.var_degree, self.layout.check_degree, problem.unit)
+
+    def _start(self, x: np.ndarray) -> np.ndarray:
+        """Leaning to light bits and heavy checks, since a rate below 0 has no Eb/N0."""
+        top = self.layout.var_degree
+        lean = np.where(self.columns < top, (self.columns + 1.0) ** -2, (self.columns + 1.0 - top) ** 4)
+        return super()._start(x * lean)
+
+
 class MultiEdgeSpace(Space):
     """The edges on each kind of node, with one sent bit in all and with each class's two sides equal."""
 
@@ -187,3 +226,9 @@ class MultiEdgeSpace(Space):
         x[:, kinds.punctured] /= max(len(kinds.punctured), 1)
         bits, checks = np.split(x, [len(kinds.bits)], axis=1)
         return self.tidy(np.hstack([side / side.sum(1, keepdims=True) for side in (bits, checks)]))
+
+
+def space_for(problem: Problem, kinds: Kinds | None) -> Space:
+    if kinds is not None:
+        return MultiEdgeSpace(kinds)
+    return PairSpace(problem) if problem.channel == channels.ERASURE else NoisySpace(problem)

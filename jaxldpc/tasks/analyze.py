@@ -1,13 +1,15 @@
 """`analyze`: all that can be said about an ensemble or a matrix."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.pair import AnyEnsemble, as_pair, checked_any
 from jaxldpc.model.approximation import Model
 from jaxldpc.results import Analysis, MatrixAnalysis, Note
+from jaxldpc.tasks import noisy_assessment
 from jaxldpc.tasks.assessment import assess
 
 if TYPE_CHECKING:
@@ -22,6 +24,11 @@ def analyze(
     s_min: int = ...,
     metric: str = ...,
     model: str = ...,
+    *,
+    sigma: float | None = ...,
+    ebn0: float | None = ...,
+    crossover: float | None = ...,
+    channel: str | None = ...,
 ) -> Analysis: ...
 
 
@@ -34,6 +41,10 @@ def analyze(
     metric: str = ...,
     model: str = ...,
     *,
+    sigma: float | None = ...,
+    ebn0: float | None = ...,
+    crossover: float | None = ...,
+    channel: str | None = ...,
     stopping_sets: int | None = ...,
     time_limit: float = ...,
     progress: Callable[[str, float], None] | None = ...,
@@ -48,6 +59,10 @@ def analyze(
     metric: str = "block",
     model: str = "scaling",
     *,
+    sigma: float | None = None,
+    ebn0: float | None = None,
+    crossover: float | None = None,
+    channel: str | None = None,
     stopping_sets: int | None = None,
     time_limit: float = 600.0,
     progress: Callable[[str, float], None] | None = None,
@@ -58,13 +73,16 @@ def analyze(
     ``epsilon`` too, a prediction. The notes say where that should not be trusted. A matrix
     gets the prediction for its protograph if it has one, and else for its degrees. For a matrix,
     ``stopping_sets`` searches exhaustively up to that size, for at most ``time_limit`` seconds.
+    ``sigma``, ``ebn0`` or ``crossover`` in place of ``epsilon``, or ``channel`` alone, picks a noisy channel.
     It works whether or not JAX is in 64-bit mode.
 
     >>> round(analyze(Ensemble.regular(3, 6), n=1024, epsilon=0.36).prediction.floor, 5)
     0.00541
     """
-    epsilon = None if epsilon is None else limits.fraction("epsilon", epsilon)
-    chosen = Model.of(model, metric, s_min)
+    given = channels.given(epsilon=epsilon, sigma=sigma, ebn0=ebn0, crossover=crossover)
+    question = _Question(*channels.chosen(given, channel), Model.of(model, metric, s_min))
+    if question.is_noisy:
+        channels.refuse_erasure_options(s_min, metric)
     if not isinstance(source, AnyEnsemble):
         size = (
             None
@@ -74,24 +92,37 @@ def analyze(
         return _matrix(
             source,
             n,
-            epsilon,
-            chosen,
+            question,
             size,
             limits.seconds(time_limit),
             progress or (lambda stage, done: None),
         )
     if stopping_sets is not None:
         raise InputError("stopping_sets needs a matrix, not an ensemble: build one first")
-    if epsilon is not None and n is None:
-        raise InputError("a prediction at epsilon needs the block length n as well")
-    return assess(checked_any(source), chosen, None if n is None else limits.length(n), epsilon)
+    if question.level is not None and n is None:
+        raise InputError(f"a prediction at {question.unit.name} needs the block length n as well")
+    return question.answer(checked_any(source), None if n is None else limits.length(n))
+
+
+class _Question(NamedTuple):
+    unit: channels.Unit
+    level: float | None
+    model: Model
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.unit.channel != channels.ERASURE
+
+    def answer(self, e: AnyEnsemble, n: int | None, true_rate: float | None = None) -> Analysis:
+        if self.is_noisy:
+            return noisy_assessment.assess(e, self.unit, n, self.level, true_rate)
+        return assess(e, self.model, n, self.level)
 
 
 def _matrix(
     source: Any,
     n: int | None,
-    epsilon: float | None,
-    model: Model,
+    question: _Question,
     size: int | None,
     seconds: float,
     progress: Callable[[str, float], None],
@@ -109,14 +140,18 @@ def _matrix(
             Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
         )
     try:
-        family = family_of(code)
-        e = as_pair(family.ensemble) if family.ensemble.kinds.is_pair else family.ensemble
-        ensemble = assess(e, model, facts.n - facts.punctured, epsilon)
-        notes += _origin_notes(family)
+        if question.is_noisy and not code.punctured and min(map(min, facts.node_counts)) > 1:
+            e: AnyEnsemble = facts.node_counts.ensemble()  # only a pair has a waterfall on these channels
+        else:
+            family = family_of(code)
+            e = as_pair(family.ensemble) if family.ensemble.kinds.is_pair else family.ensemble
+            notes += _origin_notes(family)
+        ensemble = question.answer(e, facts.n - facts.punctured, facts.rate)
         notes += ensemble.notes
     except InputError as cause:
         ensemble = None
         notes.append(Note("no_ensemble", f"The ensemble model does not apply to this matrix: {cause}."))
+    epsilon = None if question.is_noisy else question.level
     sets = None if size is None else small_sets(code, size, epsilon, seconds, limits.threads(None), progress)
     if sets and sets.searched != size:
         message = (

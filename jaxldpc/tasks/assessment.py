@@ -12,10 +12,10 @@ from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.counts import NodeCounts, node_counts
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, as_pair, checked_any, rate
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, as_pair, checked_any, padded, rate
 from jaxldpc.model import inputs
 from jaxldpc.model.approximation import ErasureParts, Model
-from jaxldpc.model.bounds import rate_bounds
+from jaxldpc.model.bounds import RateBounds, rate_bounds
 from jaxldpc.model.erasure.critical import CAPACITY, birth_margins
 from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.model.multi_edge.patterns import patterns
@@ -78,10 +78,7 @@ def facts_of(e: AnyEnsemble, model: Model | None, n: float, epsilon: float) -> F
     e = as_pair(e) if isinstance(e, MultiEdge) else e
     s_max = model.s_max if model else 1
     limits.model_size(e.lam.size, e.rho.size, s_max)
-    # Zeros pad each side to a power of two, so that most ensembles share a compiled program.
-    sizes = [max(16, 1 << (side.size - 1).bit_length()) for side in e]
-    sizes[0] = min(sizes[0], limits.MAX_VAR_DEGREE, limits.MAX_FLOOR_EDGES // s_max)
-    lam, rho = (np.pad(side, (0, size - side.size)) for side, size in zip(e, sizes, strict=True))
+    lam, rho = padded(e, min(limits.MAX_VAR_DEGREE, limits.MAX_FLOOR_EDGES // s_max))
     return compiled(_Facts(model), (lam.shape, rho.shape, (), ()), True)(lam, rho, n, epsilon)
 
 
@@ -161,7 +158,7 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
         )
         return
     # With a threshold of 0, the share that stays erased may be far less than one bit of the block.
-    if prediction.epsilon >= analysis.threshold and (analysis.threshold > 0 or prediction.probability > 0.5):
+    if prediction.noise >= analysis.threshold and (analysis.threshold > 0 or prediction.probability > 0.5):
         yield Note("above_threshold", "epsilon is above the threshold, so most blocks fail.")
     if analysis.model == "scaling":
         if not analysis.critical_points:
@@ -197,7 +194,7 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
             f"Above n = {LONG:,} the first-passage model runs short of nodes, and can be 20% off. "
             "The scaling model is accurate there.",
         )
-    if prediction.bounds and analysis.rate > prediction.bounds.converse:
+    if isinstance(prediction.bounds, RateBounds) and analysis.rate > prediction.bounds.converse:
         yield Note(
             "past_bound",
             "No code of this rate has so low a block erasure probability (the highest possible rate is "
@@ -209,6 +206,7 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
 def _floor_notes(
     model: Model, n: int, counts: NodeCounts, prediction: Prediction, facts: Facts
 ) -> Iterator[Note]:
+    assert prediction.floor is not None
     terms = facts["terms"][facts["kept"]]
     weight = 1 if model.metric == "block" else (model.s_min + terms.size - 1) / n
     tail = max(terms[-2:].max(), facts["terms"][terms.size : terms.size + 1].sum())
@@ -228,7 +226,7 @@ def _floor_notes(
             "The floor's series has negative terms: small stopping sets overlap too much at this length, and "
             "the floor may be far too low.",
         )
-    floor = float(np.exp(facts_of(counts.ensemble(), model, n, prediction.epsilon)["logs"][2]))
+    floor = float(np.exp(facts_of(counts.ensemble(), model, n, prediction.noise)["logs"][2]))
     if abs(floor - prediction.floor) > 0.25 * prediction.probability:
         yield Note(
             "fractional_nodes",

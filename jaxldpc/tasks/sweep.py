@@ -1,29 +1,32 @@
-"""`sweep`: one design for each combination of n, ε and target."""
+"""`sweep`: one design for each combination of n, the channel's level and target."""
 
 import itertools
 import json
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
+from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.formats.design_file import design_record
 from jaxldpc.formats.journal import Journal
 from jaxldpc.formats.records import Record, dumps
-from jaxldpc.formats.sweep_file import COLUMNS, FORMAT_VERSION
+from jaxldpc.formats.sweep_file import columns_for, unit_of, version_for
 
 MAX_POINTS = 100_000
-_AXES = ("n", "epsilon", "target")
 
 
 def sweep(
     *,
     n: int | Iterable[int],
-    epsilon: float | Iterable[float],
+    epsilon: float | Iterable[float] | None = None,
+    sigma: float | Iterable[float] | None = None,
+    ebn0: float | Iterable[float] | None = None,
+    crossover: float | Iterable[float] | None = None,
     target: float | Iterable[float],
     max_var_degree: int | None = None,
     max_check_degree: int | None = None,
@@ -49,13 +52,17 @@ def sweep(
             Points already there are not run again.
         executor: Where to run the points. A process pool must spawn its workers, not fork them.
     """
-    axes = _axis("n", n, limits.length), _axis("epsilon", epsilon, lambda v: limits.fraction("epsilon", v))
-    ns, epsilons, targets = *axes, _axis("target", target, limits.target)
-    if len(ns) * len(epsilons) * len(targets) > MAX_POINTS:
+    given = channels.given(epsilon=epsilon, sigma=sigma, ebn0=ebn0, crossover=crossover)
+    if given is None:
+        raise InputError("give the channel's levels: epsilon, sigma, ebn0 or crossover")
+    unit = given[0]
+    ns, levels = _axis("n", n, limits.length), _axis(unit.name, given[1], unit.checked)
+    targets = _axis("target", target, limits.target)
+    if len(ns) * len(levels) * len(targets) > MAX_POINTS:
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points")
     base = Problem.of(
         n=min(ns),
-        epsilon=epsilons[0],
+        **{unit.name: levels[0]},
         target=targets[0],
         max_var_degree=max_var_degree,
         max_check_degree=max_check_degree,
@@ -67,14 +74,15 @@ def sweep(
         model=model,
     )
     starts, seed = limits.run(method, starts, seed)
-    settings = {key: value for key, value in asdict(base).items() if key not in (*_AXES, "rate")}
+    settings = {key: value for key, value in base.record().items() if key not in (*_axes(unit.name), "rate")}
+    settings |= {} if unit.channel == channels.ERASURE else {"unit": unit.name}
     settings = json.loads(dumps(settings | {"method": method, "starts": starts, "seed": seed}))
-    points = [(n_, e, t) for e, t, n_ in itertools.product(epsilons, targets, ns)]
+    points = [(n_, e, t) for e, t, n_ in itertools.product(levels, targets, ns)]
 
     with ExitStack() as stack:
         journal = None if out is None else stack.enter_context(closing(Journal(out, settings)))
         done = {_point(row): row for row in (journal.rows if journal else [])}
-        todo = [replace(base, n=p[0], epsilon=p[1], target=p[2]) for p in points if p not in done]
+        todo = [replace(base, n=p[0], level=p[1], target=p[2]) for p in points if p not in done]
         report = progress or (lambda stage, fraction: None)
         report("Designs", 1 - len(todo) / len(points))
         for count, row in enumerate(stack.enter_context(closing(_rows(todo, settings, executor))), 1):
@@ -87,19 +95,27 @@ def sweep(
 
 def design_row(problem: Problem, settings: Record) -> Record:
     """One point's row, as plain JSON values. This is what a worker runs."""
-    from jaxldpc.model.bounds import rate_bounds  # the caller of a remote sweep needs no JAX
+    from jaxldpc.model.bounds import normal_rate, rate_bounds  # the caller of a remote sweep needs no JAX
     from jaxldpc.tasks.design import solve
 
-    row: Record = {axis: getattr(problem, axis) for axis in _AXES}
-    if problem.metric == "block":
+    row: Record = dict(zip(_axes(problem.unit), (problem.n, problem.level, problem.target), strict=True))
+    if problem.channel == channels.ERASURE and problem.metric == "block":
         row |= rate_bounds(**row)._asdict()
     try:
         design = solve(problem, (), settings["method"], settings["starts"], settings["seed"])
         row |= design_record(design) | {"status": "ok", "notes": [note.code for note in design.notes]}
     except RequirementError as error:
         row |= {"status": "unmet", "probability": error.probability, "message": str(error), "notes": []}
-    row |= {"format_version": FORMAT_VERSION, "settings": settings}
-    return json.loads(dumps({column: row.get(column) for column in COLUMNS}))
+    if problem.channel != channels.ERASURE and (row.get("rate") or problem.unit != "ebn0"):
+        noise = channels.UNITS[problem.unit].noise(problem.level, row.get("rate") or 0.0)
+        row["capacity"] = channels.information(problem.channel, noise).capacity
+        row["normal"] = normal_rate(problem.channel, problem.n, noise, row["target"])
+    row |= {"format_version": version_for(problem.unit), "settings": settings}
+    return json.loads(dumps({column: row.get(column) for column in columns_for(problem.unit)}))
+
+
+def _axes(unit: str) -> tuple[str, ...]:
+    return "n", unit, "target"
 
 
 def _rows(problems: list[Problem], settings: Record, executor: Executor | None) -> Generator[Record]:
@@ -127,4 +143,4 @@ def _axis(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
 
 
 def _point(row: Record) -> tuple[Any, ...]:
-    return tuple(row[axis] for axis in _AXES)
+    return tuple(row[axis] for axis in _axes(unit_of(row)))

@@ -14,8 +14,8 @@ from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, degrees, integral
 from jaxldpc.model.multi_edge.sides import Side, Sides, log
 from jaxldpc.model.symmetric.laws import Grid
 
-ROUNDS = 80
 _NOISE_RANGES = {channels.ERASURE: (1e-4, 1.0), channels.AWGN: (0.2, 30.0), channels.BSC: (1e-6, 0.499)}
+_FIRST_NOISE = {channels.ERASURE: 0.5, channels.AWGN: 1.0, channels.BSC: 0.1}
 _LONGEST_STEP = 0.5
 _DAMPING = 0.35
 """Holding the size makes undamped rounds swing between two states."""
@@ -57,17 +57,19 @@ def fixed_point(e: AnyEnsemble, channel: str, grid: Grid, share: Array) -> Fixed
     def step(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
         x, log_noise = state
         now = _round(e, grid, x)
-        for _ in range(2):
-            size, slope = jax.jvp(lambda t: log(now.size(law(jnp.exp(t)))), (log_noise,), (jnp.ones(()),))
-            change = jnp.clip((jnp.log(share) - size) / (slope + 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
-            log_noise = jnp.clip(log_noise + change, low, high)
+        size, slope = jax.jvp(lambda t: log(now.size(law(jnp.exp(t)))), (log_noise,), (jnp.ones(()),))
+        miss = jnp.log(share) - size
+        change = jnp.clip(miss / (slope + 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
+        log_noise = jnp.clip(log_noise + change, low, high)
         sent = now.x(law(jnp.exp(log_noise)))
         sent /= sent.sum(-1, keepdims=True)  # rounding error in the total would grow with each round
-        return (sent + _DAMPING * (x - sent), log_noise), None
+        # The messages wait while the noise catches up, or they would fall to 0 and stay there.
+        pace = (1 - _DAMPING) / (1 + (miss - slope * change) ** 2)
+        return (x + pace * (sent - x), log_noise), None
 
     erased = jnp.sqrt(share) / 2
     first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, (*classes, grid.count))
-    (x, log_noise), _ = jax.lax.scan(step, (first, jnp.asarray((low + 3 * high) / 4)), length=ROUNDS)
+    (x, log_noise), _ = jax.lax.scan(step, (first, jnp.log(_FIRST_NOISE[channel])), length=grid.rounds)
     return FixedPoint(jnp.exp(log_noise), x, _round(e, grid, x).y)
 
 
@@ -112,4 +114,4 @@ def _from_others(side: Side, table: np.ndarray, laws: Array, identity: np.ndarra
     def absorb(laws: Array, members: Array) -> tuple[Array, None]:
         return (laws[:, :, None] * matrices[members]).sum(1), None
 
-    return jax.lax.scan(absorb, jnp.tile(identity, (len(listed), 1)), padded.T)[0]
+    return jax.lax.scan(absorb, jnp.tile(identity, (len(listed), 1)), jnp.asarray(padded.T))[0]

@@ -23,7 +23,8 @@ CERTAIN = 60.0
 """Stands for infinity."""
 _STRETCH = 2.0
 """The levels are even in asinh, and the last step is cosh of this times the first."""
-_GAUSSIAN_SIZES = np.linspace(0, 30, 601)
+_POINTS_A_LEVEL, _LARGEST_POINT = 6, 22.0
+"""The Gaussian law is sampled at evenly spaced sizes, and the rest of it counts as certain."""
 
 
 def entropy(size: np.ndarray) -> np.ndarray:
@@ -51,6 +52,8 @@ class Grid:
     """The levels, and the tables on them. Entry [i, j, k] of a table is the chance that i and j give k."""
 
     count: int = LEVELS
+    rounds: int = 80
+    """Of density evolution, for one fixed point."""
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -91,7 +94,7 @@ class Grid:
 
     def _gaussian(self, sigma: Array) -> Array:
         """By the trapezoid rule, on sizes that do not move with σ."""
-        sizes, mean = _GAUSSIAN_SIZES, 2 / sigma**2
+        sizes, mean = np.linspace(0, _LARGEST_POINT, _POINTS_A_LEVEL * self.count), 2 / sigma**2
         density = jnp.exp(-((sizes - mean) ** 2) / (4 * mean)) * (1 + np.exp(-sizes))
         mass = density * np.where(sizes > 0, sizes[1], sizes[1] / 2) / jnp.sqrt(4 * np.pi * mean)
         return mass @ self._law(sizes) + jnp.maximum(1 - mass.sum(), 0.0) * self.known

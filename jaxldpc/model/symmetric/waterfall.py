@@ -9,19 +9,23 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
-from jaxldpc.model.passage import Path, first_stalls, interpolate, smoothstep
+from jaxldpc.model.logs import log_q
+from jaxldpc.model.passage import smoothstep
 from jaxldpc.model.symmetric import fluctuation, scales
 from jaxldpc.model.symmetric.density import FixedPoint, fixed_point
 from jaxldpc.model.symmetric.laws import Grid
 
-ROUGHNESS = 0.2
+ROUGHNESS = 0.5
 """The one fitted constant: the variance that the standardised margin gains for each factor of e in size."""
 _ROOTS = np.linspace(0.08, 1.0, 24)
 """The square roots of the sizes at which the curve is sampled, as shares of the largest."""
 _STEP = _ROOTS[1] - _ROOTS[0]
-_NODES, _CELLS = 64, 400
-_SPREADS = 0.5, 10.0
-"""α leaves this range only at sizes that have no fixed point."""
+_CELLS = 400
+_HEADROOM = 0.4
+_GENTLE = 0.03
+"""A smaller step between two samples is no jump."""
+_SPREADS = 1.0, 10.0
+"""The channel alone gives α = 1 on that scale. It passes 10 only at sizes that have no fixed point."""
 _SMALL_ENTROPY = 100.0
 """A stall that leaves fewer bits of entropy than about this has some 30 wrong bits, and is the floor's."""
 
@@ -76,28 +80,29 @@ def curve(e: Ensemble, channel: str, grid: Grid) -> Curve:
 
 
 def log_waterfall(fixed: Curve, channel: str, n: Array, noise: Array) -> Array:
-    """Decoding fails where the margin, in standard deviations b, is first used up."""
+    """Decoding fails where the margin, in standard deviations b, is first used up.
 
-    def margin(roots: Array) -> Array:
-        ahead = scales.quality(channel, noise) - _between(fixed.quality, roots)
-        return jnp.sqrt(n) * ahead * jnp.exp(-_between(jnp.log(fixed.spread), roots))
-
-    ends = _crowded(margin(jnp.asarray(np.linspace(_ROOTS[-1], _ROOTS[0], _CELLS))))
-    roots, at_ends = ends[1::2], margin(ends[::2])
-    b, db = margin(roots), jnp.diff(at_ends)
-    clock = -2 * ROUGHNESS * jnp.diff(jnp.log(ends[::2]))
-    certain = smoothstep(-(b.min() + 1) / 1.5)
-    parts = b, db, clock, b * clock / 2 - db
-    first = first_stalls(*(jnp.where(certain < 1, part, 1.0) for part in parts))
-    size = fixed.top * roots**2
-    path = Path(size, b, first, jnp.zeros_like(b), certain)
-    return path.log_total(smoothstep(0.5 + jnp.log(n * size / _SMALL_ENTROPY) / 2) + 1e-30)
+    The tangent approximation gives the chance of that in each cell, as (b/2·dθ − db)·φ(b) if it is positive.
+    """
+    roots = np.linspace(_ROOTS[-1], _ROOTS[0], _CELLS + 1)
+    ahead = scales.quality(channel, noise) - _between(fixed.quality, roots)
+    b = jnp.sqrt(n) * ahead * jnp.exp(-_between(jnp.log(fixed.spread), roots))
+    tails = log_q(b)
+    shift = jax.lax.stop_gradient(tails.max())
+    tail, density = jnp.exp(tails - shift), jnp.exp(-(b**2) / 2 - shift) / np.sqrt(2 * np.pi)
+    drift, clock = b / 2 * density, -2 * ROUGHNESS * np.diff(np.log(roots))
+    crossings = jax.nn.relu(jnp.diff(tail) + clock * (drift[1:] + drift[:-1]) / 2)
+    # A small residue is the floor's, unless most frames stall there.
+    large = smoothstep(0.5 + jnp.log(n * fixed.top * roots[1:] ** 2 / _SMALL_ENTROPY) / 2)
+    counted = 1 - (1 - large) * smoothstep(b[1:] - 1)
+    return jnp.log(tail[0] + crossings @ counted + 1e-300) + shift
 
 
 def _top(e: AnyEnsemble) -> Array:
-    """No critical point leaves the bits much more entropy than the checks can take away."""
+    """No critical point leaves the bits more entropy than the checks can take away. This is a little more."""
     columns = 1.0 if isinstance(e, Ensemble) else e.bits.sum() / (e.bits @ e.kinds.sent)
-    return 0.97 * jnp.tanh(1.6 * (columns - rate(e)) / columns)
+    checks = jnp.clip((columns - rate(e)) / columns, 1e-3, 1.0)
+    return 0.99 * checks * (1 + _HEADROOM) / (1 + _HEADROOM * checks)
 
 
 def _at_root(e: AnyEnsemble, channel: str, grid: Grid, root: Array) -> FixedPoint:
@@ -109,19 +114,13 @@ def _vertex(before: Array, here: Array, after: Array) -> Array:
     return jnp.clip((after - before) / jnp.maximum(2 * (2 * here - before - after), 1e-12), -1.0, 1.0)
 
 
-def _between(values: Array, roots: Array) -> Array:
-    """Catmull and Rom's cubic, which unlike a monotone one can peak between two samples."""
-    padded = jnp.concatenate([2 * values[:1] - values[1:2], values, 2 * values[-1:] - values[-2:-1]])
+def _between(values: Array, roots: np.ndarray) -> Array:
+    """A cubic with van Albada's slopes. It can peak between two samples, but does not overshoot a jump."""
+    chords = jnp.diff(values)
+    a, b = jnp.append(chords[0], chords), jnp.append(chords, chords[-1])
+    slopes = (a * b + _GENTLE**2) * (a + b) / (a**2 + b**2 + 2 * _GENTLE**2)
     position = (roots - _ROOTS[0]) / _STEP
-    i = jnp.clip(jnp.floor(position), 0, values.size - 2).astype(int)
+    i = np.clip(np.floor(position), 0, chords.size - 1).astype(int)
     t = position - i
-    a, b, c, d = (padded[i + k] for k in range(4))
-    return b + t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))) / 2
-
-
-def _crowded(b: Array) -> Array:
-    """Falling roots: the ends and middles of the nodes. Half of them crowd where b is near its least."""
-    crowd = jax.nn.softmax(-b / 2)
-    position = jnp.append(0.0, jnp.cumsum(crowd + 1 / _CELLS)) / 2
-    ends = jnp.linspace(_ROOTS[-1], _ROOTS[0], _CELLS + 1)
-    return interpolate(np.linspace(0, 1, 2 * _NODES + 1), position, ends)
+    bend = (1 - t) * (slopes[i] - chords[i]) - t * (slopes[i + 1] - chords[i])
+    return values[i] + t * (chords[i] + (1 - t) * bend)

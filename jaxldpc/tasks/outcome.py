@@ -1,0 +1,137 @@
+"""What the full model says of an optimiser's starts, and the design that they come to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxldpc import channels
+from jaxldpc.base.errors import RequirementError
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import AnyEnsemble, rate
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.model.approximation import Model
+from jaxldpc.model.bounds import RateBounds
+from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
+from jaxldpc.optimize.starts import Starts
+from jaxldpc.results import Analysis, Design, Note, Start
+from jaxldpc.tasks import noisy_assessment
+from jaxldpc.tasks.assessment import assess, facts_of
+
+TINY_SETS = 6
+_LEVEL_TOLERANCE = 1e-6
+
+
+def log_probability(e: AnyEnsemble, problem: Problem) -> float:
+    """By the full model, at the problem's length and level."""
+    if isinstance(e, MultiEdge) or problem.channel == channels.ERASURE:
+        return float(facts_of(e, _model(problem), problem.n, problem.level)["logs"][0])
+    noise = channels.UNITS[problem.unit].noise(problem.level, max(float(rate(e)), 1 / problem.n))
+    return float(noisy_assessment.log_probabilities(e, problem.channel, problem.n, np.array([noise]))[0])
+
+
+def worst_level(e: AnyEnsemble, problem: Problem) -> float:
+    """The most noise at which ``e`` meets the problem's target."""
+    assert problem.target is not None
+    low, high = channels.NOISE_RANGES[problem.channel]
+    while high > low * (1 + _LEVEL_TOLERANCE):
+        middle = (low * high) ** 0.5
+        met = log_probability(e, replace(problem, level=middle)) <= np.log(problem.target) - SAFETY
+        low, high = (middle, high) if met else (low, middle)
+    return low
+
+
+def _model(problem: Problem) -> Model:
+    return Model.of(problem.model, problem.metric, problem.s_min)
+
+
+def _assess(e: AnyEnsemble, problem: Problem) -> Analysis:
+    if problem.channel == channels.ERASURE:
+        return assess(e, _model(problem), problem.n, problem.level)
+    return noisy_assessment.assess(e, channels.UNITS[problem.unit], problem.n, problem.level)
+
+
+def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Design:
+    program, scores = starts.program, starts.scores()
+    if not np.isfinite(scores).any():
+        raise unmet(problem, np.inf, bool(program.rows.constraints))
+    while True:
+        # On very short codes an optimiser finds holes in the approximation. Those starts do not count.
+        winner = int(scores.argmin())
+        analysis = _assess(program.ensemble(starts.best.x[winner]), problem)
+        prediction = analysis.prediction
+        assert prediction is not None
+        # Not counting failures below s_min is worth at most s_min bits over the converse bound.
+        bounds = prediction.bounds
+        impossible = (
+            isinstance(bounds, RateBounds) and analysis.rate > bounds.converse + problem.s_min / problem.n
+        )
+        if prediction.probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
+            break
+        scores[scores <= scores[winner] + 1e-4] = np.inf
+        if not np.isfinite(scores).any():
+            raise RequirementError(
+                f"at n = {problem.n} the approximation is outside its range: the designs that it favours "
+                "promise more than any code can do. Raise n, lower --s-min, or allow lower degrees."
+            )
+    if problem.rate is not None and analysis.threshold <= prediction.noise:
+        raise unmet(problem, prediction.probability, bool(program.rows.constraints))
+    if problem.s_min < TINY_SETS and (prediction.floor or 0.0) > 0.05 * prediction.probability:
+        message = (
+            f"Tiny stopping sets limit this design. They are easy to remove from a real matrix: "
+            f"try --s-min {TINY_SETS} (s_min={TINY_SETS}), which counts failures of {TINY_SETS} bits or more."
+        )
+        analysis = replace(analysis, notes=(*analysis.notes, Note("tiny_stopping_sets", message)))
+
+    met = np.isfinite(scores)
+    status = np.select(
+        [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
+    )
+    outcomes = tuple(
+        Start(
+            str(status[i]),
+            float(starts.best.value[i, RATE]) if met[i] else None,
+            float(np.exp(min(starts.best.value[i, LOG_P], 0.0))) if met[i] else None,
+            program.ensemble(starts.best.x[i]),
+            history,
+            program.ensemble(starts.initial[i]),
+            program.ensemble(starts.first_feasible[i]) if met[i] else None,
+        )
+        for i, history in enumerate(starts.histories())
+    )
+    agreed = int((scores <= scores[winner] + (1e-4 if program.objective == RATE else 0.03)).sum())
+    return Design(
+        problem, seed, method, analysis, prediction, outcomes, agreed, _sensitivities(starts, winner)
+    )
+
+
+def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
+    """The envelope theorem: the optimum moves as the Lagrangian does with the pair held still."""
+    program, prices = starts.program, starts.multipliers[i].copy()
+    if np.isnan(prices).any():
+        return None
+    prices[program.objective] = 1.0
+    by_n, by_level = program.sign[program.objective] * (prices * program.sign) @ starts.best.drift[i]
+    name = "log_target" if program.objective == RATE else "rate"
+    return {"n": float(by_n), program.problem.unit: float(by_level), name: float(prices[program.requirement])}
+
+
+def unmet(problem: Problem, best: float, constrained: bool) -> RequirementError:
+    relax = ["raise n", problem.better_channel, "allow more degrees"]
+    relax.insert(0, "lower the rate" if problem.target is None else "raise the target")
+    relax += [f"raise --s-min (now {problem.s_min})"] * (problem.channel == channels.ERASURE) + [
+        "loosen the constraints"
+    ] * constrained
+    goal = f"at rate {problem.rate}" if problem.target is None else "at a positive rate"
+    head = (
+        f"no ensemble of rate {problem.rate} decodes at {problem.unit} {problem.level}"
+        if problem.target is None
+        else f"the target {problem.target:g} cannot be met"
+    )
+    reached = (
+        f"the lowest probability reached {goal} is {min(best, 1):.3g}"
+        if np.isfinite(best)
+        else f"no start met the constraints {goal}"
+    )
+    return RequirementError(
+        f"{head}: {reached}. To relax it: {', '.join(relax)}.", min(best, 1.0) if np.isfinite(best) else None
+    )
