@@ -1,4 +1,4 @@
-"""Finite-length LDPC code design for the binary erasure channel.
+"""Finite-length LDPC code design.
 
 The public names are listed in `__init__.pyi`. Each loads on first use, so that importing the package, and
 `jaxldpc --help`, import no JAX.

@@ -40,7 +40,7 @@ def root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
 ) -> None:
-    """Design LDPC codes for the binary erasure channel at finite length.
+    """Design LDPC codes at finite length.
 
     Exit status: 0 for success, 1 when the requirement cannot be met, 2 for bad input.
     """

@@ -31,4 +31,4 @@ def number(name: str, value: Any) -> Any:
             return float(f"{float(text[:-1].replace(',', '.')) / _PERCENT:.15g}")
         return int(text) if text.isdecimal() else float(text.replace(",", "."))
     except ValueError:
-        raise InputError(f"cannot read {name} from {value[:30]!r}") from None
+        raise InputError(f"{name} must be a number, got {value[:30]!r}") from None

@@ -30,7 +30,7 @@ def max_epsilon(
     It is differentiable in ``e``, ``n`` and ``target``. Where the answer is a jump of the model, the
     derivatives are not the jump's own.
 
-    >>> round(float(max_epsilon(Ensemble.regular(3, 6), 5000, 1e-4, s_min=6)), 4)
+    >>> round(float(max_epsilon(jl.Ensemble.regular(3, 6), 5000, 1e-4, s_min=6)), 4)
     0.3979
     """
     chosen = Model.of(model, metric, s_min)
@@ -52,7 +52,7 @@ def min_length(
     It is differentiable in ``e``, ``epsilon`` and ``target``. It is NaN if n = 10⁹ is not enough, which
     the floor of an ensemble with degree-2 bits often causes, and at least 2·(s_min + 24).
 
-    >>> round(float(min_length(Ensemble.regular(3, 6), 0.4, 1e-4, s_min=6)))
+    >>> round(float(min_length(jl.Ensemble.regular(3, 6), 0.4, 1e-4, s_min=6)))
     5737
     """
     chosen = Model.of(model, metric, s_min)

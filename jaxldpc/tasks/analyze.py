@@ -76,7 +76,7 @@ def analyze(
     ``sigma``, ``ebn0`` or ``crossover`` in place of ``epsilon``, or ``channel`` alone, picks a noisy channel.
     It works whether or not JAX is in 64-bit mode.
 
-    >>> round(analyze(Ensemble.regular(3, 6), n=1024, epsilon=0.36).prediction.floor, 5)
+    >>> round(analyze(jl.Ensemble.regular(3, 6), n=1024, epsilon=0.36).prediction.floor, 5)
     0.00541
     """
     given = channels.given(epsilon=epsilon, sigma=sigma, ebn0=ebn0, crossover=crossover)

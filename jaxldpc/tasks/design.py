@@ -29,7 +29,7 @@ FIRST_ALLOWANCE = 0.03
 FIRST_NOISE, TURNS = 0.85, 3
 """The search for the worst channel starts at this share of the noise that the best code would survive."""
 AIMS, AIM_TOLERANCE, HIGHEST_AIM = 4, 0.05, 0.9
-"""A design made on a draft may end this share under its target, after so many corrections of its aim."""
+"""A design made on a draft is kept if it ends this share under its target. Else its aim is corrected."""
 
 
 def design(
@@ -170,11 +170,12 @@ class _Run:
     def _aim_off(self, starts: Starts, problem: Problem) -> Starts:
         """Where the full model is too dear to step on, the draft's target moves by the draft's error."""
         allowed, leader = FIRST_ALLOWANCE, np.array([starts.scores().argmin()])
-        for _ in range(AIMS if problem.target else 0):
+        for attempt in range(AIMS if problem.target else 0):
             error = self._draft_error(starts)
-            if -AIM_TOLERANCE < error - allowed < SAFETY / 2:
+            is_met, is_close = error - allowed < SAFETY / 2, error - allowed > -AIM_TOLERANCE
+            if is_met and (is_close or attempt):
                 break
-            allowed = error + AIM_TOLERANCE / 4
+            allowed = error + AIM_TOLERANCE / 2 * 2**attempt
             starts.restart(self.program(_aimed(problem, allowed), draft=True))
             newton.polish(starts, leader)
         return starts

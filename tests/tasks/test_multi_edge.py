@@ -33,15 +33,22 @@ def test_a_quasi_cyclic_matrix_is_predicted_by_its_protograph(command):
     assert "0 3 1 1 1" in command("analyze h.npz --epsilon 0.3 --s-min 6")[1]
 
 
-def test_a_shuffled_lift_gives_its_protograph_back():
+def test_a_shuffled_lift_gives_its_kinds_of_node_back():
     rng = np.random.default_rng(0)
     rows, columns = rng.permutation(150), rng.permutation(250)
     matrix = random_lift(AR4JA, 50, rng).matrix()[rows][:, columns]
     family = family_of(jl.Code(matrix, tuple(np.flatnonzero(np.isin(columns, hidden(50))))))
-    base = family.ensemble.protograph()
+    e = family.ensemble
     assert (family.origin, family.circulant) == ("neighbourhoods", None)
-    assert sorted(map(sorted, base.T.tolist())) == sorted(map(sorted, AR4JA.T.tolist()))
-    assert base[:, family.ensemble.punctured].sum() == 6
+    # The two columns of degree 3 are alike, so they are one kind.
+    assert sorted((sum(row), count) for count, row in e.nodes()[0]) == [
+        (1, 0.25),
+        (2, 0.25),
+        (3, 0.5),
+        (6, 0.25),
+    ]
+    assert sorted(sorted(filter(None, row)) for row in e.kinds.checks) == [[1, 1, 4], [1, 2], [1, 2, 3]]
+    assert [sum(e.kinds.bits[v]) for v in e.punctured] == [6]
 
 
 @pytest.mark.slow
