@@ -5,6 +5,9 @@ import numpy as np
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel, mix
 
+KEEP, TRY, DROP, NEEDED = range(4)
+"""What `thin` does with a bit: nothing, see whether it could go, or take it out. The last is its answer."""
+
 
 def sizes(sets: np.ndarray) -> np.ndarray:
     return (sets >= 0).sum(1)
@@ -13,6 +16,11 @@ def sizes(sets: np.ndarray) -> np.ndarray:
 def distinct(sets: np.ndarray) -> np.ndarray:
     """The index of each different set's first row."""
     return np.sort(np.unique(_hashes(sets), return_index=True)[1])
+
+
+def grouped(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each different set, and for each row which of those it is."""
+    return np.unique(_hashes(sets), return_index=True, return_inverse=True)[1:]
 
 
 def chances(sets: np.ndarray, probability: np.ndarray) -> np.ndarray:
@@ -55,13 +63,25 @@ def shrink(graph: Graph, members: np.ndarray, size: int, touched: np.ndarray, ow
     ``touched`` and ``owners`` are zeroed scratch, one entry a check, and are left zeroed. A check's
     owner is the XOR of its members' positions, which names the last one.
     """
-    inside, needed = np.ones(size, np.bool_), np.zeros(size, np.bool_)
-    removed = np.empty(size, np.int64)
+    return thin(graph, members, np.full(size, DROP, np.int8), size, touched, owners)
+
+
+@kernel
+def thin(
+    graph: Graph, members: np.ndarray, fates: np.ndarray, most: int, touched: np.ndarray, owners: np.ndarray
+) -> int:
+    """Take bits out of a stopping set in turn, with those that then peel, unless none would be left.
+
+    ``fates`` has an entry for each member, and comes back as `NEEDED` for those tried that could not go.
+    Returns the size of what is left, or 0 as soon as over ``most`` are needed. Scratch is as in `shrink`.
+    """
+    size = fates.size
+    inside, removed = np.ones(size, np.bool_), np.empty(size, np.int64)
     for i in range(size):
         _toggle(graph, members[i], i, 1, touched, owners)
-    left = size
+    left, needed = size, 0
     for first in range(size):
-        if not inside[first]:
+        if not inside[first] or fates[first] == KEEP or needed > most:
             continue
         removed[0], inside[first], count, done, doomed = first, False, 1, 0, False
         while done < count and not doomed:
@@ -72,21 +92,22 @@ def shrink(graph: Graph, members: np.ndarray, size: int, touched: np.ndarray, ow
                 c = graph.checks[p]
                 if touched[c] == 1 and inside[owners[c]]:
                     removed[count], inside[owners[c]], count = owners[c], False, count + 1
-                    doomed |= needed[owners[c]]  # losing that bit is known to unravel everything
+                    doomed |= fates[owners[c]] == NEEDED  # losing that bit is known to unravel everything
         if doomed or count == left:
-            needed[first] = True
-            for k in range(count):
-                inside[removed[k]] = True
-                if k < done:
-                    _toggle(graph, members[removed[k]], removed[k], 1, touched, owners)
-        else:
+            fates[first], needed = NEEDED, needed + 1
+        if fates[first] == DROP:
             left -= count
+            continue
+        for k in range(count):
+            inside[removed[k]] = True
+            if k < done:
+                _toggle(graph, members[removed[k]], removed[k], 1, touched, owners)
     kept = 0
     for i in range(size):
         if inside[i]:
             _toggle(graph, members[i], i, -1, touched, owners)
             members[kept], kept = members[i], kept + 1
-    return kept
+    return kept if needed <= most else 0
 
 
 @kernel

@@ -1,0 +1,134 @@
+"""Large failures on the erasure channel: draw from worse channels, and weigh each by its likelihood ratio.
+
+A tilt gives the bits of each degree an erasure probability of their own. Each band of failure sizes gets a
+tilt by the cross-entropy method, and a frame is weighed against the mixture of them all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.lanes import LANES
+from jaxldpc.simulation.rare.clock import Clock, Sampler, batches_a_task
+from jaxldpc.simulation.rare.counting import count_bits, count_sets
+from jaxldpc.simulation.rare.frames import drawn, residues
+from jaxldpc.simulation.rare.sums import EDGES, Draws, Sums, bands
+
+MOST_CLASSES = 12
+HIGHEST = 0.98
+FIRST_FAILING, HALVINGS = 0.3, 10
+"""The first tilt is the channel at which this share of frames has a large failure."""
+ROUNDS, FAILURES_A_ROUND = 10, 30_000
+ELITE = 60
+"""A tilt is fitted to a band that has this many failures. The heaviest so many get equal weights."""
+NEGLIGIBLE = 1e-4
+"""A band with less than this share of the heaviest one's probability gets no tilt at the end."""
+_TURNS = 8
+
+
+class Mixture(NamedTuple):
+    """For each tilt: each class's erasure probability, its batches in a turn, and the band it serves."""
+
+    tilts: np.ndarray
+    batches: np.ndarray
+    bands: np.ndarray
+
+
+class Tilting:
+    def __init__(self, graph: Graph, channel: np.ndarray) -> None:
+        self.graph, self.channel, self.epsilon = graph, channel, float(channel.min())
+        sent = np.flatnonzero(channel < 1)
+        degrees, rank = np.unique(graph.bit_degrees()[sent], return_inverse=True)
+        kinds = np.minimum(rank, MOST_CLASSES - 1)
+        self.classes = [sent[kinds == kind] for kind in range(min(degrees.size, MOST_CLASSES))]
+        self.members = np.array([bits.size for bits in self.classes])
+
+    def uniform(self, level: float) -> Mixture:
+        batches = np.array([batches_a_task(self.graph)])
+        return Mixture(np.full((1, len(self.classes)), level), batches, np.array([EDGES.size]))
+
+    def sampler(self, mixture: Mixture, listed: np.ndarray, above: int = 0) -> Sampler:
+        """Of the failures of over ``above`` bits that hold no listed set."""
+        return lambda key: self._draw(mixture, listed, above, key)[0]
+
+    def fit(self, listed: np.ndarray, clock: Clock, share: float) -> tuple[Mixture, Sums]:
+        """The tilts, and what the last rounds of fitting saw."""
+        mixture, seen = self.uniform(self._first_level(clock)), Sums()
+        for turn in range(ROUNDS):
+            draws, counts = self._round(mixture, listed, clock, share / ROUNDS)
+            seen = (seen if 2 * turn > ROUNDS else Sums()).plus(draws)
+            mixture = self._refitted(mixture, draws, counts)
+            if clock.left <= 0:
+                break
+        return mixture, seen
+
+    def _first_level(self, clock: Clock) -> float:
+        low, high = self.epsilon, max(HIGHEST, self.epsilon)
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            sizes = residues(self.graph, drawn(np.maximum(self.channel, middle), clock.key(), 0))
+            low, high = (middle, high) if np.mean(sizes > EDGES[0]) < FIRST_FAILING else (low, middle)
+        return high
+
+    def _round(
+        self, mixture: Mixture, listed: np.ndarray, clock: Clock, share: float
+    ) -> tuple[Draws, np.ndarray]:
+        found, failures = [], 0
+        for draws, counts in clock.repeat(lambda key: self._draw(mixture, listed, EDGES[0], key), share):
+            found.append((*draws, counts))
+            failures += len(counts)
+            if failures >= FAILURES_A_ROUND:
+                break
+        samples, sizes, log_weights, erasures = zip(*found, strict=True)
+        return Draws(sum(samples), np.concatenate(sizes), np.concatenate(log_weights)), np.vstack(erasures)
+
+    def _refitted(self, mixture: Mixture, draws: Draws, counts: np.ndarray) -> Mixture:
+        """Each tilt becomes the weighted mean of its band's failures."""
+        band = bands(draws.sizes)
+        served = np.flatnonzero(np.bincount(band) >= ELITE)
+        if not served.size:
+            return mixture
+        tilts = []
+        for k in served:
+            logs = draws.log_weights[band == k]
+            weights = np.exp(np.minimum(logs - np.partition(logs, -ELITE)[-ELITE], 0))
+            tilts.append(np.average(counts[band == k], 0, weights) / self.members)
+        within = np.clip(tilts, self.epsilon, max(HIGHEST, self.epsilon))
+        return Mixture(within, np.ones(served.size, np.int64), served)
+
+    def _draw(
+        self, mixture: Mixture, listed: np.ndarray, above: int, key: np.uint64
+    ) -> tuple[Draws, np.ndarray]:
+        """With each failure's erasures in each class."""
+        probability, sizes, counts = self.channel.copy(), [], []
+        for batch, tilt in enumerate(np.repeat(mixture.tilts, mixture.batches, axis=0)):
+            for bits, level in zip(self.classes, tilt, strict=True):
+                probability[bits] = level
+            erased = drawn(probability, key, batch)
+            erasures = np.column_stack([count_bits(erased, bits) for bits in self.classes])
+            left = residues(self.graph, erased)
+            counted = (left > above) & (count_sets(erased, listed) == 0)
+            sizes.append(left[counted])
+            counts.append(erasures[counted])
+        found = np.vstack(counts)
+        return Draws(len(sizes) * LANES, np.concatenate(sizes), self._log_weights(mixture, found)), found
+
+    def _log_weights(self, mixture: Mixture, counts: np.ndarray) -> np.ndarray:
+        erased = np.log(mixture.tilts) - math.log(self.epsilon)
+        received = np.log1p(-mixture.tilts) - math.log1p(-self.epsilon)
+        ratios = counts @ erased.T + (self.members - counts) @ received.T
+        return -np.logaddexp.reduce(ratios + np.log(mixture.batches / mixture.batches.sum()), axis=1)
+
+
+def focused(mixture: Mixture, seen: Sums, first_band: int) -> Mixture:
+    """Without the tilts that are not needed, and with more batches for those that matter most."""
+    logs = np.append(seen.logs[0], -np.inf)[mixture.bands]
+    logs[mixture.bands < first_band] = -np.inf
+    if logs.max() == -np.inf:
+        return mixture
+    shares = np.exp(logs - logsumexp(logs))
+    kept = shares >= NEGLIGIBLE * shares.max()
+    return Mixture(mixture.tilts[kept], np.ceil(_TURNS * shares[kept]).astype(np.int64), mixture.bands[kept])

@@ -1,0 +1,79 @@
+"""From the samplers' sums to an estimate, with its caveats."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxldpc.results import Note
+from jaxldpc.simulation import intervals
+from jaxldpc.simulation.rare.result import EstimatedPoint, Part, Plan, Sampling
+from jaxldpc.simulation.rare.sums import ALL, EDGES, Sums, interval, together
+
+PLAIN = "plain"
+FEW, MATTERS = 20, 0.1
+"""A sampler with this share of the probability needs so many effective failures."""
+EXHAUSTED = 0.7
+
+
+def verdict(
+    plan: Plan, found: list[Sums], pilot: Sums, floor_bands: int, tail: float, seconds: float
+) -> EstimatedPoint:
+    """``pilot`` is of plain frames. It gives the upper end if no sampler saw a failure."""
+
+    def part(chosen: slice) -> Part:
+        moments = together(sums.moments(chosen) for sums in found)
+        if plan.sources[0].method == PLAIN:
+            failures, frames = int(found[0].failures[chosen].sum()), found[0].samples
+            return Part(failures / frames, intervals.binomial(failures, frames, tail))
+        if not moments.mean:
+            return Part(0.0, (0.0, intervals.binomial(pilot.failures[chosen].sum(), pilot.samples, tail)[1]))
+        return Part(min(moments.mean, 1.0), interval(moments, tail))
+
+    whole, floor, waterfall = part(ALL), part(slice(floor_bands)), part(slice(floor_bands, None))
+    floor, waterfall = (
+        Part(p.probability, _under(p.interval, whole.interval[1])) for p in (floor, waterfall)
+    )
+    samplings = tuple(
+        Sampling(
+            s.method, sums.moments().mean, sums.samples, int(sums.failures.sum()), sums.effective(), s.tilts
+        )
+        for s, sums in zip(plan.sources, found, strict=True)
+    )
+    seen = np.flatnonzero(sum(sums.failures for sums in found))
+    return EstimatedPoint(
+        probability=whole.probability,
+        interval=whole.interval,
+        waterfall=waterfall,
+        floor=floor,
+        floor_bits=int(EDGES[floor_bands - 1]),
+        failure_sizes={int(EDGES[k]): part(slice(k, k + 1)).probability for k in seen},
+        samplings=samplings,
+        sets=plan.sets,
+        seconds=seconds,
+        notes=tuple(_notes(plan, samplings, whole.probability, floor.probability)),
+    )
+
+
+def _under(ends: intervals.Interval, most: float) -> intervals.Interval:
+    return min(ends[0], most), min(ends[1], most)
+
+
+def _notes(plan: Plan, samplings: tuple[Sampling, ...], total: float, floor: float) -> Iterator[Note]:
+    if not total:
+        yield Note("nothing-seen", "no sampler saw a failure, so the upper end is that of plain simulation")
+        return
+    for sampling in samplings:
+        if sampling.probability >= MATTERS * total and sampling.effective < FEW:
+            yield Note(
+                "few-samples",
+                f"{sampling.probability / total:.0%} of the estimate rests on {sampling.effective:.1f} "
+                f"effective samples ({sampling.method}), and such an estimate is more often too low than too "
+                "high: allow more time",
+            )
+    again = plan.sets.met_again
+    if again is not None and again < EXHAUSTED and floor >= MATTERS * total:
+        yield Note(
+            "sets-not-exhausted",
+            f"only {again:.0%} of the listed sets' weight was met twice, so many sets are not listed, and "
+            "the floor leans on the sampling of those",
+        )
