@@ -82,6 +82,8 @@ class MatrixAnalysis:
     notes: tuple[Note, ...]
     circulant: int | None = None
     """The largest Z at which the matrix is quasi-cyclic."""
+    encoding_xors: float | None = None
+    """What `Encoder` spends on each information bit. None if there is none, or that is out of reach."""
 
 
 class History(NamedTuple):
@@ -165,7 +167,7 @@ class Search:
     failures: int
     simulation_seed: int | None
     """`simulate` with this seed and ``frames`` gives ``failures`` again."""
-    bounds: "RateBounds"
+    bounds: "RateBounds | NoisyBounds"
     candidates: int
     """The matrices built."""
     interrupted: bool = False
@@ -176,6 +178,13 @@ class Search:
     punctured: tuple[int, ...] = ()
     """The columns of ``matrix`` that are not sent, which are its first."""
     circulant: int | None = None
+    iterations: int | None = None
+    """The cap on the layered sum-product that judged it, on a noisy channel."""
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """The channel's level in each of its units. The model's own unit comes first."""
+        return UNITS[self.problem.unit].levels(self.problem.level, self.rate)
 
     @property
     def code(self) -> "Code":

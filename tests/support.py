@@ -10,6 +10,7 @@ import mpmath as mp
 import numpy as np
 
 import jaxldpc as jl
+from jaxldpc.tasks.search.goal import Goal
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
@@ -102,3 +103,7 @@ def plain_rank(matrix):
             value = min(value, value ^ vector)
         basis += [value] * (value > 0)
     return len(basis)
+
+
+def goal_at(epsilon, target):
+    return Goal.of(100, epsilon, target, None, 6, 8, None, False)

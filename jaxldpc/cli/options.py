@@ -35,7 +35,6 @@ def listed(help: str, *names: str) -> Any:
 
 
 Length = Annotated[int, whole("Block length in bits.", "--n")]
-Epsilon = Annotated[float, typer.Option(metavar="NUMBER", help="The channel's erasure probability.")]
 AnyEpsilon = Annotated[float | None, typer.Option(metavar="NUMBER", help="An erasure channel's probability.")]
 EbN0 = Annotated[float | None, typer.Option("--ebn0", metavar="DB", help="Or a Gaussian channel's Eb/N0.")]
 Sigma = Annotated[float | None, typer.Option(metavar="NUMBER", help="Or its standard deviation.")]

@@ -1,21 +1,27 @@
 """`jaxldpc search`"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import jaxldpc as jl
 from jaxldpc.cli import options as o, runtime, tables
 
+if TYPE_CHECKING:
+    from jaxldpc.results import Search
+
 
 def search(
     n: o.Length,
-    epsilon: o.Epsilon,
     max_var_degree: Annotated[int, o.MAX_VAR_DEGREE],
     max_check_degree: Annotated[int, o.MAX_CHECK_DEGREE],
     out: o.MatrixOut,
+    epsilon: o.AnyEpsilon = None,
+    ebn0: o.EbN0 = None,
+    sigma: o.Sigma = None,
+    crossover: o.Crossover = None,
     target: Annotated[
-        float | None, typer.Option(metavar="NUMBER", help="The block erasure probability to stay under.")
+        float | None, typer.Option(metavar="NUMBER", help="The block failure probability to stay under.")
     ] = None,
     rate: Annotated[
         float | None,
@@ -27,6 +33,7 @@ def search(
     puncture: Annotated[
         bool, typer.Option("--puncture", help="Allow punctured and degree-1 bits. --n counts those sent.")
     ] = False,
+    iterations: Annotated[int, o.whole("The cap on layered sum-product, on a noisy channel.")] = 100,
     time_limit: o.TimeLimit = 600,
     seed: Annotated[int, o.whole("Seeds the graphs and the frames.")] = 0,
     threads: o.Threads = None,
@@ -38,13 +45,17 @@ def search(
     Examples:
       jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --out code.alist
-      jaxldpc search --n 2080 --epsilon 0.42 --rate 0.5 --circulant 104 \\
+      jaxldpc search --n 2080 --ebn0 1.5 --rate 0.5 --circulant 104 \\
         --puncture --max-var-degree 9 --max-check-degree 10 --out code.qc
     """
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         found = jl.search(
             n=n,
             epsilon=epsilon,
+            sigma=sigma,
+            ebn0=ebn0,
+            crossover=crossover,
+            iterations=iterations,
             target=target,
             rate=rate,
             circulant=circulant,
@@ -65,26 +76,29 @@ def search(
         runtime.print_json(search_record(found))
     else:
         tables.counts(found.node_counts)
-        checks, bits = found.matrix.shape
-        rows = tables.size(bits, checks, found.rank, len(found.punctured))
-        if z := found.circulant:
-            rows.append(("base matrix", f"{checks // z} by {bits // z}, with Z = {z}"))
-        if found.interval:
-            rows += [
-                (
-                    f"{'verified' if target else 'measured'} block erasure rate [95%]",
-                    tables.estimate(found.probability, found.interval),
-                ),
-                (
-                    "  from",
-                    f"{found.failures:,} failures in {found.frames:,} fresh frames at epsilon = {epsilon:g}",
-                ),
-            ]
-        else:
-            rows.append(("predicted block erasure probability", f"{found.probability:.3g}, not verified"))
-        tables.facts(
-            [*rows, *tables.bounds(found.bounds, found.rate), ("matrices built", str(found.candidates))]
-        )
+        tables.facts(_facts(found))
     tables.notes(found.notes)
     if found.interrupted:
         raise typer.Abort
+
+
+def _facts(found: "Search") -> tables.Facts:
+    checks, bits = found.matrix.shape
+    rows = tables.size(bits, checks, found.rank, len(found.punctured))
+    if z := found.circulant:
+        rows.append(("base matrix", f"{checks // z} by {bits // z}, with Z = {z}"))
+    failure = "block error" if found.iterations else "block erasure"
+    if found.interval:
+        word = "verified" if found.problem.target else "measured"
+        frames = f"{found.failures:,} failures in {found.frames:,} fresh frames"
+        rows.append((f"{word} {failure} rate [95%]", tables.estimate(found.probability, found.interval)))
+        rows.append(("  from", f"{frames} at {tables.named(found.levels)}"))
+    else:
+        rows.append((f"predicted {failure} probability", f"{found.probability:.3g}, not verified"))
+    if found.iterations:
+        rows.append(("  decoder", f"layered sum-product, at most {found.iterations} iterations"))
+    return [
+        *rows,
+        *tables.bounds(found.bounds, found.rate, found.levels),
+        ("matrices built", str(found.candidates)),
+    ]

@@ -136,15 +136,16 @@ def analysis_facts(analysis: Analysis) -> Facts:
                 f"{analysis.expurgation_probability:.3g} of random draws",
             )
         )
-    return rows + (bounds(point.bounds, analysis.rate) if point and point.bounds else [])
+    return rows + (bounds(point.bounds, analysis.rate, point.levels) if point and point.bounds else [])
+
+
+def named(levels: dict[str, float]) -> str:
+    return ", ".join(
+        f"Eb/N0 = {v:.3f} dB" if name == "ebn0" else f"{name} = {v:.5g}" for name, v in levels.items()
+    )
 
 
 def _noisy_facts(analysis: Analysis) -> Facts:
-    def named(levels: dict[str, float]) -> str:
-        return ", ".join(
-            f"Eb/N0 = {v:.3f} dB" if name == "ebn0" else f"{name} = {v:.5g}" for name, v in levels.items()
-        )
-
     unit, point = channels.NOISE_UNITS[analysis.channel], analysis.prediction
     rows = [
         ("threshold", named(unit.levels(analysis.threshold, analysis.rate)) if analysis.threshold else "0")
@@ -160,18 +161,18 @@ def _noisy_facts(analysis: Analysis) -> Facts:
         )
     )
     rows.append(("  floor", "left out"))
-    if point.bounds is None:
-        return rows
-    *rates, capacity_level, normal_level = point.bounds
-    name, ours = list(point.levels.items())[-1]
-    for title, rate, level in zip(
-        ("capacity", "normal approximation"), rates, (capacity_level, normal_level), strict=True
-    ):
-        reach = f"this rate at {named({name: level})} ({level - ours:+.3g})"
-        rows.append((title, f"rate {rate:.4f} ({rate - analysis.rate:+.4f}) here, or {reach}"))
+    return rows + (bounds(point.bounds, analysis.rate, point.levels) if point.bounds else [])
+
+
+def bounds(found: "RateBounds | NoisyBounds", rate: float, levels: dict[str, float]) -> Facts:
+    if "epsilon" in levels:
+        names = "no code passes rate", "a random linear code reaches", "normal approximation"
+        return [
+            (name, f"{bound:.4f} ({bound - rate:+.4f})") for name, bound in zip(names, found, strict=True)
+        ]
+    unit, ours = list(levels.items())[-1]
+    rows = []
+    for title, best, level in zip(("capacity", "normal approximation"), found[:2], found[2:], strict=True):
+        reach = f"this rate at {named({unit: level})} ({level - ours:+.3g})"
+        rows.append((title, f"rate {best:.4f} ({best - rate:+.4f}) here, or {reach}"))
     return rows
-
-
-def bounds(found: "RateBounds | NoisyBounds", rate: float) -> Facts:
-    names = "no code passes rate", "a random linear code reaches", "normal approximation"
-    return [(name, f"{bound:.4f} ({bound - rate:+.4f})") for name, bound in zip(names, found, strict=True)]

@@ -22,6 +22,8 @@ EDGE_STEPS_AN_EPOCH = 20_000
 """Between looks at the clock. Each epoch solves its messages afresh, so that none stays on a stale branch."""
 FLOOR_WEIGHT = 6.0
 """An unavoidable codeword brings stopping sets with it, and the waterfall's price is a few times too high."""
+NOISY_FLOOR_WEIGHT = 0.5
+"""It brings trapping sets too, but Bhattacharyya's bound on a codeword is about twelve times too high."""
 CEILING, STEERING, LOWEST_SHARE = -6.0, 0.5, 0.25
 """Past its threshold every protograph fails alike, and the price shows no way down. So ε is lowered, by up to
 this share, for as long as the waterfall's log would be above the ceiling."""
@@ -121,9 +123,10 @@ def _walk(
             continue
         uniform = (below(key, 3 * draw + 2, 2**30) + 1) / 2**30
         highest = price - temperature * math.log(uniform)
-        put(effects, 0, ratio(messages, p, q))
-        if _first_order(shares, effects, setting.copies) > highest - waterfall + temperature:
-            continue
+        if not setting.noisy:
+            put(effects, 0, ratio(messages, p, q))
+            if _first_order(shares, effects, setting.copies) > highest - waterfall + temperature:
+                continue
         trial = _exchanged(base, checks[p], bits[p], checks[q], bits[q])
         if not legal(trial, setting.punctured, limits):
             continue
@@ -161,7 +164,8 @@ def _with_floor(waterfall: float, base: np.ndarray, setting: Setting, limits: Li
     if not limits.heaviest:
         return waterfall
     floor = setting.copies * unavoidable_floor(base, setting.punctured, setting.epsilon, limits.heaviest)
-    return float(np.logaddexp(waterfall, np.log(FLOOR_WEIGHT * floor)))
+    weight = NOISY_FLOOR_WEIGHT if setting.noisy else FLOOR_WEIGHT
+    return float(np.logaddexp(waterfall, np.log(weight * floor)))
 
 
 @kernel

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxldpc.construction import tunnel
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import WIDTH, at_least, at_most, filled, get, put
 from jaxldpc.native.kernel import kernel
@@ -41,6 +42,11 @@ class Setting(NamedTuple):
     """The graph's first bits, this many of them, are always erased."""
     copies: float = 1.0
     """The code is a lift of this many copies of the graph."""
+    noisy: bool = False
+    """The price is then the `tunnel`'s, ``epsilon`` is a Bhattacharyya parameter, and `ratio` has no use."""
+    harshness: float = 0.0
+    caution: float = tunnel.CAUTION
+    """See `tunnel.Channel`."""
 
 
 class Stalls:
@@ -163,13 +169,14 @@ def solve(
     Returns the log of each size's part of the waterfall, how far the worst mean was from settled, and the
     ratio of the smallest size wanted to the one reached.
     """
+    if setting.noisy:
+        return _solve_noisy(graph, setting, lowest, u, m, damping)
     found = _iterate(graph, setting, means(graph, setting, lowest), u, m, damping)
     sizes, free, misses = found[0], found[1], found[2]
     erased = setting.punctured + setting.epsilon * (graph.bit_start.size - 1 - setting.punctured)
     # The smallest size drifts as the graph changes. The exponent is stationary in u, so it can be read at
     # the size that is wanted.
-    drift = setting.smallest / (setting.copies * sizes[0]) if sizes[0] > 0 else 1.0
-    drift = min(max(drift, LEAST_DRIFT), MOST_DRIFT)
+    drift = _drift(setting, sizes[0])
     sizes[0] *= drift
     logs, slopes, miss = np.empty(POINTS), np.empty(POINTS), 0.0
     for k in range(POINTS):
@@ -177,15 +184,47 @@ def solve(
         free[k] += sizes[k] * slopes[k]
     _add_peaks(sizes, free, slopes)
     for k in range(POINTS):
-        before, after = max(k - 1, 0), min(k + 1, POINTS - 1)
-        step = abs(np.log(sizes[after] / sizes[before])) / (after - before)
-        # The first-passage model's clock runs about evenly in the log odds of the erasures left.
-        done = max(1 - sizes[k] / erased, LEAST_DONE)
-        logs[k] = setting.copies * free[k] + np.log(step / done)
+        logs[k] = setting.copies * free[k] + _log_duration(sizes, k, erased)
         miss = max(miss, misses[k])
         if not np.isfinite(logs[k]):
             logs[k], miss = -1e300, np.inf
     return logs, miss, drift
+
+
+@kernel
+def _solve_noisy(
+    graph: Graph, setting: Setting, lowest: float, u: np.ndarray, m: np.ndarray, damping: float
+) -> tuple[np.ndarray, float, float]:
+    channel = tunnel.Channel(
+        -math.log(setting.epsilon), setting.harshness, setting.caution, setting.punctured
+    )
+    found = tunnel.stalls(graph, channel, means(graph, setting, lowest), u, m, damping)
+    sizes, deviations, misses = found[0], found[1], found[2]
+    doubtful = setting.punctured + setting.epsilon * (graph.bit_start.size - 1 - setting.punctured)
+    drift = _drift(setting, sizes[0])
+    sizes[0], deviations[0] = sizes[0] * drift, deviations[0] * math.sqrt(drift)
+    logs, miss = np.empty(POINTS), 0.0
+    for k in range(POINTS):
+        z = deviations[k] * math.sqrt(setting.copies)
+        logs[k] = tunnel.log_chance(z) + _log_duration(sizes, k, doubtful)
+        miss = max(miss, misses[k] * (z < tunnel.HOPELESS))
+        if not np.isfinite(logs[k]):
+            logs[k], miss = -1e300, np.inf
+    return logs, miss, drift
+
+
+@kernel
+def _drift(setting: Setting, size: float) -> float:
+    drift = setting.smallest / (setting.copies * size) if size > 0 else 1.0
+    return min(max(drift, LEAST_DRIFT), MOST_DRIFT)
+
+
+@kernel
+def _log_duration(sizes: np.ndarray, k: int, erased: float) -> float:
+    """The first-passage model's clock runs about evenly in the log odds of the erasures left."""
+    before, after = max(k - 1, 0), min(k + 1, POINTS - 1)
+    step = abs(np.log(sizes[after] / sizes[before])) / (after - before)
+    return float(np.log(step / max(1 - sizes[k] / erased, LEAST_DONE)))
 
 
 @kernel

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.construction.annealing import Limits, legal
-from jaxldpc.construction.lifting import random_lift
 from jaxldpc.matrices.graph import Graph
 
 FEWEST_ROWS, MOST_ROWS, SPARE_ROWS = 12, 24, 3
@@ -45,7 +44,7 @@ def size_for(sent: int, information: int, max_var_degree: int, max_check_degree:
         return Size(columns, int(np.clip(round(columns * information / sent), 1, columns - fewest_rows)))
 
     def misfit(size: Size) -> int:
-        copies = math.ceil(sent / size.sent)
+        copies = copies_for(size, sent)
         return copies * size.sent - sent + abs(copies * size.rows - (sent - information))
 
     return min(map(scaled, range(min(needed, sent // 2), most + 1)), key=misfit)
@@ -81,10 +80,13 @@ def _filled(rows: int, degrees: np.ndarray, rng: np.random.Generator) -> np.ndar
     return base
 
 
-def expanded(base: np.ndarray, punctured: int, sent: int, rng: np.random.Generator) -> tuple[Graph, int]:
-    """A random lift with exactly ``sent`` sent bits, and the number of punctured bits before them."""
-    copies = math.ceil(sent / (base.shape[1] - punctured))
-    matrix, punctured = random_lift(base, copies, rng).matrix(), punctured * copies
-    surplus = punctured + rng.choice(matrix.shape[1] - punctured, matrix.shape[1] - punctured - sent, False)
-    matrix = matrix[:, np.setdiff1d(np.arange(matrix.shape[1]), surplus)]
-    return Graph.from_matrix(matrix[np.diff(matrix.indptr) > 0]), punctured
+def copies_for(size: Size, sent: int) -> int:
+    """The fewest that give a lift this many sent bits."""
+    return math.ceil(sent / size.sent)
+
+
+def trimmed(lift: Graph, punctured: int, sent: int, rng: np.random.Generator) -> Graph:
+    """With exactly ``sent`` sent bits, which follow the punctured ones."""
+    surplus = punctured + rng.choice(lift.n - punctured, lift.n - punctured - sent, replace=False)
+    matrix = lift.matrix()[:, np.setdiff1d(np.arange(lift.n), surplus)]
+    return Graph.from_matrix(matrix[np.diff(matrix.indptr) > 0])

@@ -110,6 +110,10 @@ class Repair:
     def weights(self, sets: np.ndarray) -> np.ndarray:
         return self.epsilon ** self.sizes(sets)
 
+    def present(self, sets: np.ndarray) -> np.ndarray:
+        """Which of them the graph still has."""
+        return lists.still_stopping(self.graph, sets)
+
     def run(self, size: int, rounds: int, deadline: float) -> bool:
         """Work on the sets below ``size``. Returns whether several rounds in a row found none."""
         quiet, record = 0, 0.0
@@ -135,7 +139,7 @@ class Repair:
 
     def _round(self, size: int) -> None:
         graph, rng, orbit = self.graph, self.swapper.rng, self.swapper.orbit
-        known = self.sets[lists.still_stopping(graph, self.sets)]
+        known = self.sets[self.present(self.sets)]
         weights, wanted = self.weights(known), self.sizes(known) < size
         urgency = (weights * rng.uniform(0.3, 1, len(known)))[wanted]
         members = known[wanted] // orbit
@@ -154,30 +158,37 @@ class Repair:
                     mover[[v, move[2]]] = len(moves)
                     moves.append(move)
 
-        gone = ~lists.still_stopping(graph, known)
+        lost = weights - self.weights(known) * self.present(known)
         everything = np.concatenate([known, self._look()])
         first = lists.distinct(everything)
         new = everything[first[first >= len(known)]]
-        destroyed = _charges(mover[known[gone] // orbit], weights[gone], SWAPS)
+        destroyed = _charges(mover[known // orbit], lost, SWAPS)
         created = _charges(mover[new // orbit], self.weights(new), SWAPS)
         for move, gain in zip(moves, destroyed - created, strict=False):
             if gain < 0:
                 self.swapper.undo(move)
-        sets = everything[first][lists.still_stopping(graph, everything[first])]
+        sets = everything[first][self.present(everything[first])]
         self.sets = sets[np.argsort(self.sizes(sets), kind="stable")[:KEPT]]
 
     def _look(self) -> np.ndarray:
         """Sample the graph, and steer the tilt for the next time."""
         found = self._harvest(tilted(self.graph, self.level, self.swapper.punctured), BATCHES)
-        crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE, 1e-3)
-        step = np.clip(crowding**-TILT_GAIN, *TILT_STEPS)
-        self.level = float(np.clip(self.level * step, self.epsilon / 2, HIGHEST_LEVEL))
+        crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE)
+        self.level = steered(self.level, crowding, self.epsilon)
         return found.sets
 
     def _harvest(self, probability: np.ndarray, batches: int) -> Harvest:
-        key = self.swapper.rng.integers(2**64, dtype=np.uint64)
-        found = harvest(self.graph, probability, batches, self.sets.shape[1], key, self.threads)
+        found = harvest(self.graph, probability, batches, self.sets.shape[1], self._key(), self.threads)
         return found._replace(sets=self.swapper.representatives(found.sets))
+
+    def _key(self) -> np.uint64:
+        return self.swapper.rng.integers(2**64, dtype=np.uint64)
+
+
+def steered(level: float, crowding: float, epsilon: float) -> float:
+    """The next tilt, after ``crowding`` times as many frames failed as were wanted."""
+    step = np.clip(max(crowding, 1e-3) ** -TILT_GAIN, *TILT_STEPS)
+    return float(np.clip(level * step, epsilon / 2, HIGHEST_LEVEL))
 
 
 @kernel

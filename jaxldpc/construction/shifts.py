@@ -28,13 +28,17 @@ SWEEPS = 8
 CHOICES = 0.12
 """A repair takes a random one among this share of an edge's shifts, the cheapest."""
 EDGES_A_MOVE = 500
+LATE_POINTS = 4
 
 
 class Shifter(ShiftSwapper):
     """A cyclic lift whose changes keep the waterfall in view."""
 
-    def __init__(self, base: Graph, rng: np.random.Generator, setting: Setting) -> None:
-        """It starts from random shifts. ``setting.copies`` is the circulant's size."""
+    def __init__(self, base: Graph, rng: np.random.Generator, setting: Setting, late: bool = False) -> None:
+        """It starts from random shifts. ``setting.copies`` is the circulant's size.
+
+        ``late`` weighs only the smallest residues, whose cycles are those that trap a noisy decoder.
+        """
         z, degrees = round(setting.copies), base.check_degrees()
         rows, columns = np.repeat(np.arange(degrees.size), degrees), base.bits.astype(np.int64)
         lift = Lift(rows, columns, rng.integers(z, size=rows.size), (degrees.size, base.n), z)
@@ -43,7 +47,8 @@ class Shifter(ShiftSwapper):
         self.moves_a_round = min(self.moves_a_round, 1 + rows.size // EDGES_A_MOVE)
         self._checks, self._by_bit = rows, np.argsort(columns, kind="stable")
         stalls = Stalls(base, setting)
-        self._gains = stalls.shares, *stalls.gains(base)
+        shares = (np.arange(POINTS) < LATE_POINTS) / np.float32(LATE_POINTS) if late else stalls.shares
+        self._gains = shares, *stalls.gains(base)
 
     def prices(self, p: int) -> np.ndarray:
         """For each shift of edge p, the gain of the cycles through it."""

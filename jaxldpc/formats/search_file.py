@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.formats.design_file import FORMAT_VERSION, NEWEST_VERSION
@@ -51,22 +52,27 @@ def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bo
 def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
     problem = found.problem
-    plain = {key: value for key, value in vars(found).items() if key != "matrix"}
+    left_out = ("matrix",) if found.iterations else ("matrix", "iterations")
+    plain = {key: value for key, value in vars(found).items() if key not in left_out}
+    bounds = found.bounds._asdict()
+    rates = {name: bound for name, bound in bounds.items() if not name.endswith("_level")}
     record = {
         "format_version": FORMAT_VERSION,
         "n": problem.n,
         "checks": found.matrix.shape[0],
-        "epsilon": problem.epsilon,
+        **found.levels,
         "target": problem.target,
         **plain,
         "digest": digest(found.code),
         "punctured": len(found.punctured),
         **counts_record(found.node_counts),
         "problem": problem.record(),
-        "bounds": found.bounds._asdict(),
-        "distance_to_bounds": {name: bound - found.rate for name, bound in found.bounds._asdict().items()},
+        "bounds": bounds,
+        "distance_to_bounds": {name: bound - found.rate for name, bound in rates.items()},
         "notes": [note._asdict() for note in found.notes],
     }
+    if problem.channel != channels.ERASURE:
+        record |= {"format_version": NEWEST_VERSION, "channel": problem.channel, "decoder": "layered"}
     if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
         del record["lambda"], record["rho"]
         record["format_version"] = NEWEST_VERSION

@@ -130,6 +130,7 @@ def test_annealing_leaves_a_start_that_always_fails(monkeypatch):
 def test_a_protograph_expands_to_any_size(sent, information):
     size, rng = protographs.size_for(sent, information, 9, 40)._replace(punctured=1), np.random.default_rng(0)
     base = protographs.random_start(size, Limits(9, 40, True), rng)
-    graph, punctured = protographs.expanded(base, 1, sent, rng)
+    punctured = protographs.copies_for(size, sent)
+    graph = protographs.trimmed(random_lift(base, punctured, rng), punctured, sent, rng)
     assert isinstance(graph, Graph) and graph.n - punctured == sent and graph.matrix().max() == 1
     assert abs(graph.n - graph.matrix().shape[0] - information) <= 1 + 0.02 * sent

@@ -69,7 +69,7 @@ def test_a_saved_sweep_reads_the_same(tmp_path, name, encoding):
     [
         (table(changed("n", lambda _: "10.000"), delimiter=";"), "line 2: n is '10.000', which may be 10 or"),
         (table().replace(",0.4,", ",0,4,"), "line 2.*decimal commas"),
-        (table(changed("rate", lambda _: "#VALUE!")), "line 2: cannot read rate"),
+        (table(changed("rate", lambda _: "#VALUE!")), "line 2: rate must be a number"),
         (table([[*row, row[1]] for row in CELLS]), '"n" appears twice'),
     ],
     ids=range(4),

@@ -9,7 +9,7 @@ import jaxldpc as jl
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.tasks.search.candidate import Candidate
 from jaxldpc.tasks.search.evidence import Examiner, Pilot
-from tests.support import DATA, plain_rank
+from tests.support import DATA, goal_at, plain_rank
 
 SMALL = {"n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_check_degree": 10}
 FLAGS = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in SMALL.items())
@@ -67,9 +67,10 @@ def test_many_tests_together_keep_their_confidence():
     graph, passed = Graph.from_matrix(jl.build(jl.Ensemble.regular(2, 4), 12).matrix), 0
     truth = jl.simulate(graph.matrix(), 0.15, frames=10**7).points[0].probability
     for seed in range(100):
-        examiner = Examiner(0.15, truth, seed, 1, lambda: None)
+        examiner = Examiner(goal_at(0.15, truth), seed, 1, lambda: None)
         tests = [
-            examiner.test(Candidate(graph), Pilot(0.55 * truth, 0.3, 2000 / truth, 1), 1) for _ in range(10)
+            examiner.test(Candidate.of(graph), Pilot(0.55 * truth, 0.3, 2000 / truth, 1), 1)
+            for _ in range(10)
         ]
         assert len({test.seed for test in tests}) == 10
         passed += any(test.interval[1] < truth for test in tests)

@@ -15,6 +15,7 @@ from jaxldpc.construction.sampling import simple_graph
 from jaxldpc.tasks.search import budget, candidate, evidence, ladder, warming
 from jaxldpc.tasks.search.budget import Budget, Round
 from jaxldpc.tasks.search.recipes import Recipe
+from tests.support import goal_at
 
 
 def at(now, seconds=600, **more):
@@ -81,17 +82,17 @@ def test_the_last_repairs_heed_the_clock(clock, monkeypatch):
 
 
 def test_a_test_that_runs_far_too_slowly_is_abandoned(clock):
-    examiner = evidence.Examiner(0.1, 1e-3, 0, 1, lambda: clock.append(clock.pop() + 1))
-    assert examiner.test(candidate.Candidate(toy()), evidence.Pilot(8e-4, 0.05, 1e6, 0), 2) is None
+    examiner = evidence.Examiner(goal_at(0.1, 1e-3), 0, 1, lambda: clock.append(clock.pop() + 1))
+    assert examiner.test(candidate.Candidate.of(toy()), evidence.Pilot(8e-4, 0.05, 1e6, 0), 2) is None
     assert clock[0] <= 5
 
 
 def test_a_pilot_too_short_to_see_a_failure_does_not_forbid_the_test():
     examiner, blind = (
-        evidence.Examiner(0.01, 1e-4, 0, 1, lambda: None),
+        evidence.Examiner(goal_at(0.01, 1e-4), 0, 1, lambda: None),
         evidence.Pilot(1e-4, 1.4, 1e5, 0, 5000, 0),
     )
-    assert examiner.test(candidate.Candidate(toy()), blind, 2).frames >= 100_000
+    assert examiner.test(candidate.Candidate.of(toy()), blind, 2).frames >= 100_000
 
 
 @pytest.mark.slow

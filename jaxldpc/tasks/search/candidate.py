@@ -18,8 +18,8 @@ from jaxldpc.matrices.graph import Graph
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
-BITS_A_SECOND = 2e9
-"""A cautious speed for one thread of the simulator. It only serves to plan."""
+BITS_A_SECOND, NOISY_BITS_A_SECOND = 2e9, 3e7
+"""Cautious speeds for one thread of the simulators. They only serve to plan."""
 EDGES_A_SECOND, CACHED_EDGES = 160_000, 18_000
 """The same for a round of priced changes. Past the second size it slows, about as the square root."""
 SETTLING_ROUNDS = 4
@@ -39,14 +39,17 @@ SPARE_WIDTH = 10
 
 class Candidate(NamedTuple):
     graph: Graph
-    punctured: int = 0
+    punctured: int
     """The first bits, this many of them, are not sent."""
+    k: int
+    """The information bits."""
 
-    def dimension(self) -> int:
-        """The information bits. At the lengths that are searched a rank is quick, and fits in memory."""
-        found = rank(self.graph)
+    @classmethod
+    def of(cls, graph: Graph, punctured: int = 0) -> "Candidate":
+        """At the lengths that are searched a rank is quick, and fits in memory."""
+        found = rank(graph)
         assert found is not None
-        return self.graph.n - found
+        return cls(graph, punctured, graph.n - found)
 
 
 def repair_size(epsilon: float, target: float) -> int:

@@ -3,15 +3,18 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from jaxldpc.decoding.belief import Decoder
 from jaxldpc.native.kernel import stream
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.tally import Experiment, Tally, channel_key
 from jaxldpc.tasks.search.candidate import Candidate
+from jaxldpc.tasks.search.goal import Goal
 
 PILOT_FAILURES, TEST_FAILURES = 600, 20_000
 MEASURED_FAILURES = 1000
@@ -21,6 +24,8 @@ OVERTIME, GRACE = 1.5, 1.0
 BLIND_FAILURES, BLIND_SHARE = 6, 0.5
 """A pilot that saw no failure may just have been short. If a test could expect this many at the target, the
 matrix is taken to be at this share of what would pass."""
+LOSING_DEVIATIONS, LOSING_FAILURES = 1.5, 8
+"""A pilot has clearly lost when it is this far, and this many failures more, behind its rival."""
 _ENDLESS = 2**62
 LOWEST_ROOT = 0.05
 """However short a test is, a matrix at this share of the target, squared, is worth it."""
@@ -49,13 +54,19 @@ class Test(NamedTuple):
         return (self.failures + 0.5) / self.frames
 
 
+class _AbandonedError(Exception):
+    pass
+
+
+def _never(tally: Tally) -> bool:
+    return False
+
+
 class Examiner:
     """Test j may err with a chance of 2.5%/(j·(j + 1)). Those add up to under 2.5%, however many are run."""
 
-    def __init__(
-        self, epsilon: float, target: float | None, seed: int, threads: int, report: Callable[[], None]
-    ) -> None:
-        self.epsilon, self.target, self.seed, self.threads = epsilon, target, seed, threads
+    def __init__(self, goal: Goal, seed: int, threads: int, report: Callable[[], None]) -> None:
+        self.goal, self.target, self.seed, self.threads = goal, goal.problem.target, seed, threads
         self.report, self.runs, self.tests = report, 0, 0
 
     @property
@@ -69,10 +80,19 @@ class Examiner:
         began, frames = time.monotonic(), math.ceil(PILOT_FAILURES / rival)
         if rival == 1:  # there is nothing to compare it with
             frames = _ENDLESS
-        tally = self._run(candidate, frames, PILOT_FAILURES, began + seconds)[0]
+        tally = self._run(candidate, frames, PILOT_FAILURES, began + seconds, self._hopeless(rival))[0]
         seen, small = tally.failures + 0.5, tally.point().small_failures
         speed = tally.frames / (time.monotonic() - began)
         return Pilot(seen / tally.frames, seen**-0.5, speed, small / seen, tally.frames, tally.failures)
+
+    def _hopeless(self, rival: float) -> Callable[[Tally], bool]:
+        """At a fixed rate nothing is learnt from going on with a matrix that has clearly lost."""
+
+        def has_lost(tally: Tally) -> bool:
+            expected = rival * tally.frames
+            return tally.failures > expected + LOSING_DEVIATIONS * math.sqrt(expected) + LOSING_FAILURES
+
+        return has_lost if self.goal.least_k else _never
 
     def passable(self, frames: float) -> float:
         """The share of the target at which a matrix would most likely pass a test of this many frames."""
@@ -115,9 +135,27 @@ class Examiner:
         interval = intervals.binomial(tally.failures, tally.frames, tail)
         return Test(tally.frames, tally.failures, interval, seed)
 
-    def _run(self, candidate: Candidate, frames: int, failures: int, deadline: float) -> tuple[Tally, int]:
+    def _run(
+        self,
+        candidate: Candidate,
+        frames: int,
+        failures: int,
+        deadline: float,
+        abandon: Callable[[Tally], bool] = _never,
+    ) -> tuple[Tally, int]:
         self.runs += 1
         seed = int(stream(self.seed, self.runs)) >> 11
-        tally = Tally(Experiment(candidate.graph, tuple(range(candidate.punctured))), self.epsilon)
-        key = channel_key(seed, self.epsilon)
-        return tally.run(key, frames, failures, self.threads, lambda *_: self.report(), deadline), seed
+        tally = Tally(self._experiment(candidate), self.goal.noise(candidate.k))
+
+        def watch(stage: str, done: float) -> None:
+            self.report()
+            if abandon(tally):
+                raise _AbandonedError
+
+        with suppress(_AbandonedError):
+            tally.run(channel_key(seed, tally.level), frames, failures, self.threads, watch, deadline)
+        return tally, seed
+
+    def _experiment(self, candidate: Candidate) -> Experiment:
+        punctured, decoder = tuple(range(candidate.punctured)), Decoder(iterations=self.goal.iterations)
+        return Experiment(candidate.graph, punctured, channel=self.goal.problem.channel, decoder=decoder)

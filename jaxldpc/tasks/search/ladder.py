@@ -8,10 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.model.bounds import rate_bounds
+from jaxldpc.model.bounds import NoisyBounds, RateBounds, noisy_bounds, rate_bounds
 from jaxldpc.results import Note, Search
 from jaxldpc.tasks.search.budget import REWORK_SHARE, Budget, Round
-from jaxldpc.tasks.search.candidate import BITS_A_SECOND, Candidate, repair_size
+from jaxldpc.tasks.search.candidate import BITS_A_SECOND, NOISY_BITS_A_SECOND, Candidate, repair_size
 from jaxldpc.tasks.search.evidence import Examiner, Pilot, Test
 from jaxldpc.tasks.search.goal import Goal
 from jaxldpc.tasks.search.lifts import LiftMaker
@@ -68,14 +68,14 @@ class Ladder:
         self.goal, self.problem, self.target = goal, goal.problem, goal.problem.target
         self.seed, self.threads, self.budget, self._progress = seed, threads, budget, progress
         self.rng = np.random.default_rng(seed)
-        self.examiner = Examiner(self.problem.epsilon, self.target, seed, threads, self._report)
+        self.examiner = Examiner(goal, seed, threads, self._report)
         self.candidates, self.best_k, self.lowest = 0, 0, math.inf
         self._best: Test | None = None
         self._misses, self._stage = 0, ""
         self._affordable = math.inf
         """The failures that one test could see at the target."""
         self._highest_k = goal.most_k
-        if self.target is not None:
+        if self.target is not None and not goal.noisy:
             converse = rate_bounds(self.problem.n, self.problem.epsilon, self.target).converse
             self._highest_k = min(self._highest_k, round(self.problem.n * converse))
 
@@ -83,7 +83,8 @@ class Ladder:
         """Matrices that meet the goal, each better than the last."""
         if self._highest_k < (self.goal.least_k or self.goal.z):
             return
-        self._reckon(self.threads * BITS_A_SECOND / self.problem.n)
+        speed = NOISY_BITS_A_SECOND if self.goal.noisy else BITS_A_SECOND
+        self._reckon(self.threads * speed / self.problem.n)
         if not self._can_predict() and self._affordable < HOPELESS_FAILURES:
             raise self._too_low(self.budget.seconds * FEWEST_FAILURES / self._affordable)
         if not self._can_predict() or self._affordable >= FEWEST_FAILURES:
@@ -97,7 +98,7 @@ class Ladder:
         remedies = {
             "raise the target": target,
             "lower the rate": rate,
-            "raise n, lower epsilon, allow more degrees": True,
+            f"raise n, {self.problem.better_channel}, allow more degrees": True,
             "lower circulant": self.goal.circulant,
         }
         relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
@@ -119,7 +120,7 @@ class Ladder:
             self.budget = self.budget._replace(shortest_test=TEST_FAILURES / (self.target * speed))
 
     def _can_predict(self) -> bool:
-        return not self.goal.structured and self.goal.least_k is None
+        return not (self.goal.structured or self.goal.noisy) and self.goal.least_k is None
 
     def _doubtful(self) -> bool:
         """Whether the search may have to end with a prediction."""
@@ -139,7 +140,7 @@ class Ladder:
         )
 
     def _maker(self) -> Maker:
-        if self.goal.structured:
+        if self.goal.structured or self.goal.noisy:
             return LiftMaker(self.goal, self.rng, self.threads)
         from jaxldpc.tasks.search.pairs import PairMaker  # only this one needs the model and its solvers
 
@@ -156,7 +157,7 @@ class Ladder:
             candidate = maker.build(allowed)
             self._report("Simulating")
             pilot = self.examiner.pilot(candidate, allowed.pilot(), self._rival())
-            k = candidate.dimension()
+            k = candidate.k
             cost = budget.clock() - began
             self._reckon(pilot.speed)
 
@@ -240,8 +241,8 @@ class Ladder:
             self.candidates, tried = self.candidates + 1, tried + 1
             self.lowest = min(self.lowest, found.probability)
             if found.probability <= target and found.proved > 1:
-                candidate = Candidate(found.graph)
-                result = self._result(candidate, candidate.dimension(), found.probability, None)
+                candidate = Candidate.of(found.graph)
+                result = self._result(candidate, candidate.k, found.probability, None)
                 yield replace(result, notes=(found.note(self.budget.seconds),))
                 return
             aim *= PREDICTED_CAUTION
@@ -264,12 +265,19 @@ class Ladder:
             frames=test.frames if test else 0,
             failures=test.failures if test else 0,
             simulation_seed=test.seed if test else None,
-            bounds=rate_bounds(n, self.problem.epsilon, level),
+            bounds=self._bounds(k, level),
             candidates=self.candidates,
             notes=(_UNSEEN,) if unseen else (),
             punctured=tuple(range(candidate.punctured)),
             circulant=self.goal.circulant,
+            iterations=self.goal.iterations if self.goal.noisy else None,
         )
+
+    def _bounds(self, k: int, probability: float) -> RateBounds | NoisyBounds:
+        problem = self.problem
+        if self.goal.noisy:
+            return noisy_bounds(problem.channel, problem.n, self.goal.noise(k), probability, k / problem.n)
+        return rate_bounds(problem.n, problem.epsilon, probability)
 
     def _standing(self) -> str:
         if self.goal.least_k and self._best:
@@ -285,5 +293,5 @@ class Ladder:
 _UNSEEN = Note(
     "no-failures",
     "No frame failed, so only the interval's upper end is known, and no better matrix could be told from "
-    "this one. Search at a higher epsilon to rank them.",
+    "this one. Search on a worse channel to rank them.",
 )

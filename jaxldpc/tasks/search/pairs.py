@@ -64,7 +64,7 @@ class PairMaker:
         self._latest[recipe] = construct(
             self._start, setting, self.goal.max_degrees, size, self.rng, seconds, self.threads, fresh
         ).graph
-        return Candidate(self._latest[recipe])
+        return Candidate.of(self._latest[recipe])
 
     def _fresh(self, k: int | None) -> NodeCounts | None:
         e = self.designer.pair(k, self.recipe.twos)

@@ -17,13 +17,17 @@ if TYPE_CHECKING:
 def search(
     *,
     n: int,
-    epsilon: float,
+    epsilon: float | None = None,
+    sigma: float | None = None,
+    ebn0: float | None = None,
+    crossover: float | None = None,
     target: float | None = None,
     rate: float | None = None,
     max_var_degree: int,
     max_check_degree: int,
     circulant: int | None = None,
     puncture: bool = False,
+    iterations: int = 100,
     time_limit: float = 600.0,
     seed: int = 0,
     out: files.PathLike | None = None,
@@ -32,12 +36,14 @@ def search(
 ) -> "Search":
     """The highest-rate matrix that can be shown, within ``time_limit`` seconds, to meet ``target``.
 
-    Verified means that the 95% upper bound on the block erasure probability, from fresh frames and counting
+    Verified means that the 95% upper bound on the block failure probability, from fresh frames and counting
     every failure, is under the target. Where the target is too low to simulate, the result is a prediction
     and says so. Ctrl-C returns the best so far. The work done depends on the clock as well as on the seed.
 
     Args:
         n: The bits that are sent.
+        epsilon, sigma, ebn0, crossover: One of them picks the channel. Eb/N0 is in dB, at the true rate.
+        iterations: The cap on layered sum-product, which judges a matrix on a noisy channel.
         rate: Find the lowest probability at this true rate or more. A target is then optional.
         circulant: Make the matrix quasi-cyclic, of blocks of this size that are zero or a shifted identity.
         puncture: Allow punctured bits, and bits of degree 1. Use the result's ``code``, which marks them.
@@ -48,7 +54,20 @@ def search(
         RequirementError: No matrix met the target in that time.
     """
     began = time.monotonic()
-    goal = Goal.of(n, epsilon, target, rate, max_var_degree, max_check_degree, circulant, puncture)
+    goal = Goal.of(
+        n,
+        epsilon,
+        target,
+        rate,
+        max_var_degree,
+        max_check_degree,
+        circulant,
+        puncture,
+        iterations,
+        sigma=sigma,
+        ebn0=ebn0,
+        crossover=crossover,
+    )
     seconds, seed, threads = limits.seconds(time_limit), limits.seed(seed), limits.threads(threads)
     from jaxldpc.formats import search_file
 

@@ -1,0 +1,173 @@
+"""Trapping sets: the few wrong bits, with very few broken checks, on which belief propagation really sticks.
+
+They are made of low-degree bits. Weakening those bits' signal and strengthening the others' keeps the decoder
+clear of its waterfall, and hits a set far sooner than the real channel does. A trapped decoder often swings
+between its set and hundreds of errors, so every iteration is watched, and not only the last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.decoding.belief import LAYERED, Lanes, admit, as_belief, iterate, survey
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.native.floats import WIDTH, get, put
+from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.lanes import WORDS
+from jaxldpc.native.randoms import normal, seeded
+from jaxldpc.native.workers import in_order
+
+DECAY = 0.55
+"""Each further degree multiplies the weakening of a bit by this."""
+BOOST = 0.6
+"""The signal that a bit of high degree gains."""
+SETTLING, ITERATIONS = 4, 20
+"""A frame is watched from the first of these iterations to the second."""
+ODD_COST = 3
+"""A broken check makes a set about as rare as this many more bits would."""
+HARMLESS = 1000
+"""The cost of a set that has fewer cycles than broken checks, from which the decoder escapes."""
+_FRAMES_A_TASK = 512
+
+
+class Trapped(NamedTuple):
+    sets: np.ndarray
+    """For each frame that met a set, the cheapest one, padded with −1. Bits of degree 1 are left out."""
+    small: float
+    """The share of frames that did."""
+    large: float
+    """The share that met none, and was still wrong at the end."""
+
+
+def signals(graph: Graph, weakening: float) -> np.ndarray:
+    """Each bit's mean signal, where the real channel's is 1. Bits of degree 1 keep theirs."""
+    degrees = graph.bit_degrees()
+    lowest = degrees[degrees > 1].min(initial=degrees.max())
+    exposure = DECAY ** np.maximum(degrees - lowest, 0)
+    return np.where(degrees > 1, 1 + BOOST - (BOOST + weakening) * exposure, 1.0)
+
+
+def trapped(
+    graph: Graph,
+    signal: np.ndarray,
+    sigma: float,
+    punctured: int,
+    frames: int,
+    width: int,
+    key: np.uint64,
+    threads: int,
+) -> Trapped:
+    """Decode Gaussian frames, and keep the sets whose `costs` are at most ``width``."""
+    gain = np.zeros(-(-graph.n // (2 * WIDTH)) * 2 * WIDTH, np.float32)
+    gain[punctured : graph.n] = 2 / sigma**2
+    mean, spread = gain * np.resize(signal, gain.size).astype(np.float32), gain * np.float32(sigma)
+    extended = extended_checks(graph)
+
+    def work(first: int) -> tuple[np.ndarray, int]:
+        sets = np.full((_FRAMES_A_TASK, width), -1, np.int32)
+        large = _watch(graph, Lanes.of(graph, LAYERED), extended, punctured, mean, spread, key, first, sets)
+        return sets[sets[:, 0] >= 0], large
+
+    found, large = zip(*in_order(work, range(0, frames, _FRAMES_A_TASK), threads), strict=True)
+    sets, decoded = np.concatenate(found), len(found) * _FRAMES_A_TASK
+    return Trapped(sets, len(sets) / decoded, sum(large) / decoded)
+
+
+def extended_checks(graph: Graph) -> np.ndarray:
+    """Those that hold a bit of degree 1, which alone can mend them."""
+    extended = np.zeros(graph.check_start.size - 1, bool)
+    extended[graph.checks[graph.bit_start[:-1][graph.bit_degrees() == 1]]] = True
+    return extended
+
+
+@kernel
+def costs(graph: Graph, extended: np.ndarray, punctured: int, sets: np.ndarray) -> np.ndarray:
+    """For each set, about the weight of a codeword that would cause as many failures."""
+    odd, result = np.zeros(extended.size, np.bool_), np.zeros(len(sets), np.int64)
+    for i in range(len(sets)):
+        result[i] = _cost(graph, extended, punctured, sets[i], odd)
+    return result
+
+
+@kernel
+def _cost(graph: Graph, extended: np.ndarray, punctured: int, members: np.ndarray, odd: np.ndarray) -> int:
+    """``odd`` is scratch, and is left clear."""
+    bits = sent = edges = broken = mended = 0
+    for counting in range(2):
+        for v in members:
+            if v < 0:
+                break
+            bits, sent = bits + counting, sent + counting * (v >= punctured)
+            for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+                c = graph.checks[p]
+                if counting and odd[c]:
+                    mended, broken = mended + extended[c], broken + (not extended[c])
+                edges += counting
+                odd[c] = not (counting or odd[c])
+    cycles = (edges - broken - mended) // 2 - bits + 1
+    return sent + mended + ODD_COST * broken if bits and cycles >= broken else HARMLESS
+
+
+@kernel
+def _watch(
+    graph: Graph,
+    lanes: Lanes,
+    extended: np.ndarray,
+    punctured: int,
+    mean: np.ndarray,
+    spread: np.ndarray,
+    key: np.uint64,
+    first: int,
+    sets: np.ndarray,
+) -> int:
+    """Fill in a row of ``sets`` for each frame that meets one. Returns how many others did not decode."""
+    width, odd = sets.shape[1], np.zeros(extended.size, np.bool_)
+    incoming, scratch = np.zeros(mean.size, np.float32), np.empty((4, WORDS), np.uint64)
+    held, ages, cheapest = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
+    ones, members = np.zeros(WIDTH, np.float32), np.empty(2 * width + 1, np.int32)
+    admitted = finished = large = 0
+    while finished < len(sets):
+        for lane in range(WIDTH):
+            if held[lane] < 0 and admitted < len(sets):
+                _draw(mean, spread, word(key, first + admitted), scratch, incoming)
+                admit(lanes, lane, incoming)
+                held[lane], ages[lane], cheapest[lane], admitted = admitted, 0, width + 1, admitted + 1
+        iterate(graph, lanes, LAYERED)
+        codewords = survey(graph, lanes, LAYERED, ones)
+        for lane in range(WIDTH):
+            if held[lane] < 0:
+                continue
+            ages[lane] += 1
+            ended = (codewords >> lane) & 1 or ages[lane] == ITERATIONS
+            if 0 < ones[lane] < members.size and (ended or ages[lane] >= SETTLING):
+                size = _wrong_bits(graph, lanes, lane, members)
+                cost = _cost(graph, extended, punctured, members, odd)
+                if 0 < size <= width and cost < cheapest[lane]:
+                    cheapest[lane] = cost
+                    for i in range(width):
+                        sets[held[lane], i] = members[i] if i < size else -1
+            if ended:
+                large += ones[lane] > 0 and cheapest[lane] > width
+                held[lane], finished = -1, finished + 1
+    return large
+
+
+@kernel
+def _draw(
+    mean: np.ndarray, spread: np.ndarray, key: np.uint64, scratch: np.ndarray, odds: np.ndarray
+) -> None:
+    state = seeded(key, scratch)
+    for i in range(0, mean.size // WIDTH, 2):
+        one, other, state = normal(state)
+        put(odds, i, as_belief(get(mean, i) + get(spread, i) * one, LAYERED))
+        put(odds, i + 1, as_belief(get(mean, i + 1) + get(spread, i + 1) * other, LAYERED))
+
+
+@kernel
+def _wrong_bits(graph: Graph, lanes: Lanes, lane: int, members: np.ndarray) -> int:
+    size = 0
+    for v in range(len(lanes.beliefs)):
+        if lanes.beliefs[v, lane] >= 1 and graph.bit_start[v + 1] - graph.bit_start[v] > 1:
+            members[size], size = v, size + 1
+    members[size] = -1
+    return size
