@@ -1,4 +1,5 @@
 from .base.errors import InputError as InputError, RequirementError as RequirementError
+from .decoding.encoder import Encoder as Encoder
 from .ensembles.counts import NodeCounts as NodeCounts, node_counts as node_counts
 from .ensembles.multi_edge import MultiEdge as MultiEdge
 from .ensembles.pair import Ensemble as Ensemble, rate as rate
@@ -63,7 +64,7 @@ from .results import (
 from .simulation.tally import Simulation as Simulation
 from .tasks.analyze import analyze as analyze
 from .tasks.build import Build as Build, build as build
-from .tasks.decode import Decoded as Decoded, decode_llrs as decode_llrs
+from .tasks.decode import Decoded as Decoded, decode as decode, decode_llrs as decode_llrs
 from .tasks.design import design as design
 from .tasks.search.task import search as search
 from .tasks.simulate import simulate as simulate

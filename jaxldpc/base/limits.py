@@ -29,12 +29,17 @@ MAX_KINDS = 400
 MAX_NODES = 500_000
 MAX_EDGES = 20_000_000
 MAX_SEARCH_LENGTH = 100_000
+MAX_RARE_LENGTH = 200_000
 MAX_THREADS = 256
 MAX_SET_SIZE = 64
 MAX_GIRTH = 100
 
 MAX_ITERATIONS = 100_000
+MAX_CORE_BYTES = 2**30
+"""Cap on the dense system that encoding or maximum likelihood ends in, and on the list of its XORs."""
+MAX_GENERATOR_ENTRIES = 2**30
 
+ERASURE_DECODERS = ("peeling", "ml")
 NOISY_DECODERS = ("layered", "flooding", "min-sum")
 METRICS = ("block", "bit")
 MODELS = ("scaling", "first-passage")

@@ -82,8 +82,10 @@ def analyze(
             progress=progress,
         )
     is_matrix = isinstance(result, MatrixAnalysis)
-    if as_json:
-        runtime.print_json(matrix_record(result) if is_matrix else analysis_record(result))
+    if as_json and is_matrix:
+        runtime.print_json(matrix_record(result) | {"encoding_xors": result.encoding_xors})
+    elif as_json:
+        runtime.print_json(analysis_record(result))
     elif is_matrix:
         _show_matrix(result)
     else:
@@ -111,6 +113,8 @@ def _show_matrix(result: MatrixAnalysis) -> None:
     rows += [("edges", f"{facts.edges:,}"), ("girth", str(facts.girth or "no cycle"))]
     if result.circulant:
         rows.append(("circulant size Z", f"{result.circulant:,}"))
+    if result.encoding_xors is not None:
+        rows.append(("XORs to encode an information bit", f"{result.encoding_xors:,.1f}"))
     if sets:
         rows.append(("stopping distance", str(sets.distance or f"over {sets.searched}")))
         rows += [(f"  minimal sets of {size} bits", f"{count:,}") for size, count in sets.counts.items()]

@@ -1,14 +1,43 @@
 """The Dask cluster that `--scheduler` names."""
 
 import logging
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, InvalidStateError
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from jaxldpc.base.errors import InputError
 from jaxldpc.cli import tables
 
 CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.05
+
+
+class _Watched(Executor):
+    """Dask's own executor never ends a future whose result was on its way from a lost scheduler."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._pending: set[Future[Any]] = set()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future = self._executor.submit(function, *arguments, **options)
+        self._pending.add(future)
+        future.add_done_callback(self._pending.discard)
+        return future
+
+    def _watch(self) -> None:
+        status = "running"
+        while status != "closed":
+            time.sleep(_WATCH_SECONDS)
+            if (status := self._client.status) == "running":
+                continue
+            for future in self._pending.copy():
+                with suppress(InvalidStateError):
+                    future.set_exception(CancelledError())
 
 
 @contextmanager
@@ -24,7 +53,7 @@ def executor(address: str | None, resume: str) -> Iterator[Executor | None]:
         raise InputError(
             '--scheduler needs Dask: in the jaxldpc checkout, run pip install ".[dask]"'
         ) from None
-    for name in ("distributed", "distributed.client"):
+    for name in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(name).setLevel(logging.CRITICAL)  # or a lost message logs a traceback
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -34,7 +63,7 @@ def executor(address: str | None, resume: str) -> Iterator[Executor | None]:
         if not client.nthreads():
             tables.show("The scheduler has no workers yet; waiting for one.", stderr=True)
         try:
-            yield client.get_executor(pure=False)
+            yield _Watched(client)
         except KilledWorker:
             raise ConnectionError(
                 f"one task kept killing its Dask workers; check their memory. {resume}"

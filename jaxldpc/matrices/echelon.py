@@ -17,12 +17,19 @@ def reduce(rows: np.ndarray, width: int, words_a_slice: int, spend: Callable[[in
     ``spend`` hears of the XORs to come, in slices of about ``words_a_slice``.
     """
     leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
-    step, found = BYTE * (1 + words_a_slice // rows.size), 0
+    step, found = BYTE * (1 + words_a_slice // max(rows.size, 1)), 0
     for first in range(0, width, step):
         last = min(first + step, width)
         spend(rows.size * (last - first) // BYTE)
         found = _reduce(rows, first, last, table, leads, found)
     return leads[:found]
+
+
+@kernel
+def reduce_at_once(rows: np.ndarray, width: int) -> np.ndarray:
+    """`reduce`, for a kernel to call."""
+    leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
+    return leads[: _reduce(rows, np.int64(0), width, table, leads, np.int64(0))]
 
 
 @kernel
@@ -72,6 +79,58 @@ def _insert(rows: np.ndarray, at: int, start: int, row: np.ndarray, w: int) -> i
                 rows[at, k] = row[k]
             return empty + 1
     return len(rows)
+
+
+def clear_above(rows: np.ndarray, leads: np.ndarray, spend: Callable[[int], None]) -> None:
+    """From echelon form to reduced echelon form, in place: each lead is the only 1 in its column."""
+    table = np.zeros((VALUES, rows.shape[1]), np.uint64)
+    for last in range(leads.size, 0, -BYTE):
+        spend(last * rows.shape[1])
+        _clear_above(rows, leads, max(last - BYTE, 0), last, table)
+
+
+@kernel
+def _clear_above(rows: np.ndarray, leads: np.ndarray, first: int, last: int, table: np.ndarray) -> None:
+    """Clear the leads of rows ``first`` to ``last``. Each of those is cleared, and then doubles the table."""
+    w = leads[first] // 64
+    for i in range(last - 1, -1, -1):
+        value = 0
+        for j in range(max(i + 1, first), last):
+            value = 2 * value + entry(rows, i, leads[j])
+        if value:
+            _add(rows[i, w:], table[value, w:])
+        if i >= first:
+            size = 1 << (last - 1 - i)
+            for j in range(size):
+                for k in range(w, rows.shape[1]):
+                    table[size + j, k] = table[j, k] ^ rows[i, k]
+
+
+@kernel
+def transpose_beside_identity(rows: np.ndarray, picked: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """[Aᵀ I], for A the ``picked`` rows at these ``columns``. I starts on a word of its own."""
+    w = words(picked.size)
+    result = np.zeros((columns.size, w + words(columns.size)), np.uint64)
+    for j in range(columns.size):
+        result[j, w + j // 64] = np.uint64(1) << np.uint64(j % 64)
+    for first in range(0, picked.size, 64):
+        for j in range(columns.size):
+            word = np.uint64(0)
+            for i in range(first, min(first + 64, picked.size)):
+                word |= np.uint64(entry(rows, picked[i], columns[j])) << np.uint64(i - first)
+            result[j, first // 64] = word
+    return result
+
+
+@kernel
+def words(bits: int) -> int:
+    """The words that hold so many bits."""
+    return (bits + 63) // 64
+
+
+@kernel
+def entry(rows: np.ndarray, i: int, column: int) -> int:
+    return int(np.int64((rows[i, column >> 6] >> np.uint64(column & 63)) & np.uint64(1)))
 
 
 @kernel

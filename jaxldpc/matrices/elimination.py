@@ -37,18 +37,24 @@ class _Columns(NamedTuple):
     checks: np.ndarray
 
 
-class _OutOfTimeError(Exception):
-    pass
+class OutOfTimeError(Exception):
+    """A `Clock`'s deadline has passed."""
 
 
-class _Clock:
-    def __init__(self, deadline: float) -> None:
+class Clock:
+    """Counts an elimination's work, and ends it at a deadline unless it takes only a moment."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
         self.deadline, self.words = deadline, 0
 
     def spend(self, words: int) -> None:
         self.words += words
         if self.words > _WORDS_A_SLICE and time.monotonic() > self.deadline:
-            raise _OutOfTimeError
+            raise OutOfTimeError
+
+    def reduce(self, rows: np.ndarray, width: int) -> np.ndarray:
+        """`echelon.reduce`, on this clock."""
+        return echelon.reduce(rows, width, _WORDS_A_SLICE, self.spend)
 
 
 def rank(graph: Graph, deadline: float = math.inf) -> int | None:
@@ -56,7 +62,8 @@ def rank(graph: Graph, deadline: float = math.inf) -> int | None:
 
     A rank that takes only a moment is found even past the deadline.
     """
-    pivots, rest = _triangulate(graph)
+    checks = graph.check_start.size - 1
+    pivots, rest = triangulate(graph, np.zeros(checks, bool), checks)
     if not rest.size:
         return len(pivots)
     most = min(rest.size, graph.n - len(pivots))
@@ -64,12 +71,12 @@ def rank(graph: Graph, deadline: float = math.inf) -> int | None:
     if 8 * math.prod(shape) > MAX_RANK_BYTES:
         return None
     try:
-        return len(pivots) + _core_rank(graph, pivots, rest, np.zeros(shape, np.uint64), _Clock(deadline))
-    except _OutOfTimeError:
+        return len(pivots) + _core_rank(graph, pivots, rest, np.zeros(shape, np.uint64), Clock(deadline))
+    except OutOfTimeError:
         return None
 
 
-def _core_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, folded: np.ndarray, clock: _Clock) -> int:
+def _core_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, folded: np.ndarray, clock: Clock) -> int:
     """Each row of ``folded`` takes a sum of columns, with a bit for each check of ``rest``."""
     places = np.empty(graph.check_start.size - 1, np.uint32)
     places[np.append(rest, pivots[:, 0])] = np.arange(rest.size + len(pivots))
@@ -94,7 +101,7 @@ def _core_rank(graph: Graph, pivots: np.ndarray, rest: np.ndarray, folded: np.nd
             _one_in_each_lane(sums, np.arange(first, min(first + LANES, rest.size)))
             fold(all_columns if attempt else some_columns, attempt)
             folded[:, first // 64 : first // 64 + WORDS] = stripe
-        leads = echelon.reduce(folded, rest.size, _WORDS_A_SLICE, clock.spend)
+        leads = clock.reduce(folded, rest.size)
         free = np.setdiff1d(np.arange(rest.size), leads)
         if all(is_dependency(free[first : first + LANES], leads) for first in range(0, free.size, LANES)):
             break
@@ -115,10 +122,12 @@ def _one_in_each_lane(sums: np.ndarray, checks: np.ndarray) -> None:
 
 
 @kernel
-def _triangulate(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+def triangulate(graph: Graph, taken: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Take the bit with the fewest checks left, make it the pivot of the lightest, and set the others aside.
 
     Returns the pivots, as check and bit, and the other checks. No pivot is in a later pivot's check.
+    It starts without the checks that are ``taken``, marks the others there as it goes, and stops once no
+    bit has from 1 to ``most`` left. With bits and checks exchanged, this is decoding by inactivation.
     """
     check_start, bits, bit_start, checks = graph
     n, m = bit_start.size - 1, check_start.size - 1
@@ -126,11 +135,13 @@ def _triangulate(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     left, top = np.empty(n, np.int32), np.full(m + 2, -1, np.int32)
     entry, under = np.empty(n + bits.size, np.int32), np.empty(n + bits.size, np.int32)
     for v in range(n):
-        left[v] = bit_start[v + 1] - bit_start[v]
+        left[v] = 0
+        for p in range(bit_start[v], bit_start[v + 1]):
+            left[v] += not taken[checks[p]]
         entry[v], under[v], top[left[v]] = v, top[left[v]], v
-    taken, pivots, rest = np.zeros(m, np.bool_), np.empty((m, 2), np.int64), np.empty(m, np.int64)
+    pivots, rest = np.empty((m, 2), np.int64), np.empty(m, np.int64)
     entries, fewest, found, others = n, 1, 0, 0
-    while fewest <= m:
+    while fewest <= most:
         if top[fewest] < 0:
             fewest += 1
             continue

@@ -1,12 +1,18 @@
 """A batch of frames, and the row of counts that every channel and decoder gives for it."""
 
+from collections.abc import Iterator
 from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
 
 from jaxldpc.native.lanes import LANES
 
 BATCH = LANES
 SMALL = 30
 """A failure of at most this many bits is small."""
+_WASTE = 4
+"""A task has at most one batch for so many before it."""
 
 
 class Column(IntEnum):
@@ -18,3 +24,30 @@ class Column(IntEnum):
     MOST_BITS = 5
     ITERATIONS = 6
     CODEWORDS = 7
+
+
+class Totals(NamedTuple):
+    """Of the first ``batches`` rows, by column. It is all that a run needs to go on."""
+
+    batches: int
+    sums: np.ndarray
+    squares: np.ndarray
+    largest: np.ndarray
+
+    def plus(self, rows: np.ndarray) -> "Totals":
+        """Row by row, so that even the rounding does not depend on how the rows were split into tasks."""
+        return Totals(
+            self.batches + len(rows),
+            np.vstack([self.sums, rows]).cumsum(0)[-1],
+            np.vstack([self.squares, rows**2]).cumsum(0)[-1],
+            np.maximum(self.largest, rows.max(0)),
+        )
+
+
+def tasks(batches: range, most: int) -> Iterator[range]:
+    """Pieces of up to ``most`` batches. They start small, so that an early stop wastes little."""
+    first = batches.start
+    while first < batches.stop:
+        size = min(most, 1 + first // _WASTE)
+        yield range(first, min(batches.stop, first + size))
+        first += size

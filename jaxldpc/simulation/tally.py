@@ -1,9 +1,11 @@
 """The counts of a Monte-Carlo run, and when it stops."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +16,14 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import stream
 from jaxldpc.native.lanes import aligned_rows
 from jaxldpc.native.workers import in_order
-from jaxldpc.simulation import erasures, intervals, noisy
-from jaxldpc.simulation.batches import BATCH, Column
+from jaxldpc.simulation import erasures, intervals, noisy, remote
+from jaxldpc.simulation.batches import BATCH, Column, Totals, tasks
 
 MIN_GRAPHS = 64
 """An ensemble does not stop on its failure count before this many graphs."""
-_EDGES_A_TASK = 2_000_000
-_EDGES_A_NOISY_TASK = 40_000
+_EDGES_A_PEELING_TASK = 2_000_000
+_EDGES_A_TASK = 40_000
+_MOST_BATCHES_A_TASK = 4096
 
 Draw = Callable[[np.ndarray, int], None]
 """Rewires a graph's ``bits`` in place into the graph of a given batch."""
@@ -63,7 +66,8 @@ class SimulatedPoint:
 class Simulation:
     """The result of `simulate`."""
 
-    points: tuple[SimulatedPoint, ...]
+    points: tuple[Any, ...]
+    """Each is a `SimulatedPoint` or, if they are ``estimated``, an `EstimatedPoint`."""
     n: int
     s_min: int
     seed: int
@@ -76,6 +80,7 @@ class Simulation:
     iterations: int | None = None
     rate: float | None = None
     """The rate that relates σ to Eb/N0."""
+    estimated: bool = False
 
 
 class Experiment(NamedTuple):
@@ -88,6 +93,8 @@ class Experiment(NamedTuple):
     channel: str = channels.ERASURE
     decoder: Decoder = Decoder()
     """For the noisy channels."""
+    ml: bool = False
+    """On the erasure channel, whether maximum likelihood takes the place of peeling."""
 
     def erasures(self, epsilon: float) -> np.ndarray:
         """Each bit's erasure probability."""
@@ -95,8 +102,8 @@ class Experiment(NamedTuple):
         probability[list(self.punctured)] = 1.0
         return probability
 
-    def counter(self, level: float, key: np.uint64) -> Count:
-        """For one thread."""
+    def counter(self, level: float, key: np.uint64, abandon: np.ndarray | None = None) -> Count:
+        """For one thread. ``abandon`` is a flag that says when the counts are no longer wanted."""
         n, s_min = self.graph.n, self.s_min
         if self.channel != channels.ERASURE:
             noise = noisy.Noise.of(self.channel, level, n, self.punctured, key)
@@ -107,9 +114,30 @@ class Experiment(NamedTuple):
             aligned_rows(n),
             aligned_rows(n),
         )
-        return lambda graph, first, rows: erasures.count(
+        flag = np.zeros(1, bool) if abandon is None else abandon
+        count = partial(erasures.count_ml, flag) if self.ml else erasures.count
+        return lambda graph, first, rows: count(
             graph, indexed, probability, key, first, s_min, erased, seen, rows
         )
+
+    def rows(self, level: float, key: np.uint64, abandon: np.ndarray, task: range) -> np.ndarray:
+        """The counts of these batches. They depend on nothing else, so any machine may find them."""
+        count, rows = self.counter(level, key, abandon), np.zeros((len(task), len(Column)))
+        if self.draw is None:
+            count(self.graph, task.start, rows)
+            return rows
+        drawn = self.graph.copy()
+        for i, batch in enumerate(task):
+            drawn.bits[:] = self.graph.bits
+            self.draw(drawn.bits, batch)
+            count(drawn, batch, rows[i : i + 1])
+        return rows
+
+    def task_size(self) -> int:
+        """The batches that take a thread some tens of milliseconds."""
+        is_peeling = self.channel == channels.ERASURE and not self.ml
+        edges = _EDGES_A_PEELING_TASK if is_peeling else _EDGES_A_TASK
+        return max(1, min(_MOST_BATCHES_A_TASK, edges // (self.graph.bits.size + 1)))
 
 
 def channel_key(seed: int, level: float) -> np.uint64:
@@ -125,16 +153,16 @@ class Tally:
         self.experiment, self.level = experiment, level
         self.unit = channels.NOISE_UNITS[experiment.channel].name
         self.name = name or f"{self.unit} {level:g}"
-        # The batches, then each column's sum, sum of squares and maximum. One assignment updates all.
-        self._state = 0, np.zeros(len(Column)), np.zeros(len(Column)), np.zeros(len(Column))
+        self.totals = Totals(0, *np.zeros((3, len(Column))))
+        """Replaced as a whole, so that Ctrl-C never leaves it half updated."""
 
     @property
     def frames(self) -> int:
-        return self._state[0] * BATCH
+        return self.totals.batches * BATCH
 
     @property
     def failures(self) -> int:
-        return int(self._state[1][Column.FAILURES])
+        return int(self.totals.sums[Column.FAILURES])
 
     def run(
         self,
@@ -145,30 +173,61 @@ class Tally:
         progress: Callable[[str, float], None] | None = None,
         deadline: float = np.inf,
     ) -> "Tally":
-        least = MIN_GRAPHS if self.experiment.draw else 1
-        with closing(
-            in_order(lambda task: self._work(key, task), self._tasks(-(-frames // BATCH)), threads)
-        ) as results:
-            for rows in results:
-                batches, sums, squares, largest = self._state
-                enough = sums[Column.FAILURES] + np.cumsum(rows[:, Column.FAILURES]) >= failures
-                enough &= batches + np.arange(1, len(rows) + 1) >= least
-                rows = rows[: enough.argmax() + 1 if enough.any() else None]
-                self._state = (
-                    batches + len(rows),
-                    sums + rows.sum(0),
-                    squares + (rows**2).sum(0),
-                    np.maximum(largest, rows.max(0)),
-                )
-                if progress:
-                    stage = f"{self.name}: {self.failures:,} failures in {self.frames:,} frames"
-                    progress(stage, min(1.0, max(self.failures / failures, self.frames / frames)))
-                if enough.any() or time.monotonic() > deadline:
-                    break
+        """Add batches from the first of ``key`` on, up to ``frames`` more frames, or ``failures`` in all."""
+        with closing(self._results(key, 0, frames, threads, None)) as results:
+            self._gather(results, frames, failures, progress, deadline)
         return self
 
+    def resume(
+        self,
+        key: np.uint64,
+        frames: int,
+        failures: int,
+        threads: int,
+        progress: Callable[[str, float], None] | None = None,
+        executor: Executor | None = None,
+        deadline: float = np.inf,
+    ) -> None:
+        """Go on from `totals` to where one `run` would have ended, on threads or else on ``executor``."""
+        if self.failures >= failures and self.totals.batches >= self._least_batches:
+            return
+        with closing(self._results(key, self.totals.batches, frames, threads, executor)) as results:
+            self._gather(results, frames, failures, progress, deadline)
+
+    @property
+    def _least_batches(self) -> int:
+        return MIN_GRAPHS if self.experiment.draw else 1
+
+    def _results(
+        self, key: np.uint64, first: int, frames: int, threads: int, executor: Executor | None
+    ) -> Generator[np.ndarray]:
+        batches, size = range(first, -(-frames // BATCH)), self.experiment.task_size()
+        abandon = np.zeros(1, bool)
+        work = partial(self.experiment.rows, self.level, key, abandon)
+        if executor is None:
+            return in_order(work, tasks(batches, size), threads, lambda: abandon.fill(True))
+        return remote.in_order(work, tasks(batches, remote.TASK_FACTOR * size), executor)
+
+    def _gather(
+        self,
+        results: Iterator[np.ndarray],
+        frames: int,
+        failures: int,
+        progress: Callable[[str, float], None] | None,
+        deadline: float,
+    ) -> None:
+        for rows in results:
+            enough = self.failures + np.cumsum(rows[:, Column.FAILURES]) >= failures
+            enough &= self.totals.batches + np.arange(1, len(rows) + 1) >= self._least_batches
+            self.totals = self.totals.plus(rows[: enough.argmax() + 1 if enough.any() else None])
+            if progress:
+                stage = f"{self.name}: {self.failures:,} failures in {self.frames:,} frames"
+                progress(stage, min(1.0, max(self.failures / failures, self.frames / frames)))
+            if enough.any() or time.monotonic() > deadline:
+                break
+
     def point(self) -> SimulatedPoint:
-        batches, sums, squares, largest = self._state
+        batches, sums, squares, largest = self.totals
         n, s_min, frames, failures = (
             self.experiment.graph.n,
             self.experiment.s_min,
@@ -206,25 +265,3 @@ class Tally:
             bit_probability=float(sums[Column.BITS]) / frames / n,
             bit_interval=bit,
         )
-
-    def _tasks(self, batches: int) -> Iterator[range]:
-        """Ranges of batches that start small, so that an early stop wastes little."""
-        edges = _EDGES_A_TASK if self.experiment.channel == channels.ERASURE else _EDGES_A_NOISY_TASK
-        most, first = max(1, min(4096, edges // (self.experiment.graph.bits.size + 1))), 0
-        while first < batches:
-            task = range(first, min(batches, first + min(most, 1 + first // 4)))
-            yield task
-            first = task.stop
-
-    def _work(self, key: np.uint64, task: range) -> np.ndarray:
-        graph, draw = self.experiment.graph, self.experiment.draw
-        count, rows = self.experiment.counter(self.level, key), np.zeros((len(task), len(Column)))
-        if draw is None:
-            count(graph, task.start, rows)
-            return rows
-        drawn = graph.copy()
-        for i, batch in enumerate(task):
-            drawn.bits[:] = graph.bits
-            draw(drawn.bits, batch)
-            count(drawn, batch, rows[i : i + 1])
-        return rows

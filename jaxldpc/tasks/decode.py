@@ -1,4 +1,4 @@
-"""Decoding a user's own frames."""
+"""Decoding a user's own frames and packets."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,9 @@ import numpy as np
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.decoding.belief import MIN_SUM, Decoder
+from jaxldpc.decoding.intake import graph_of
+from jaxldpc.decoding.scheduling import recovery
+from jaxldpc.decoding.symbols import as_mask, as_symbols
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import WIDTH
@@ -16,6 +19,38 @@ from jaxldpc.simulation.noisy import CODEWORD, ITERATIONS, decode_in_place
 _EDGES_A_TASK = 4_000_000
 _LARGEST = 1e30
 """Any larger ratio is as good as infinite, and still fits a float32."""
+
+
+def decode(code: Any, word: Any, erased: Any, decoder: str = "ml") -> tuple[np.ndarray, np.ndarray]:
+    """Recover erased bits or packets. Returns a row for each column of H, and a mask of the known ones.
+
+    A row that is marked as known is right, even when others are not recovered. Those others are zero.
+
+    Args:
+        code: A matrix or a `Code`, whose punctured bits are always erased.
+        word: Unsigned integers, with a row for each column of H, or for each that is sent.
+        erased: A boolean for each row of ``word``. What an erased row holds is never read.
+        decoder: "ml", maximum likelihood, recovers every row that the others determine. "peeling" does a
+            little less work, and needs more rows.
+
+    >>> symbols, known = decode([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]], [0, 0, 8, 6, 11], np.arange(5) < 2)
+    >>> symbols.tolist(), bool(known.all())
+    ([5, 3, 8, 6, 11], True)
+    """
+    decoder = limits.choice("decoder", decoder, limits.ERASURE_DECODERS)
+    graph, punctured = graph_of(code)
+    is_sent = np.ones(graph.n, bool)
+    is_sent[list(punctured)] = False
+    sent = np.flatnonzero(is_sent)
+    wanted = f"{graph.n} rows, one for each column of H"
+    wanted += f", or the {sent.size} that are sent" if punctured else ""
+    word = as_symbols("word", word, (graph.n, sent.size), wanted)
+    columns = np.arange(graph.n) if len(word) == graph.n else sent
+    arrived = is_sent[columns] & ~as_mask("erased", erased, len(word))
+    unknown = np.ones(graph.n, bool)
+    unknown[columns[arrived]] = False
+    schedule, known = recovery(graph, unknown, inactivate=decoder == "ml")
+    return schedule.run(word, np.flatnonzero(arrived), columns[arrived], known), known
 
 
 class Decoded(NamedTuple):

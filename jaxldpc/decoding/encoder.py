@@ -1,0 +1,105 @@
+"""`Encoder`: decoding with the parity bits erased, worked out once."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.decoding import inactivation, parity
+from jaxldpc.decoding.symbols import as_array, as_symbols
+from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.elimination import Clock, OutOfTimeError, rank
+from jaxldpc.matrices.graph import Graph
+
+
+class Encoder:
+    """A systematic encoder for any matrix or `Code`, on bits or on packets.
+
+    Args:
+        information: The k columns that carry the data, in its order. By default they are the first k that
+            are sent, unless the others are dependent or costly to solve for; then the encoder picks them.
+
+    >>> encoder = Encoder([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]])
+    >>> encoder.encode(np.array([5, 3, 8], np.uint8)).tolist()
+    [5, 3, 8, 6, 11]
+    """
+
+    def __init__(self, code: Any, *, information: Any = None) -> None:
+        code = as_code(code)
+        graph = Graph.from_matrix(code.matrix)
+        found = rank(graph)
+        if found is None:
+            raise InputError(inactivation.TOO_DENSE)
+        self._n, k = graph.n, graph.n - found
+        if information is None:
+            self._layout = parity.chosen_layout(graph, code.punctured, k, Clock())
+        elif layout := parity.layout_at(graph, _positions(information, k, graph.n), Clock()):
+            self._layout = layout
+        else:
+            raise InputError(
+                "those information bits do not determine the others, whose columns are dependent: "
+                "choose others, or leave the choice to the encoder"
+            )
+
+    @property
+    def k(self) -> int:
+        """The information bits: the columns less the rank."""
+        return self._layout.information.size
+
+    @property
+    def information(self) -> np.ndarray:
+        """Their positions, so that ``encode(data)[information]`` is ``data``."""
+        return self._layout.information.copy()
+
+    @property
+    def xors(self) -> int:
+        """The XORs of one row with another that `encode` does."""
+        return self._layout.schedule.sums.xors
+
+    def encode(self, data: Any) -> np.ndarray:
+        """The codeword of k rows of unsigned integers: a row for each column of H, punctured ones too.
+
+        A row is a bit, a number or a packet of any shape, and the result has the same type. Each binary
+        digit is encoded apart from the others, so k rows of B bits are also B codewords.
+        """
+        data = as_symbols("data", data, (self.k,), f"k = {self.k} rows, one for each information bit")
+        return self._layout.encode(data, self._n)
+
+    def generator(self) -> np.ndarray:
+        """G, dense, with k rows of 0 and 1. The codeword of the bits u is ``u @ G % 2``."""
+        if self.k * self._n > limits.MAX_GENERATOR_ENTRIES:
+            raise InputError(
+                f"a generator matrix of {self.k:,} by {self._n:,} is over the limit of "
+                f"{limits.MAX_GENERATOR_ENTRIES:,} entries: encode works without one"
+            )
+        packed = self.encode(parity.unit_rows(self.k)).astype("<u8", copy=False).view(np.uint8)
+        return np.unpackbits(packed, axis=1, count=self.k, bitorder="little").T
+
+    def __repr__(self) -> str:
+        return f"<Encoder of {self.k:,} information bits in {self._n:,} columns>"
+
+
+def xors_per_bit(code: Code, k: int, deadline: float) -> float | None:
+    """`Encoder.xors` over k. None if that is out of reach in memory, or by ``deadline``."""
+    try:
+        layout = parity.chosen_layout(Graph.from_matrix(code.matrix), code.punctured, k, Clock(deadline))
+    except (InputError, OutOfTimeError):
+        return None
+    return layout.schedule.sums.xors / k
+
+
+def _positions(given: Any, k: int, n: int) -> np.ndarray:
+    positions = as_array("information", given)
+    if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
+        raise InputError(
+            f"information must be a list of column numbers, got {positions.dtype} of shape {positions.shape}"
+        )
+    if positions.size != k:
+        raise InputError(f"information must list k = {k} columns, got {positions.size}")
+    if (outside := positions[(positions < 0) | (positions >= n)]).size:
+        raise InputError(f"information has column {outside[0]}, and the columns are 0 to {n - 1}")
+    values, counts = np.unique(positions, return_counts=True)
+    if values.size < k:
+        raise InputError(f"information lists column {values[counts.argmax()]} more than once")
+    return positions.astype(np.int64)

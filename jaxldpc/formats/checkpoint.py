@@ -1,0 +1,78 @@
+"""A simulation's file: its counts so far as one JSON object, which survives a kill."""
+
+from typing import Any
+
+from jaxldpc import channels
+from jaxldpc.base import files, limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats import json_text
+from jaxldpc.formats.design_file import check_version
+from jaxldpc.formats.records import Record, dumps
+from jaxldpc.formats.text import decode, read_bytes
+
+FORMAT_VERSION = 1
+TOTALS = ("sums", "squares", "largest")
+"""A point's "totals" has these lists, with a number for each column of a batch's counts."""
+_COLUMNS = 8
+_MOST_BATCHES = 2**53
+_NAMES = {"digest": "matrix or ensemble"}
+
+
+class Checkpoint:
+    """Open for one writer. ``points`` maps each level, as ε, σ or a crossover probability, to its record."""
+
+    def __init__(self, out: files.PathLike, settings: Record) -> None:
+        self.path, self._settings = files.check_writable(out), settings
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"cannot keep a simulation in {self.path}: it is not a regular file")
+        self._lock = files.lock(self.path, f"another simulation is writing {self.path}")
+        try:
+            self.points = self._stored_points()
+        except BaseException:
+            self._lock.close()
+            raise
+
+    def save(self) -> None:
+        """The file is whole, and on disk, when this returns."""
+        points = [self.points[level] for level in sorted(self.points)]
+        record = {"format_version": FORMAT_VERSION, "settings": self._settings, "points": points}
+        files.replace(self.path, dumps(record).encode())
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def _stored_points(self) -> dict[float, Record]:
+        if not self.path.exists() or not (data := read_bytes(self.path, json_text.MAX_JSON_BYTES)):
+            return {}
+        try:
+            points = self._checked(json_text.load(decode(data), "simulation's file"))
+            unit = channels.NOISE_UNITS[self._settings["channel"]]
+            return {unit.checked(point.get(unit.name)): point for point in points}
+        except InputError as error:
+            raise InputError(f"cannot resume from {self.path}: {error}. Write to a new file") from None
+
+    def _checked(self, record: Any) -> list[Record]:
+        if not isinstance(record, dict) or "format_version" not in record or "settings" not in record:
+            raise InputError("it is not a simulation's file")
+        check_version(record["format_version"], FORMAT_VERSION)
+        stored, points = record["settings"], record.get("points")
+        if not isinstance(stored, dict) or not isinstance(points, list):
+            raise InputError("it is not a simulation's file")
+        for key, value in self._settings.items():
+            if stored.get(key) != value:
+                raise InputError(f"it holds a simulation with another {_NAMES.get(key, key)}")
+        for point in points:
+            _check_totals(point.get("totals") if isinstance(point, dict) else None)
+        return points
+
+
+def _check_totals(totals: Any) -> None:
+    if not isinstance(totals, dict):
+        raise InputError('a point has no "totals"')
+    limits.whole('"batches"', totals.get("batches"), 1, _MOST_BATCHES)
+    for name in TOTALS:
+        values = totals.get(name)
+        if not isinstance(values, list) or len(values) != _COLUMNS:
+            raise InputError(f'"{name}" must be a list of {_COLUMNS} numbers')
+        if min(limits.number(f'each of "{name}"', value) for value in values) < 0:
+            raise InputError(f'"{name}" has a negative number')

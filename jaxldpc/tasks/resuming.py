@@ -1,0 +1,80 @@
+"""Keeping a simulation's tallies in its file."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxldpc import channels
+from jaxldpc.base import files
+from jaxldpc.base.errors import InputError
+from jaxldpc.formats.checkpoint import TOTALS, Checkpoint
+from jaxldpc.formats.search_file import digest
+from jaxldpc.matrices.code import Code
+from jaxldpc.simulation.batches import Totals
+from jaxldpc.simulation.tally import Experiment, Simulation, Tally
+
+SAVE_SECONDS = 1.0
+_SETTINGS = ("channel", "decoder", "iterations", "n", "s_min", "seed")
+
+Progress = Callable[[str, float], None]
+
+
+class Saver:
+    """Saves about once a second, and when it is closed."""
+
+    def __init__(self, out: files.PathLike, experiment: Experiment, simulation: Simulation) -> None:
+        settings = {name: getattr(simulation, name) for name in _SETTINGS}
+        settings |= {"source": "ensemble" if experiment.draw else "matrix", "digest": _digest(experiment)}
+        self._file, self._rate = Checkpoint(out, settings), simulation.rate
+        self._tally: Tally | None = None
+        self._saved = -math.inf
+
+    def follow(self, tally: Tally, progress: Progress | None) -> Progress:
+        """Give ``tally`` its stored counts. Returns ``progress``, which now saves them too."""
+        self._record()
+        if point := self._file.points.get(tally.level):
+            stored = point["totals"]
+            tally.totals = Totals(int(stored["batches"]), *(np.array(stored[name], float) for name in TOTALS))
+        if tally.failures > tally.frames:
+            raise InputError(f"cannot resume from {self._file.path}: it has more failures than frames")
+        self._tally = tally
+
+        def report(stage: str, done: float) -> None:
+            if time.monotonic() - self._saved >= SAVE_SECONDS:
+                self._save()
+            if progress:
+                progress(stage, done)
+
+        return report
+
+    def close(self) -> None:
+        try:
+            self._save()
+        finally:
+            self._file.close()
+
+    def _save(self) -> None:
+        self._record()
+        if self._file.points:
+            self._file.save()
+        self._saved = time.monotonic()
+
+    def _record(self) -> None:
+        tally = self._tally
+        if tally is None or not tally.frames:
+            return
+        record = tally.point().record()
+        if self._rate:
+            record["ebn0"] = channels.decibels(tally.level, self._rate)
+        lists = {name: getattr(tally.totals, name).tolist() for name in TOTALS}
+        self._file.points[tally.level] = record | {"totals": {"batches": tally.totals.batches, **lists}}
+
+
+def _digest(experiment: Experiment) -> str:
+    """An ensemble is known by its first graph."""
+    graph = experiment.graph.copy()
+    if experiment.draw:
+        experiment.draw(graph.bits, 0)
+    return digest(Code(graph.matrix(), experiment.punctured))
