@@ -23,9 +23,8 @@ def seconds(arguments: list[str]) -> float:
 
 
 def main() -> None:
-    print(
-        "| command | first run, s | later runs, s | libraries | import, s | ratio |\n|---|---|---|---|---|---|"
-    )
+    print("| command | first run, s | later runs, s | libraries | import, s | ratio |")
+    print("|---|---|---|---|---|---|")
     for name, (flags, libraries) in CASES.items():
         command, imports = ["-m", "jaxldpc", *name.split(), *flags.split()], ["-c", f"import {libraries}"]
         first = seconds(command)

@@ -65,7 +65,7 @@ def plot_simulation(
     """Simulated points with their 95% intervals, over the curve of an ensemble's analysis if one is given."""
     target = limits.plain(target)
     figure, ax = _axes(ax)
-    metric = analysis.metric if analysis else "block"
+    metric = analysis.metric if analysis and not simulation.estimated else "block"
     rows = [
         (
             getattr(p, simulation.unit),
@@ -95,8 +95,12 @@ def plot_simulation(
         color="k",
         ms=4,
         capsize=3,
-        label="simulated, 95% interval",
+        label=f"{'estimated' if simulation.estimated else 'simulated'}, 95% interval",
     )
+    if simulation.estimated:
+        for name, style in {"waterfall": "C4x:", "floor": "C5+:"}.items():
+            part = [getattr(p, name).probability or np.nan for p in simulation.points]
+            ax.plot(epsilon, part, style, lw=1, label=f"the matrix's {name}")
     if not seen.all():
         ax.plot(epsilon[~seen], high[~seen], "kv", mfc="none", label="no failure: upper bound")
     lowest = min([target or 1.0, *value[seen], *high[~seen]])

@@ -1,7 +1,7 @@
 """What `analyze`, `design` and `search` return: plain data, with no JAX in it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -159,7 +159,7 @@ class Search:
     rate: float
     """The true rate: the columns less the rank, over the n bits that are sent."""
     verified: bool
-    """False if the target was too low to simulate. ``probability`` is then a prediction, with no interval."""
+    """False if the target was too low to simulate. ``probability`` is then estimated, and ``frames`` is 0."""
     probability: float
     interval: tuple[float, float] | None
     """At 95%, widened so that it holds for all the matrices that were put to the test together."""
@@ -180,6 +180,8 @@ class Search:
     circulant: int | None = None
     iterations: int | None = None
     """The cap on the layered sum-product that judged it, on a noisy channel."""
+    estimate: dict[str, Any] | None = None
+    """Unless it is verified: what the estimator saw, as a point of `jaxldpc simulate --rare --json`."""
 
     @property
     def levels(self) -> dict[str, float]:

@@ -39,7 +39,7 @@ def search(
     threads: o.Threads = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the best matrix for a target or a rate, verified by simulation. Ctrl-C keeps the best so far.
+    """Find the best matrix for a target or a rate, with evidence. Ctrl-C keeps the best so far.
 
     \b
     Examples:
@@ -88,13 +88,19 @@ def _facts(found: "Search") -> tables.Facts:
     if z := found.circulant:
         rows.append(("base matrix", f"{checks // z} by {bits // z}, with Z = {z}"))
     failure = "block error" if found.iterations else "block erasure"
-    if found.interval:
+    assert found.interval
+    if found.verified:
         word = "verified" if found.problem.target else "measured"
         frames = f"{found.failures:,} failures in {found.frames:,} fresh frames"
         rows.append((f"{word} {failure} rate [95%]", tables.estimate(found.probability, found.interval)))
         rows.append(("  from", f"{frames} at {tables.named(found.levels)}"))
     else:
-        rows.append((f"predicted {failure} probability", f"{found.probability:.3g}, not verified"))
+        rows.append(
+            (
+                f"estimated {failure} rate [95%]",
+                f"{tables.estimate(found.probability, found.interval)}, not verified",
+            )
+        )
     if found.iterations:
         rows.append(("  decoder", f"layered sum-product, at most {found.iterations} iterations"))
     return [

@@ -1,13 +1,14 @@
 """`jaxldpc simulate`"""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxldpc as jl
 from jaxldpc import channels
-from jaxldpc.cli import options as o, runtime, source, tables
+from jaxldpc.cli import cluster, estimates, options as o, runtime, source, tables
 from jaxldpc.results import Analysis, MatrixAnalysis
 
 if TYPE_CHECKING:
@@ -26,16 +27,34 @@ def simulate(
     crossover: o.Crossovers = None,
     decoder: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="On those two: layered (the default), flooding or min-sum."),
+        typer.Option(
+            metavar="NAME",
+            help="For erasures: peeling (the default), or ml for maximum likelihood. "
+            "On the other two channels: layered (the default), flooding or min-sum.",
+        ),
     ] = None,
-    iterations: Annotated[int, o.whole("The cap on those decoders.")] = 100,
+    iterations: Annotated[int, o.whole("The cap on those three decoders.")] = 100,
     frames: Annotated[int | None, o.whole("Stop each level after this many frames.")] = None,
     failures: Annotated[
         int | None, o.whole("Or after this many failures. With neither: 100 failures or 1e7 frames.")
     ] = None,
+    rare: Annotated[
+        bool, typer.Option("--rare", help="Estimate by importance sampling, down to 1e-12 and below.")
+    ] = False,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="For all levels together. Default: none, or 60 with --rare."),
+    ] = None,
     s_min: o.FileSMin = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the counts as JSON. Run the command again to resume."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
     circulant: o.Circulant = None,
     protograph: o.Protograph = False,
     punctured: o.Punctured = None,
@@ -49,8 +68,12 @@ def simulate(
     Example:
       jaxldpc simulate code.alist --epsilon 0.49:0.53:0.01 --plot curve.png
       jaxldpc simulate code.alist --ebn0 1:2:0.25
+      jaxldpc simulate code.alist --epsilon 0.4 --rare
+      jaxldpc simulate code.alist --epsilon 0.45 --frames 1e10 --out counts.json
     """
-    o.check_outputs(None, plot, file)
+    o.check_outputs(out, plot, file)
+    if rare and scheduler:
+        raise jl.InputError("--scheduler is for plain simulation: --rare runs on this machine")
     hints = source.Hints(circulant, protograph, punctured)
     given = source.load(file, lam, rho, perspective, orientation, hints)
     given = given.overridden(n, s_min)
@@ -60,7 +83,7 @@ def simulate(
     unit, texts = chosen or (given.unit, [repr(given.level)])
     levels: dict[str, Any] = {unit.name: o.values(f"--{unit.name}", texts)}
     n = given.length("simulating an ensemble")
-    with runtime.progress_bar() as progress:
+    with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
         result = jl.simulate(
             given.subject,
             **levels,
@@ -70,21 +93,36 @@ def simulate(
             s_min=given.s_min,
             decoder=decoder,
             iterations=iterations,
+            rare=rare,
+            time_limit=time_limit,
             seed=seed,
             threads=threads,
+            out=out,
+            executor=executor,
             progress=progress,
         )
     if as_json:
         runtime.print_json(asdict(result) | {"points": [point.record() for point in result.points]})
+    elif rare:
+        estimates.show(result)
     else:
         if isinstance(given.subject, jl.Ensemble | jl.MultiEdge):
             tables.degrees(given.subject)
         _show(result)
+    if out and result.points:
+        runtime.wrote(out)
     if plot and result.points:
         target = given.target if unit.channel == given.unit.channel else None
-        runtime.save_figure(jl.plot_simulation(result, _analysis(given, unit.channel), target), plot)
+        curve = None if result.decoder == "ml" else _analysis(given, unit.channel)  # the model is of peeling
+        runtime.save_figure(jl.plot_simulation(result, curve, target), plot)
     if result.interrupted:
         raise typer.Abort
+
+
+def _resume(out: Path | None) -> str:
+    if out is None:
+        return "Run the command again; with --out, the counts are kept and a simulation can be resumed."
+    return f"The counts so far are in {out}: run the same command again to resume."
 
 
 def _show(result: "Simulation") -> None:
@@ -106,6 +144,8 @@ def _show(result: "Simulation") -> None:
         headers += ["iterations", "codewords"]
         title += f" wrong\n{result.decoder} decoder, at most {result.iterations} iterations"
         title += f"; Eb/N0 is at rate {result.rate:.4f}" if result.unit == "ebn0" else ""
+    elif result.decoder == "ml":
+        title += "\nmaximum-likelihood decoder"
     tables.grid(headers, rows, title)
 
 

@@ -63,6 +63,7 @@ def search_record(found: Search) -> Record:
         **found.levels,
         "target": problem.target,
         **plain,
+        "estimated": not found.verified,
         "digest": digest(found.code),
         "punctured": len(found.punctured),
         **counts_record(found.node_counts),

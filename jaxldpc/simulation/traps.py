@@ -8,13 +8,12 @@ between its set and hundreds of errors, so every iteration is watched, and not o
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from jaxldpc.decoding.belief import LAYERED, Lanes, admit, as_belief, iterate, survey
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import WIDTH, get, put
 from jaxldpc.native.kernel import kernel, word
-from jaxldpc.native.lanes import WORDS
-from jaxldpc.native.randoms import normal, seeded
 from jaxldpc.native.workers import in_order
 
 DECAY = 0.55
@@ -58,19 +57,22 @@ def trapped(
     threads: int,
 ) -> Trapped:
     """Decode Gaussian frames, and keep the sets whose `costs` are at most ``width``."""
-    gain = np.zeros(-(-graph.n // (2 * WIDTH)) * 2 * WIDTH, np.float32)
-    gain[punctured : graph.n] = 2 / sigma**2
-    mean, spread = gain * np.resize(signal, gain.size).astype(np.float32), gain * np.float32(sigma)
-    extended = extended_checks(graph)
+    gain = np.where(np.arange(graph.n) < punctured, 0, 2 / sigma**2).astype(np.float32)
 
     def work(first: int) -> tuple[np.ndarray, int]:
-        sets = np.full((_FRAMES_A_TASK, width), -1, np.int32)
-        large = _watch(graph, Lanes.of(graph, LAYERED), extended, punctured, mean, spread, key, first, sets)
-        return sets[sets[:, 0] >= 0], large
+        noise = np.random.default_rng(word(key, first)).standard_normal((_FRAMES_A_TASK, graph.n), np.float32)
+        return watch(graph, gain * (signal.astype(np.float32) + sigma * noise), punctured, width)
 
     found, large = zip(*in_order(work, range(0, frames, _FRAMES_A_TASK), threads), strict=True)
     sets, decoded = np.concatenate(found), len(found) * _FRAMES_A_TASK
     return Trapped(sets, len(sets) / decoded, sum(large) / decoded)
+
+
+def watch(graph: Graph, llrs: np.ndarray, punctured: int, width: int) -> tuple[np.ndarray, int]:
+    """The cheapest set that each of these frames meets, if any, and how many others did not decode."""
+    sets, frames = np.full((len(llrs), width), -1, np.int32), np.ascontiguousarray(llrs, np.float32)
+    large = _watch(graph, Lanes.of(graph, LAYERED), extended_checks(graph), punctured, frames, sets)
+    return sets[sets[:, 0] >= 0], large
 
 
 def extended_checks(graph: Graph) -> np.ndarray:
@@ -78,6 +80,18 @@ def extended_checks(graph: Graph) -> np.ndarray:
     extended = np.zeros(graph.check_start.size - 1, bool)
     extended[graph.checks[graph.bit_start[:-1][graph.bit_degrees() == 1]]] = True
     return extended
+
+
+def completed(graph: Graph, sets: np.ndarray) -> np.ndarray:
+    """Each padded set with the bits of degree 1 that mend its broken checks, as far as there is room."""
+    leaves = np.flatnonzero(graph.bit_degrees() == 1)
+    if not leaves.size:
+        return sets
+    rows, places = np.nonzero(sets >= 0)
+    members = sparse.csr_array((np.ones(rows.size), (rows, sets[rows, places])), (len(sets), graph.n))
+    is_broken = (members @ graph.matrix()[graph.checks[graph.bit_start[leaves]]].T).toarray() % 2 == 1
+    both = np.hstack([sets, np.where(is_broken, leaves, -1).astype(sets.dtype)])
+    return np.take_along_axis(both, np.argsort(both < 0, kind="stable")[:, : sets.shape[1]], 1)
 
 
 @kernel
@@ -110,26 +124,20 @@ def _cost(graph: Graph, extended: np.ndarray, punctured: int, members: np.ndarra
 
 @kernel
 def _watch(
-    graph: Graph,
-    lanes: Lanes,
-    extended: np.ndarray,
-    punctured: int,
-    mean: np.ndarray,
-    spread: np.ndarray,
-    key: np.uint64,
-    first: int,
-    sets: np.ndarray,
+    graph: Graph, lanes: Lanes, extended: np.ndarray, punctured: int, llrs: np.ndarray, sets: np.ndarray
 ) -> int:
-    """Fill in a row of ``sets`` for each frame that meets one. Returns how many others did not decode."""
     width, odd = sets.shape[1], np.zeros(extended.size, np.bool_)
-    incoming, scratch = np.zeros(mean.size, np.float32), np.empty((4, WORDS), np.uint64)
+    incoming = np.zeros(-(-graph.bit_start.size // WIDTH) * WIDTH, np.float32)
     held, ages, cheapest = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
     ones, members = np.zeros(WIDTH, np.float32), np.empty(2 * width + 1, np.int32)
     admitted = finished = large = 0
     while finished < len(sets):
         for lane in range(WIDTH):
             if held[lane] < 0 and admitted < len(sets):
-                _draw(mean, spread, word(key, first + admitted), scratch, incoming)
+                for v in range(llrs.shape[1]):
+                    incoming[v] = llrs[admitted, v]
+                for i in range(incoming.size // WIDTH):
+                    put(incoming, i, as_belief(get(incoming, i), LAYERED))
                 admit(lanes, lane, incoming)
                 held[lane], ages[lane], cheapest[lane], admitted = admitted, 0, width + 1, admitted + 1
         iterate(graph, lanes, LAYERED)
@@ -150,17 +158,6 @@ def _watch(
                 large += ones[lane] > 0 and cheapest[lane] > width
                 held[lane], finished = -1, finished + 1
     return large
-
-
-@kernel
-def _draw(
-    mean: np.ndarray, spread: np.ndarray, key: np.uint64, scratch: np.ndarray, odds: np.ndarray
-) -> None:
-    state = seeded(key, scratch)
-    for i in range(0, mean.size // WIDTH, 2):
-        one, other, state = normal(state)
-        put(odds, i, as_belief(get(mean, i) + get(spread, i) * one, LAYERED))
-        put(odds, i + 1, as_belief(get(mean, i + 1) + get(spread, i + 1) * other, LAYERED))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """`analyze`: all that can be said about an ensemble or a matrix."""
 
+import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -127,10 +128,12 @@ def _matrix(
     seconds: float,
     progress: Callable[[str, float], None],
 ) -> MatrixAnalysis:
+    from jaxldpc.decoding.encoder import xors_per_bit
     from jaxldpc.matrices.circulants import find_lift
     from jaxldpc.matrices.code import as_code
     from jaxldpc.matrices.inspection import inspect, small_sets  # Numba is slow to import
     from jaxldpc.matrices.protograph import family_of
+    from jaxldpc.tasks import comparison
 
     code = as_code(source, n)
     facts = inspect(code, seconds)
@@ -139,6 +142,11 @@ def _matrix(
         notes.append(
             Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
         )
+    xors = None
+    if facts.k:
+        xors = xors_per_bit(code, facts.k, time.monotonic() + seconds)
+        if xors is None:
+            notes.append(Note("encoder_unknown", "The cost of encoding is out of reach in time or memory."))
     try:
         if question.is_noisy and not code.punctured and min(map(min, facts.node_counts)) > 1:
             e: AnyEnsemble = facts.node_counts.ensemble()  # only a pair has a waterfall on these channels
@@ -148,6 +156,7 @@ def _matrix(
             notes += _origin_notes(family)
         ensemble = question.answer(e, facts.n - facts.punctured, facts.rate)
         notes += ensemble.notes
+        notes += comparison.notes(code, ensemble)
     except InputError as cause:
         ensemble = None
         notes.append(Note("no_ensemble", f"The ensemble model does not apply to this matrix: {cause}."))
@@ -160,7 +169,7 @@ def _matrix(
         )
         notes.append(Note("search_incomplete", message))
     lift = find_lift(code)
-    return MatrixAnalysis(facts, ensemble, sets, tuple(notes), lift.z if lift else None)
+    return MatrixAnalysis(facts, ensemble, sets, tuple(notes), lift.z if lift else None, xors)
 
 
 def _origin_notes(family: "Family") -> Iterator[Note]:

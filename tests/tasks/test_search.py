@@ -45,14 +45,24 @@ def test_the_result_holds_on_other_frames(command):
 
 
 @pytest.mark.slow
-def test_a_target_too_low_to_simulate_is_a_prediction(command, monkeypatch):
-    monkeypatch.setattr("jaxldpc.tasks.search.ladder.PREDICTED_SIZE", 6)  # other tests compile this size too
+def test_a_target_too_low_to_simulate_is_estimated(command):
     status, out, err = command(
         "search", FLAGS, "--n 2000 --epsilon 0.2 --target 1e-11 --time-limit 5 --out h.npz"
     )
     report = json.loads(Path("h.report.json").read_text())
-    assert status == 0 and "not verified" in out and "prediction" in err
-    assert (report["verified"], report["interval"]) == (False, None) and 0 < report["probability"] <= 1e-11
+    assert status == 0 and "not verified" in out and "importance sampling" in err
+    assert (report["verified"], report["estimated"]) == (False, True)
+    assert report["probability"] == report["estimate"]["probability"] <= report["interval"][1] <= 1e-11
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [{}, {"circulant": 20, "puncture": True}])
+def test_an_estimate_does_not_flatter_its_search(shape, monkeypatch):
+    monkeypatch.setattr("jaxldpc.tasks.search.ladder.FEWEST_FAILURES", 1e12)
+    found = jl.search(**SMALL | shape | {"target": 1e-5}, time_limit=6)
+    plain = jl.simulate(found.code, 0.3, frames=10**7).points[0]
+    assert not found.verified and found.interval[1] < 1e-5
+    assert plain.interval[0] < 1.5 * found.interval[1] and found.interval[0] < 1.5 * plain.interval[1]
 
 
 def test_a_format_1_report_opens_whole():

@@ -50,11 +50,12 @@ def test_the_result_has_its_shape_and_its_evidence(command, flags, out, z):
 
 
 @pytest.mark.slow
-def test_a_rate_at_which_nothing_fails_says_so():
-    found = jl.search(
-        n=1000, epsilon=0.1, rate=0.5, circulant=50, max_var_degree=4, max_check_degree=8, time_limit=2
-    )
+def test_a_rate_at_which_nothing_fails_says_so_or_is_estimated():
+    shape = {"n": 1000, "rate": 0.5, "circulant": 50, "max_var_degree": 4, "max_check_degree": 8}
+    found = jl.search(**shape, epsilon=0.1, target=1e-3, time_limit=2)
     assert found.failures == 0 < found.interval[1] and found.notes[0].code == "no-failures"
+    found = jl.search(**shape, epsilon=0.25, time_limit=2)
+    assert not found.verified and 0 < found.probability < 1e-6
 
 
 @pytest.mark.slow
@@ -78,7 +79,6 @@ def test_a_rate_that_misses_its_target_is_no_result(command):
         ("--rate 0.5 --puncture --out h.qc", 2, "will not be quasi-cyclic"),
         ("--rate 0.7 --out h.npz", 1, "capacity"),
         ("--rate 0.65 --circulant 100 --out h.qc", 1, "3 of the 4 block columns"),
-        ("--target 1e-12 --puncture --out h.npz", 1, "too low to verify"),
     ],
 )
 def test_refusals_name_their_cause(command, flags, status, cause):

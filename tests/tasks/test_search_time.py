@@ -96,16 +96,15 @@ def test_a_pilot_too_short_to_see_a_failure_does_not_forbid_the_test():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("failures", [9, 11, 1000])
-def test_a_target_that_cannot_be_verified_after_all_is_predicted(failures, monkeypatch):
+@pytest.mark.parametrize("failures", [45, 55, 1000])
+def test_a_target_that_cannot_be_verified_after_all_is_estimated(failures, monkeypatch):
     """The planned speed puts the target on either side of the point where simulation stops, or far off."""
     n, target, seconds = 2000, 1e-11, 5
-    monkeypatch.setattr(ladder, "PREDICTED_SIZE", 6)
     monkeypatch.setattr(ladder, "BITS_A_SECOND", failures * n / (ladder.SIMULATED_SHARE * seconds * target))
     found = jl.search(
         n=n, epsilon=0.2, target=target, max_var_degree=13, max_check_degree=10, time_limit=seconds, threads=1
     )
-    assert not found.verified and found.probability <= target and found.notes[0].code == "predicted"
+    assert not found.verified and found.probability <= target and found.notes[0].code == "estimated"
 
 
 def test_warming_uses_no_thread_and_ends_its_child_on_ctrl_c(monkeypatch):

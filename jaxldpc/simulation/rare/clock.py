@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import TypeVar
@@ -35,6 +36,8 @@ class Clock:
         self.seconds, self.threads, self.stage = seconds, threads, ""
         self._entropy, self._progress = entropy, progress
         self._began, self._keys = time.monotonic(), itertools.count()
+        self._waits: dict[object, float] = {}
+        """The longest that each kind of work has taken to come back."""
         self.rng = np.random.default_rng(self.key())
 
     def key(self) -> np.uint64:
@@ -58,17 +61,24 @@ class Clock:
 
     def repeat(self, work: Callable[[np.uint64], T], share: float) -> Iterator[T]:
         """The results of ``work`` on fresh keys: one at least, and more until the share is spent."""
-        deadline = self.deadline(share)
+        deadline, end = self.deadline(share), self._began + self.seconds
+        issued: deque[float] = deque()
 
         def keys() -> Iterator[np.uint64]:
+            issued.append(time.monotonic())
             yield self.key()
-            while time.monotonic() < deadline:
+            while (now := time.monotonic()) < min(deadline, end - self._waits.get(work, 0.0)):
+                issued.append(now)
                 yield self.key()
 
         with closing(in_order(work, keys(), self.threads)) as results:
             for result in results:
+                self._waits[work] = max(self._waits.get(work, 0.0), time.monotonic() - issued.popleft())
                 self.report()
                 yield result
+
+    def has_time_for(self, work: Callable[[np.uint64], T]) -> bool:
+        return self.spent + self._waits.get(work, 0.0) < self.seconds
 
     def sample(self, sampler: Sampler, share: float, enough: float = np.inf) -> Sums:
         """For this share of the time, or until there are ``enough`` failures."""

@@ -15,6 +15,7 @@ from jaxldpc.simulation.rare.sums import EDGES, Sums
 from jaxldpc.simulation.rare.thinning import Thinning
 from jaxldpc.simulation.rare.tilting import Tilting, focused
 from jaxldpc.simulation.rare.union import union
+from jaxldpc.simulation.tally import Experiment
 
 FITTING, EXHAUSTING, WALKING, HARVESTING, TRYING = 0.12, 0.06, 0.12, 0.05, 0.07
 """The pilots' shares of the time, at most."""
@@ -34,12 +35,13 @@ def floor_bands(graph: Graph) -> int:
     return max(1, int(np.count_nonzero(FLOOR_SHARE * graph.n >= EDGES)))
 
 
-def plain(graph: Graph, channel: np.ndarray) -> Sampler:
-    tilting = Tilting(graph, channel)
+def plain(experiment: Experiment, epsilon: float) -> Sampler:
+    tilting = Tilting(experiment.graph, experiment.erasures(epsilon))
     return tilting.sampler(tilting.uniform(tilting.epsilon), _NO_SETS)
 
 
-def plan(graph: Graph, channel: np.ndarray, z: int, clock: Clock) -> Plan:
+def plan(experiment: Experiment, epsilon: float, z: int, clock: Clock) -> Plan:
+    graph, channel = experiment.graph, experiment.erasures(epsilon)
     clock.stage = "fitting the tilts"
     tilting, thinning = Tilting(graph, channel), Thinning(graph, channel, clock)
     mixture, large = tilting.fit(_NO_SETS, clock, FITTING)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from jaxldpc.matrices.circulants import symmetry
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.simulation.intervals import TAIL
-from jaxldpc.simulation.rare import erasures
+from jaxldpc.simulation.rare import erasures, noise
 from jaxldpc.simulation.rare.clock import Clock, Progress
 from jaxldpc.simulation.rare.result import EstimatedPoint, Plan, Source
 from jaxldpc.simulation.rare.sums import Sums, together
@@ -27,7 +28,7 @@ TURNS = 12
 """The samplers take turns, so that each has had its share whenever the run ends."""
 PRECISE, LEAST_TURNS = 0.005, 3
 """The run ends at this relative standard error."""
-_MOMENT = 1e-3
+_MOMENT, _TOY_LEVEL = 1e-3, 0.1
 
 
 class Interrupted(KeyboardInterrupt):
@@ -52,17 +53,14 @@ def estimate(
     It takes ``seconds`` at most, after compiling. Each end of the interval is meant to be wrong with a chance
     of ``tail``. Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
     """
-    if experiment.draw is not None:
-        raise InputError("rare failures are estimated for one matrix, not for an ensemble: build one first")
-    if experiment.s_min != 1:
-        raise InputError(f"the estimate counts every failure, so s_min must be 1, got {experiment.s_min}")
+    check(experiment)
     unit = channels.NOISE_UNITS[experiment.channel]
     level, seconds, tail = unit.checked(level), limits.seconds(seconds), limits.fraction("tail", tail)
     entropy, threads = (limits.seed(seed), *level.as_integer_ratio()), limits.threads(threads)
-    _compile(experiment.channel)
+    prepare(experiment.channel)
     clock = Clock(seconds, entropy, threads, progress)
     clock.stage = "plain frames"
-    plain = Source(PLAIN, erasures.plain(experiment.graph, experiment.erasures(level)), 1.0)
+    plain = Source(PLAIN, _family(experiment).plain(experiment, level), 1.0)
     pilot = clock.sample(plain.sampler, PLAIN_SHARE, PLAIN_FAILURES)
     is_common = pilot.failures.sum() >= PLAIN_FAILURES
     plan = Plan([plain]) if is_common else _plan(experiment, level, clock)
@@ -83,10 +81,27 @@ def estimate(
     return point()
 
 
+def check(experiment: Experiment) -> None:
+    if experiment.draw is not None:
+        raise InputError("rare failures are estimated for one matrix, not for an ensemble: build one first")
+    if experiment.s_min != 1:
+        raise InputError(f"the estimate counts every failure, so s_min must be 1, got {experiment.s_min}")
+    if experiment.ml:
+        raise InputError("rare erasures are estimated under peeling, not under maximum likelihood")
+    if experiment.graph.n > limits.MAX_RARE_LENGTH:
+        raise InputError(
+            f"rare failures are estimated for up to {limits.MAX_RARE_LENGTH:,} bits, "
+            f"and this matrix has {experiment.graph.n:,}"
+        )
+
+
 def _plan(experiment: Experiment, level: float, clock: Clock) -> Plan:
-    graph = experiment.graph
-    z = symmetry(Code(graph.matrix(), experiment.punctured))
-    return erasures.plan(graph, experiment.erasures(level), z, clock)
+    z = symmetry(Code(experiment.graph.matrix(), experiment.punctured))
+    return _family(experiment).plan(experiment, level, z, clock)
+
+
+def _family(experiment: Experiment) -> ModuleType:
+    return erasures if experiment.channel == channels.ERASURE else noise
 
 
 def _sample(plan: Plan, found: list[Sums], clock: Clock) -> None:
@@ -96,6 +111,8 @@ def _sample(plan: Plan, found: list[Sums], clock: Clock) -> None:
     shares *= clock.left / (TURNS * shares.sum())
     for turn in range(1, TURNS + 1):
         for i, source in enumerate(plan.sources):
+            if found[i].samples and not clock.has_time_for(source.sampler):
+                continue
             for draws in clock.repeat(source.sampler, shares[i]):
                 found[i] = found[i].plus(draws)
                 if source.method == PLAIN and _is_precise(found):
@@ -110,9 +127,11 @@ def _is_precise(found: list[Sums]) -> bool:
 
 
 @cache
-def _compile(channel: str) -> None:
+def prepare(channel: str) -> None:
     """Run every kernel once on a toy, so that no stage spends its share on the compiler."""
     ring = sparse.csr_array(np.eye(4) + np.roll(np.eye(4), 1, axis=1))
+    toy = Experiment(Graph.from_matrix(ring), channel=channel)
     clock = Clock(_MOMENT, (0,), 1, None)
-    for source in _plan(Experiment(Graph.from_matrix(ring), channel=channel), 0.1, clock).sources:
+    _family(toy).plain(toy, _TOY_LEVEL)(clock.key())
+    for source in _plan(toy, _TOY_LEVEL, clock).sources:
         source.sampler(clock.key())

@@ -42,7 +42,7 @@ class Listing:
         self._pending.append((padded, np.full(len(padded), met)))
         self._waiting += len(padded)
         if self._waiting > MOST_ORBITS:
-            self._merge()
+            self.heaviest()
 
     def exhaust(self, clock: Clock, share: float, negligible: float) -> bool:
         """Search size by size. Returns whether each set that is left has under a ``negligible`` chance."""
@@ -68,7 +68,7 @@ class Listing:
             range(tasks), clock.repeat(from_bits, share * (1 - NEIGHBOUR_SHARE)), strict=False
         ):
             self.add(sets)
-        known, logs = self._merge()
+        known, logs = self.heaviest()
         if not len(known):
             return
         chances = np.exp(logs - logsumexp(logs))
@@ -84,7 +84,7 @@ class Listing:
 
     def sets(self) -> np.ndarray:
         """The list itself, with every rotation."""
-        known, logs = self._merge()
+        known, logs = self.heaviest()
         periods = orbits(known, self.z)[1]
         lighter = np.cumsum(np.exp(logs - logsumexp(logs))[::-1])[::-1] if len(known) else logs
         periods *= (lighter > LEFT_OUT) & (np.cumsum(periods) - periods < MOST_SETS)
@@ -94,16 +94,16 @@ class Listing:
 
     def total(self) -> float:
         """The sum of the sets' chances."""
-        return float(np.exp(self._merge()[1]).sum())
+        return float(np.exp(self.heaviest()[1]).sum())
 
     def met_again(self) -> float | None:
         """By their chances, the share of the sets that were met twice or more, or sought exhaustively."""
-        known, logs = self._merge()
+        known, logs = self.heaviest()
         again = (self._met > 1) | (lists.sizes(known) <= self.complete)
         return min(1.0, float(np.exp(logs - logsumexp(logs))[again].sum())) if len(known) else None
 
-    def _merge(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sets, and the logarithm of each orbit's summed chances."""
+    def heaviest(self) -> tuple[np.ndarray, np.ndarray]:
+        """One set for each orbit, and the logarithm of each orbit's summed chances."""
         sets, met = map(np.concatenate, zip((self._sets, self._met), *self._pending, strict=True))
         self._pending, self._waiting = [], 0
         chosen, periods = orbits(sets, self.z)

@@ -46,7 +46,6 @@ class Budget(NamedTuple):
     clock: Callable[[], float] = time.monotonic
     shortest_test: float = 0.0
     """About the seconds that a test needs to have a chance."""
-    owed_matrices: int = OWED_MATRICES
 
     def left(self) -> float:
         return self.began + self.seconds - self.clock()
@@ -59,7 +58,7 @@ class Budget(NamedTuple):
 
     def owes(self, matrices: int, has_result: bool) -> bool:
         """Whether another matrix is due whatever the clock says, after this many."""
-        return not has_result and matrices < self.owed_matrices
+        return not has_result and matrices < OWED_MATRICES
 
     def usual_round(self) -> Round:
         """A round that has a result behind it and time before it."""

@@ -49,7 +49,8 @@ class Candidate(NamedTuple):
         """At the lengths that are searched a rank is quick, and fits in memory."""
         found = rank(graph)
         assert found is not None
-        return cls(graph, punctured, graph.n - found)
+        # A noisy decoder's rounding follows the order of a check's bits, which must be that of the file.
+        return cls(Graph.from_matrix(graph.matrix()), punctured, graph.n - found)
 
 
 def repair_size(epsilon: float, target: float) -> int:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +16,9 @@ from jaxldpc.simulation.tally import Experiment, Tally, channel_key
 from jaxldpc.tasks.search.candidate import Candidate
 from jaxldpc.tasks.search.goal import Goal
 
+if TYPE_CHECKING:
+    from jaxldpc.simulation.rare import EstimatedPoint
+
 PILOT_FAILURES, TEST_FAILURES = 600, 20_000
 MEASURED_FAILURES = 1000
 """A matrix at a fixed rate is measured on about this many."""
@@ -26,6 +29,8 @@ BLIND_FAILURES, BLIND_SHARE = 6, 0.5
 matrix is taken to be at this share of what would pass."""
 LOSING_DEVIATIONS, LOSING_FAILURES = 1.5, 8
 """A pilot has clearly lost when it is this far, and this many failures more, behind its rival."""
+HALF = 0.5
+"""Of a failure is added to a count, so that it has a logarithm."""
 _ENDLESS = 2**62
 LOWEST_ROOT = 0.05
 """However short a test is, a matrix at this share of the target, squared, is worth it."""
@@ -40,18 +45,22 @@ class Pilot(NamedTuple):
     floor_share: float
     frames: int = 0
     failures: int = 0
+    seen: float = 0.0
+    """The probability as it was observed, which may be 0."""
 
 
 class Test(NamedTuple):
-    frames: int
-    failures: int
+    probability: float
+    estimate: float
+    """The same, kept above 0 so that it has a logarithm."""
     interval: intervals.Interval
+    upper: float
+    """What must be under the target."""
     seed: int
-
-    @property
-    def estimate(self) -> float:
-        """The probability, kept above 0 so that it has a logarithm."""
-        return (self.failures + 0.5) / self.frames
+    frames: int = 0
+    failures: int = 0
+    point: "EstimatedPoint | None" = None
+    """Where it was estimated, and not simulated plainly."""
 
 
 class _AbandonedError(Exception):
@@ -81,9 +90,11 @@ class Examiner:
         if rival == 1:  # there is nothing to compare it with
             frames = _ENDLESS
         tally = self._run(candidate, frames, PILOT_FAILURES, began + seconds, self._hopeless(rival))[0]
-        seen, small = tally.failures + 0.5, tally.point().small_failures
-        speed = tally.frames / (time.monotonic() - began)
-        return Pilot(seen / tally.frames, seen**-0.5, speed, small / seen, tally.frames, tally.failures)
+        frames, failures, speed = tally.frames, tally.failures, tally.frames / (time.monotonic() - began)
+        padded, small = failures + HALF, tally.point().small_failures
+        return Pilot(
+            padded / frames, padded**-0.5, speed, small / padded, frames, failures, failures / frames
+        )
 
     def _hopeless(self, rival: float) -> Callable[[Tally], bool]:
         """At a fixed rate nothing is learnt from going on with a matrix that has clearly lost."""
@@ -132,8 +143,11 @@ class Examiner:
         tally, seed = self._run(candidate, math.ceil(frames), _ENDLESS, deadline)
         if tally.frames < frames:
             return None
-        interval = intervals.binomial(tally.failures, tally.frames, tail)
-        return Test(tally.frames, tally.failures, interval, seed)
+        frames, failures = tally.frames, tally.failures
+        interval = intervals.binomial(failures, frames, tail)
+        return Test(
+            failures / frames, (failures + HALF) / frames, interval, interval[1], seed, frames, failures
+        )
 
     def _run(
         self,
@@ -143,8 +157,7 @@ class Examiner:
         deadline: float,
         abandon: Callable[[Tally], bool] = _never,
     ) -> tuple[Tally, int]:
-        self.runs += 1
-        seed = int(stream(self.seed, self.runs)) >> 11
+        seed = self._seed()
         tally = Tally(self._experiment(candidate), self.goal.noise(candidate.k))
 
         def watch(stage: str, done: float) -> None:
@@ -155,6 +168,11 @@ class Examiner:
         with suppress(_AbandonedError):
             tally.run(channel_key(seed, tally.level), frames, failures, self.threads, watch, deadline)
         return tally, seed
+
+    def _seed(self) -> int:
+        """A fresh one, which JSON holds exactly."""
+        self.runs += 1
+        return int(stream(self.seed, self.runs)) >> 11
 
     def _experiment(self, candidate: Candidate) -> Experiment:
         punctured, decoder = tuple(range(candidate.punctured)), Decoder(iterations=self.goal.iterations)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +10,8 @@ from jaxldpc.base.errors import RequirementError
 from jaxldpc.model.bounds import NoisyBounds, RateBounds, noisy_bounds, rate_bounds
 from jaxldpc.results import Note, Search
 from jaxldpc.tasks.search.budget import REWORK_SHARE, Budget, Round
-from jaxldpc.tasks.search.candidate import BITS_A_SECOND, NOISY_BITS_A_SECOND, Candidate, repair_size
+from jaxldpc.tasks.search.candidate import BITS_A_SECOND, NOISY_BITS_A_SECOND, Candidate
+from jaxldpc.tasks.search.estimates import SHORTEST_TEST, Estimator
 from jaxldpc.tasks.search.evidence import Examiner, Pilot, Test
 from jaxldpc.tasks.search.goal import Goal
 from jaxldpc.tasks.search.lifts import LiftMaker
@@ -19,13 +19,8 @@ from jaxldpc.tasks.search.recipes import Record
 
 SIMULATED_SHARE = 0.3
 """About the share of the time limit that one test can have."""
-FEWEST_FAILURES, AMPLE_FAILURES = 10, 100
-"""What such a test would see at the target. With fewer than the first, nothing is simulated. With fewer than
-the second verification may fail, so time is kept for a prediction."""
-HOPELESS_FAILURES = 1
-"""A search that cannot predict tries to verify unless it would see fewer than this."""
-DOUBTFUL_SHARE = 0.7
-"""The share of the time limit in which a doubtful verification must find its first result."""
+FEWEST_FAILURES = 50
+"""Where such a test would see fewer at the target, matrices are estimated and not verified."""
 TEST_FAILURES = 20
 """A round is long enough for its test to see this many failures at the target."""
 FIRST_CAUTION, CAUTION = 0.4, 0.93
@@ -34,10 +29,7 @@ TRUSTED_LOGS = -6, 3
 """The slope of log P in the rate is followed no further than this from a measured matrix."""
 FLOOR_BOUND = 0.6
 """When this share of the failures is small, another recipe is tried at once."""
-HIGHEST_AIM = 0.1
-PREDICTED_SIZE = 14
-"""A prediction leaves out the stopping sets below this size, which exhaustive search can still reach."""
-PREDICTED_AIM, PREDICTED_CAUTION = 0.8, 1 / 3
+HIGHEST_AIM, MOST_BOUNDED = 0.1, 0.999
 
 
 class Maker(Protocol):
@@ -68,12 +60,13 @@ class Ladder:
         self.goal, self.problem, self.target = goal, goal.problem, goal.problem.target
         self.seed, self.threads, self.budget, self._progress = seed, threads, budget, progress
         self.rng = np.random.default_rng(seed)
-        self.examiner = Examiner(goal, seed, threads, self._report)
+        self.plain = Examiner(goal, seed, threads, self._report)
+        self.rare = Estimator(goal, seed, threads, self._report)
         self.candidates, self.best_k, self.lowest = 0, 0, math.inf
         self._best: Test | None = None
         self._misses, self._stage = 0, ""
-        self._affordable = math.inf
-        """The failures that one test could see at the target."""
+        self._speed = threads * (NOISY_BITS_A_SECOND if goal.noisy else BITS_A_SECOND) / self.problem.n
+        """Of plain simulation, in frames a second."""
         self._highest_k = goal.most_k
         if self.target is not None and not goal.noisy:
             converse = rate_bounds(self.problem.n, self.problem.epsilon, self.target).converse
@@ -83,14 +76,31 @@ class Ladder:
         """Matrices that meet the goal, each better than the last."""
         if self._highest_k < (self.goal.least_k or self.goal.z):
             return
-        speed = NOISY_BITS_A_SECOND if self.goal.noisy else BITS_A_SECOND
-        self._reckon(self.threads * speed / self.problem.n)
-        if not self._can_predict() and self._affordable < HOPELESS_FAILURES:
-            raise self._too_low(self.budget.seconds * FEWEST_FAILURES / self._affordable)
-        if not self._can_predict() or self._affordable >= FEWEST_FAILURES:
-            yield from self._verified()
-        if self._doubtful():
-            yield from self._predicted()
+        self._report("Designing")
+        maker = self._maker()
+        planned = maker.plan_first(self._planned())
+        while planned:
+            budget = self._planned()
+            began, allowed = budget.clock(), budget.next_round(self.candidates, bool(self.best_k))
+            self.candidates += 1
+            self._report("Building")
+            candidate = maker.build(allowed)
+            examiner, pilot = self._pilot(candidate, allowed.pilot())
+            cost = budget.clock() - began
+
+            test = self._test(examiner, candidate, pilot, allowed.test(budget.left()))
+            self._misses += 1
+            if test and self._passes(test):
+                self._best, self._misses = test, 0
+                yield self._result(candidate, test)
+            self._learn(maker, candidate.k, test.estimate if test else pilot.probability, pilot)
+
+            out_of_time = budget.left() < cost and not budget.owes(self.candidates, bool(self.best_k))
+            next_k = self._next_k(maker, examiner, pilot, allowed)
+            if out_of_time or next_k is None:
+                return
+            self._report("Designing")
+            planned = maker.plan(next_k, self._explores(pilot))
 
     def failure(self) -> RequirementError:
         """Why there is no result, with the lowest probability reached."""
@@ -113,31 +123,15 @@ class Ladder:
             self.lowest,
         )
 
-    def _reckon(self, speed: float) -> None:
-        """Plan the tests for this many frames a second."""
-        if self.target is not None:
-            self._affordable = self.target * speed * SIMULATED_SHARE * self.budget.seconds
-            self.budget = self.budget._replace(shortest_test=TEST_FAILURES / (self.target * speed))
+    def _is_rare(self, probability: float) -> bool:
+        return probability * self._speed * SIMULATED_SHARE * self.budget.seconds < FEWEST_FAILURES
 
-    def _can_predict(self) -> bool:
-        return not (self.goal.structured or self.goal.noisy) and self.goal.least_k is None
-
-    def _doubtful(self) -> bool:
-        """Whether the search may have to end with a prediction."""
-        return self._can_predict() and self._affordable < AMPLE_FAILURES and not self.best_k
-
-    def _allowance(self) -> Budget:
-        """The time for verifying."""
-        if self._doubtful():
-            return self.budget._replace(seconds=DOUBTFUL_SHARE * self.budget.seconds, owed_matrices=1)
-        return self.budget
-
-    def _too_low(self, seconds: float) -> RequirementError:
-        return RequirementError(
-            f"the target {self.target:g} is too low to verify in {self.budget.seconds:g} s, and a search "
-            "with rate, circulant or puncture makes no prediction: raise time_limit to about "
-            f"{seconds:.1g}, or raise the target"
-        )
+    def _planned(self) -> Budget:
+        """With rounds that are long enough for their tests."""
+        if self.target is None:
+            return self.budget
+        plainly = TEST_FAILURES / (self.target * self._speed)
+        return self.budget._replace(shortest_test=SHORTEST_TEST if self._is_rare(self.target) else plainly)
 
     def _maker(self) -> Maker:
         if self.goal.structured or self.goal.noisy:
@@ -146,35 +140,21 @@ class Ladder:
 
         return PairMaker(self.goal, self.seed, self.rng, self.threads)
 
-    def _verified(self) -> Iterator[Search]:
-        self._report("Designing")
-        maker, budget = self._maker(), self._allowance()
-        planned = maker.plan_first(budget)
-        while planned:
-            began, allowed = budget.clock(), budget.next_round(self.candidates, bool(self.best_k))
-            self.candidates += 1
-            self._report("Building")
-            candidate = maker.build(allowed)
+    def _pilot(self, candidate: Candidate, seconds: float) -> tuple[Examiner, Pilot]:
+        """Plain simulation where it reaches the target or, without one, the probability itself."""
+        plain = None
+        if not self._is_rare(self.target or self.lowest):
             self._report("Simulating")
-            pilot = self.examiner.pilot(candidate, allowed.pilot(), self._rival())
-            k = candidate.k
-            cost = budget.clock() - began
-            self._reckon(pilot.speed)
-
-            test = self._test(candidate, k, pilot, allowed.test(budget.left()))
-            self._misses += 1
-            if test and self._passes(test):
-                self._best, self._misses = test, 0
-                yield self._result(candidate, k, test.failures / test.frames, test)
-            self._learn(maker, k, test.estimate if test else pilot.probability, pilot)
-
-            budget = self._allowance()
-            out_of_time = budget.left() < cost and not budget.owes(self.candidates, bool(self.best_k))
-            next_k = self._next_k(maker, pilot, allowed)
-            if out_of_time or next_k is None:
-                return
-            self._report("Designing")
-            planned = maker.plan(next_k, self._explores(pilot))
+            plain = self.plain.pilot(candidate, seconds, self._rival())
+            self._speed = plain.speed
+            is_reached = not self._is_rare(self.target) if self.target else plain.failures
+            if is_reached:
+                return self.plain, plain
+        self._report("Estimating")
+        rare = self.rare.pilot(candidate, seconds, self._rival())
+        if plain and not self._is_rare(self.target or rare.seen):  # the plain pilot was only too short
+            return self.plain, plain
+        return self.rare, rare
 
     def _rival(self) -> float:
         """The probability that a matrix must be under to be kept."""
@@ -182,18 +162,18 @@ class Ladder:
             return self._best.estimate
         return self.target or 1.0
 
-    def _test(self, candidate: Candidate, k: int, pilot: Pilot, seconds: float) -> Test | None:
-        """On fresh frames, if the matrix may be the best so far."""
+    def _test(self, examiner: Examiner, candidate: Candidate, pilot: Pilot, seconds: float) -> Test | None:
+        """On fresh samples, if the matrix may be the best so far."""
         if self.goal.least_k is None:
-            return self.examiner.test(candidate, pilot, seconds) if k > self.best_k else None
-        if k < self.goal.least_k or (self._best and pilot.failures >= self._rival() * pilot.frames):
+            return examiner.test(candidate, pilot, seconds) if candidate.k > self.best_k else None
+        if candidate.k < self.goal.least_k or (self._best and pilot.seen >= self._rival()):
             return None
-        if not pilot.failures:  # only a long run can tell this matrix from a perfect one
+        if not pilot.seen:  # only a long run can tell this matrix from a perfect one
             seconds = max(seconds, SIMULATED_SHARE * self.budget.left())
-        return self.examiner.measure(candidate, pilot, seconds)
+        return examiner.measure(candidate, pilot, seconds)
 
     def _passes(self, test: Test) -> bool:
-        if self.target is not None and test.interval[1] >= self.target:
+        if self.target is not None and test.upper >= self.target:
             return False
         return self.goal.least_k is None or self._best is None or test.estimate < self._best.estimate
 
@@ -205,19 +185,19 @@ class Ladder:
             maker.aim = min(self.lowest, self.target or 1.0, HIGHEST_AIM)
             merit = -math.log(probability)
         else:
-            lowest = TRUSTED_LOGS[0] if pilot.failures else 0  # a pilot with none is no evidence against it
+            lowest = TRUSTED_LOGS[0] if pilot.seen else 0  # a pilot with none is no evidence against it
             margin = np.clip(math.log(maker.aim / probability), lowest, TRUSTED_LOGS[1])
             merit = k + maker.bits_per_log * margin
         maker.record.add(maker.recipe, merit, pilot.floor_share)
 
-    def _next_k(self, maker: Maker, pilot: Pilot, allowed: Round) -> int | None:
+    def _next_k(self, maker: Maker, examiner: Examiner, pilot: Pilot, allowed: Round) -> int | None:
         """The most information bits at which the best recipe would probably pass. None ends the search."""
         if self.goal.least_k:
-            unbeatable = self._best is not None and not self._best.failures
+            unbeatable = self._best is not None and not self._best.probability
             return None if unbeatable else self.goal.least_k
         seconds = allowed.test(REWORK_SHARE * self.budget.left())
         caution = CAUTION if self.best_k else FIRST_CAUTION
-        aim = self.examiner.passable(pilot.speed * seconds) * caution**self._misses
+        aim = examiner.passable(pilot.speed * seconds) * caution**self._misses
         k = maker.record.merit(maker.record.best()) + maker.bits_per_log * math.log(aim)
         z = self.goal.z
         blocks = min(max(math.floor(k / z), self.best_k // z + 1), self._highest_k // z)
@@ -228,30 +208,10 @@ class Ladder:
         due = self.candidates % 2 == 0 or pilot.floor_share > FLOOR_BOUND
         return due and self.budget.exploring()
 
-    def _predicted(self) -> Iterator[Search]:
-        from jaxldpc.tasks.search.predicted import predict
-
-        target = self.goal.first_aim()
-        size = repair_size(self.problem.epsilon, target)
-        problem = replace(self.problem, s_min=min(size, PREDICTED_SIZE, self.problem.n // 4))
-        aim, tried = PREDICTED_AIM * target, 0
-        while self.budget.owes(tried, has_result=False) or self.budget.left() > 0:
-            self._report("Designing")
-            found = predict(problem, aim, size, self.seed, self.rng, self.budget, self.threads, self._report)
-            self.candidates, tried = self.candidates + 1, tried + 1
-            self.lowest = min(self.lowest, found.probability)
-            if found.probability <= target and found.proved > 1:
-                candidate = Candidate.of(found.graph)
-                result = self._result(candidate, candidate.k, found.probability, None)
-                yield replace(result, notes=(found.note(self.budget.seconds),))
-                return
-            aim *= PREDICTED_CAUTION
-
-    def _result(self, candidate: Candidate, k: int, probability: float, test: Test | None) -> Search:
-        graph, n, self.best_k = candidate.graph, self.problem.n, k
+    def _result(self, candidate: Candidate, test: Test) -> Search:
+        graph, n, k, self.best_k = candidate.graph, self.problem.n, candidate.k, candidate.k
         self._progress(f"Kept {self._standing()}", self.budget.done())
-        level = self.target or (min(test.estimate, 1 - 1 / test.frames) if test else probability)
-        unseen = self.goal.least_k and test and not test.failures
+        notes = (_UNSEEN,) if self.goal.least_k and not test.probability else ()
         return Search(
             problem=self.problem,
             seed=self.seed,
@@ -259,15 +219,16 @@ class Ladder:
             node_counts=graph.counts(),
             rank=graph.n - k,
             rate=k / n,
-            verified=test is not None,
-            probability=probability,
-            interval=test.interval if test else None,
-            frames=test.frames if test else 0,
-            failures=test.failures if test else 0,
-            simulation_seed=test.seed if test else None,
-            bounds=self._bounds(k, level),
+            verified=test.point is None,
+            probability=test.probability,
+            interval=test.interval,
+            frames=test.frames,
+            failures=test.failures,
+            simulation_seed=None if test.point else test.seed,
+            bounds=self._bounds(k, self.target or min(test.estimate, MOST_BOUNDED)),
             candidates=self.candidates,
-            notes=(_UNSEEN,) if unseen else (),
+            notes=(_ESTIMATED, *test.point.notes, *notes) if test.point else notes,
+            estimate=test.point.record() if test.point else None,
             punctured=tuple(range(candidate.punctured)),
             circulant=self.goal.circulant,
             iterations=self.goal.iterations if self.goal.noisy else None,
@@ -281,7 +242,7 @@ class Ladder:
 
     def _standing(self) -> str:
         if self.goal.least_k and self._best:
-            return f"probability {self._best.failures / self._best.frames:.2e}"
+            return f"probability {self._best.probability:.2e}"
         return f"rate {self.best_k / self.problem.n:.4f}"
 
     def _report(self, stage: str | None = None) -> None:
@@ -294,4 +255,9 @@ _UNSEEN = Note(
     "no-failures",
     "No frame failed, so only the interval's upper end is known, and no better matrix could be told from "
     "this one. Search on a worse channel to rank them.",
+)
+_ESTIMATED = Note(
+    "estimated",
+    "Plain simulation cannot reach this probability in the time, so it is estimated by importance sampling "
+    "on fresh samples, and not verified. The interval cannot show a kind of failure that no sample met.",
 )

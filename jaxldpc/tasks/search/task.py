@@ -37,8 +37,9 @@ def search(
     """The highest-rate matrix that can be shown, within ``time_limit`` seconds, to meet ``target``.
 
     Verified means that the 95% upper bound on the block failure probability, from fresh frames and counting
-    every failure, is under the target. Where the target is too low to simulate, the result is a prediction
-    and says so. Ctrl-C returns the best so far. The work done depends on the clock as well as on the seed.
+    every failure, is under the target. Where the target is too low to simulate, the matrix's probability is
+    estimated by importance sampling, and the result says so. Ctrl-C returns the best so far. The work done
+    depends on the clock as well as on the seed.
 
     Args:
         n: The bits that are sent.

@@ -1,0 +1,55 @@
+"""The tables of `jaxldpc simulate --rare`."""
+
+from typing import TYPE_CHECKING
+
+from jaxldpc import channels
+from jaxldpc.cli import tables
+
+if TYPE_CHECKING:
+    from jaxldpc.simulation.rare import EstimatedPoint
+    from jaxldpc.simulation.tally import Simulation
+
+SIZES_SHOWN = 4
+
+
+def show(result: "Simulation") -> None:
+    if not result.points:
+        return
+    levels = [f"{getattr(point, result.unit):g}" for point in result.points]
+    title = (
+        f"n = {result.n:,}, {result.decoder} decoder: estimated by importance sampling, not verified\n"
+        f"a failure of the floor leaves at most {result.points[0].floor_bits:,} bits"
+    )
+    rows = (
+        [level, *(tables.estimate(part.probability, part.interval) for part in (p, p.waterfall, p.floor))]
+        for level, p in zip(levels, result.points, strict=True)
+    )
+    tables.grid([result.unit, "block rate [95%]", "waterfall", "floor"], rows, title)
+    kind = "stopping" if result.channel == channels.ERASURE else "trapping"
+    for level, point in zip(levels, result.points, strict=True):
+        tables.show(f"What was seen at {result.unit} {level}, in {point.seconds:.0f} s", style="bold")
+        tables.facts([*_samplings(point), *_sets(point, kind)])
+        tables.notes(point.notes)
+
+
+def _samplings(point: "EstimatedPoint") -> tables.Facts:
+    return [
+        (
+            f"  {s.method}",
+            f"{s.probability:.3g}, from {s.failures:,} failures in {s.samples:,} samples "
+            f"({s.effective:,.0f} effective)",
+        )
+        for s in point.samplings
+    ]
+
+
+def _sets(point: "EstimatedPoint", kind: str) -> tables.Facts:
+    sets, rows = point.sets, []
+    if sets.sizes:
+        smallest = (f"{count:,} of {size} bits" for size, count in list(sets.sizes.items())[:SIZES_SHOWN])
+        rows.append((f"  {kind} sets", f"{sum(sets.sizes.values()):,}; the smallest: {', '.join(smallest)}"))
+    if sets.met_again is not None:
+        rows.append(("  met again", f"{sets.met_again:.0%} of those sets' weight"))
+    if sets.complete:
+        rows.append(("  searched in full", f"up to {sets.complete} bits"))
+    return rows

@@ -1,0 +1,110 @@
+"""Failures of any kind on a noisy channel, by multilevel splitting on the decoder's delay.
+
+A frame that fails is first a frame that is slow. So P = Π P(delay > Lₖ | delay > Lₖ₋₁), and no factor is
+small. Each is the share of a population that passes the next level. Those that pass start Markov chains,
+z′ = √(1 − s²)·z + s·normal, which keep the channel's law and refuse a step back under the level. Every state
+of the chains joins the next population. With levels that are fixed beforehand, a run's product is unbiased.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.simulation.rare.latent import Decoded, Latent
+
+CHAINS, STATES = 48, 12
+"""A population is so many chains of so many states."""
+PASSING = 0.25
+"""The share of a population that passes a level."""
+FIRST_STEP, ACCEPTED, STEP_GAIN = 0.5, 0.3, 1.2
+"""The step s is steered so that this share of the moves is accepted."""
+STEPS = 0.02, 0.9
+MOST_LEVELS = 120
+MOST_NUMBERS = 2**24
+"""Long codes have fewer chains, so that a population's noise is at most this many numbers."""
+
+
+class Level(NamedTuple):
+    delay: float
+    step: float
+
+
+class Run(NamedTuple):
+    """The failures in the last population, each of which stands for the same probability."""
+
+    z: np.ndarray
+    wrong: np.ndarray
+    log_weight: float
+
+    @property
+    def probability(self) -> float:
+        return len(self.z) * math.exp(self.log_weight)
+
+
+class _Population(NamedTuple):
+    z: np.ndarray
+    wrong: np.ndarray
+    delay: np.ndarray
+
+
+class Splitting:
+    def __init__(self, latent: Latent) -> None:
+        self.latent = latent
+        self.chains = int(np.clip(MOST_NUMBERS // (STATES * latent.graph.n), 1, CHAINS))
+
+    def scout(self, key: np.uint64, deadline: float) -> tuple[list[Level], Run]:
+        """A run that chooses its levels as it goes. Its estimate is slightly biased, and only plans."""
+        rng, step, log_share = np.random.default_rng(key), FIRST_STEP, 0.0
+        levels: list[Level] = []
+        population = self._first(rng, math.inf)
+        while len(levels) < MOST_LEVELS and time.monotonic() < deadline:
+            delay = float(np.quantile(population.delay, 1 - PASSING, method="lower"))
+            passed = population.delay > delay
+            if not passed.any():
+                break
+            levels.append(Level(delay, step))
+            log_share += math.log(passed.mean())
+            population, accepted = self._chains(population.z[passed], levels[-1], math.inf, rng)
+            step = float(np.clip(step * math.exp(STEP_GAIN * (accepted - ACCEPTED)), *STEPS))
+        return levels, _failures(population, log_share)
+
+    def run(self, levels: list[Level], key: np.uint64) -> Run:
+        """A frame is decoded only until it is known to pass the next level."""
+        rng, log_share = np.random.default_rng(key), 0.0
+        enough = [level.delay for level in levels] + [math.inf]
+        population = self._first(rng, enough[0])
+        for level, longest in zip(levels, enough[1:], strict=True):
+            passed = population.delay > level.delay
+            if not passed.any():
+                break
+            log_share += math.log(passed.mean())
+            population, _ = self._chains(population.z[passed], level, longest, rng)
+        return _failures(population, log_share)
+
+    def _first(self, rng: np.random.Generator, longest: float) -> _Population:
+        z = self.latent.normal(rng, self.chains * STATES)
+        return _Population(z, *self.latent.decode(z, longest))
+
+    def _chains(
+        self, passed: np.ndarray, level: Level, longest: float, rng: np.random.Generator
+    ) -> tuple[_Population, float]:
+        """The next population, and the share of moves that were accepted."""
+        evenly = (rng.random() + np.arange(self.chains)) * len(passed) / self.chains
+        z = passed[rng.permutation(len(passed))[evenly.astype(int)]]
+        states, accepted = [_Population(z, *self.latent.decode(z, longest))], 0.0
+        for _ in range(STATES - 1):
+            now = states[-1]
+            z = math.sqrt(1 - level.step**2) * now.z + level.step * self.latent.normal(rng, self.chains)
+            tried: Decoded = self.latent.decode(z, longest)
+            stays = tried.delay <= level.delay
+            z[stays], tried.wrong[stays], tried.delay[stays] = (field[stays] for field in now)
+            states.append(_Population(z, *tried))
+            accepted += 1 - stays.mean()
+        return _Population(*map(np.concatenate, zip(*states, strict=True))), accepted / (STATES - 1)
+
+
+def _failures(population: _Population, log_share: float) -> Run:
+    failed = population.wrong > 0
+    return Run(population.z[failed], population.wrong[failed], log_share - math.log(failed.size))

@@ -1,0 +1,48 @@
+"""Whether a matrix behaves as its ensemble is predicted to, from a moment's simulation."""
+
+from collections.abc import Iterator
+
+from jaxldpc import channels
+from jaxldpc.base import limits
+from jaxldpc.matrices.code import Code
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.results import Analysis, Note
+from jaxldpc.simulation.batches import BATCH
+from jaxldpc.simulation.tally import Experiment, Tally, channel_key
+
+PEELED_EDGES, NOISY_EDGES = 4e8, 1e7
+"""Frames times edges: about a tenth of a second."""
+FAILURES = 100
+FAR = 2.0
+"""A prediction is far from the matrix if it is outside the 95% interval by this factor."""
+_REMEDY = "`jaxldpc simulate --rare` estimates the matrix itself"
+
+
+def notes(code: Code, ensemble: Analysis) -> Iterator[Note]:
+    prediction = ensemble.prediction
+    if prediction is None:
+        return
+    edges = PEELED_EDGES if ensemble.channel == channels.ERASURE else NOISY_EDGES
+    frames = int(edges / code.matrix.nnz)
+    if frames >= BATCH:
+        graph = Graph.from_matrix(code.matrix)
+        tally = Tally(
+            Experiment(graph, code.punctured, None, ensemble.s_min, ensemble.channel), prediction.noise
+        )
+        point = tally.run(channel_key(0, tally.level), frames, FAILURES, limits.threads(None)).point()
+        low, high = point.interval if ensemble.metric == "block" else point.bit_interval
+        if not low / FAR <= prediction.probability <= high * FAR:
+            yield Note(
+                "far_from_ensemble",
+                f"This matrix is far from its ensemble: {point.failures:,} of {point.frames:,} frames "
+                f"failed, so its {ensemble.metric} rate is from {low:.2g} to {high:.2g}, where the "
+                f"ensemble's is {prediction.probability:.2g}. {_REMEDY}.",
+            )
+            return
+        if point.failures:
+            return
+    yield Note(
+        "ensemble_only",
+        "The prediction is for the ensemble, and a short simulation cannot tell how far this matrix is from "
+        f"it. {_REMEDY}.",
+    )
