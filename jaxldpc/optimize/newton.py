@@ -35,12 +35,13 @@ def polish(starts: Starts, i: np.ndarray) -> None:
     limit = np.full(i.size, FIRST_LIMIT)
     guarded = program.jump & (starts.point.value[i] > -1e-3)
     tolerance = TOLERANCE * (1.0 if program.objective == RATE else 300.0)
+    margins = program.margins(program.space.effort.newton_margin)
     for _ in range(program.space.effort.newton_steps):
         if not i.size:
             break
         here = starts.point.take(i)
         weights = np.broadcast_to(np.arange(program.limit.size) == program.objective, guarded.shape)
-        goal = Goal(weights.astype(float), program.required | guarded, program.margins(1e-7))
+        goal = Goal(weights.astype(float), program.required | guarded, margins)
         stack = _with_curvature(program, here, goal, linearise(program, here, goal, limit[:, None]))
         steps = solve_steps(stack, program.space.sides)
         trial = evaluate(program, program.tidy(here.x + steps.delta))

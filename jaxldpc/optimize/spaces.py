@@ -108,6 +108,7 @@ class Effort(NamedTuple):
     newton_steps: int
     margin: float
     """LP steps aim this far under the target's log. Steps that are cut short must land inside it."""
+    newton_margin: float = 1e-7
 
 
 class Space:
@@ -174,7 +175,7 @@ class PairSpace(Space):
 class NoisySpace(PairSpace):
     """Pairs for a noisy channel."""
 
-    effort = Effort(lp_steps=60, finalists=8, candidates=2, newton_steps=6, margin=0.05)
+    effort = Effort(lp_steps=54, finalists=8, candidates=2, newton_steps=10, margin=0.05, newton_margin=0.02)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -15,6 +15,7 @@ TOLERANCE = 2e-6
 STACK = 512
 """Starts in one LP. The solver's time grows faster than the stack."""
 TUNNELS = 2
+RESTORING_STEPS, RESTORING_LIMIT = 8, 0.004
 
 PLATEAU, LP2, LP1 = range(3)
 """The phases. PLATEAU is LP 2 with the density-evolution gap added, because P is flat above threshold."""
@@ -46,6 +47,15 @@ class TrustRegion:
             for stack in np.array_split(running, -(-running.size // STACK)):
                 self._step(stack)
             report(self.running.size - self.running.sum() * (1 - (step + 1) / self.steps))
+
+    def restore(self) -> None:
+        """Bring the starts that miss the requirements back inside them, and no further."""
+        self._advance(np.arange(self.running.size))
+        self.limit[:] = RESTORING_LIMIT
+        for _ in range(RESTORING_STEPS):
+            outside = np.flatnonzero(self.running & np.isinf(self.starts.scores()))
+            for first in range(0, outside.size, STACK):
+                self._step(outside[first : first + STACK])
 
     def _keep_finalists(self) -> None:
         """By the objective where they stand, since most are still just outside the requirement."""

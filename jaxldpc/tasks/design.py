@@ -178,6 +178,8 @@ class _Run:
             allowed = error + AIM_TOLERANCE / 2 * 2**attempt
             starts.restart(self.program(_aimed(problem, allowed), draft=True))
             newton.polish(starts, leader)
+            TrustRegion(starts).restore()
+            leader = np.array([starts.scores().argmin()])
         return starts
 
     def worst_channel(self, problem: Problem, x: np.ndarray) -> tuple[Problem, Starts]:

@@ -26,6 +26,8 @@ _GENTLE = 0.03
 """A smaller step between two samples is no jump."""
 _SPREADS = 1.0, 10.0
 """The channel alone gives α = 1 on that scale. It passes 10 only at sizes that have no fixed point."""
+_FALLS = 0.015, 0.04
+"""In the quality, from its peak. A fixed point's own α is given up between these."""
 _SMALL_ENTROPY = 100.0
 """A stall that leaves fewer bits of entropy than about this has some 30 wrong bits, and is the floor's."""
 
@@ -76,7 +78,20 @@ def curve(e: Ensemble, channel: str, grid: Grid) -> Curve:
 
     noise, alpha = jax.vmap(one)(jnp.asarray(_ROOTS))
     spread = jnp.clip(alpha * scales.steepness(channel, noise), *_SPREADS)
-    return Curve(_top(e), noise, scales.quality(channel, noise), spread)
+    quality = scales.quality(channel, noise)
+    return Curve(_top(e), noise, quality, _steadied(spread, quality))
+
+
+def _steadied(spread: Array, quality: Array) -> Array:
+    """Far past a critical point α is erratic, and no stall matters. There it keeps its last value."""
+    fall = jax.lax.cummax(quality) - quality
+    stale = smoothstep((fall - _FALLS[0]) / (_FALLS[1] - _FALLS[0]))
+
+    def carry(last: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = here[0] + here[1] * (last - here[0])
+        return value, value
+
+    return jax.lax.scan(carry, spread[0], (spread, stale))[1]
 
 
 def log_waterfall(fixed: Curve, channel: str, n: Array, noise: Array) -> Array:
