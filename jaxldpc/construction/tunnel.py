@@ -129,9 +129,9 @@ def _variance(
         put(sums, node, get(sums, node) + weight)
         put(sums, node + 1, get(sums, node + 1) + weight * erased)
         put(sums, node + 2, erased * _decay(get(inputs, p)))
-    for node in range(0, 3 * count, 3):
-        result += get(sums, node) * get(sums, node) * get(sums, node + 2)
-        result -= get(sums, node + 1) * get(sums, node + 1)
+    for row in range(0, 3 * count, 3):
+        result += get(sums, row) * get(sums, row) * get(sums, row + 2)
+        result -= get(sums, row + 1) * get(sums, row + 1)
     for p in range(nodes.size):
         node, weight, erased = 3 * np.int64(nodes[p]), get(weights, p), _decay(get(outputs, p))
         rest, given = get(sums, node + 1) - weight * erased, _decay(get(inputs, p))
