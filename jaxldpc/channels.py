@@ -137,5 +137,5 @@ def refuse_erasure_options(s_min: Any, metric: str) -> None:
     if s_min != 1 or metric != "block":
         raise InputError(
             "on a noisy channel the model counts the blocks with over 30 wrong bits, "
-            "so s_min and metric do not apply"
+            "so s_min and a bit metric do not apply"
         )

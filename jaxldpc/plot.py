@@ -104,7 +104,9 @@ def plot_simulation(
     if not seen.all():
         ax.plot(epsilon[~seen], high[~seen], "kv", mfc="none", label="no failure: upper bound")
     lowest = min([target or 1.0, *value[seen], *high[~seen]])
-    _finish(ax, metric, lowest / 30, f"n = {simulation.n:,}", simulation.s_min, simulation.unit)
+    _finish(
+        ax, metric, lowest / 30, f"n = {simulation.sent or simulation.n:,}", simulation.s_min, simulation.unit
+    )
     return figure
 
 

@@ -154,7 +154,7 @@ def matrix_size(bits: int, checks: int, edges: int = 0) -> None:
 def seconds(value: Any) -> float:
     """Return ``value`` as a time limit."""
     if not 0 < number("time_limit", value) <= 1e7:
-        raise InputError(f"time_limit must be from 0 to 10,000,000 seconds, got {value}")
+        raise InputError(f"time_limit must be over 0 and at most 10,000,000 seconds, got {value}")
     return float(value)
 
 

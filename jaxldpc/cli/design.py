@@ -53,7 +53,7 @@ def design(
     puncture: Annotated[
         bool,
         typer.Option(
-            "--puncture", help="Allow punctured and degree-1 bits. The model is then first-passage."
+            "--puncture", help="For erasures: allow punctured and degree-1 bits. The model is first-passage."
         ),
     ] = False,
     structure: Annotated[

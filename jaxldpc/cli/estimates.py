@@ -17,7 +17,7 @@ def show(result: "Simulation") -> None:
         return
     levels = [f"{getattr(point, result.unit):g}" for point in result.points]
     title = (
-        f"n = {result.n:,}, {result.decoder} decoder: estimated by importance sampling, not verified\n"
+        f"n = {result.sent:,}, {result.decoder} decoder: estimated by importance sampling, not verified\n"
         f"a failure of the floor leaves at most {result.points[0].floor_bits:,} bits"
     )
     rows = (

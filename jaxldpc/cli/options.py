@@ -53,14 +53,18 @@ CheckDegrees = Annotated[str | None, typer.Option(metavar="LIST", help="Allow on
 MaxLambda2 = Annotated[
     float | None, typer.Option(metavar="NUMBER", help="Cap the fraction of edges on degree-2 bits.")
 ]
-SMin = Annotated[int, whole(f"Count only failures of at least this many bits (at most {limits.MAX_S_MIN}).")]
-Metric = Annotated[str, typer.Option(metavar="|".join(limits.METRICS), help="Which erasure probability.")]
+SMin = Annotated[
+    int, whole(f"Count only erasure failures of this many bits or more (to {limits.MAX_S_MIN}).")
+]
+Metric = Annotated[
+    str, typer.Option(metavar="|".join(limits.METRICS), help="Which probability; bit is for erasures.")
+]
 Model = Annotated[str, typer.Option(metavar="|".join(limits.MODELS), help="The waterfall's model.")]
 Method = Annotated[
     str, typer.Option(metavar="|".join(limits.METHODS), help="Trust-region LP steps, or Adam inside jit.")
 ]
 Starts = Annotated[int, whole(f"Random starts (at most {limits.MAX_STARTS:,}).")]
-Seed = Annotated[int, whole("The same seed gives the same result.")]
+Seed = Annotated[int, whole("Fixes the result, unless a time limit shapes the work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the tables.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
 Lambda = Annotated[

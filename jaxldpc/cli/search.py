@@ -95,12 +95,8 @@ def _facts(found: "Search") -> tables.Facts:
         rows.append((f"{word} {failure} rate [95%]", tables.estimate(found.probability, found.interval)))
         rows.append(("  from", f"{frames} at {tables.named(found.levels)}"))
     else:
-        rows.append(
-            (
-                f"estimated {failure} rate [95%]",
-                f"{tables.estimate(found.probability, found.interval)}, not verified",
-            )
-        )
+        rows.append((f"estimated {failure} rate [95%]", tables.estimate(found.probability, found.interval)))
+        rows.append(("  from", f"importance sampling at {tables.named(found.levels)}, not verified"))
     if found.iterations:
         rows.append(("  decoder", f"layered sum-product, at most {found.iterations} iterations"))
     return [

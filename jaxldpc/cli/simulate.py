@@ -139,7 +139,7 @@ def _show(result: "Simulation") -> None:
         for p in result.points
     ]
     counted = f"failures of {result.s_min} bits or more" if result.s_min > 1 else "every failure"
-    title = f"n = {result.n:,}, counting {counted}; a small one leaves at most 30 bits"
+    title = f"n = {result.sent:,}, counting {counted}; a small one leaves at most 30 bits"
     if is_noisy:
         headers += ["iterations", "codewords"]
         title += f" wrong\n{result.decoder} decoder, at most {result.iterations} iterations"

@@ -111,6 +111,9 @@ def load(
     if _holds_design(data, file):
         hints.refuse("a design file")
         design = parse_design(data, file)
+        if matrix := design.record.get("matrix_file"):
+            message = f"{file} stands for random codes with the degrees of {matrix}, and not for that matrix."
+            tables.notes([Note("search_report", message)])
         return Source(
             design.ensemble,
             design.n,

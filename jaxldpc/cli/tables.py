@@ -123,7 +123,7 @@ def analysis_facts(analysis: Analysis) -> Facts:
         counted = f", failures of {analysis.s_min} bits or more" if analysis.s_min > 1 else ""
         rows += [
             (
-                f"{analysis.metric} erasure probability",
+                f"predicted {analysis.metric} erasure probability",
                 f"{point.probability:.4g} at n = {analysis.n:,}, epsilon = {point.epsilon:g}{counted}",
             ),
             ("  waterfall", f"{point.waterfall:.4g} ({analysis.model} model)"),

@@ -9,6 +9,9 @@ from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 
+SHANNON_LIMIT = 10 * math.log10(math.log(2))
+"""The Eb/N0, in dB, that even the lowest rate needs."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -121,6 +124,11 @@ class Problem:
             raise RequirementError(
                 f"the degrees allowed give a rate of at most {highest:.4g}: "
                 "allow higher check degrees or lower variable degrees"
+            )
+        if self.unit == "ebn0" and self.level <= SHANNON_LIMIT:
+            raise RequirementError(
+                f"no rate is below the channel's capacity at Eb/N0 = {self.level:g} dB: "
+                f"raise ebn0 past {SHANNON_LIMIT:.2f} dB"
             )
         if self.rate is None or math.isnan(self.level):
             return

@@ -215,12 +215,6 @@ def check_name(path: files.PathLike) -> str:
     return suffix
 
 
-def check_random_name(path: files.PathLike) -> None:
-    """Refuse a name that a random matrix cannot be written under."""
-    if check_name(path) in ONE_SHIFT_A_BLOCK:
-        raise InputError(f"cannot write {path}: the matrix will not be quasi-cyclic; use .alist")
-
-
 def _tell(found: list[Note], on_note: Listener) -> None:
     for note in found:
         on_note(note)

@@ -81,6 +81,8 @@ class Simulation:
     rate: float | None = None
     """The rate that relates σ to Eb/N0."""
     estimated: bool = False
+    sent: int | None = None
+    """The bits that are sent. For a matrix ``n`` counts every column, punctured ones too."""
 
 
 class Experiment(NamedTuple):

@@ -7,7 +7,7 @@ from jaxldpc.base import limits
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.results import Analysis, Note
-from jaxldpc.simulation.batches import BATCH
+from jaxldpc.simulation.batches import BATCH, SMALL
 from jaxldpc.simulation.tally import Experiment, Tally, channel_key
 
 PEELED_EDGES, NOISY_EDGES = 4e8, 1e7
@@ -22,21 +22,21 @@ def notes(code: Code, ensemble: Analysis) -> Iterator[Note]:
     prediction = ensemble.prediction
     if prediction is None:
         return
-    edges = PEELED_EDGES if ensemble.channel == channels.ERASURE else NOISY_EDGES
+    on_erasures = ensemble.channel == channels.ERASURE
+    edges = PEELED_EDGES if on_erasures else NOISY_EDGES
     frames = int(edges / code.matrix.nnz)
     if frames >= BATCH:
         graph = Graph.from_matrix(code.matrix)
-        tally = Tally(
-            Experiment(graph, code.punctured, None, ensemble.s_min, ensemble.channel), prediction.noise
-        )
+        counted = ensemble.s_min if on_erasures else SMALL + 1  # the noisy model leaves out the floor
+        tally = Tally(Experiment(graph, code.punctured, None, counted, ensemble.channel), prediction.noise)
         point = tally.run(channel_key(0, tally.level), frames, FAILURES, limits.threads(None)).point()
         low, high = point.interval if ensemble.metric == "block" else point.bit_interval
         if not low / FAR <= prediction.probability <= high * FAR:
             yield Note(
                 "far_from_ensemble",
                 f"This matrix is far from its ensemble: {point.failures:,} of {point.frames:,} frames "
-                f"failed, so its {ensemble.metric} rate is from {low:.2g} to {high:.2g}, where the "
-                f"ensemble's is {prediction.probability:.2g}. {_REMEDY}.",
+                f"failed as the model counts them, so its {ensemble.metric} rate is from {low:.2g} to "
+                f"{high:.2g}, where the ensemble's is {prediction.probability:.2g}. {_REMEDY}.",
             )
             return
         if point.failures:

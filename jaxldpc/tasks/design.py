@@ -28,8 +28,10 @@ Progress = Callable[[str, float], None]
 FIRST_ALLOWANCE = 0.03
 FIRST_NOISE, TURNS = 0.85, 3
 """The search for the worst channel starts at this share of the noise that the best code would survive."""
-AIMS, AIM_TOLERANCE, HIGHEST_AIM = 4, 0.05, 0.9
+AIMS, AIM_TOLERANCE, HIGHEST_AIM = 5, 0.05, 0.9
 """A design made on a draft is kept if it ends this share under its target. Else its aim is corrected."""
+CLOSING_AIMS = 2
+"""After this many corrections any design that meets the target is kept."""
 
 
 def design(
@@ -173,9 +175,9 @@ class _Run:
         for attempt in range(AIMS if problem.target else 0):
             error = self._draft_error(starts)
             is_met, is_close = error - allowed < SAFETY / 2, error - allowed > -AIM_TOLERANCE
-            if is_met and (is_close or attempt):
+            if is_met and (is_close or attempt >= CLOSING_AIMS):
                 break
-            allowed = error + AIM_TOLERANCE / 2 * 2**attempt
+            allowed = error + AIM_TOLERANCE * (1 / 4 if is_met else 2**attempt / 2)
             starts.restart(self.program(_aimed(problem, allowed), draft=True))
             newton.polish(starts, leader)
             TrustRegion(starts).restore()

@@ -122,6 +122,7 @@ def simulate(
         decoder=decoder,
         iterations=settings.iterations if is_noisy else None,
         rate=rate,
+        sent=experiment.graph.n - len(experiment.punctured),
     )
     shares = _TimeShares(began, seconds, len(tallies))
     if rare:
@@ -193,7 +194,7 @@ def _estimated(
 def _refuse_with_rare(**options: Any) -> None:
     if given := [name for name, value in options.items() if value is not None]:
         raise InputError(
-            f"{given[0]} is for plain simulation: an estimate runs on this machine until time_limit, "
+            f"`{given[0]}` is for plain simulation: an estimate runs on this machine until time_limit, "
             "and is not resumed"
         )
 

@@ -117,7 +117,7 @@ def test_the_command_says_estimated(command, tmp_path):
         (jl.Ensemble.regular(3, 6), {"n": 100}, "not for an ensemble"),
         (chain(5), {"s_min": 3}, "s_min must be 1"),
         (chain(5), {"decoder": "ml"}, "maximum likelihood"),
-        (chain(5), {"frames": 1000}, "frames is for plain simulation"),
+        (chain(5), {"frames": 1000}, "`frames` is for plain simulation"),
         (chain(5), {"time_limit": -1}, "time_limit"),
     ],
 )
@@ -141,3 +141,26 @@ def test_analyze_says_when_a_matrix_is_far_from_its_ensemble():
 
     assert "far_from_ensemble" in codes(doubled, 0.3)
     assert not {"far_from_ensemble", "ensemble_only"} & codes(matrix, 0.4)
+
+
+@pytest.mark.slow
+def test_a_few_flips_against_every_pattern():
+    """At so low a crossover the lightest failing patterns rule, and few frames are slow before they fail."""
+    matrix, p = jl.build(jl.Ensemble.regular(3, 6), 60, s_min=4).matrix, 1e-5
+    truth = 0.0
+    for weight in 1, 2, 3:
+        flips = np.array(list(itertools.combinations(range(60), weight)))
+        llrs = np.full((len(flips), 60), math.log(1 / p - 1))
+        llrs[np.arange(len(flips))[:, None], flips] *= -1
+        decoded = jl.decode_llrs(matrix, llrs)
+        truth += (decoded.bits.any(1) | ~decoded.converged).sum() * p**weight
+    for seed in range(3):
+        assert 1 / 3 < estimated(matrix, 4, crossover=p, seed=seed).probability / truth < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("level", [{"sigma": 0.02}, {"epsilon": 1e-60}])
+def test_a_probability_that_underflows_is_named(level):
+    point = estimated(chain(9), **level)
+    assert (point.probability, [note.code for note in point.notes]) == (0, ["underflow"])
+    assert point.interval[1] <= 1e-300

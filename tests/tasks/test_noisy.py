@@ -86,6 +86,7 @@ def test_stored_designs_say_their_channel():
         ("--rate 0.5 --target 1e-3", 2, "give the channel's level"),
         ("--channel bsc --sigma 0.8 --target 1e-3", 2, "channel given is bsc"),
         ("--sigma 0.8 --target 1e-3 --s-min 6", 2, "do not apply"),
+        ("--ebn0 -3 --target 1e-3", 1, "capacity"),
         ("--sigma 0.8 --target 1e-3 --puncture", 2, "needs the erasure channel"),
     ],
 )

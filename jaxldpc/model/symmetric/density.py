@@ -26,6 +26,8 @@ class FixedPoint(NamedTuple):
     x: Array
     """The law of the bits' messages; for each class, if there are classes."""
     y: Array
+    unrest: Array
+    """How far one more round is from keeping the size and the messages' entropy, in their logs."""
 
 
 class Round(NamedTuple):
@@ -70,7 +72,9 @@ def fixed_point(e: AnyEnsemble, channel: str, grid: Grid, share: Array) -> Fixed
     erased = jnp.sqrt(share) / 2
     first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, (*classes, grid.count))
     (x, log_noise), _ = jax.lax.scan(step, (first, jnp.log(_FIRST_NOISE[channel])), length=grid.rounds)
-    return FixedPoint(jnp.exp(log_noise), x, _round(e, grid, x).y)
+    noise, last = jnp.exp(log_noise), _round(e, grid, x)
+    moved = log((last.x(law(noise)) @ grid.entropies).sum()) - log((x @ grid.entropies).sum())
+    return FixedPoint(noise, x, last.y, jnp.abs(moved) + jnp.abs(log(last.size(law(noise)) / share)))
 
 
 def _round(e: AnyEnsemble, grid: Grid, x: Array) -> Round:

@@ -28,6 +28,8 @@ _SPREADS = 1.0, 10.0
 """The channel alone gives α = 1 on that scale. It passes 10 only at sizes that have no fixed point."""
 _FALLS = 0.015, 0.04
 """In the quality, from its peak. A fixed point's own α is given up between these."""
+_UNREST = 0.01
+"""At a size that has no fixed point, as small ones may not with bits of degree 1, the rounds swing more."""
 _SMALL_ENTROPY = 100.0
 """A stall that leaves fewer bits of entropy than about this has some 30 wrong bits, and is the floor's."""
 
@@ -52,10 +54,11 @@ class Curve(NamedTuple):
 
 
 def critical(e: AnyEnsemble, channel: str, grid: Grid) -> Critical:
-    """The lowest sample, moved twice to the vertex of a parabola."""
+    """The lowest sample that has settled, moved twice to the vertex of a parabola."""
     solve = jax.vmap(partial(_at_root, e, channel, grid))
-    sampled = scales.quality(channel, solve(jnp.asarray(_ROOTS)).noise)
-    i = jnp.clip(sampled.argmax(), 1, _ROOTS.size - 2)
+    samples = solve(jnp.asarray(_ROOTS))
+    sampled, settled = scales.quality(channel, samples.noise), samples.unrest < _UNREST
+    i = jnp.clip(jnp.where(settled | ~settled.any(), sampled, -jnp.inf).argmax(), 1, _ROOTS.size - 2)
     root = jnp.asarray(_ROOTS)[i] + _STEP * _vertex(sampled[i - 1], sampled[i], sampled[i + 1])
     close = scales.quality(channel, solve(root + _STEP / 8 * np.arange(-1, 2)).noise)
     root += _STEP / 8 * _vertex(*close)

@@ -54,21 +54,24 @@ class Aims(NamedTuple):
         return Shots(noise, np.zeros(0), self._log_terms(latent, noise)).log_weights
 
     def _log_terms(self, latent: Latent, noise: np.ndarray) -> np.ndarray:
-        return _log_ratios(noise, self.sets, self.pushes / latent.sigma, self.z) + np.log(self.shares)
+        ratios = _log_ratios(latent.seen(noise), self.sets, *latent.push_ratios(self.pushes), self.z)
+        return ratios + np.log(self.shares)
 
 
 @kernel
-def _log_ratios(noise: np.ndarray, sets: np.ndarray, shifts: np.ndarray, z: int) -> np.ndarray:
-    """For each frame and set of a bits, the logarithm of the rotations' mean of exp(−m·Σ noise − a·m²/2)."""
+def _log_ratios(
+    noise: np.ndarray, sets: np.ndarray, slopes: np.ndarray, costs: np.ndarray, z: int
+) -> np.ndarray:
+    """For each frame and set, the logarithm of the rotations' mean of exp(−Σ (slope·noise + cost))."""
     result, sums = np.empty((len(noise), len(sets))), np.empty(z, np.float32)
     for frame in range(len(noise)):
         for j in range(len(sets)):
             size = _rotated_sums(noise[frame], sets[j], sums)
-            shift, least, total = shifts[j], sums.min(), 0.0
+            slope, least, total = slopes[j], sums.min(), 0.0
             for k in range(z):
-                exponent = shift * (least - sums[k])
+                exponent = slope * (least - sums[k])
                 total += math.exp(exponent) if exponent > _NEGLIGIBLE else 0.0
-            result[frame, j] = math.log(total / z) - shift * least - size * shift**2 / 2
+            result[frame, j] = math.log(total / z) - slope * least - size * costs[j]
     return result
 
 

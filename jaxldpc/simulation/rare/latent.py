@@ -6,7 +6,7 @@ The Gaussian channel receives 1 + σ·z. The symmetric one keeps only its sign, 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 from jaxldpc import channels
 from jaxldpc.decoding.belief import MIN_SUM
@@ -24,8 +24,8 @@ class Decoded(NamedTuple):
 class Latent:
     def __init__(self, experiment: Experiment, level: float) -> None:
         self.experiment, self.graph = experiment, experiment.graph
-        self._is_gaussian = experiment.channel == channels.AWGN
-        self.sigma = level if self._is_gaussian else float(-1 / ndtri(level))
+        self.is_gaussian = experiment.channel == channels.AWGN
+        self.sigma = level if self.is_gaussian else float(-1 / ndtri(level))
         noise = noisy.Noise.of(experiment.channel, level, self.graph.n, experiment.punctured, np.uint64(0))
         self.gain = noise.gain[: self.graph.n]
 
@@ -34,7 +34,19 @@ class Latent:
 
     def llrs(self, z: np.ndarray) -> np.ndarray:
         received = 1 + self.sigma * z
-        return self.gain * (received if self._is_gaussian else np.sign(received))
+        return self.gain * (received if self.is_gaussian else np.sign(received))
+
+    def seen(self, z: np.ndarray) -> np.ndarray:
+        """As much of the noise as reaches the decoder: on the symmetric channel, −1 for a flip and else 0."""
+        return z if self.is_gaussian else -(1 + self.sigma * z < 0).astype(np.float32)
+
+    def push_ratios(self, pushes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Lowering a bit's signal multiplies the chance of what is seen by exp(−slope·seen − cost)."""
+        if self.is_gaussian:
+            return pushes / self.sigma, (pushes / self.sigma) ** 2 / 2
+        before, after = 1 / self.sigma, (1 - pushes) / self.sigma
+        costs = log_ndtr(before) - log_ndtr(after)
+        return log_ndtr(-after) - log_ndtr(-before) + costs, costs
 
     def decode(self, z: np.ndarray, longest: float = np.inf) -> Decoded:
         """A frame that is still wrong after ``longest`` iterations is taken to have failed."""

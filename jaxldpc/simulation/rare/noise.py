@@ -1,7 +1,7 @@
 """The plan for the Gaussian and binary symmetric channels.
 
 Aimed noise counts the failures to which it gives a light weight, so its variance is bounded. Splitting, which
-knows no sets, counts all the others.
+knows no sets, counts all the others. It can be blind to them, so aimed noise counts those too, as a witness.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from jaxldpc import channels
-from jaxldpc.simulation import noisy
+from jaxldpc.simulation import intervals, noisy
 from jaxldpc.simulation.rare.aiming import FRAMES, Aims
 from jaxldpc.simulation.rare.clock import Clock, Sampler
 from jaxldpc.simulation.rare.latent import Latent
@@ -29,6 +29,9 @@ HEAVIEST = 0.01
 """An aimed frame that would be more than this share of the whole estimate is left to splitting."""
 AIMED_SHARES = 0.1, 0.4
 """Of the time that is left, when the sets explain none of the probability and all of it."""
+WITNESS_SHARE = 0.08
+LEAST_CONFUSION = 1e-30
+"""The stopping sets are ranked at the channel's Bhattacharyya parameter, or at this if that underflows."""
 
 
 def plain(experiment: Experiment, level: float) -> Sampler:
@@ -49,21 +52,25 @@ def plan(experiment: Experiment, level: float, z: int, clock: Clock) -> Plan:
     levels, scouted = _scout(splitting, found, clock)
 
     clock.stage = "listing trapping sets"
-    listing = Listing(latent.graph, experiment.erasures(channels.bhattacharyya(experiment.channel, level)), z)
-    if not listing.exhaust(clock, EXHAUSTING, negligible=0.0):
+    confusion = max(channels.bhattacharyya(experiment.channel, level), LEAST_CONFUSION)
+    listing = Listing(latent.graph, experiment.erasures(confusion), z)
+    is_complete = listing.exhaust(clock, EXHAUSTING, negligible=0.0)
+    if not is_complete:
         listing.explore(clock, WALKING)
-    found.add_stopping_sets(listing)
+    found.add_stopping_sets(listing, is_complete)
     found.provoke(clock, PROVOKING)
     frames = sum(found.fit(clock, FITTING / FITS) for _ in range(FITS))
 
     aims, scale = found.aims(), max(scouted, found.total())
-    if aims is None or not scale:
+    if aims is None:
         return Plan([Source("splitting", _split(splitting, levels, None, -math.inf), 1.0)])
+    scale = max(scale, intervals.SMALLEST)
     share = float(np.interp(found.total() / scale, (0, 1), AIMED_SHARES))
     log_limit = math.log(HEAVIEST * scale * frames * share / FITTING)
     sources = [
         Source("splitting", _split(splitting, levels, aims, log_limit), 1 - share),
-        Source("aimed noise", _aimed(latent, aims, log_limit), share),
+        Source("aimed noise", _aimed(latent, aims, log_limit, heavy=False), share),
+        Source("heavy aimed noise", _aimed(latent, aims, log_limit, heavy=True), WITNESS_SHARE, rival=0),
     ]
     return Plan(sources, found.summary())
 
@@ -78,11 +85,11 @@ def _scout(splitting: Splitting, found: TrapList, clock: Clock) -> tuple[list[Le
     return sorted(finished, key=lambda scout: scout[1])[len(finished) // 2]
 
 
-def _aimed(latent: Latent, aims: Aims, log_limit: float) -> Sampler:
+def _aimed(latent: Latent, aims: Aims, log_limit: float, heavy: bool) -> Sampler:
     def sample(key: np.uint64) -> Draws:
         shots = aims.fire(latent, key)
         log_weights = shots.log_weights
-        counted = log_weights <= log_limit
+        counted = (log_weights > log_limit) == heavy
         return Draws(FRAMES, shots.wrong[counted], log_weights[counted])
 
     return sample

@@ -79,6 +79,8 @@ class Source(NamedTuple):
     sampler: Sampler
     share: float
     tilts: tuple[tuple[float, ...], ...] = ()
+    rival: int | None = None
+    """A witness counts the same failures as this other source, to check it."""
 
 
 class Plan(NamedTuple):

@@ -58,7 +58,8 @@ class Sums(NamedTuple):
         if not (effective := self.effective(chosen)):
             return Moments()
         mean = math.exp(np.logaddexp.reduce(self.logs[0, chosen])) / self.samples
-        error = mean * math.sqrt(max(1 / effective - 1 / self.samples, 0))
+        # The last term is for very few samples, which can agree by chance.
+        error = mean * math.sqrt(max(1 / effective - 1 / self.samples, 0) + self.samples**-2)
         return Moments(mean, error, math.exp(self.logs[2, chosen].max()) / self.samples)
 
 

@@ -6,6 +6,7 @@ from scipy.special import softmax
 from jaxldpc.matrices import sets as lists
 from jaxldpc.matrices.circulants import orbits
 from jaxldpc.simulation import traps
+from jaxldpc.simulation.rare import flips
 from jaxldpc.simulation.rare.aiming import FRAMES, Aims, Shots
 from jaxldpc.simulation.rare.clock import Clock
 from jaxldpc.simulation.rare.latent import Latent
@@ -35,9 +36,12 @@ class TrapList:
         """NaN until the set has been tried."""
         self._pending: list[np.ndarray] = []
 
-    def add_stopping_sets(self, listing: Listing) -> None:
-        """Light codewords are stopping sets, and those are far quicker to find."""
-        self._pending.append(listing.heaviest()[0][:MOST_ORBITS])
+    def add_stopping_sets(self, listing: Listing, is_complete: bool) -> None:
+        """Light codewords are stopping sets, and those are far quicker to find.
+
+        A complete search would meet each of them again.
+        """
+        self._pending += [listing.heaviest()[0][:MOST_ORBITS]] * (2 if is_complete else 1)
 
     def watch(self, noise: np.ndarray) -> None:
         """Add the sets that the decoder meets in these frames."""
@@ -99,7 +103,10 @@ class TrapList:
 
     def _met_in(self, noise: np.ndarray) -> tuple[np.ndarray, int]:
         sets, large = traps.watch(self.graph, self.latent.llrs(noise), 0, WIDTH)
-        return traps.completed(self.graph, sets), large
+        sets = traps.completed(self.graph, sets)
+        if self.latent.is_gaussian:
+            return sets, large
+        return np.concatenate([sets, flips.lightest(self.latent, noise, WATCHED, WIDTH)]), large
 
     def _sent(self, sets: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(-np.sort(-np.where(self.latent.gain[sets] > 0, sets, -1)))
@@ -114,6 +121,8 @@ class TrapList:
         sets, is_new = sets[first], np.isnan(mass[:, 0])
         room = max(min(MOST_ORBITS, MOST_SETS // self.z), 2)
         costs = traps.costs(self.graph, traps.extended_checks(self.graph), 0, sets)
+        if not self.latent.is_gaussian:  # flipping half of a codeword is as likely as flipping all of a set
+            costs = np.minimum(costs, 2 * lists.sizes(sets))
         promise = np.where(is_new, costs - np.log2(met), -np.nan_to_num(mass).sum(1))
         tried, untried = (np.flatnonzero(side)[np.argsort(promise[side])] for side in (~is_new, is_new))
         untried = untried[: max(room - len(tried), room // 3)]

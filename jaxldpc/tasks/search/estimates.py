@@ -4,6 +4,7 @@ import math
 
 from scipy.special import ndtri
 
+from jaxldpc import channels
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.rare import EstimatedPoint, estimate
@@ -13,7 +14,10 @@ from jaxldpc.tasks.search.evidence import Examiner, Pilot, Test
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
 DOUBT = 3.0
-"""An estimate that rests on few samples is more often low than high, so it must pass by this factor."""
+"""An estimate that rests on few samples is more often low than high, so it must pass by this factor.
+
+So must any on the symmetric channel, where scattered patterns of a few flips are slow to find.
+"""
 LOWEST_SHARE, MOST_ERROR = 0.1, 1.0
 FLOOR_BITS = 4 * SMALL
 """Failures of up to this many bits are those that another recipe could lower."""
@@ -21,6 +25,10 @@ FLOOR_BITS = 4 * SMALL
 
 class Estimator(Examiner):
     """A pilot's ``speed`` counts effective failures. Each run lists its sets and fits its tilts afresh."""
+
+    @property
+    def _doubt(self) -> float:
+        return DOUBT if self.goal.problem.channel == channels.BSC else 1.0
 
     def pilot(self, candidate: Candidate, seconds: float, rival: float) -> Pilot:
         point = self._estimate(candidate, seconds, intervals.TAIL)[0]
@@ -33,7 +41,8 @@ class Estimator(Examiner):
 
     def passable(self, failures: float) -> float:
         """The share of the target at which a matrix would most likely pass, on this many effective ones."""
-        return max(1 / (1 + (1 - ndtri(self.tail)) / math.sqrt(max(failures, 1.0))), LOWEST_SHARE)
+        share = 1 / (1 + (1 - ndtri(self.tail)) / math.sqrt(max(failures, 1.0)))
+        return max(share, LOWEST_SHARE) / self._doubt
 
     def test(self, candidate: Candidate, pilot: Pilot, seconds: float) -> Test | None:
         if self.target is not None and pilot.seen > self.target * self.passable(pilot.speed * seconds):
@@ -41,7 +50,7 @@ class Estimator(Examiner):
         tail, self.tests = self.tail, self.tests + 1
         point, seed = self._estimate(candidate, seconds, tail)
         is_thin = any(note.code == "few-samples" for note in point.notes)
-        upper = point.interval[1] * (DOUBT if is_thin else 1)
+        upper = point.interval[1] * (DOUBT if is_thin else self._doubt)
         return Test(point.probability, point.probability or upper, point.interval, upper, seed, point=point)
 
     def measure(self, candidate: Candidate, pilot: Pilot, seconds: float) -> Test | None:
