@@ -1,10 +1,11 @@
 """Frames a second of sum-product on one matrix, against the `ldpc` package. Noise is included.
 
-Run it on an idle machine.
+Sionna is timed too if it is installed. Run it on an idle machine.
 """
 
 import argparse
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
 import ldpc
@@ -14,7 +15,7 @@ from scipy import sparse
 
 import jaxldpc as jl
 
-ITERATIONS = 100
+ITERATIONS, SIONNA_ITERATIONS = 100, 20
 
 
 def theirs(matrix: sparse.csr_array, sigma: float, schedule: str) -> Callable[[int], None]:
@@ -29,6 +30,21 @@ def theirs(matrix: sparse.csr_array, sigma: float, schedule: str) -> Callable[[i
         for flips, syndrome in zip((1 / (1 + np.exp(np.abs(llrs)))).tolist(), syndromes, strict=True):
             decoder.update_channel_probs(flips)
             decoder.decode(np.ascontiguousarray(syndrome))
+
+    return run
+
+
+def sionna(matrix: sparse.csr_array, sigma: float) -> Callable[[int], None]:
+    """It floods, and never stops early, so it gets fewer iterations."""
+    import torch
+    from sionna.phy.fec.ldpc import LDPCBPDecoder
+
+    torch.set_num_threads(1)
+    decoder = LDPCBPDecoder(sparse.csr_matrix(matrix), num_iter=SIONNA_ITERATIONS)
+
+    def run(frames: int) -> None:
+        with torch.no_grad():
+            decoder(-2 * (1 + sigma * torch.randn(frames, matrix.shape[1])) / sigma**2)
 
     return run
 
@@ -49,6 +65,8 @@ def main() -> None:
     runs = {
         f"`ldpc`, product-sum, {name}": (theirs(matrix, sigma, name), 500) for name in ("parallel", "serial")
     }
+    if find_spec("sionna"):
+        runs[f"Sionna, flooding, {SIONNA_ITERATIONS} iterations"] = sionna(matrix, sigma), 256
     runs |= {
         f"jaxldpc, {name}, one core": (ours(name, 1), 2**17) for name in ("layered", "flooding", "min-sum")
     }

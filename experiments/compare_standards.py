@@ -65,7 +65,9 @@ def shape(code: jl.Code) -> dict[str, object]:
 def rival(case: Case, code: jl.Code, seconds: float) -> jl.Code:
     path = FOUND / f"{case.name.lower().replace('-', '')}_{case.unit}.qc"
     if not path.exists():
-        jl.search(**shape(code), **{case.unit: case.level}, time_limit=seconds, out=path)
+        wanted = shape(code) | {case.unit: case.level}
+        wanted["max_check_degree"] += case.name == "Wi-Fi"  # its shape is taken as 11 and 9
+        jl.search(**wanted, time_limit=seconds, threads=1, out=path)
     return jl.read_code(path)
 
 
@@ -102,8 +104,8 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=600)
     parser.add_argument("--counts", type=Path, help="keeps the counts, to resume")
     given = parser.parse_args()
-    print("| code | n, Z | degrees | searched at | its P there | its level | our P there | our level |")
-    print("|---" * 8 + "|")
+    print("| shape | n, Z | searched at | its degrees | P [95%] | 1e-4 at | ours | P [95%] | 1e-4 at |")
+    print("|---" * 9 + "|")
     figure = Figure((12, 7), dpi=110, layout="constrained")
     with tempfile.TemporaryDirectory() as scratch:
         for case, ax in zip(CASES, figure.subplots(2, 3).flat, strict=True):
@@ -112,8 +114,9 @@ def main() -> None:
             for label, code in (case.name, theirs), ("jaxldpc", rival(case, theirs, given.time_limit)):
                 rows = curve(case, code, Path(given.counts or scratch) / f"{case.name}_{case.unit}_{label}")
                 draw(ax, rows, label)
-                cells.append(summary(case, rows))
-            size = "{n:,}, {circulant} | {max_var_degree}, {max_check_degree}".format(**facts)
+                degrees = "{max_var_degree}, {max_check_degree}".format(**shape(code))
+                cells.append(f"{degrees} | {summary(case, rows)}")
+            size = "{n:,}, {circulant}".format(**facts)
             print(f"| {case.name} | {size} | {case.unit} {case.level} | {' | '.join(cells)} |", flush=True)
             ax.axhline(TARGET, color="grey", linestyle=":")
             ax.set(yscale="log", xlabel=AXES[case.unit], title=f"{case.name}'s shape, n = {facts['n']:,}")

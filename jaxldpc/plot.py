@@ -20,7 +20,8 @@ from jaxldpc.results import Analysis, Design
 if TYPE_CHECKING:
     from jaxldpc.simulation.tally import Simulation
 
-PAIR_POINTS, MULTI_EDGE_POINTS = 100, 30
+PAIR_POINTS, MULTI_EDGE_POINTS = 100, 16
+"""A large protograph takes seconds a point."""
 _SYMBOLS = {"epsilon": "ε", "sigma": "σ", "ebn0": "Eb/N0", "crossover": "p"}
 
 

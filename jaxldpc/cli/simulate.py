@@ -1,5 +1,6 @@
 """`jaxldpc simulate`"""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -151,6 +152,7 @@ def _show(result: "Simulation") -> None:
 
 def _analysis(given: source.Source, channel: str) -> Analysis | None:
     """Of the ensemble, for the curve under the points."""
+    print("Predicting the ensemble's curve, for the plot...", file=sys.stderr, flush=True)
     runtime.start_jax()
     options = (given.s_min, given.metric, given.model) if channel == channels.ERASURE else ()
     analysis = jl.analyze(given.subject, given.n, None, *options, channel=channel)
