@@ -12,8 +12,10 @@ import jaxldpc as jl
 from jaxldpc.construction import bethe
 from jaxldpc.construction.repair import Repair, Swapper
 from jaxldpc.construction.sampling import simple_graph
+from jaxldpc.simulation import intervals
 from jaxldpc.tasks.search import budget, candidate, evidence, ladder, warming
 from jaxldpc.tasks.search.budget import Budget, Round
+from jaxldpc.tasks.search.goal import Goal
 from jaxldpc.tasks.search.recipes import Recipe
 from tests.support import goal_at
 
@@ -134,3 +136,17 @@ def test_warming_may_fail(monkeypatch, tmp_path):
 def test_the_warming_child_runs(monkeypatch):
     monkeypatch.setattr(warming, "_compiled", lambda: False)
     assert warming._start().wait() == 0
+
+
+def test_a_lucky_short_test_neither_wins_nor_ends_the_search():
+    goal = Goal.of(100, 0.3, None, 0.5, 4, 8, None, False)
+    search = ladder.Ladder(goal, 0, at(0), 1, lambda stage, done: None)
+
+    def measured(failures, frames):
+        interval = intervals.binomial(failures, frames)
+        return evidence.Test(failures / frames, (failures + 0.5) / frames, interval, interval[1], 0)
+
+    search._best = measured(200, 10**6)
+    assert search._passes(measured(150, 10**6)) and not search._passes(measured(5, 40_000))
+    search._best = measured(0, 1000)
+    assert search._next_k(None, None, None, None) == 50

@@ -175,7 +175,10 @@ class Ladder:
     def _passes(self, test: Test) -> bool:
         if self.target is not None and test.upper >= self.target:
             return False
-        return self.goal.least_k is None or self._best is None or test.estimate < self._best.estimate
+        if self.goal.least_k is None or self._best is None:
+            return True
+        # A short test can be lucky, so the upper end must fall too.
+        return test.estimate < self._best.estimate and test.upper < self._best.upper
 
     def _learn(self, maker: Maker, k: int, probability: float, pilot: Pilot) -> None:
         """Tell the maker how its recipe did."""
@@ -193,7 +196,7 @@ class Ladder:
     def _next_k(self, maker: Maker, examiner: Examiner, pilot: Pilot, allowed: Round) -> int | None:
         """The most information bits at which the best recipe would probably pass. None ends the search."""
         if self.goal.least_k:
-            unbeatable = self._best is not None and not self._best.probability
+            unbeatable = self._best and self._best.point and not self._best.probability
             return None if unbeatable else self.goal.least_k
         seconds = allowed.test(REWORK_SHARE * self.budget.left())
         caution = CAUTION if self.best_k else FIRST_CAUTION
