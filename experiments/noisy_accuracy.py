@@ -19,7 +19,7 @@ import jaxldpc as jl
 OURS = Path(__file__).with_name("noisy_counts.json")
 STORED = Path(__file__).parent.parent / "tests" / "data" / "simulated_soft.json"
 ITERATIONS, LARGE = 200, "failures_over_30_bits"
-FRAMES = {0.1: 4096, 3e-3: 25_000, 2e-4: 200_000}
+FRAMES = {0.1: 20_000, 3e-3: 60_000, 2e-4: 300_000}
 """At the noise where the model predicts each probability."""
 CASES = {
     "(3,4)": ("3:1", "4:1", 1200, "awgn"),

@@ -87,6 +87,12 @@ def test_stored_simulations():
 
 
 @pytest.mark.slow
+def test_sizes_with_no_fixed_point_add_no_floor():
+    """At a low rate they are large enough to be counted. None of 200,000 simulated frames failed here."""
+    assert jl.error_probability(padded(jl.Ensemble.regular(3, 4)), 1200, 0.94) < 1e-6
+
+
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences():
     def f(e, n, sigma):
         return jl.log_error_probability(e, n, sigma) + 100 * sum(jl.scaling_parameters(e))

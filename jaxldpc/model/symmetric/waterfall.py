@@ -28,8 +28,8 @@ _SPREADS = 1.0, 10.0
 """The channel alone gives α = 1 on that scale. It passes 10 only at sizes that have no fixed point."""
 _FALLS = 0.015, 0.04
 """In the quality, from its peak. A fixed point's own α is given up between these."""
-_UNREST = 0.01
-"""At a size that has no fixed point, as small ones may not with bits of degree 1, the rounds swing more."""
+_UNREST, _LOST = 0.01, 1.0
+"""A fixed point has settled under the first. Over the second, its size has none."""
 _SMALL_ENTROPY = 100.0
 """A stall that leaves fewer bits of entropy than about this has some 30 wrong bits, and is the floor's."""
 
@@ -75,26 +75,28 @@ def scaling(e: Ensemble, channel: str, grid: Grid) -> tuple[Array, Array, Array]
 
 
 def curve(e: Ensemble, channel: str, grid: Grid) -> Curve:
-    def one(root: Array) -> tuple[Array, Array]:
+    def one(root: Array) -> tuple[Array, Array, Array]:
         at = _at_root(e, channel, grid, root)
-        return at.noise, fluctuation.alpha(e, channel, grid, at)
+        return at.noise, fluctuation.alpha(e, channel, grid, at), at.unrest > _LOST
 
-    noise, alpha = jax.vmap(one)(jnp.asarray(_ROOTS))
+    noise, alpha, missing = jax.vmap(one)(jnp.asarray(_ROOTS))
     spread = jnp.clip(alpha * scales.steepness(channel, noise), *_SPREADS)
     quality = scales.quality(channel, noise)
-    return Curve(_top(e), noise, quality, _steadied(spread, quality))
-
-
-def _steadied(spread: Array, quality: Array) -> Array:
-    """Far past a critical point α is erratic, and no stall matters. There it keeps its last value."""
+    # α means nothing at the small sizes that have no fixed point, and is erratic far past a critical point.
+    spread = _carried(spread[::-1], missing[::-1])[::-1]
     fall = jax.lax.cummax(quality) - quality
-    stale = smoothstep((fall - _FALLS[0]) / (_FALLS[1] - _FALLS[0]))
+    spread = _carried(spread, smoothstep((fall - _FALLS[0]) / (_FALLS[1] - _FALLS[0])))
+    return Curve(_top(e), noise, quality, spread)
+
+
+def _carried(values: Array, stale: Array) -> Array:
+    """Each value gives way to the one before it, by the share ``stale``."""
 
     def carry(last: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
         value = here[0] + here[1] * (last - here[0])
         return value, value
 
-    return jax.lax.scan(carry, spread[0], (spread, stale))[1]
+    return jax.lax.scan(carry, values[0], (values, stale))[1]
 
 
 def log_waterfall(fixed: Curve, channel: str, n: Array, noise: Array) -> Array:
