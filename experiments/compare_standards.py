@@ -120,6 +120,7 @@ def main() -> None:
             print(f"| {case.name} | {size} | {case.unit} {case.level} | {' | '.join(cells)} |", flush=True)
             ax.axhline(TARGET, color="grey", linestyle=":")
             ax.set(yscale="log", xlabel=AXES[case.unit], title=f"{case.name}'s shape, n = {facts['n']:,}")
+            ax.locator_params(axis="x", nbins=6)
             ax.grid(alpha=0.3)
             ax.legend()
     figure.supylabel("frame error rate")

@@ -34,6 +34,13 @@ CASES = {
     "(3,12), flips": ("3:1", "12:1", 4000, "bsc"),
     "irregular, flips": ("2:0.12, 3:0.43, 11:0.45", "8:0.5, 9:0.5", 1500, "bsc"),
 }
+UNFITTED = {
+    "(3,9)": ("3:1", "9:1", 1500, "awgn"),
+    "rate 0.4": ("2:0.22, 3:0.38, 7:0.4", "5:0.3, 6:0.7", 1400, "awgn"),
+    "rate 2/3": ("2:0.15, 3:0.4, 8:0.45", "11:0.5, 12:0.5", 2400, "awgn"),
+    "rate 0.6, flips": ("2:0.1, 3:0.5, 6:0.4", "9:1", 2000, "bsc"),
+}
+"""These were first simulated after the model's constants were fixed."""
 
 Case = dict[str, Any]
 
@@ -73,7 +80,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulate", action="store_true")
     if parser.parse_args().simulate:
-        OURS.write_text(json.dumps({name: simulated(*case) for name, case in CASES.items()}, indent=1) + "\n")
+        counts = {name: simulated(*case) for name, case in (CASES | UNFITTED).items()}
+        OURS.write_text(json.dumps(counts, indent=1) + "\n")
     print("| ensemble | channel | n | simulated | model less simulation, dB |\n|---|---|---|---|---|")
     for path in (STORED, OURS):
         errors = []

@@ -59,11 +59,12 @@ def with_planted_set(matrix: sparse.csr_array, size: int, rng: np.random.Generat
 def tiny(given: argparse.Namespace) -> None:
     """A planted set has its own exact chance. A waterfall has none, so two seeds must agree."""
     print("| matrix | ε | known | estimated [95%] |\n|---|---|---|---|")
-    good = jl.build(jl.Ensemble.regular(5, 10), PLANTED_N, s_min=8).matrix
-    planted = with_planted_set(good, PLANTED_BITS, np.random.default_rng(given.seeds))
-    epsilon = PLANTED_PROBABILITY ** (1 / PLANTED_BITS)
-    cases = [("planted", planted, epsilon, f"{PLANTED_PROBABILITY:g}", 0)]
-    cases += [(f"good, seed {seed}", good, WATERFALL_EPSILON, "", seed) for seed in (0, 1)]
+    epsilon, cases = PLANTED_PROBABILITY ** (1 / PLANTED_BITS), []
+    for degrees in (3, 6), (4, 8), (5, 10):
+        good = jl.build(jl.Ensemble.regular(*degrees), PLANTED_N, s_min=8).matrix
+        planted = with_planted_set(good, PLANTED_BITS, np.random.default_rng(given.seeds))
+        cases.append((f"{degrees}, planted", planted, epsilon, f"{PLANTED_PROBABILITY:g}", 0))
+    cases += [(f"(5, 10), seed {seed}", good, WATERFALL_EPSILON, "", seed) for seed in (0, 1)]
     for name, matrix, level, known, seed in cases:
         options = {"time_limit": given.time_limit, "seed": seed, "threads": given.threads}
         point = jl.simulate(matrix, level, rare=True, **options).points[0]

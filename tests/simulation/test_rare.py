@@ -1,8 +1,10 @@
 """The estimator of rare failures, where the answer is known."""
 
+import importlib
 import itertools
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from scipy.stats import binom, norm
 
 import jaxldpc as jl
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.simulation.rare import walks
 from jaxldpc.simulation.rare.aiming import Aims
 from jaxldpc.simulation.rare.latent import Latent
 from jaxldpc.simulation.rare.splitting import Splitting
@@ -50,6 +53,17 @@ def test_a_hidden_stopping_set_rules_the_result():
     assert point.floor.probability == pytest.approx(1e-12, rel=0.1)
     assert point.sets.sizes[12] == 1
     assert point.waterfall.probability < 1e-14
+
+
+@pytest.mark.slow
+def test_walks_find_a_set_that_is_woven_into_the_matrix(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
+    good = jl.build(jl.Ensemble.regular(4, 8), 2400, s_min=4).matrix
+    planted = importlib.import_module("rare_accuracy").with_planted_set(good, 20, np.random.default_rng(2))
+    graph = Graph.from_matrix(planted)
+    keys = map(np.uint64, range(300))
+    found = [walks.walk(graph, walks.single_bits(graph, key), 64, key) for key in keys]
+    assert set((np.concatenate(found) >= 0).sum(1)) == {20}
 
 
 @pytest.mark.slow

@@ -15,8 +15,8 @@ from jaxldpc.model.symmetric import fluctuation, scales
 from jaxldpc.model.symmetric.density import FixedPoint, fixed_point
 from jaxldpc.model.symmetric.laws import Grid
 
-ROUGHNESS = 0.5
-"""The one fitted constant: the variance that the standardised margin gains for each factor of e in size."""
+ROUGHNESS = 0.7
+"""Fitted: the variance that the standardised margin gains for each factor of e in size."""
 _ROOTS = np.linspace(0.08, 1.0, 24)
 """The square roots of the sizes at which the curve is sampled, as shares of the largest."""
 _STEP = _ROOTS[1] - _ROOTS[0]
@@ -30,8 +30,9 @@ _FALLS = 0.015, 0.04
 """In the quality, from its peak. A fixed point's own α is given up between these."""
 _UNREST, _LOST = 0.01, 1.0
 """A fixed point has settled under the first. Over the second, its size has none."""
-_SMALL_ENTROPY = 100.0
-"""A stall that leaves fewer bits of entropy than about this has some 30 wrong bits, and is the floor's."""
+_SMALL_ENTROPY, _HAND_OVER = 140.0, 4.0
+"""Fitted: a stall with this many bits of entropy leaves over 30 wrong bits half the time, and the chance
+rises from 0 to 1 over this range of the entropy's log."""
 
 
 class Critical(NamedTuple):
@@ -113,7 +114,7 @@ def log_waterfall(fixed: Curve, channel: str, n: Array, noise: Array) -> Array:
     drift, clock = b / 2 * density, -2 * ROUGHNESS * np.diff(np.log(roots))
     crossings = jax.nn.relu(jnp.diff(tail) + clock * (drift[1:] + drift[:-1]) / 2)
     # A small residue is the floor's, unless most frames stall there.
-    large = smoothstep(0.5 + jnp.log(n * fixed.top * roots[1:] ** 2 / _SMALL_ENTROPY) / 2)
+    large = smoothstep(0.5 + jnp.log(n * fixed.top * roots[1:] ** 2 / _SMALL_ENTROPY) / _HAND_OVER)
     counted = 1 - (1 - large) * smoothstep(b[1:] - 1)
     return jnp.log(tail[0] + crossings @ counted + 1e-300) + shift
 

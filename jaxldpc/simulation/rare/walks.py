@@ -1,7 +1,8 @@
 """Find sets of bits that leave few checks open, by greedy walks. A check is open if the set touches it once.
 
 A walk adds the bit that opens the fewest checks, and while too many are open it drops the bit that closes the
-most. So cycles stay and trees go, which finds dense sets that no channel would erase in a lifetime.
+most. So cycles stay and trees go, which finds dense sets that no channel would erase in a lifetime. It looks
+one bit ahead: a new check counts for less if another of its bits is on an open check too.
 """
 
 from typing import NamedTuple
@@ -13,9 +14,11 @@ from jaxldpc.matrices.sets import shrink
 from jaxldpc.native.kernel import below, kernel, word
 
 WALKS, STEPS = 128, 200
-OPEN_A_DEGREE = 2, 3
+SHORT_STEPS, LONG_EVERY = 40, 8
+"""Most walks are short, since a small set is found soon or not at all."""
+OPEN_A_DEGREE = 2, 4
 """A walk allows so many open checks for each edge of its first bit, at the least and at the most."""
-TABU = 3
+TABU = 8
 """Steps before a bit that has left may come back."""
 _TIES = 1024
 _NONE = 2**62
@@ -28,6 +31,10 @@ class _Walk(NamedTuple):
     barred: np.ndarray
     """For each bit, the step until which it may not join."""
     members: np.ndarray
+    beside: np.ndarray
+    """For each bit, its open checks."""
+    near: np.ndarray
+    """For each check, the sum of that over its bits."""
 
 
 def walk(graph: Graph, starts: np.ndarray, width: int, key: np.uint64) -> np.ndarray:
@@ -37,6 +44,8 @@ def walk(graph: Graph, starts: np.ndarray, width: int, key: np.uint64) -> np.nda
         graph.bit_degrees(),
         np.zeros(graph.n, np.int64),
         np.zeros(width + 1, np.int64),
+        np.zeros(graph.n, np.int32),
+        np.zeros(graph.check_start.size, np.int32),
     )
     rows = np.full((len(starts), width), -1, np.int32)
     _walks(graph, state, starts, key, rows)
@@ -60,7 +69,7 @@ def _walks(graph: Graph, state: _Walk, starts: np.ndarray, key: np.uint64, rows:
         allowed = OPEN_A_DEGREE[0] * degree + below(
             coins, 0, (OPEN_A_DEGREE[1] - OPEN_A_DEGREE[0]) * degree + 1
         )
-        for step in range(i * STEPS, (i + 1) * STEPS):
+        for step in range(i * STEPS, i * STEPS + (SHORT_STEPS if i % LONG_EVERY else STEPS)):
             if opened == 0:
                 break
             ties = word(coins, step + 1)
@@ -92,7 +101,11 @@ def _move(graph: Graph, state: _Walk, v: int, sign: int) -> int:
         opened = (after == 1) - (before == 1)
         change += opened
         for q in range(graph.check_start[c], graph.check_start[c + 1]):
-            state.opens[graph.bits[q]] += (after == 0) - (before == 0) - opened
+            u = graph.bits[q]
+            state.opens[u] += (after == 0) - (before == 0) - opened
+            state.beside[u] += opened
+            for r in range(graph.bit_start[u], graph.bit_start[u + 1]):
+                state.near[graph.checks[r]] += opened
     return change
 
 
@@ -107,6 +120,9 @@ def _best_to_add(graph: Graph, state: _Walk, size: int, step: int, ties: np.uint
             for q in range(graph.check_start[c], graph.check_start[c + 1]):
                 u = graph.bits[q]
                 cost = state.opens[u] * _TIES + _tie(ties, u)
+                for r in range(graph.bit_start[u], graph.bit_start[u + 1]):
+                    d = graph.checks[r]
+                    cost -= _TIES * ((state.touched[d] == 0) & (state.near[d] > state.beside[u]))
                 if cost < least and state.barred[u] <= step:
                     best, least = u, cost
     return best
