@@ -17,7 +17,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.machine import cores
 
-CPU_LANES = 8
+CPU_LANES = 16
 """Starts in one vmap on a CPU: few, so that the work stays in cache and finished starts cost little."""
 ACCELERATOR_LANES = 256
 
@@ -28,11 +28,12 @@ def over_starts(
     *shared: Any,
     storable: bool,
     report: Callable[[float], None] = lambda done: None,
+    cpu_lanes: int = CPU_LANES,
 ) -> Any:
     """``function(x[i], *shared)`` for every i, as NumPy arrays. ``function`` must be hashable."""
     devices = jax.local_devices()
     on_cpu = devices[0].platform == "cpu"
-    size = len(devices) * (CPU_LANES if on_cpu else ACCELERATOR_LANES)
+    size = len(devices) * (cpu_lanes if on_cpu else ACCELERATOR_LANES)
     padded = x[np.minimum(np.arange(-(-len(x) // size) * size), len(x) - 1)]
     shapes = ((size, *x.shape[1:]), *(np.shape(s) for s in shared))
     kernel = compiled(_Batched(function, len(devices)), shapes, storable)

@@ -109,6 +109,8 @@ class Effort(NamedTuple):
     margin: float
     """LP steps aim this far under the target's log. Steps that are cut short must land inside it."""
     newton_margin: float = 1e-7
+    cpu_lanes: int = 8
+    """Starts in one vmap. A dear model has few, since only its finalists go on."""
 
 
 class Space:
@@ -147,7 +149,7 @@ class PairSpace(Space):
     """The fractions of edges at the degrees allowed, on two simplices."""
 
     layout: PairLayout
-    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60, margin=1e-4)
+    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60, margin=1e-4, cpu_lanes=16)
 
     def __init__(self, problem: Problem) -> None:
         top = problem.var_degrees[-1]

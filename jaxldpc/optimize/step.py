@@ -31,7 +31,14 @@ class Verdict(NamedTuple):
 def evaluate(program: Program, x: np.ndarray) -> Point:
     """F and its derivatives for a batch of starts."""
     rows, problem, space = program.rows, program.problem, program.space
-    value, slopes = over_starts(rows, space.dense(x), problem.n, problem.level, storable=rows.storable)
+    value, slopes = over_starts(
+        rows,
+        space.dense(x),
+        problem.n,
+        problem.level,
+        storable=rows.storable,
+        cpu_lanes=space.effort.cpu_lanes,
+    )
     return Point(x, value, slopes[..., space.columns] * space.unit, slopes[..., -2:])
 
 
