@@ -30,6 +30,7 @@ FIRST_NOISE, TURNS = 0.85, 3
 """The search for the worst channel starts at this share of the noise that the best code would survive."""
 AIMS, AIM_TOLERANCE, HIGHEST_AIM = 5, 0.05, 0.9
 """A design made on a draft is kept if it ends this share under its target. Else its aim is corrected."""
+AIM_GAINS = 1.0, 3.0
 CLOSING_AIMS = 2
 """After this many corrections any design that meets the target is kept."""
 
@@ -172,12 +173,15 @@ class _Run:
     def _aim_off(self, starts: Starts, problem: Problem) -> Starts:
         """Where the full model is too dear to step on, the draft's target moves by the draft's error."""
         allowed, leader = FIRST_ALLOWANCE, np.array([starts.scores().argmin()])
+        tried: list[tuple[float, float]] = []
         for attempt in range(AIMS if problem.target else 0):
-            error = self._draft_error(starts)
-            is_met, is_close = error - allowed < SAFETY / 2, error - allowed > -AIM_TOLERANCE
+            excess = self._draft_error(starts) - allowed
+            tried.append((allowed, excess))
+            is_met, is_close = excess < SAFETY / 2, excess > -AIM_TOLERANCE
             if is_met and (is_close or attempt >= CLOSING_AIMS):
                 break
-            allowed = error + AIM_TOLERANCE * (1 / 4 if is_met else 2**attempt / 2)
+            margin = AIM_TOLERANCE / 2 * 2 ** max(attempt - CLOSING_AIMS, 0)
+            allowed += (excess + margin) / _gain(tried)
             starts.restart(self.program(_aimed(problem, allowed), draft=True))
             newton.polish(starts, leader)
             TrustRegion(starts).restore()
@@ -231,6 +235,14 @@ class _Run:
         self.progress("Confirming", 1.0)
         exact = log_probability(program.ensemble(best.x), program.problem)
         return 0.0 if exact < -700 else float(exact - min(best.value[LOG_P], 0.0))
+
+
+def _gain(tried: list[tuple[float, float]]) -> float:
+    """How fast the model's excess falls with the allowance, by the secant. The draft's error moves too."""
+    if len(tried) < 2:
+        return 1.0
+    step, change = np.subtract(*tried[-2:])
+    return float(np.clip(-change / step, *AIM_GAINS))
 
 
 def _aimed(problem: Problem, allowance: float) -> Problem:
