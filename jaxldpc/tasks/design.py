@@ -241,7 +241,7 @@ def _gain(tried: list[tuple[float, float]]) -> float:
     """How fast the model's excess falls with the allowance, by the secant. The draft's error moves too."""
     if len(tried) < 2:
         return 1.0
-    step, change = np.subtract(*tried[-2:])
+    step, change = np.subtract(tried[-1], tried[-2])
     return float(np.clip(-change / step, *AIM_GAINS))
 
 
