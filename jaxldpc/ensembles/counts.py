@@ -203,7 +203,7 @@ def _nearest(
     solver.setOptionValue("mip_max_nodes", _MOST_BRANCHES)
     offsets = [solver.addIntegral(lb=-count) for count in base]
 
-    def change(weights: np.ndarray) -> highspy.highs_linear_expression:
+    def change(weights: np.ndarray) -> highspy.highs.highs_linear_expression:
         return solver.qsum(float(weights[i]) * offsets[i] for i in np.flatnonzero(weights))
 
     for weights, total in ((sent, n), *((row, 0) for row in sockets if row.any())):
