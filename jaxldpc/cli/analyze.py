@@ -112,6 +112,7 @@ def _show_matrix(result: MatrixAnalysis) -> None:
     rows += [("edges", f"{facts.edges:,}"), ("girth", str(facts.girth or "no cycle"))]
     if result.circulant:
         rows.append(("circulant size Z", f"{result.circulant:,}"))
+    rows.append(("encodable as in Wi-Fi and 5G", "yes" if facts.encodable else "no"))
     if result.encoding_xors is not None:
         rows.append(("XORs to encode an information bit", f"{result.encoding_xors:,.1f}"))
     if sets:

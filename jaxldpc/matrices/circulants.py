@@ -54,6 +54,13 @@ def find_lift(code: Code) -> Lift | None:
     return next(lifts_of(code), None)
 
 
+def blocks_of(matrix: sparse.csr_array) -> Lift:
+    """The lift with the largest z, whatever is punctured. A matrix that is not quasi-cyclic has z = 1."""
+    lift = find_lift(Code(matrix)) or lift_at(Code(matrix), 1)
+    assert lift is not None
+    return lift
+
+
 def lifts_of(code: Code) -> Iterator[Lift]:
     """Every way to see the matrix as blocks that are sums of circulants, from the largest z down to 2."""
     sizes = divisors(math.gcd(*code.matrix.shape, code.matrix.nnz, len(code.punctured)))

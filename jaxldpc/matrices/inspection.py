@@ -8,9 +8,10 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.ensembles.counts import NodeCounts
 from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.circulants import symmetry
+from jaxldpc.matrices.circulants import blocks_of, symmetry
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.elimination import RANK_SECONDS, rank
+from jaxldpc.matrices.encodable import encoding_steps
 from jaxldpc.matrices.exhaustive import all_sets
 from jaxldpc.matrices.girth import girth
 from jaxldpc.matrices.graph import Graph
@@ -32,6 +33,8 @@ class MatrixFacts:
     """k over the bits transmitted."""
     girth: int | None
     node_counts: NodeCounts
+    encodable: bool = False
+    """Whether the last columns follow from the others by one small solve and XORs, as in Wi-Fi and 5G."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ def inspect(code: Code, budget: Budget | None = None) -> MatrixFacts:
         rate=None if k is None else k / (n - len(code.punctured)),
         girth=girth(graph, symmetry(code)),
         node_counts=graph.counts(),
+        encodable=encoding_steps(blocks_of(code.matrix)) is not None,
     )
 
 

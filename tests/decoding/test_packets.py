@@ -255,7 +255,8 @@ def test_the_xors_of_a_staircase_and_what_analyze_says(command):
     encoder = jl.Encoder(matrix)
     assert encoder.xors == 5999 and encoder.information.tolist() == [*range(6001)]
     jl.write_code(matrix, "h.alist")
-    assert json.loads(command("analyze h.alist --json")[1])["encoding_xors"] == 5999 / 6001
+    record = json.loads(command("analyze h.alist --json")[1])
+    assert record["encoding_xors"] == 5999 / 6001 and record["encodable"] is True
     assert re.search(r"XORs to encode an information bit +1\.0", command("analyze h.alist")[1])
 
 
