@@ -70,7 +70,7 @@ class IntegerLanes(NamedTuple):
         top = None if arithmetic.most_belief == np.iinfo(kind).max else arithmetic.most_belief
         return cls(
             Memory(beliefs, messages, scratch, aligned_integers(3, np.int16)),
-            Limits(arithmetic.most_message, -arithmetic.most_belief, top, bool((scales < 1).any())),
+            Limits(arithmetic.most_message, -arithmetic.most_belief, top, bool((scales < 1).any()) or None),
             aligned_integers(0 if is_layered else graph.n, kind),
             np.argsort(graph.bits[: 0 if is_layered else None], kind="stable").astype(np.uint32),
             np.array([_fractions(scales, arithmetic.most_message), arithmetic.quantise(offsets)], np.int64),

@@ -25,6 +25,7 @@ from jaxldpc.native.integers import (
     magnitude,
     minus,
     on_stack,
+    pinned,
     plus,
     put,
     scaled,
@@ -52,13 +53,19 @@ class Limits(NamedTuple):
     bottom: int
     top: int | None
     """Of a belief. None where the integers saturate there by themselves."""
-    is_scaled: bool
+    is_scaled: bool | None
+    """None for false, so that the scaling is not even compiled: a branch in a check costs it registers."""
 
 
 @inlined
 def _clip(value: Any, bottom: int, top: int | None) -> Any:
     value = at_least(value, like(value, bottom))
     return value if top is None else at_most(value, like(value, top))
+
+
+@inlined
+def _scaled(size: Any, state: np.ndarray, is_scaled: bool | None) -> Any:
+    return size if is_scaled is None else scaled(size, get(state, FRACTION))
 
 
 @inlined
@@ -70,17 +77,13 @@ def _check(degree: int, first: int, scratch: np.ndarray, bits: np.ndarray, memor
     for i in range(degree):
         p = np.uint64(first + i)
         t = _clip(minus(get(beliefs, bits[p]), bit_and(get(messages, p), kept)), bottom, top)
-        second = at_most(second, at_least(least, magnitude(t)))
-        least, parity = at_most(least, magnitude(t)), bit_xor(parity, t)
+        second = pinned(at_most(second, at_least(least, magnitude(t))))
+        least, parity = pinned(at_most(least, magnitude(t))), pinned(bit_xor(parity, t))
         put(scratch, i, t)
-    usual, to_least = least, second
-    if is_scaled:
-        fraction = get(memory.state, FRACTION)
-        usual, to_least = scaled(least, fraction), scaled(second, fraction)
-    usual = signed(less_or_zero(usual, offset), parity)
-    to_least = signed(less_or_zero(to_least, offset), parity)
+    usual = signed(less_or_zero(_scaled(least, memory.state, is_scaled), offset), parity)
+    to_least = signed(less_or_zero(_scaled(second, memory.state, is_scaled), offset), parity)
     for i in range(degree):
-        p, t = np.uint64(first + i), get(scratch, i)
+        p, t = np.uint64(first + i), pinned(get(scratch, i))
         message = signed(if_equal(magnitude(t), least, to_least, usual), t)
         put(messages, p, message)
         if is_layered:

@@ -124,6 +124,18 @@ def signed(_: Any, size: Any, sign: Any) -> Any:
 
 
 @intrinsic
+def pinned(_: Any, value: Any) -> Any:
+    """``value``, found at this very place. LLVM would else reorder a long block until it lacks registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if value == _bytes and _has_avx2(context):
+            return builder.asm(ir.FunctionType(value.llvm, [value.llvm]), "", "=x,0", arguments, True)
+        return arguments[0]
+
+    return value(value), generate
+
+
+@intrinsic
 def scaled(_: Any, size: Any, fraction: Any) -> Any:
     """⌊size·fraction/2¹⁵⌋, for sizes below 2¹⁴ and fractions that are unsigned 16-bit numbers."""
 
