@@ -70,6 +70,7 @@ from .tasks.analyze import analyze as analyze
 from .tasks.build import Build as Build, build as build
 from .tasks.decode import Decoded as Decoded, decode as decode, decode_llrs as decode_llrs
 from .tasks.design import design as design
+from .tasks.export import Export as Export, export as export
 from .tasks.search import search as search
 from .tasks.simulate import simulate as simulate
 from .tasks.sweep import sweep as sweep

@@ -40,6 +40,10 @@ MAX_ITERATIONS = 100_000
 MAX_CORE_BYTES = 2**30
 """Cap on the dense system that encoding or maximum likelihood ends in, and on the list of its XORs."""
 MAX_GENERATOR_ENTRIES = 2**30
+MAX_EXPORTED_CIRCULANTS = 2**19
+MAX_EXPORTED_VALUES = 2**24
+"""In one file of vectors."""
+EXPORTED_FRAMES = 32
 
 COUNTS = ("all", "information")
 METRICS = ("block", "bit")

@@ -12,7 +12,7 @@ import typer
 from jaxldpc import __version__
 from jaxldpc.base import memory
 from jaxldpc.base.errors import InputError, RequirementError
-from jaxldpc.cli import analyze, build, convert, design, search, simulate, sweep
+from jaxldpc.cli import analyze, build, convert, design, export, search, simulate, sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -27,6 +27,7 @@ for command in (
     build.build,
     simulate.simulate,
     convert.convert,
+    export.export,
     sweep.sweep,
 ):
     app.command()(command)

@@ -66,4 +66,12 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     return {"decoder": decoder, "iterations": iterations, "count": options["count"]}
 
 
+def _in_fixed_point(options: dict[str, Any]) -> dict[str, Any]:
+    """Where no decoder is named, the flags adjust the reference decoder."""
+    reference = {"decoder": decoders.REFERENCE_RULE, "bits": decoders.REFERENCE_BITS}
+    unset = {key: value for key, value in reference.items() if options[key] is None}
+    return _keywords(options if options["decoder"] else options | unset)
+
+
 decodes = grouped("decoding", _flags, _keywords)
+decodes_in_fixed_point = grouped("decoding", _flags, _in_fixed_point)

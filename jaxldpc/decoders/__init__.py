@@ -12,6 +12,8 @@ from jaxldpc.decoders.propagation import ITERATIONS, NAMES, Decoder
 
 AnyDecoder = Decoder | ErasureDecoder
 ERASURE_DECODERS = {decoder.name: decoder for decoder in (PEELING, MAXIMUM_LIKELIHOOD)}
+REFERENCE_RULE, REFERENCE_BITS = "offset-min-sum", 6
+"""The fixed-point decoder that stands where one is needed and none is named."""
 _NEARLY_ENDLESS = 50
 
 

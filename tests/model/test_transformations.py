@@ -131,6 +131,9 @@ ON_HOST = {
     "Encoder": [{"code": MATRIX}],
     "decode": [{"code": MATRIX, "word": np.zeros(4, np.uint8), "erased": np.zeros(4, bool)}],
     "decode_llrs": [{"code": MATRIX, "llrs": np.ones(4), "iterations": 5.0}],
+    "export": [
+        {"code": MATRIX, "out": "unwritten", "ebn0": 2.0, "iterations": 5.0, "frames": 4.0, "seed": 1.0}
+    ],
     "write_code": [{"code": MATRIX, "path": "unwritten.alist"}],
     "plot_curve": [{"result": None, "target": 0.1}],
     "plot_simulation": [{"simulation": None, "target": 0.1}],
@@ -143,7 +146,7 @@ WITH_THE_CHANNELS = " Channel "
 """The tests of laws and constellations hold it to finite differences."""
 RECORDS = """
 Analysis Build Code CovarianceEvolution CriticalPoints Decoded Design DesignFile Ensemble ErasureParts Logits
-MatrixAnalysis MultiEdge NodeCounts RateBounds ScalingParameters Search Simulation
+Export MatrixAnalysis MultiEdge NodeCounts RateBounds ScalingParameters Search Simulation
 """
 """Their plain constructors only hold what they are given."""
 

@@ -1,0 +1,1 @@
+"""What a hardware team takes: constants in three languages, golden vectors, and their description."""
