@@ -26,7 +26,9 @@ def export(
     esn0: o.EsN0 = None,
     sigma: o.Sigma = None,
     crossover: o.Crossover = None,
-    channel: o.Channel = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A noisy one, such as 16qam. Default: the level's.")
+    ] = None,
     frames: Annotated[
         int, o.whole("In the vectors. The last quarter are failures.")
     ] = limits.EXPORTED_FRAMES,
@@ -52,7 +54,7 @@ def export(
         raise jl.InputError(
             f"{file} describes an ensemble, and not a matrix: `jaxldpc build` makes one of it"
         )
-    levels = {"ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
+    levels: dict[str, Any] = {"ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
     result = jl.export(
         code, out, **levels, channel=channel, **decoding, frames=frames, seed=seed, name=file.stem
     )

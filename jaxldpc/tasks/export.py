@@ -124,7 +124,7 @@ def export(
         generator=encoder.generator() if needs_generator else None,
         decoder=chosen,
         channel=unit.channel,
-        count=count,
+        counted=count,
         seed=seed,
         frames=vectors,
         groups=groups,

@@ -2,6 +2,7 @@
 module bench;
   import ldpc_code_pkg::*;
 
+  localparam int LAST_OFFSET = offset(MAX_ITERATIONS - 1);
   logic codewords[0:FRAMES*N-1];
   logic signed [BELIEF_BITS-1:0] beliefs[0:FRAMES*N-1];
   logic signed [MESSAGE_BITS-1:0] inputs[0:FRAMES*N-1];
@@ -44,6 +45,6 @@ module bench;
       if (holds !== converged[frame]) faults++;
     end
     for (v = 0; v < FRAMES * N; v++) input_sum += inputs[v];
-    $display("%0d faults, input sum %0d, offset %0d", faults, input_sum, offset(MAX_ITERATIONS - 1));
+    $display("%0d faults, input sum %0d, offset %0d", faults, input_sum, LAST_OFFSET);
   end
 endmodule

@@ -26,7 +26,8 @@ SUMS = lift_of(
 ).matrix()
 IRREGULAR = np.hstack([RNG.random((12, 22)) < 0.25, np.ones((12, 2))]).astype(int)[[*range(12), 0]]
 """Not quasi-cyclic, with a redundant check, and with its last two columns equal."""
-STAIRCASE = np.hstack([RNG.random((12, 20)) < 0.25, np.eye(12) + np.eye(12, k=-1)]).astype(int)
+STAIRCASE = np.hstack([RNG.random((50, 50)) < 0.08, np.eye(50) + np.eye(50, k=-1)]).astype(int)
+"""Its ones fill more than one page of a SystemVerilog table."""
 CASES = {
     "plain": (PLAIN, {"ebn0": 3.0, "iterations": 5}, {"encodable"}),
     "punctured": (PUNCTURED, {"ebn0": 3.0, "iterations": 8, "count": "information"}, {"encodable"}),
@@ -43,7 +44,7 @@ CASES = {
     "staircase": (
         STAIRCASE,
         {
-            "crossover": 0.03,
+            "crossover": 0.01,
             "decoder": jl.Decoder("min-sum", scale=[0.5, 0.8125, 1], offset=[2, 0, 1], bits=3, step=1),
         },
         {"encodable", "not_quasi_cyclic"},
@@ -91,7 +92,7 @@ def test_c_from_the_description_reproduces_every_vector(case):
 
 def test_icarus_loads_the_package_and_the_vectors(case):
     _, folder, result = case
-    defines = ["-DHAS_BASE"] * ("BASE_TABLE" in (folder / "ldpc_code_pkg.sv").read_text())
+    defines = ["-DHAS_BASE"] * ("int base(" in (folder / "ldpc_code_pkg.sv").read_text())
     run(folder, "iverilog", "-g2012", *defines, "-o", "bench", "ldpc_code_pkg.sv", HERE / "bench.sv")
     total = values(result, "inputs", result.decoder.bits).sum()
     offset = round(np.ravel(result.decoder.offset)[-1] / result.decoder.step)

@@ -49,7 +49,8 @@ class Contents(NamedTuple):
     generator: np.ndarray | None
     decoder: Decoder
     channel: Channel
-    count: str
+    counted: str
+    """The bits by which a frame fails: "all" or "information"."""
     seed: int
     frames: Frames
     groups: tuple[Group, ...]
@@ -96,7 +97,7 @@ class Contents(NamedTuple):
 
     def memories(self) -> Iterator[Memory]:
         frames, bits = self.frames, self.arithmetic.bits
-        counted = "a bit" if self.count == "all" else "an information bit"
+        counted = "a bit" if self.counted == "all" else "an information bit"
         yield Memory("data", frames.data, "k", 1, "the encoder's input")
         yield Memory("codewords", frames.codewords, "n", 1, "its output, with any punctured bits")
         yield Memory("inputs", frames.inputs, "n", bits, "the decoder's input")

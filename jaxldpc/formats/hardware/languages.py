@@ -11,6 +11,8 @@ from jaxldpc.formats.hardware.contents import Constant, Contents
 _PREFIX = "ldpc_"
 _LONGEST_NAME = 40
 _LINE = 100
+_PAGE = 256
+"""The entries in one vector of SystemVerilog. A simulator builds the whole vector to read one of them."""
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
@@ -58,7 +60,7 @@ def c_header(contents: Contents) -> str:
 
 
 def verilog_package(contents: Contents) -> str:
-    """Icarus has no parameters that are arrays. So each is one vector, read through a constant function."""
+    """Icarus has no parameters that are arrays. So each table is a constant function, in pages."""
 
     def declared(constant: Constant) -> Iterator[str]:
         name, value, meaning, sizes = constant
@@ -66,26 +68,32 @@ def verilog_package(contents: Contents) -> str:
             kind = "real" if isinstance(value, float) else "int"
             yield f"  localparam {kind} {name.upper()} = {value};  // {meaning}"
             return
-        bits, count = int(value.max(initial=1)).bit_length() + 1, max(value.size, 1)
+        bits, size = int(value.max(initial=1)).bit_length() + 1, min(max(value.size, 1), _PAGE)
 
         def literal(number: int) -> str:
             return f"{'-' * (number < 0)}{bits}'d{abs(number)}"
 
         if value.ndim == 2:
-            rows = ",\n".join(f"    {row}" for row in _aligned(value, literal, ", "))
-            arguments, place = "input int i, input int j", f"(i * {sizes[1].upper()} + j)"
+            size, arguments, page, place = value.shape[1], "input int i, input int j", "i", "j"
+            pages = _aligned(value, literal, ", ")
         else:
-            rows = "\n".join(_wrapped(", ".join(map(literal, value.tolist() or [0])), 4))
-            arguments, place = "input int i", "i"
+            arguments, page, place = "input int i", f"i / {size}", f"i % {size}"
+            padded = np.pad(value, (0, -value.size % size)) if value.size else np.zeros(1, int)
+            pages = [
+                "\n".join(_wrapped(", ".join(map(literal, row)), 8)).lstrip()
+                for row in padded.reshape(-1, size).tolist()
+            ]
         yield f"  // {meaning}{'' if value.size else ' (there is none)'}"
-        yield f"  localparam logic [{count} * {bits} - 1:0] {name.upper()}_TABLE = {{\n{rows}\n  }};"
         yield f"  function automatic int {name}({arguments});"
-        yield f"    return int'($signed({name.upper()}_TABLE[({count - 1} - {place}) * {bits} +: {bits}]));"
-        yield "  endfunction"
+        yield f"    logic [{size} * {bits} - 1:0] page;\n    case ({page})"
+        digits = len(str(len(pages) - 1))
+        yield from (f"      {number:{digits}}: page = {{{text}}};" for number, text in enumerate(pages))
+        yield "      default: page = 'x;\n    endcase"
+        yield f"    return int'($signed(page[({size - 1} - {place}) * {bits} +: {bits}]));\n  endfunction"
 
     return _text(
         f"// {_title(contents)}",
-        "// Read each table through its function, such as shift(i). Those are constant functions.",
+        "// Each table is a constant function, such as shift(i).",
         f"package {contents.name}_pkg;",
         *_sections(contents, "  // ---- {} ----", declared),
         "\nendpackage",
