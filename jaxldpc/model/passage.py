@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from jaxldpc.model.fusion import once
 from jaxldpc.model.logs import log_q
 
 _ROOT_END = 0.20788622
@@ -73,13 +74,14 @@ class Path(NamedTuple):
 
 def follow(at: Stall, widths: Array, n: Array) -> Path:
     """The path through nodes that are in the order of decoding, and have these widths in its parameter."""
+    at = once(at)
     steps, spread = n * at.nu_slope * widths, jnp.sqrt(n * at.variance)
     b = at.side * jnp.sqrt(n * (jnp.maximum(2 * at.exponent, 0.0) + 1e-15))
     clock = jnp.maximum(at.noise, 1e-9) * steps / spread**2
     certain = smoothstep(-(b.min() + 1) / 1.5)
     parts = b, -at.log_u / b * steps, clock, (1 - at.g) * steps / spread
-    first = first_stalls(*(jnp.where(certain < 1, part, 1.0) for part in parts))
-    return Path(at.nu, b, first * at.connected, n * at.extensions, certain)
+    first = first_stalls(*once([jnp.where(certain < 1, part, 1.0) for part in parts]))
+    return once(Path(at.nu, b, first * at.connected, n * at.extensions, certain))
 
 
 def finite_size(size: Array) -> Array:

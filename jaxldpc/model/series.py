@@ -9,6 +9,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
 def powers(x: Array, size: int) -> Array:
     """1, x, ..., x**(size − 1) on a new last axis, by repeated squaring."""
     k = np.arange(size)
@@ -18,6 +19,13 @@ def powers(x: Array, size: int) -> Array:
         square = square * square
         result = result * jnp.where(k >> bit & 1, square, 1.0)
     return result
+
+
+@powers.defjvp
+def _powers_jvp(size: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """k·x**(k − 1) is in the table already. The squarings' own derivatives are slow to compile."""
+    table = powers(primals[0], size)
+    return table, table @ np.diag(np.arange(1.0, size), 1) * tangents[0][..., None]
 
 
 @partial(jax.jit, static_argnums=2)

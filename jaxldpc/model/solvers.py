@@ -52,7 +52,7 @@ def settle(f: System, start: Array, free: int, upper: Array | np.ndarray | float
 
     def solve(f: System, start: Array) -> tuple[Array, Array]:
         def step(z: Array, _: Array) -> tuple[Array, Array]:
-            value, slopes = value_and_jacobian(f, z)
+            value, slopes = _value_and_jacobian(f, z)
             inertia = jnp.minimum(jnp.abs(value).max(), _MOST_INERTIA)
             change = jnp.nan_to_num(_solve(inertia * flows - slopes, value), nan=LONGEST_STEP)
             size = jnp.abs(change).max()
@@ -88,7 +88,7 @@ def divide_by_slope(tangent: System, y: Array) -> Array:
     return y / jnp.where(slope == 0, 1.0, slope)
 
 
-def value_and_jacobian(f: System, z: Array) -> tuple[Array, Array]:
+def _value_and_jacobian(f: System, z: Array) -> tuple[Array, Array]:
     slopes, value = jax.jacfwd(lambda z: (f(z),) * 2, has_aux=True)(z)
     return value, slopes
 

@@ -9,7 +9,6 @@ Density evolution is the case u = 1, z = y, w = x. Each x in (0, 1) has one sadd
 docs/first-passage.md has the derivation.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -19,6 +18,7 @@ from jax import Array
 
 from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model.erasure.density import node_polynomial
+from jaxldpc.model.fusion import once
 from jaxldpc.model.passage import Stall, finite_size
 from jaxldpc.model.series import powers
 from jaxldpc.model.solvers import iterate
@@ -47,8 +47,9 @@ class _Sides(NamedTuple):
 
 def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> Stall:
     """The saddles of a normalised ensemble at a row of x. They are differentiable to any order."""
-    log_w, log_u = _implicit(e, epsilon, x, _solve(*jax.lax.stop_gradient((e, epsilon, x))))
-    s, (by_x, by_w, by_u) = _sides(e, epsilon, x, log_w, log_u), _jacobian(e, epsilon, x, log_w, log_u, 0)
+    x = once(x)
+    log_w, log_u = once(_implicit(e, epsilon, x, _solve(*jax.lax.stop_gradient((e, epsilon, x)))))
+    (by_x, by_w, by_u), (_, s) = _jacobian(e, epsilon, x, log_w, log_u, 0)
     minor = by_w[0] * by_u[1] - by_w[1] * by_u[0]
     determinant = jnp.abs((by_x * jnp.cross(by_w, by_u, axis=0)).sum(0))
 
@@ -90,16 +91,16 @@ def _sides(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) ->
     y0 = jnp.maximum(z - z_edge * x * pairs, 1e-3 * x * (1 - x) * z)
     y = y0 + z_edge * w * pairs
 
+    y, z = once((y, z))
     y_power, z_power = (powers(t, e.lam.size)[:, 1:] for t in (y, z))
     in_residue = (epsilon * jnp.exp(log_u) * z)[:, None] * z_power
     z_bits = in_residue - (epsilon * y)[:, None] * y_power
     reached = epsilon * e.lam[1:] * y_power / (1 + z_bits)
-    return _Sides(y, z, y0, z_edge, pairs, reached, in_residue / (1 + z_bits), z_bits, z_checks)
+    return once(_Sides(y, z, y0, z_edge, pairs, reached, in_residue / (1 + z_bits), z_bits, z_checks))
 
 
-def _equations(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) -> Array:
+def _equations(e: Ensemble, x: Array, log_w: Array, s: _Sides) -> Array:
     """∂F/∂y = 0 and ∂F/∂z = 0, in forms that are nearly linear in log w and log u; then ν."""
-    s = _sides(e, epsilon, x, log_w, log_u)
     edges = jnp.clip(s.inside @ e.lam[1:], TINY, 1 - 1e-15)
     return jnp.stack(
         [
@@ -110,14 +111,23 @@ def _equations(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array
     )
 
 
-def _jacobian(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array, first: int) -> Array:
-    """The equations' slopes in x, log w and log u, from ``first`` on. Each point depends on itself alone."""
+def _jacobian(
+    e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array, first: int
+) -> tuple[Array, tuple[Array, _Sides]]:
+    """The equations' slopes in x, log w and log u, from ``first`` on; and their values and the sides.
 
-    def shifted(by: Array) -> Array:
+    Each point depends on itself alone. One pass gives all three, so that their derivatives are compiled once.
+    """
+
+    def shifted(by: Array) -> tuple[Array, tuple[Array, _Sides]]:
         point = [x, log_w, log_u]
-        return _equations(e, epsilon, *point[:first], *(p + by[k] for k, p in enumerate(point[first:])))
+        point[first:] = (p + by[k] for k, p in enumerate(point[first:]))
+        s = _sides(e, epsilon, *point)
+        values = _equations(e, point[0], point[1], s)
+        return values, (values, s)
 
-    return jnp.moveaxis(jax.jacfwd(shifted)(jnp.zeros(3 - first)), -1, 0)
+    slopes, found = jax.jacfwd(shifted, has_aux=True)(jnp.zeros(3 - first))
+    return once(jnp.moveaxis(slopes, -1, 0)), found
 
 
 def _solve(e: Ensemble, epsilon: Array, x: Array) -> Array:
@@ -125,8 +135,7 @@ def _solve(e: Ensemble, epsilon: Array, x: Array) -> Array:
 
     def step(point: Array, count: Array) -> tuple[Array, Array]:
         log_w, log_u = point
-        value = _equations(e, epsilon, x, log_w, log_u)
-        by_w, by_u = _jacobian(e, epsilon, x, log_w, log_u, 1)
+        (by_w, by_u), (value, _) = _jacobian(e, epsilon, x, log_w, log_u, 1)
         u_slope = jnp.maximum(by_u[1], 1e-3)
         slope = jnp.minimum(by_w[0] - by_u[0] * by_w[1] / u_slope, -1e-3)  # it is negative at the root
         left = value[0] - by_u[0] * value[1] / u_slope
@@ -150,8 +159,12 @@ def _implicit(e: Ensemble, epsilon: Array, x: Array, root: Array) -> Array:
 @_implicit.defjvp
 def _implicit_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     root = _implicit(*primals)  # the rule calls itself, which makes higher derivatives right
-    e, epsilon, x, _ = primals
-    shift = jax.jvp(partial(_equations, log_w=root[0], log_u=root[1]), primals[:3], tangents[:3])[1]
-    by_w, by_u = _jacobian(e, epsilon, x, root[0], root[1], 1)
+    (e, epsilon, x, _), (log_w, log_u) = primals, root
+
+    def equations(e: Ensemble, epsilon: Array, x: Array) -> Array:
+        return _equations(e, x, log_w, _sides(e, epsilon, x, log_w, log_u))
+
+    shift = jax.jvp(equations, primals[:3], tangents[:3])[1]
+    _, by_w, by_u = _jacobian(e, epsilon, x, log_w, log_u, 0)[0]  # as `stalls` has it, so XLA keeps one copy
     inverse = jnp.stack([jnp.stack([by_u[1], -by_u[0]]), jnp.stack([-by_w[1], by_w[0]])])
     return root, -(inverse / (by_w[0] * by_u[1] - by_w[1] * by_u[0]) * shift[:2]).sum(1)

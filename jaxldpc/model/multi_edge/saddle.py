@@ -10,6 +10,7 @@ term stays positive, and the tilt u.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,7 +19,7 @@ from jaxldpc.model import loops
 from jaxldpc.model.linear import log_determinant
 from jaxldpc.model.multi_edge.sides import Sides, log
 from jaxldpc.model.passage import Stall, finite_size
-from jaxldpc.model.solvers import perron_vector, settle, value_and_jacobian
+from jaxldpc.model.solvers import perron_vector, settle
 
 _FIRST_ROUNDS = 40
 _LEAST_CLEAR = 1e-12
@@ -125,13 +126,13 @@ def branching(s: Sides, t: Tilted) -> Branching:
 def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     """The saddle at one size, found from the fixed point ``x`` of that size. It is differentiable."""
 
-    def at(z: Array) -> Tilted:
+    def misses(z: Array) -> tuple[Array, Tilted]:
         p, r = jnp.split(jnp.exp(z[:-1]), 2)
-        return tilted(s, epsilon, p, r, z[-1])
+        t = tilted(s, epsilon, p, r, z[-1])
+        return jnp.append(log(jnp.append(t.next_p, t.next_r)) - z[:-1], log(t.nu) - jnp.log(nu)), t
 
     def equations(z: Array) -> Array:
-        t = at(z)
-        return jnp.append(log(jnp.append(t.next_p, t.next_r)) - z[:-1], log(t.nu) - jnp.log(nu))
+        return misses(z)[0]
 
     def round_(z: Array) -> Array:
         miss = jnp.clip(equations(z), -4, 4)
@@ -140,12 +141,12 @@ def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     odds = jnp.minimum(log(x) - log(1 - x), 4.0)
     start = loops.repeat(round_, jnp.concatenate([odds, odds, jnp.zeros(1)]), _FIRST_ROUNDS)
     z, found = settle(equations, start, 2 * s.classes, _LARGEST_LOG)
-    t, log_u = at(z), z[-1]
+    (slopes, t), log_u = jax.jacfwd(misses, has_aux=True)(z), z[-1]
     steps = branching(s, t)
     # Cycles of degree-2 bits can bring a second eigenvalue to 1, where a finite residue keeps this margin.
     margin = finite_size(n * nu)
     flows = np.diag(np.arange(z.size) < 2 * s.classes)
-    bordered = value_and_jacobian(equations, z)[1] - margin * flows
+    bordered = slopes - margin * flows
     variance = nu * _determinant(bordered / (1 + margin)) * (1 + margin) / steps.others**2
     ahead = (s.edges * t.y * steps.h / t.z_edge) @ ((t.p - t.r) / (1 + t.p))
     attached = s.erasure(epsilon) * jnp.exp(s.bits.degrees @ (log(t.y) + log(t.y0)) / 2)
@@ -175,7 +176,8 @@ def _connected(s: Sides, t: Tilted, log_u: Array, margin: Array) -> Array:
         return jnp.ones(())
     through_bits = t.z_edge[:, None] * s.bits.slopes(t.inside * of_degree_2) * jnp.exp(-log(t.z))
     cycles = _through_checks(s, t) @ through_bits / (1 + margin)
-    inside, outside = (_determinant(jnp.eye(s.classes) - g1) for g1 in (cycles, cycles * jnp.exp(-log_u)))
+    both = jnp.stack([cycles, cycles * jnp.exp(-log_u)])
+    inside, outside = jax.vmap(_determinant)(jnp.eye(s.classes) - both)
     return jnp.sqrt(inside / outside)
 
 
