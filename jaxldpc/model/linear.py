@@ -7,7 +7,6 @@ plain array code, and large ones go to LAPACK one at a time.
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import lu_factor, lu_solve
@@ -56,7 +55,7 @@ def _eliminate(matrix: Array, y: Array) -> tuple[Array, Array]:
     def step(state: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         table, free = state
         column = table[:, k]
-        chosen = np.arange(size) == jnp.argmax(jnp.where(free, jnp.abs(column), -1.0))
+        chosen = jnp.arange(size) == jnp.argmax(jnp.where(free, jnp.abs(column), -1.0))
         pivot = jnp.where(chosen, column, 0.0).sum()
         pivot = jnp.where(pivot == 0, _LEAST_PIVOT, pivot)
         row = jnp.where(chosen[:, None], table, 0.0).sum(0) / pivot

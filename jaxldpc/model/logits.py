@@ -1,14 +1,25 @@
 """An unconstrained parametrisation of an ensemble, for gradient descent."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxldpc.base import limits
-from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.model import inputs
+from jaxldpc.base.errors import InputError
+from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
+from jaxldpc.ensembles.pair import SUM_TOLERANCE, Ensemble
+from jaxldpc.ensembles.protograph import MAX_CELL, Layout, Protograph, check_cells
+from jaxldpc.ensembles.tracing import nan_unless
+from jaxldpc.model import inputs, transforms
+from jaxldpc.model.balance import balanced
+
+LARGEST_LOGIT = 30.0
+"""Of a count or a cell. A larger one has no more effect, so that no finite logit leaves a node unused."""
 
 
 class Logits(NamedTuple):
@@ -22,23 +33,67 @@ class Logits(NamedTuple):
     rho: Array
 
 
-def from_logits(logits: Logits) -> Ensemble:
-    """The ensemble whose coefficients are the softmax of each side: λ_d = exp(z_d)/Σ exp(z).
+class CountLogits(NamedTuple):
+    """Of a `MultiEdge`: any real numbers, one for each kind. A kind whose logit is −inf stays unused."""
+
+    bits: Array
+    checks: Array
+    static: dict[Kinds, None]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """All of a protograph's logits that is static under JAX."""
+
+    layout: Layout
+    most: int
+    """The cell that a logit of +inf stands for."""
+
+
+class CellLogits(NamedTuple):
+    """Of a `Protograph`: any real numbers, one for each cell. A cell whose logit is −inf stays empty."""
+
+    base: Array
+    static: dict[Cells, None]
+
+
+def from_logits(logits: Logits | CountLogits | CellLogits) -> Any:
+    """The valid ensemble that any real logits z stand for, of the kind that `to_logits` was given.
+
+    - A pair's coefficients are the softmax of each side: λ_d = exp(z_d)/Σ exp(z).
+    - A `MultiEdge` has the counts nearest to exp(z), in relative entropy, that balance in every class.
+    - A `Protograph` has the cells ``max_cell``/(1 + exp(−z)).
 
     >>> from_logits(Logits(lam=[0.0, 0.0], rho=[0.0])).lam.tolist()
     [0.0, 0.5, 0.5]
     """
     inputs.require_x64()
-    return Ensemble._make(jnp.append(0.0, jax.nn.softmax(jnp.asarray(side, dtype=float))) for side in logits)
+    return _ensemble_of(logits)
 
 
-def to_logits(e: Ensemble, floor: float = 1e-3) -> Logits:
-    """The inverse of `from_logits`. Coefficients are raised to ``floor``, so that unused degrees can grow.
+def to_logits(e: Ensemble | MultiEdge | Protograph, floor: float = 1e-3, max_cell: int | None = None) -> Any:
+    """The inverse of `from_logits`: a pytree of real arrays, on which any optax optimiser can work.
+
+    Args:
+        e: A pair, a `MultiEdge` or a `Protograph`.
+        floor: Coefficients, counts and cells are kept this far from their limits, so that unused ones can
+            grow. With 0 they stay unused.
+        max_cell: The limit of a protograph's cells (static). By default it is the most that the base's
+            layout has room for in every cell or, if that is more, its largest cell rounded up.
 
     >>> from_logits(to_logits(Ensemble.regular(3, 4), floor=0.0)).lam.tolist()
     [0.0, 0.0, 1.0]
+    >>> print(from_logits(to_logits(Protograph([[1, 2, 0], [1, 1, 1]]), floor=0.1, max_cell=2)).base[0])
+    [1.  1.9 0.1]
     """
-    return Logits._make(jnp.log(jnp.maximum(side[1:], floor)) for side in inputs.ensemble(e))
+    if isinstance(e, Protograph):
+        return _cell_logits(e, floor, max_cell)
+    if max_cell is not None:
+        raise InputError(f"max_cell is for a Protograph, and this is a {type(e).__name__}")
+    if isinstance(e, MultiEdge):
+        *counts, static = inputs.multi_edge(e).normalised()
+        return CountLogits._make([*(_log_above(side, floor) for side in counts), static])
+    return Logits._make(_log_above(side[1:], floor) for side in inputs.ensemble(e))
 
 
 def random_logits(key: Array, max_var_degree: int, max_check_degree: int) -> Logits:
@@ -51,3 +106,53 @@ def random_logits(key: Array, max_var_degree: int, max_check_degree: int) -> Log
     limits.model_size(max_var_degree, max_check_degree)
     sizes = zip(jax.random.split(key), (max_var_degree - 1, max_check_degree - 1), strict=True)
     return Logits._make(jnp.log(jax.random.uniform(k, (size,), minval=1e-6)) for k, size in sizes)
+
+
+def _log_above(values: Array, floor: float) -> Array:
+    return jnp.log(jnp.maximum(values, floor))
+
+
+def _cell_logits(p: Protograph, floor: float, max_cell: int | None) -> CellLogits:
+    """The layout gains room for edges only if a column of the largest cells needs it."""
+    inputs.require_x64()
+    base, rows = inputs.float64(p.base), p.base.shape[-2]
+    most = min(p.layout.most_degree // rows, MAX_CELL)
+    if not limits.is_traced(base):
+        check_cells(base, SUM_TOLERANCE)
+        most = max(most, int(np.ceil(base.max())))
+    most = most if max_cell is None else inputs.static("max_cell", max_cell, 1, MAX_CELL)
+    is_inside = (base >= -SUM_TOLERANCE) & (base <= most)
+    base = inputs.valid(is_inside, base, f"every cell must lie from 0 to max_cell = {most}")
+    layout = replace(p.layout, most_degree=max(p.layout.most_degree, most * rows))
+    cells = jnp.clip(base, floor, most - floor)
+    logits = jnp.minimum(jnp.log(cells) - jnp.log(most - cells), LARGEST_LOGIT)
+    return CellLogits(nan_unless(is_inside, logits), {Cells(layout, most): None})
+
+
+@singledispatch
+def _ensemble_of(logits: Any) -> Any:
+    return Ensemble._make(jnp.append(0.0, jax.nn.softmax(jnp.asarray(side, dtype=float))) for side in logits)
+
+
+@_ensemble_of.register
+def _(logits: CountLogits) -> MultiEdge:
+    return _multi_edge(logits)
+
+
+@_ensemble_of.register
+def _(logits: CellLogits) -> Protograph:
+    (cells,) = logits.static
+    return Protograph({cells.layout: None}, cells.most * jax.nn.sigmoid(_bounded(logits.base)))
+
+
+@transforms.jit
+def _multi_edge(logits: CountLogits) -> MultiEdge:
+    (kinds,) = logits.static
+    counts = balanced(kinds, _bounded(jnp.append(logits.bits, logits.checks)))
+    bits, checks = jnp.split(counts, [len(kinds.bits)])
+    return MultiEdge(bits, checks, logits.static).normalised()
+
+
+def _bounded(logits: Array) -> Array:
+    logits = jnp.asarray(logits, dtype=float)
+    return jnp.where(logits == -jnp.inf, -jnp.inf, jnp.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT))
