@@ -6,7 +6,7 @@ from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, betaln, ndtri  # scipy.stats takes longer to import than a design
+from scipy.special import betainc, betaln, entr, ndtri  # scipy.stats takes longer to import than a design
 
 from jaxldpc import channels
 from jaxldpc.base import limits
@@ -14,10 +14,12 @@ from jaxldpc.channels import Channel, Erasure
 
 _ENDLESS = 1e30
 _TOLERANCE = 1e-11
+_RHOS = np.geomspace(1e-5, 1, 256)
+"""The values of Gallager's ρ that are tried. Each gives a true bound."""
 
 
 class RateBounds(NamedTuple):
-    """Rates at one length, erasure probability and block erasure target.
+    """Rates at one length, channel and block error target.
 
     >>> bounds = rate_bounds(n=100, epsilon=0.5, target=1e-2)
     >>> bounds.achievable, bounds.converse
@@ -29,7 +31,7 @@ class RateBounds(NamedTuple):
     achievable: float
     """A random linear code reaches this under the best decoder."""
     normal: float
-    """1 − ε − √(ε(1 − ε)/n)·Q⁻¹(target)."""
+    """The normal approximation, which on erasures is 1 − ε − √(ε(1 − ε)/n)·Q⁻¹(target)."""
 
 
 class NoisyBounds(NamedTuple):
@@ -82,20 +84,36 @@ def noisy_bounds(channel: Channel, n: int, noise: float, target: float, rate: fl
     return NoisyBounds(channel.capacity(noise), normal_rate(channel, n, noise, target), *levels)
 
 
-def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
+def rate_bounds(n: int, epsilon: float, target: float, channel: str | Channel = "erasure") -> RateBounds:
     """The finite-length bounds on the rate of any code of ``n`` bits, whose blocks fail at most ``target``.
 
     With e erasures, k bits of data fail at least max(0, 1 − 2^(n−k−e)) of the time, and in a random linear
     code at most min(1, 2^(e−n+k)). The bounds are steps in k/n, so they have no derivative.
 
+    On another ``channel``, ``epsilon`` is its noise, and each bit is taken to see its law independently. The
+    bounds are then Fano's and Gallager's, which lie much further apart.
+
     >>> round(rate_bounds(5000, 0.5, 1e-4).normal, 4)
     0.4737
     """
-    n, epsilon, target = (
-        limits.length(n),
-        limits.fraction("epsilon", epsilon),
-        limits.fraction("target", target),
-    )
+    medium = channels.named(channel)
+    n, noise, target = limits.length(n), medium.noise_unit.checked(epsilon), limits.fraction("target", target)
+    return RateBounds(*_proven(medium, n, noise, target), normal_rate(medium, n, noise, target))
+
+
+@singledispatch
+def _proven(channel: Channel, n: int, noise: float, target: float) -> tuple[float, float]:
+    """(1 − P)·k ≤ n·C + h(P), and P ≤ 2^(ρ·k − n·E₀) with E₀ = −log₂ E[((1 + exp(−L/(1 + ρ)))/2)^ρ]."""
+    most = (n * channel.capacity(noise) + (entr(target) + entr(1 - target)) / np.log(2)) / (1 - target)
+    ratios, chances = map(np.asarray, channel.law(noise))
+    logs = np.logaddexp(0, -ratios[chances > 0, None] / (1 + _RHOS)) - np.log(2)
+    e0 = -np.log2(np.average(np.exp(_RHOS * logs), 0, chances[chances > 0]))
+    reached = ((n * e0 + np.log2(target)) / _RHOS).max()
+    return min(int(most), n) / n, max(int(reached), 0) / n
+
+
+@_proven.register
+def _(channel: Erasure, n: int, epsilon: float, target: float) -> tuple[float, float]:
     j = np.arange(1, 1075)  # 2⁻ʲ is 0 in float64 from here on
 
     def exactly(e: np.ndarray) -> np.ndarray:
@@ -113,4 +131,4 @@ def rate_bounds(n: int, epsilon: float, target: float) -> RateBounds:
         return exactly(n - k - j) @ 0.5**j + more_than(n - k - 1)
 
     best = [bisect_right(range(1, n + 1), target, key=p) for p in (converse, achievable)]
-    return RateBounds(best[0] / n, best[1] / n, normal_rate(channels.ERASURE, n, epsilon, target))
+    return best[0] / n, best[1] / n

@@ -1,8 +1,7 @@
-"""The inverse questions: the largest ε, and the shortest n, at which an ensemble meets a target."""
+"""The inverse questions: the most noise, and the shortest n, at which an ensemble meets a target."""
 
-import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, singledispatch
 from typing import NamedTuple
 
 import jax
@@ -11,15 +10,28 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.base import limits
-from jaxldpc.ensembles.pair import AnyEnsemble
+from jaxldpc.base.errors import InputError
+from jaxldpc.channels import Channel, Erasure
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
 from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, loops, transforms
 from jaxldpc.model.approximation import Model
+from jaxldpc.model.noisy import LEAST_FAILURE, log_waterfall_of
 from jaxldpc.model.solvers import divide_by_slope
 
 _GRID = 48
 _JUMP = 1e-4
 """If log P ends this far under the target's, it jumps over the target."""
+_CONFUSIONS = 1e-6, 0.999
+"""The Bhattacharyya parameters between which a noisy channel is searched."""
+
+
+class _Surface(NamedTuple):
+    """An ensemble's log P, as a function of n and the noise, and where to search it."""
+
+    log_probability: Callable[[Array, Array], Array]
+    noises: Array
+    least_length: int
 
 
 class _Walk(NamedTuple):
@@ -37,19 +49,20 @@ def max_epsilon(
     s_min: int = 1,
     metric: str = "block",
     model: str = "scaling",
+    channel: str | Channel = "erasure",
 ) -> Array:
     """The ε up to which `erasure_probability` stays at or below ``target``; NaN if no ε ≥ 1e-12 does.
 
     It is differentiable in ``e``, ``n`` and ``target``. Where P jumps over the target, as it may at
-    the stability limit, the derivatives are NaN.
+    the stability limit, the derivatives are NaN. On another ``channel`` it is the noise, such as σ, up to
+    which a pair's `error_probability` does, and ``s_min``, ``metric`` and ``model`` keep their defaults.
 
     >>> round(float(max_epsilon(jl.Ensemble.regular(3, 6), 5000, 1e-4, s_min=6)), 4)
     0.3979
     """
-    chosen = Model.of(model, metric, s_min)
-    return _max_epsilon(
-        inputs.any_ensemble(e, chosen.s_max), inputs.length(n), inputs.unit("target", target), chosen
-    )
+    chosen, medium = Model.of(model, metric, s_min), inputs.channel(channel)
+    arguments = inputs.length(n), inputs.unit("target", target)
+    return _max_noise(inputs.any_ensemble(e, chosen.s_max), medium, *arguments, chosen)
 
 
 def min_length(
@@ -59,43 +72,65 @@ def min_length(
     s_min: int = 1,
     metric: str = "block",
     model: str = "scaling",
+    channel: str | Channel = "erasure",
 ) -> Array:
     """The real n from which `erasure_probability` stays at or below ``target``. Round it up for a code.
 
     It is differentiable in ``e``, ``epsilon`` and ``target``. It is NaN if n = 10⁹ is not enough, which
-    the floor of an ensemble with degree-2 bits often causes, and at least 2·(s_min + 24).
+    the floor of an ensemble with degree-2 bits often causes, and at least 2·(s_min + 24). On another
+    ``channel``, ``epsilon`` is its noise, and the question is put to `error_probability` as in `max_epsilon`.
 
     >>> round(float(min_length(jl.Ensemble.regular(3, 6), 0.4, 1e-4, s_min=6)))
     5737
     """
-    chosen = Model.of(model, metric, s_min)
-    arguments = inputs.unit("epsilon", epsilon), inputs.unit("target", target)
-    return _min_length(inputs.any_ensemble(e, chosen.s_max), *arguments, chosen)
+    chosen, medium = Model.of(model, metric, s_min), inputs.channel(channel)
+    arguments = inputs.noise(medium, epsilon), inputs.unit("target", target)
+    return _min_length(inputs.any_ensemble(e, chosen.s_max), medium, *arguments, chosen)
 
 
-@partial(transforms.jit, static_argnums=3)
-def _max_epsilon(e: AnyEnsemble, n: Array, target: Array, model: Model) -> Array:
-    def one(e: AnyEnsemble, n: Array, target: Array) -> Array:
-        def excess(log_epsilon: Array) -> Array:
-            return model.reported(e, n, jnp.exp(log_epsilon)).total - jnp.log(target)
-
-        return jnp.exp(_first_crossing(excess, math.log(1e-12), 0.0))
-
-    return transforms.broadcast(one, e, n, target)
+@singledispatch
+def _surface(channel: Channel, e: AnyEnsemble, model: Model) -> _Surface:
+    if model != Model.of("scaling", "block", 1):
+        raise InputError("s_min, metric and model are for erasures: a noisy channel has one model, of blocks")
+    if not isinstance(e, Ensemble):
+        raise InputError("on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model")
+    return _Surface(log_waterfall_of(e, channel), channel.noise_at(jnp.array(_CONFUSIONS)), 2 * LEAST_FAILURE)
 
 
-@partial(transforms.jit, static_argnums=3)
-def _min_length(e: AnyEnsemble, epsilon: Array, target: Array, model: Model) -> Array:
-    def one(e: AnyEnsemble, epsilon: Array, target: Array) -> Array:
+@_surface.register
+def _(channel: Erasure, e: AnyEnsemble, model: Model) -> _Surface:
+    return _Surface(
+        lambda n, epsilon: model.reported(e, n, epsilon).total, jnp.array([1e-12, 1]), 2 * model.s_max
+    )
+
+
+@partial(transforms.jit, static_argnums=4)
+def _max_noise(e: AnyEnsemble, channel: Channel, n: Array, target: Array, model: Model) -> Array:
+    def one(both: tuple[Channel, AnyEnsemble], n: Array, target: Array) -> Array:
+        surface = _surface(*both, model)
+
+        def excess(log_noise: Array) -> Array:
+            return surface.log_probability(n, jnp.exp(log_noise)) - jnp.log(target)
+
+        return jnp.exp(_first_crossing(excess, *jax.lax.stop_gradient(jnp.log(surface.noises))))
+
+    return transforms.broadcast(one, (channel, e), n, target)
+
+
+@partial(transforms.jit, static_argnums=4)
+def _min_length(e: AnyEnsemble, channel: Channel, noise: Array, target: Array, model: Model) -> Array:
+    def one(both: tuple[Channel, AnyEnsemble], noise: Array, target: Array) -> Array:
+        surface = _surface(*both, model)
+
         def excess(log_n: Array) -> Array:
-            return model.reported(e, jnp.exp(log_n), epsilon).total - jnp.log(target)
+            return surface.log_probability(jnp.exp(log_n), noise) - jnp.log(target)
 
-        return jnp.exp(_first_crossing(excess, math.log(limits.MAX_LENGTH), math.log(2 * model.s_max)))
+        return jnp.exp(_first_crossing(excess, jnp.log(limits.MAX_LENGTH), jnp.log(surface.least_length)))
 
-    return transforms.broadcast(one, e, epsilon, target)
+    return transforms.broadcast(one, (channel, e), noise, target)
 
 
-def _first_crossing(f: Callable[[Array], Array], start: float, end: float) -> Array:
+def _first_crossing(f: Callable[[Array], Array], start: Array, end: Array) -> Array:
     """Walk from ``start`` towards ``end`` while f ≤ 0. The result is differentiated implicitly."""
 
     def solve(f: Callable[[Array], Array], _: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The waterfall of a pair under sum-product, on any channel that gives its law. The floor is left out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -150,8 +151,18 @@ def _scaling(e: Ensemble, channel: Channel) -> ScalingParameters:
 @transforms.jit
 def _log_probability(e: Ensemble, channel: Channel, n: Array, noise: Array) -> Array:
     def one(shared: tuple[Ensemble, Channel], n: Array, noise: Array) -> Array:
-        e, channel = inputs.normalised(shared[0]), shared[1]
-        log_p = waterfall.log_waterfall(waterfall.curve(e, channel, Grid()), n, channel.quality(noise))
-        return jnp.where((growth(e, channel, noise) >= 1) | (log_p > 0), 0.0, log_p)
+        return log_waterfall_of(*shared)(n, noise)
 
     return transforms.broadcast(one, (e, channel), n, noise)
+
+
+def log_waterfall_of(e: Ensemble, channel: Channel) -> Callable[[Array, Array], Array]:
+    """log P as a cheap function of n and the noise, which the fixed points do not depend on."""
+    e = inputs.normalised(e)
+    fixed = waterfall.curve(e, channel, Grid())
+
+    def log_probability(n: Array, noise: Array) -> Array:
+        log_p = waterfall.log_waterfall(fixed, n, channel.quality(noise))
+        return jnp.where((growth(e, channel, noise) >= 1) | (log_p > 0), 0.0, log_p)
+
+    return log_probability

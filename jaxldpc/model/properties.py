@@ -24,7 +24,7 @@ from jaxldpc.model.multi_edge import (
 from jaxldpc.model.multi_edge.patterns import patterns
 from jaxldpc.model.multi_edge.sides import Sides
 from jaxldpc.model.series import logarithm
-from jaxldpc.model.symmetric import waterfall
+from jaxldpc.model.symmetric import density as symmetric_density, waterfall
 from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
 
 MAX_ITERATIONS = 1_000_000
@@ -33,6 +33,7 @@ MAX_ITERATIONS = 1_000_000
 class Messages(NamedTuple):
     """The fractions of erased messages after 0, 1, 2, ... iterations, along the last axis.
 
+    On any channel they are the messages' entropies, in bits, which on erasures are those fractions.
     For a `MultiEdge`, the axis before it runs over the classes.
     """
 
@@ -42,15 +43,20 @@ class Messages(NamedTuple):
     """From checks to variables."""
 
 
-def density_evolution(e: AnyEnsemble, epsilon: ArrayLike, iterations: int) -> Messages:
+def density_evolution(
+    e: AnyEnsemble, epsilon: ArrayLike, iterations: int, channel: str | Channel = "erasure"
+) -> Messages:
     """From y₀ = 1, iterate xₜ = ε·λ(yₜ) and yₜ₊₁ = 1 − ρ(1 − xₜ). ``iterations`` is static.
+
+    On another ``channel``, ``epsilon`` is its noise, such as σ. Then x and y are the entropies of flooding
+    sum-product's messages, which is 1 less the mutual information of an EXIT chart.
 
     >>> density_evolution(jl.Ensemble.regular(3, 6), 0.4, 2).x.round(4).tolist()
     [0.4, 0.3402, 0.3062]
     """
-    iterations = inputs.static("iterations", iterations, 0, MAX_ITERATIONS)
+    iterations, medium = inputs.static("iterations", iterations, 0, MAX_ITERATIONS), inputs.channel(channel)
     e = inputs.multi_edge(e) if isinstance(e, MultiEdge) else inputs.ensemble(e)
-    return _density_evolution(e, inputs.unit("epsilon", epsilon), iterations)
+    return _density_evolution(e, medium, inputs.noise(medium, epsilon), iterations)
 
 
 def critical_points(e: AnyEnsemble, capacity: int = CAPACITY) -> CriticalPoints:
@@ -77,15 +83,18 @@ def threshold(e: AnyEnsemble, channel: str | Channel = "erasure") -> Array:
     return _threshold(inputs.any_ensemble(e), inputs.channel(channel))
 
 
-def stability_limit(e: AnyEnsemble) -> Array:
+def stability_limit(e: AnyEnsemble, channel: str | Channel = "erasure") -> Array:
     """The ε at which cycles of degree-2 bits percolate, 1/(λ′(0)·ρ′(1)) for a pair.
 
-    It is infinite without such bits, and with several classes wherever it would be over 1.
+    It is infinite without such bits, and with several classes wherever it would be over 1. On another
+    ``channel`` it is the noise whose Bhattacharyya parameter is that ε, and infinite from 1 up.
 
     >>> float(stability_limit(jl.Ensemble.regular(2, 6)))
     0.2
+    >>> round(float(stability_limit(jl.Ensemble.regular(2, 6), "awgn")), 4)
+    0.5574
     """
-    return _stability_limit(inputs.any_ensemble(e))
+    return _stability_limit(inputs.any_ensemble(e), inputs.channel(channel))
 
 
 def stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
@@ -142,14 +151,29 @@ def points_and_threshold(e: AnyEnsemble, capacity: int = CAPACITY) -> tuple[Crit
     return points, critical.threshold_of(e, points)
 
 
-@partial(transforms.jit, static_argnums=2)
-def _density_evolution(e: AnyEnsemble, epsilon: Array, iterations: int) -> Messages:
-    def one(e: AnyEnsemble, epsilon: Array) -> Messages:
-        if isinstance(e, MultiEdge):
-            return Messages(*multi_density.evolve(Sides.of(e), epsilon, iterations))
-        return Messages(*density.evolve(inputs.normalised(e), epsilon, iterations))
+@partial(transforms.jit, static_argnums=3)
+def _density_evolution(e: AnyEnsemble, channel: Channel, noise: Array, iterations: int) -> Messages:
+    def one(both: tuple[Channel, AnyEnsemble], noise: Array) -> Messages:
+        return Messages(*_evolve_on(*both, noise, iterations))
 
-    return transforms.broadcast(one, e, epsilon)
+    return transforms.broadcast(one, (channel, e), noise)
+
+
+@singledispatch
+def _evolve_on(channel: Channel, e: AnyEnsemble, noise: Array, iterations: int) -> tuple[Array, Array]:
+    e, grid = _with_grid(e)
+    return symmetric_density.evolve(e, channel, grid, noise, iterations)
+
+
+@_evolve_on.register
+def _(channel: Erasure, e: AnyEnsemble, noise: Array, iterations: int) -> tuple[Array, Array]:
+    if isinstance(e, MultiEdge):
+        return multi_density.evolve(Sides.of(e), noise, iterations)
+    return density.evolve(inputs.normalised(e), noise, iterations)
+
+
+def _with_grid(e: AnyEnsemble) -> tuple[AnyEnsemble, Grid]:
+    return (e, Grid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), Grid(FINE_LEVELS))
 
 
 @partial(transforms.jit, static_argnums=1)
@@ -164,9 +188,8 @@ def _threshold(e: AnyEnsemble, channel: Channel) -> Array:
 
 @singledispatch
 def _threshold_on(channel: Channel, e: AnyEnsemble) -> Array:
-    """Decoding is as stable as it is on erasures of the same Bhattacharyya parameter."""
-    e, grid = (e, Grid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), Grid(FINE_LEVELS))
-    lowest = jnp.minimum(waterfall.critical(e, channel, grid).at.noise, channel.noise_at(_stable_up_to(e)))
+    e, grid = _with_grid(e)
+    lowest = jnp.minimum(waterfall.critical(e, channel, grid).at.noise, _stable_on(channel, e))
     return jnp.where(multi_density.leaks(Sides.of(e)), 0.0, lowest) if isinstance(e, MultiEdge) else lowest
 
 
@@ -176,8 +199,19 @@ def _(channel: Erasure, e: AnyEnsemble) -> Array:
 
 
 @transforms.jit
-def _stability_limit(e: AnyEnsemble) -> Array:
-    return transforms.broadcast(_stable_up_to, e)
+def _stability_limit(e: AnyEnsemble, channel: Channel) -> Array:
+    return transforms.broadcast(lambda both: _stable_on(*both), (channel, e))
+
+
+@singledispatch
+def _stable_on(channel: Channel, e: AnyEnsemble) -> Array:
+    """Decoding is as stable as it is on erasures of the same Bhattacharyya parameter."""
+    return channel.noise_at(_stable_up_to(e))
+
+
+@_stable_on.register
+def _(channel: Erasure, e: AnyEnsemble) -> Array:
+    return _stable_up_to(e)
 
 
 def _stable_up_to(e: AnyEnsemble) -> Array:

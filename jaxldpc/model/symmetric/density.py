@@ -66,7 +66,6 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: Grid, share: Array) -> F
     """
     noises = channel.fixed_point_noises or channel.noise_at(jnp.array(_NOISES))
     low, guess, high = jnp.log(jnp.asarray(noises))
-    classes: tuple[int, ...] = (e.kinds.classes,) if isinstance(e, MultiEdge) else ()
 
     def state_at(x: Array, log_noise: Array) -> _State:
         return _State(x, log_noise, *grid.received(channel, jnp.exp(log_noise)))
@@ -86,12 +85,35 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: Grid, share: Array) -> F
         return new._replace(x=old.x + pace * (sent - old.x))
 
     erased = jnp.sqrt(share) / 2
-    first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, (*classes, grid.count))
+    first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, _shape(e, grid))
     x, log_noise, law, by_noise = loops.repeat(step, state_at(first, guess), grid.rounds)
     last = _round(e, grid, x)
     moved = log((last.x(law) @ grid.entropies).sum()) - log((x @ grid.entropies).sum())
     residual = jnp.abs(moved) + jnp.abs(log(last.size(law) / share))
     return FixedPoint(jnp.exp(log_noise), law, by_noise, x, last.y, residual)
+
+
+def evolve(
+    e: AnyEnsemble, channel: Channel, grid: Grid, noise: Array, iterations: int
+) -> tuple[Array, Array]:
+    """The entropies of the bits' and the checks' messages, by iteration, from checks that tell nothing."""
+    law = grid.received(channel, noise)[0]
+
+    @jax.checkpoint
+    def step(x: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        now = _round(e, grid, x)
+        sent = now.x(law)
+        sent /= sent.sum(-1, keepdims=True)
+        return sent, (sent @ grid.entropies, now.y @ grid.entropies)
+
+    first = jnp.broadcast_to(grid.erased, _shape(e, grid))
+    x, y = loops.scan(step, first, length=iterations + 1)[1]
+    return jnp.moveaxis(x, 0, -1), jnp.moveaxis(y, 0, -1)
+
+
+def _shape(e: AnyEnsemble, grid: Grid) -> tuple[int, ...]:
+    """Of the messages' laws."""
+    return (e.kinds.classes, grid.count) if isinstance(e, MultiEdge) else (grid.count,)
 
 
 def _round(e: AnyEnsemble, grid: Grid, x: Array) -> Round:
