@@ -41,6 +41,7 @@ from .model.noisy import (
     log_error_probability as log_error_probability,
     scaling_parameters as scaling_parameters,
 )
+from .model.precision import in_float64 as in_float64
 from .model.properties import (
     critical_points as critical_points,
     density_evolution as density_evolution,

@@ -4,6 +4,7 @@ Concrete arguments are validated. Traced ones cannot be, so bad ones become NaN,
 """
 
 import contextlib
+from functools import singledispatch
 from typing import Any
 
 import jax
@@ -19,14 +20,18 @@ from jaxldpc.channels.derived import Table
 from jaxldpc.ensembles.multi_edge import MultiEdge, valid_counts
 from jaxldpc.ensembles.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair
 from jaxldpc.ensembles.tracing import nan_unless
+from jaxldpc.model import precision
 
 jax.tree_util.register_dataclass(Table)
 
 
 def require_x64() -> None:
     """Raise unless JAX is in 64-bit mode."""
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise RuntimeError('jaxldpc needs float64: call jax.config.update("jax_enable_x64", True) first')
+    if not precision.has_float64():
+        raise RuntimeError(
+            'jaxldpc needs float64: call jax.config.update("jax_enable_x64", True) first or, to stay in '
+            "float32, wrap the function that calls the model in jaxldpc.in_float64"
+        )
 
 
 def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
@@ -100,6 +105,7 @@ def channel(given: str | channels.Channel) -> channels.Channel:
     return value
 
 
+@singledispatch
 def noise(channel: channels.Channel, value: ArrayLike) -> Any:
     """A float64 noise of this channel."""
     result, (low, high) = float64(value), channel.known_range
@@ -114,6 +120,11 @@ def noise(channel: channels.Channel, value: ArrayLike) -> Any:
     if is_unknown.any():
         raise InputError(f"the law is sound only for sigma from {low:.4g} to {high:.4g}, got {result}")
     return result
+
+
+@noise.register
+def _(channel: channels.Erasure, value: ArrayLike) -> Any:
+    return unit("epsilon", value)
 
 
 def unit(name: str, value: ArrayLike) -> Any:

@@ -45,6 +45,10 @@ QUICK = {
     "rate": lambda a: jl.rate(nodes(a)),
     "to_logits": lambda a: jl.to_logits(pair(a)).lam,
     "from_logits": lambda a: jl.from_logits(jl.Logits(jnp.array([jnp.log(a), 0]), [0.0])).lam,
+    "from_logits of classes": lambda a: jl.from_logits(
+        jl.to_logits(KINDS)._replace(bits=jnp.log(jnp.array([a, 1])))
+    ),
+    "to_logits of cells": lambda a: jl.to_logits(jl.Protograph([[a, 1, 2]])),
     "stability_limit": lambda a: jl.stability_limit(pair(a)),
     "density_evolution": lambda a, level: jl.density_evolution(pair(a), level, 3),
     "density_evolution of classes": lambda a, level: jl.density_evolution(classes(a), level, 3),
@@ -82,6 +86,8 @@ DEAR = {
 }
 OTHER_PATHS = {
     "threshold of classes": lambda a: jl.threshold(classes(a)),
+    "density evolution on awgn": lambda a, level: jl.density_evolution(classes(a), level, 3, "awgn"),
+    "max_epsilon on awgn": lambda a, n, level: jl.max_epsilon(pair(a), n, level, channel="awgn"),
     "threshold on awgn": lambda a: jl.threshold(pair(a), "awgn"),
     "threshold of classes on bsc": lambda a: jl.threshold(classes(a), "bsc"),
     "first passage": lambda a, n, level: jl.erasure_probability(
@@ -142,8 +148,8 @@ WITHOUT_NUMBERS = """
 InputError RequirementError convert parse_ensemble plot_sweep read_code read_design read_protograph read_sweep
 write_design
 """
-WITH_THE_CHANNELS = " Channel "
-"""The tests of laws and constellations hold it to finite differences."""
+TESTED_ELSEWHERE = " Channel in_float64 "
+"""The tests of laws and constellations, and of precision, hold these to finite differences or to JAX."""
 RECORDS = """
 Analysis Build Code CovarianceEvolution CriticalPoints Decoded Design DesignFile Ensemble ErasureParts Logits
 Export MatrixAnalysis MultiEdge NodeCounts RateBounds ScalingParameters Search Simulation
@@ -192,7 +198,7 @@ def test_every_public_name_is_classified():
     assert (
         not (set(jl.__all__) | methods)
         - classified
-        - set((WITHOUT_NUMBERS + WITH_THE_CHANNELS + RECORDS).split())
+        - set((WITHOUT_NUMBERS + TESTED_ELSEWHERE + RECORDS).split())
     )
 
 

@@ -1,7 +1,6 @@
 """Covariance evolution: the mean and covariance of the peeling decoder's state along its path."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +66,7 @@ def covariance_evolution(e: Ensemble, epsilon: ArrayLike, y: ArrayLike | None = 
     )
     y = inputs.valid((y > 0) & (y <= 1), y, "y must hold numbers above 0, up to 1")
     try:
-        return _in_64_bits(inputs.ensemble(e), epsilon, y)
+        return _evolve(inputs.ensemble(e), epsilon, y)
     except TypeError as error:
         for sign, refusal in _SOLVER_LIMITS.items():
             if sign in str(error):
@@ -75,25 +74,7 @@ def covariance_evolution(e: Ensemble, epsilon: ArrayLike, y: ArrayLike | None = 
         raise
 
 
-@jax.custom_vjp
-def _in_64_bits(e: Ensemble, epsilon: Array, y: Array) -> CovarianceEvolution:
-    """`_evolve`, whose backward pass keeps the 64-bit mode even if the caller's has ended."""
-    return _evolve(e, epsilon, y)
-
-
-def _forward(e: Ensemble, epsilon: Array, y: Array) -> Any:
-    return jax.vjp(_evolve, e, epsilon, y)
-
-
-def _backward(pullback: Callable[..., Any], cotangent: CovarianceEvolution) -> Any:
-    with jax.enable_x64(True):
-        return pullback(jax.tree.map(lambda leaf: leaf.astype(float), cotangent))
-
-
-_in_64_bits.defvjp(_forward, _backward)
-
-
-@jax.jit
+@transforms.jit
 def _evolve(e: Ensemble, epsilon: Array, y: Array) -> CovarianceEvolution:
     e = inputs.normalised(e)
     order = jnp.argsort(-y.ravel())
