@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.ensembles.pair import Ensemble, degrees, integral
-from jaxldpc.model import loops
 from jaxldpc.model.symmetric.density import FixedPoint, powers
 from jaxldpc.model.symmetric.laws import Grid, at_bit, at_check, shared
 
@@ -76,7 +75,10 @@ def alpha(e: Ensemble, grid: Grid, at: FixedPoint) -> Array:
 
     identity = jnp.eye(x.size)
     lazy = (checks.pulled_back(bits.pulled_back(identity)) + identity) / 2
-    a = loops.repeat(_squared, lazy, _SQUARINGS) @ (np.abs(grid.entropies @ np.sign(signed.spread)))
+    for _ in range(_SQUARINGS):
+        lazy = lazy @ lazy
+        lazy /= jax.lax.stop_gradient(jnp.abs(lazy).max())  # α does not depend on the scale
+    a = lazy @ (np.abs(grid.entropies @ np.sign(signed.spread)))
     a -= bits.sent @ a
     b = bits.pulled_back(a)
     b -= checks.sent @ b
@@ -85,11 +87,6 @@ def alpha(e: Ensemble, grid: Grid, at: FixedPoint) -> Array:
     variance += bits.sent @ (a**2 - checks.pulled_back(b) ** 2)  # 0 at a critical point
     slope = e.lam @ heard @ jnp.tensordot(by_noise, signed.bit_table, 1) @ a
     return jnp.sqrt(jnp.maximum(variance * integral(e.lam) / (slope**2 + _FLAT), 1e-12))
-
-
-def _squared(matrix: Array) -> Array:
-    square = matrix @ matrix
-    return square / jax.lax.stop_gradient(jnp.abs(square).max())  # α does not depend on the scale
 
 
 def _nodes(fractions: Array, by_degree: Array, heard: Array, table: np.ndarray) -> _Nodes:

@@ -11,7 +11,6 @@ from jax import Array
 from jaxldpc.channels import Channel
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
 from jaxldpc.model import loops
-from jaxldpc.model.fusion import once
 from jaxldpc.model.logs import log_q
 from jaxldpc.model.passage import hermite, smoothstep
 from jaxldpc.model.symmetric import fluctuation
@@ -119,9 +118,9 @@ def log_waterfall(fixed: Curve, n: Array, quality: Array) -> Array:
     ends = jnp.concatenate([jnp.array([-jnp.inf]), highest, highest[-1:]])
     passed = (sampled >= quality).sum()
     rising = jnp.clip(log_crossings(fixed, n, quality), ends[passed], ends[passed + 1])
-    least = once(-_largest((edge - quality) / deviation))
+    least = -_largest((edge - quality) / deviation)
     # As in `log_crossings`, a stall that few frames meet may be too small to count.
-    bound = once(log_q(least) + jnp.log(smoothstep(1 - least) + 1e-300))
+    bound = log_q(least) + jnp.log(smoothstep(1 - least) + 1e-300)
     return jnp.maximum(rising, bound)
 
 
@@ -132,7 +131,7 @@ def log_crossings(fixed: Curve, n: Array, quality: Array) -> Array:
     """
     edge, deviation = _on_cells(fixed, n)
     b, roots = (quality - edge) / deviation, _CELL_ENDS
-    tails = once(log_q(b))
+    tails = log_q(b)
     shift = jax.lax.stop_gradient(tails.max())
     tail, density = jnp.exp(tails - shift), jnp.exp(-(b**2) / 2 - shift) / np.sqrt(2 * np.pi)
     drift, clock = b / 2 * density, -2 * ROUGHNESS * np.diff(np.log(roots))
@@ -150,7 +149,7 @@ def _largest(values: Array) -> Array:
 
 def _on_cells(fixed: Curve, n: Array) -> tuple[Array, Array]:
     """The quality at which decoding stalls at each size, and its standard deviation at this length."""
-    return once(_between(fixed.quality)), jnp.exp(_between(jnp.log(fixed.spread))) / jnp.sqrt(n)
+    return _between(fixed.quality), jnp.exp(_between(jnp.log(fixed.spread))) / jnp.sqrt(n)
 
 
 def _top(e: AnyEnsemble) -> Array:
