@@ -1,6 +1,7 @@
 PYTHON ?= $(shell for p in python3.11 python3; do $$p -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null && echo $$p && break; done)
 VENV ?= .venv
 BIN = $(VENV)/bin
+INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
 EXAMPLE_1 = --n 5000 --epsilon 0.5 --target 1e-4 --max-var-degree 13 --max-check-degree 10 --s-min 6
 
 .PHONY: demo figures test test-slow lint
@@ -27,12 +28,14 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(VENV)/.installed: pyproject.toml
+$(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "jaxldpc needs Python 3.11 or later: run make PYTHON=/path/to/python"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS) -e .
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.installed
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS) -e ".[dev]"
-	touch $@
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e ".[dev]"
+	touch $@ $(VENV)/.installed
