@@ -8,7 +8,6 @@ import numpy as np
 from jaxldpc.base.probability import Evidence, Note, Probability
 from jaxldpc.channels import ERASURE
 from jaxldpc.ensembles.medium import Medium, OnChannel
-from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.ensembles.problem import Problem
 
 if TYPE_CHECKING:
@@ -41,7 +40,8 @@ class Analysis(OnChannel):
     ('erasure', 0.4294, 'predicted')
     """
 
-    ensemble: AnyEnsemble
+    ensemble: Any
+    """An `Ensemble`, a `MultiEdge` or a `Protograph`."""
     rate: float
     threshold: float
     stability_limit: float | None
@@ -58,6 +58,11 @@ class Analysis(OnChannel):
     """The threshold and the stability limit are in ε, in σ for "awgn", or as a crossover for "bsc"."""
     medium: Medium = ERASURE
     """The channel as a value."""
+    decoder_settings: dict[str, Any] | None = None
+    """``Decoder(**decoder_settings)`` is the decoder that the model follows, if it is not the ideal one. The
+    threshold is then the noise at which it leaves one counted bit in a million wrong, at infinite length."""
+    count: str = "all"
+    """The bits by which a frame fails under it."""
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -102,10 +107,10 @@ class Start(NamedTuple):
     solution)."""
     rate: float | None
     probability: float | None
-    ensemble: AnyEnsemble
+    ensemble: Any
     history: History
-    initial: AnyEnsemble
-    first_feasible: AnyEnsemble | None
+    initial: Any
+    first_feasible: Any
     """The first pair that met the requirements, which is where LP 2 ends. With optax it is the best pair."""
 
 
@@ -132,7 +137,8 @@ class Design:
     log P in "n", "epsilon" and "rate". None where the optimality conditions were not solved."""
 
     @property
-    def ensemble(self) -> AnyEnsemble:
+    def ensemble(self) -> Any:
+        """An `Ensemble`, a `MultiEdge` or, with a circulant, a whole `Protograph` in the decoder's order."""
         return self.analysis.ensemble
 
     @property

@@ -41,6 +41,10 @@ class Budget:
         """The share that is spent, from 0 to 1."""
         return min(1.0, self.spent / self.seconds) if self.seconds > 0 else 1.0
 
+    def end(self) -> None:
+        """Make it over at once, for every thread that works to it."""
+        self.seconds = 0.0
+
     def within(self, seconds: float) -> "Budget":
         """So many seconds from now, or what is left if that is less."""
         return self.anew(min(seconds, self.left))

@@ -50,6 +50,7 @@ class Table(Channel):
     log_qualities: Any
     log_noises: Any
     known_range: Any
+    noise_range = LEAST_SIGMA, MOST_SIGMA / 2
 
     @classmethod
     def of(cls, noises: np.ndarray, chances: Any, confusions: Any, known_range: Any = EVERYWHERE) -> "Table":

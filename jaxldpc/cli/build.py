@@ -72,6 +72,8 @@ def build(
             f"{file} is a matrix already: build takes a design file, a protograph, or --lambda, --rho and "
             "--n. If it is a protograph, pass --protograph"
         )
+    if isinstance(e, jl.Protograph) and circulant and n is None:
+        given = given._replace(n=circulant * (e.base.shape[1] - len(e.punctured)))
     n = limits.whole("n", given.length("build"), limits.MIN_LENGTH, limits.MAX_NODES)
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         result = jl.build(

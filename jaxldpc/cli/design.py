@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc import channels
+from jaxldpc import channels, decoders
 from jaxldpc.base import files, limits
 from jaxldpc.cli import options as o, runtime, source, tables
+from jaxldpc.cli.decoder_flags import decodes
 from jaxldpc.ensembles.structures import posed
 from jaxldpc.results import Design
 from jaxldpc.stored.design_file import design_record
@@ -24,6 +25,7 @@ VERIFY_BITS, VERIFY_NOISY_BITS, VERIFY_FAILURES = 10**11, 2 * 10**9, 200
 LARGE = 31
 
 
+@decodes
 def design(
     n: o.Length,
     epsilon: o.AnyEpsilon = None,
@@ -51,13 +53,19 @@ def design(
     puncture: Annotated[
         bool,
         typer.Option(
-            "--puncture", help="For erasures: allow punctured and degree-1 bits. The model is first-passage."
+            "--puncture", help="Allow punctured and degree-1 bits: on erasures, or with --circulant."
         ),
     ] = False,
     structure: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The same, over the kinds of node of this multi-edge design file."),
     ] = None,
+    circulant: Annotated[
+        int | None, typer.Option(parser=o.count, metavar="Z", help="Design a protograph, for Z by Z blocks.")
+    ] = None,
+    encodable: o.Encodable = False,
+    max_edges: o.MaxEdges = None,
+    min_var_degree: o.MinVarDegree = None,
     method: o.Method = "lp",
     starts: o.Starts = 64,
     seed: o.Seed = 0,
@@ -67,15 +75,19 @@ def design(
     ] = False,
     plot: o.Plot = None,
     as_json: o.Json = False,
+    decoding: Any = None,
 ) -> None:
-    """Find the best degree distribution for a requirement.
+    """Find the best degree distribution, or protograph, for a requirement.
 
     With --channel, --rate, --target and no level, find the worst level that is survived.
 
     \b
-    Example:
+    Examples:
       jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --s-min 6
+      jaxldpc design --n 1944 --rate 0.5 --ebn0 2.7 --circulant 81 --encodable \\
+        --max-var-degree 11 --max-check-degree 9 --max-edges 6966 --starts 16 \\
+        --decoder offset-min-sum --bits 6 --iterations 5 --count information
     """
     problem, kinds = posed(
         puncture,
@@ -97,13 +109,20 @@ def design(
         s_min=s_min,
         metric=metric,
         model=limits.DEFAULT_MODEL if model is None else model,
+        circulant=circulant,
+        encodable=encodable,
+        max_edges=max_edges,
+        min_var_degree=min_var_degree,
+        **decoding,
     )
     limits.run(method, starts, seed)
     o.check_outputs(out, plot, structure)
     if verify and n > limits.MAX_NODES:
         raise jl.InputError(f"--verify simulates lengths of up to {limits.MAX_NODES:,}")
+    if verify and problem.decoder:
+        decoders.choose(problem.medium, problem.decoder)  # the simulator of erasures has no cap to verify
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
-        problem.check_attainable(by_degrees=kinds is None)
+        problem.check_attainable(by_degrees=kinds is None and not problem.circulant)
         runtime.start_jax()
         from jaxldpc.tasks.design import solve
 
@@ -166,9 +185,20 @@ def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simul
     problem = result.problem
     bits, s_min = _verification(problem.medium, problem.s_min)
     level: dict[str, Any] = {problem.unit: problem.level}
+    subject = result.ensemble
+    decoding: dict[str, Any] = {}
+    if problem.circulant:
+        subject = jl.build(subject, problem.n, seed=result.seed).code
+    if problem.decoder:  # as the model has it
+        settings: dict[str, Any] = problem.decoder.settings() | (
+            {} if problem.circulant else {"schedule": "flooding"}
+        )
+        s_min, decoding = 1, {"decoder": jl.Decoder(**settings), "count": problem.counted}
     return jl.simulate(
-        result.ensemble,
+        subject,
         **level,
+        **decoding,
+        channel=problem.medium,
         n=problem.n,
         frames=bits // problem.n + 1,
         failures=VERIFY_FAILURES,

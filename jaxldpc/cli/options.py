@@ -56,6 +56,12 @@ VarDegrees = Annotated[
     str | None, typer.Option(metavar="LIST", help="Allow only these variable degrees, e.g. 2,3,8-13.")
 ]
 CheckDegrees = Annotated[str | None, typer.Option(metavar="LIST", help="Allow only these check degrees.")]
+Encodable = Annotated[
+    bool,
+    typer.Option("--encodable", help="Give it the parity part of Wi-Fi and 5G, which is cheap to encode."),
+]
+MaxEdges = Annotated[int | None, whole("The most ones in the whole matrix.")]
+MinVarDegree = Annotated[int | None, whole("The fewest ones in a column. Default: 2, or 1 with --puncture.")]
 MaxLambda2 = Annotated[
     float | None, typer.Option(metavar="NUMBER", help="Cap the fraction of edges on degree-2 bits.")
 ]

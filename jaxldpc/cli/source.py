@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxldpc import channels
+from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.cli import tables
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.formats import packed
 from jaxldpc.formats.degrees import parse_ensemble
 from jaxldpc.formats.json_text import MAX_JSON_BYTES, is_design
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class Source(NamedTuple):
     """An ensemble or a matrix, with the settings that came with it."""
 
-    subject: "Ensemble | MultiEdge | Code"
+    subject: "Ensemble | MultiEdge | Protograph | Code"
     n: int | None = None
     level: float | None = None
     target: float | None = None
@@ -32,6 +33,8 @@ class Source(NamedTuple):
     metric: str = "block"
     model: str = "scaling"
     unit: channels.Unit = channels.UNITS["epsilon"]
+    decoding: dict[str, Any] | None = None
+    """The decoder and the count that a design was made for, as keywords."""
 
     @property
     def levels(self) -> dict[str, Any]:
@@ -62,6 +65,12 @@ class Source(NamedTuple):
             metric=limits.choice("metric", metric or self.metric, limits.METRICS),
             model=limits.choice("model", model or self.model, limits.MODELS),
         )
+
+    def decoded_by(self, flags: dict[str, Any]) -> dict[str, Any]:
+        """The decoder's keywords: those of the flags or, if none is given, the design's."""
+        is_given = flags["decoder"] is not None or decoders.is_given(flags["iterations"])
+        stored = {} if is_given else self.decoding or {}
+        return flags | stored | ({"count": flags["count"]} if flags["count"] != "all" else {})
 
     def length(self, purpose: str) -> int:
         if self.n is None:
@@ -112,7 +121,15 @@ def load(
         tables.notes([Note("search_report", message)])
     unit, level = design.level
     return Source(
-        design.ensemble, design.n, level, design.target, design.s_min, design.metric, design.model, unit
+        design.ensemble,
+        design.n,
+        level,
+        design.target,
+        design.s_min,
+        design.metric,
+        design.model,
+        unit,
+        design.decoding,
     )
 
 

@@ -8,12 +8,16 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxldpc.base.probability import Note
+from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.results import Analysis
 from jaxldpc.stored.records import counts_record
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
 
@@ -59,13 +63,17 @@ def notes(found: Iterable[Note]) -> None:
         show(f"Note: {note.message}", stderr=True, style="yellow")
 
 
+def protograph(base: "np.ndarray", punctured: Sequence[int]) -> None:
+    hidden = f"; punctured columns, from 0: {', '.join(map(str, punctured))}" if punctured else ""
+    show(f"protograph, {base.shape[0]} by {base.shape[1]}{hidden}", style="bold")
+    show("".join(f"  {' '.join(map(str, row))}\n" for row in base))
+
+
 def kinds(e: MultiEdge) -> None:
     """A protograph as its base matrix, and any other multi-edge ensemble by its kinds of node."""
     base = e.protograph()
     if base is not None:
-        hidden = f"; punctured columns, from 0: {', '.join(map(str, e.punctured))}" if e.punctured else ""
-        show(f"protograph, {base.shape[0]} by {base.shape[1]}{hidden}", style="bold")
-        show("".join(f"  {' '.join(map(str, row))}\n" for row in base))
+        protograph(base, e.punctured)
         return
     bits, checks = e.nodes()
     names = ["bit" if sent else "punctured bit" for sent in e.kinds.sent] + ["check"] * len(checks)
@@ -76,10 +84,12 @@ def kinds(e: MultiEdge) -> None:
     grid(["kind", "count over n", "degree in each class"], rows)
 
 
-def degrees(e: AnyEnsemble, counts: "NodeCounts | None" = None) -> None:
+def degrees(e: AnyEnsemble | Protograph, counts: "NodeCounts | None" = None) -> None:
     """The ensemble by node degree, in both perspectives."""
     if isinstance(e, MultiEdge):
         kinds(e)
+    if isinstance(e, Protograph):
+        protograph(e.whole(), e.punctured)
     rows = []
     for i, name in enumerate(("bits (lambda)", "checks (rho)")):
         edges, nodes, whole = e.edge_degrees()[i], e.node_degrees()[i], counts[i] if counts else {}
@@ -128,6 +138,12 @@ def analysis_facts(analysis: Analysis) -> Facts:
         ("rate", f"{analysis.rate:.6f}"),
         ("threshold", f"{threshold}, on the {channel.adjective} channel"),
     ]
+    if analysis.decoder_settings:
+        rows[1] = ("one bit in 10⁶ is wrong at", f"{rows[1][1]}, at infinite length")
+        rows[1:1] = (
+            ("by", Decoder(**analysis.decoder_settings).description),
+            ("counting", f"{analysis.count} bits"),
+        )
     if analysis.stability_limit is not None and analysis.stability_limit < channel.noise_range[1]:
         rows.append(("stability limit", named({channel.noise_unit.name: analysis.stability_limit}, ".6f")))
     if point := analysis.prediction:
@@ -137,7 +153,10 @@ def analysis_facts(analysis: Analysis) -> Facts:
                 f"predicted {analysis.metric} failure probability",
                 f"{point.probability:.4g} at n = {analysis.n:,}, {named(point.levels)}{counted}",
             ),
-            ("  waterfall", f"{point.waterfall:.4g} ({analysis.model} model)"),
+            (
+                "  waterfall",
+                f"{point.waterfall:.4g}" + f" ({analysis.model} model)" * (not analysis.decoder_settings),
+            ),
             ("  floor", "left out" if point.floor is None else f"{point.floor:.4g}"),
         ]
     if analysis.expurgation_probability is not None and analysis.s_min > 1:

@@ -16,8 +16,10 @@ from jaxldpc.construction.graphs.cycles import raise_girth
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, cyclic_lift
 from jaxldpc.construction.repair.moves import ClassSwapper, ShiftSwapper, Swapper
 from jaxldpc.construction.repair.punctures import free_punctured
-from jaxldpc.ensembles.counts import KindCounts
+from jaxldpc.ensembles.counts import KindCounts, lifted_counts
 from jaxldpc.ensembles.multi_edge import Kinds
+from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.ensembles.shape import parity_shifts
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.girth import girth as girth_of
 from jaxldpc.matrices.graph import Graph
@@ -32,13 +34,16 @@ NEAR_MISSES, FAR_MISSES = 100, 3
 class GraphSampler:
     """Its graphs have the punctured bits first, as the repair needs. `code` puts them back."""
 
+    _fixed: np.ndarray | None = None
+    """The shifts that its circulants must have."""
+
     def __init__(self, counts: KindCounts, z: int, girth: int, seed: int) -> None:
         """``counts`` is in blocks of z nodes, and z is 1 for an unstructured graph."""
         kinds = counts.kinds
         edges = int(counts.bits @ kinds.bit_degrees.sum(1))
         limits.matrix_size(int(counts.bits.sum()) * z, int(counts.checks.sum()) * z, edges * z)
-        self.z, self.girth, self.whole = z, girth, counts.times(z)
-        self.punctured = self.whole.punctured()
+        self.z, self.girth, whole = z, girth, counts.times(z)
+        self.totals, self.punctured = whole.totals(), whole.punctured()
         order = np.argsort(kinds.sent, kind="stable")
         sorted_kinds = Kinds(
             tuple(kinds.bits[v] for v in order), kinds.checks, tuple(range(len(kinds.punctured)))
@@ -93,8 +98,8 @@ class GraphSampler:
         rng, punctured = self._rng, len(self.punctured)
         if self.z > 1:
             aim = max(self.girth, USUAL_GIRTH)
-            lift = cyclic_lift(self._base(index), self.z, rng, aim, budget)
-            shifter = ShiftSwapper(lift, aim, rng, punctured)
+            lift = cyclic_lift(self._base(index), self.z, rng, aim, budget, self._fixed)
+            shifter = ShiftSwapper(lift, aim, rng, punctured, self._fixed)
             shifter.girth = min(aim, girth_of(shifter.graph, self.z) or aim)
             return shifter, shifter.girth
         is_pair = self._counts.kinds.classes == 1 and not punctured
@@ -122,3 +127,22 @@ class GraphSampler:
             if max(doubled.sum(0).max(), doubled.sum(1).max()) > 1:
                 return 8, "Two blocks of two circulants in one row or column always close a cycle of 8"
         return limits.MAX_GIRTH, ""
+
+
+class LiftSampler(GraphSampler):
+    """Cyclic lifts of one base, with its rows in their order.
+
+    A parity part like the standards' is encodable.
+    """
+
+    def __init__(self, p: Protograph, z: int, girth: int, seed: int) -> None:
+        base = p.whole()
+        limits.matrix_size(base.shape[1] * z, len(base) * z, int(base.sum()) * z)
+        self.z, self.girth, self.totals = z, girth, lifted_counts(base, z)
+        self.punctured = tuple(column * z + i for column in p.punctured for i in range(z))
+        order = np.argsort(~np.isin(np.arange(base.shape[1]), p.punctured), kind="stable")
+        self.first_base, self._fixed = sparse.csr_array(base[:, order]), parity_shifts(base)[:, order]
+        self._rng, self._draws, self.drawn = np.random.default_rng(seed), itertools.count(), 0
+
+    def _base(self, index: int) -> sparse.csr_array:
+        return self.first_base

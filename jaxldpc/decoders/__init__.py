@@ -55,6 +55,19 @@ def soft(decoder: Any, iterations: Any = None, role: str = "decoder") -> Decoder
     return Decoder(**decoder.settings())  # an optimiser may have moved its leaves out of range
 
 
+def modelled(decoder: Any, iterations: Any, count: str = "all", is_needed: bool = False) -> Decoder | None:
+    """The decoder that the model is to follow, on any channel. None asks for the ideal one, without a cap."""
+    is_counted = limits.choice("count", count, limits.COUNTS) != "all"
+    if isinstance(decoder, ErasureDecoder) or (isinstance(decoder, str) and decoder in ERASURE_DECODERS):
+        if on_erasures(decoder) is not PEELING:
+            raise InputError(
+                "the model is of belief propagation, and not of maximum likelihood: simulate that"
+            )
+        decoder = None
+    is_ideal = decoder is None and not (is_given(iterations) or is_counted or is_needed)
+    return None if is_ideal else soft(decoder, iterations)
+
+
 def on_erasures(decoder: Any, role: str = "decoder") -> ErasureDecoder:
     if isinstance(decoder, ErasureDecoder):
         return decoder

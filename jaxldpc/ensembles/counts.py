@@ -220,3 +220,9 @@ def _nearest(
     if not solver.getSolution().value_valid:
         raise InputError(f"no whole node counts with these degrees have {n} bits and matching edge totals")
     return (base + np.round(solver.vals(offsets))).astype(np.int64)
+
+
+def lifted_counts(base: np.ndarray, z: int) -> NodeCounts:
+    """Of a whole protograph's lift."""
+    sides = (np.bincount(base.sum(axis)) * z for axis in (0, 1))
+    return NodeCounts(*({degree: int(count) for degree, count in enumerate(side) if count} for side in sides))

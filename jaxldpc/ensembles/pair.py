@@ -11,6 +11,7 @@ import numpy as np
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.multi_edge import MultiEdge, check_counts_of
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.ensembles.tracing import nan_unless, stacked
 
 SUM_TOLERANCE = 0.005
@@ -86,14 +87,16 @@ def integral(coefficients: Any) -> Any:
     return (coefficients / degrees(coefficients)).sum(-1)
 
 
-def rate(e: AnyEnsemble) -> Any:
-    """The design rate: r = 1 − ∫ρ / ∫λ for a pair, and bits less checks over sent bits for a `MultiEdge`.
+def rate(e: AnyEnsemble | Protograph) -> Any:
+    """The design rate: r = 1 − ∫ρ / ∫λ for a pair, and else the bits less the checks, over the sent bits.
 
     >>> float(rate(Ensemble.regular(3, 6)))
     0.5
     """
     if isinstance(e, MultiEdge):
         return (e.bits.sum(-1) - e.checks.sum(-1)) / (e.bits * e.kinds.sent).sum(-1)
+    if isinstance(e, Protograph):
+        return e.rate
     return 1 - integral(e.rho) / integral(e.lam)
 
 

@@ -9,8 +9,10 @@ from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
+from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.medium import Medium, OnChannel
 from jaxldpc.ensembles.scope import scope_of
+from jaxldpc.ensembles.shape import Hardware
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,12 @@ class Problem(OnChannel):
     """The channel as a value."""
     notes: tuple[Note, ...] = field(default=(), compare=False, repr=False)
     """On the options that were given, and have no effect."""
+    decoder: Decoder | None = None
+    """The one that the model follows. None is the ideal one, with no cap on iterations."""
+    counted: str = "all"
+    """The bits by which a frame fails under it."""
+    hardware: Hardware | None = None
+    """With a circulant, what is designed is a protograph."""
     channel: str = field(init=False)
     """Its name, by which two problems are compared."""
 
@@ -55,9 +63,24 @@ class Problem(OnChannel):
 
     def record(self) -> dict[str, Any]:
         """For JSON, with the level under its unit's name."""
-        left_out = ("unit", "medium", "notes", "channel")
+        left_out = ("unit", "medium", "notes", "channel", "decoder", "counted", "hardware")
         fields = ((key, value) for key, value in vars(self).items() if key not in left_out)
-        return {self.unit if key == "level" else key: value for key, value in fields}
+        record = {self.unit if key == "level" else key: value for key, value in fields}
+        if self.decoder:
+            record |= {"decoder_settings": self.decoder.settings(), "count": self.counted}
+        return record | (vars(self.hardware) if self.hardware else {})
+
+    @property
+    def circulant(self) -> int | None:
+        return self.hardware.circulant if self.hardware and self.hardware.circulant > 1 else None
+
+    @property
+    def max_degrees(self) -> tuple[int, int]:
+        return self.var_degrees[-1], self.check_degrees[-1]
+
+    def least_k(self, z: int) -> int:
+        """The fewest information bits, in whole blocks of z, that give the rate."""
+        return z * max(math.ceil(round((self.rate or 0.0) * self.n / z, 9)), 1)
 
     @classmethod
     def of(

@@ -11,7 +11,6 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.tracing import library
 
 MAX_CELL, MAX_CELLS = 8, 10_000
-_SPARE_EDGES, _LEAST_DEGREE = 2, 10
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,21 @@ class Layout:
     """All of a protograph that is static under JAX."""
 
     punctured: tuple[int, ...]
-    most_degree: int
-    """The model makes room for so many edges on a column, where part of an edge counts as one."""
+
+
+class Support(NamedTuple):
+    """What is known of a base before it is traced. It saves the model work."""
+
+    width: int | None = None
+    """No row has more cells in use, and no derivative in the others is wanted."""
+    is_single: bool = False
+    """No cell is over 1."""
+
+    @classmethod
+    def of(cls, base: Any) -> "Support":
+        if limits.is_traced(base):
+            return cls()
+        return cls(int((base != 0).sum(1).max()), bool(base.max() <= 1))
 
 
 class _Pytree(NamedTuple):
@@ -50,13 +62,10 @@ class Protograph(_Pytree):
         if isinstance(base, dict):  # JAX and pickle rebuild a named tuple from its fields, in order
             return super().__new__(cls, base, punctured)
         table = _table(base)
-        rows, columns = table.shape
-        hidden = _punctured(limits.several(punctured), columns)
-        degree = max(rows, _LEAST_DEGREE)
+        hidden = _punctured(limits.several(punctured), table.shape[1])
         if not limits.is_traced(table):
             check_cells(table)
-            degree = max(degree, int(np.ceil(table).sum(0).max()))
-        return super().__new__(cls, {Layout(hidden, degree + _SPARE_EDGES): None}, table)
+        return super().__new__(cls, {Layout(hidden): None}, table)
 
     @property
     def layout(self) -> Layout:
@@ -72,6 +81,30 @@ class Protograph(_Pytree):
         """The design rate, over the bits that are sent."""
         rows, columns = self.base.shape[-2:]
         return (columns - rows) / (columns - len(self.punctured))
+
+    def whole(self) -> np.ndarray:
+        """The base as integers, which a matrix needs."""
+        base = np.asarray(limits.untraced("the protograph", self.base))
+        if (is_real := base != base.round()).any():
+            row, column = np.argwhere(is_real)[0]
+            raise InputError(
+                f"the cell in row {row}, column {column} is {base[row, column]:g}: round the base"
+            )
+        return base.astype(np.int64)
+
+    def node_degrees(self) -> tuple[dict[int, float], ...]:
+        """The fractions of the bits, and of the checks, at each degree."""
+        return self._degrees(0)
+
+    def edge_degrees(self) -> tuple[dict[int, float], ...]:
+        """The same fractions of the edges."""
+        return self._degrees(1)
+
+    def _degrees(self, power: int) -> tuple[dict[int, float], ...]:
+        sides = (np.bincount(side, side**power) for side in (self.whole().sum(0), self.whole().sum(1)))
+        return tuple(
+            {d: float(share / side.sum()) for d, share in enumerate(side) if share} for side in sides
+        )
 
     def __repr__(self) -> str:
         return f"Protograph({self.base!r}, punctured={self.punctured})"

@@ -37,7 +37,8 @@ class Scope:
 
     def check_multi_edge_design(self) -> None:
         raise InputError(
-            "a design with puncturing needs the erasure channel: the noisy model has no multi-edge waterfall"
+            "on a noisy channel a design with puncturing is a protograph: give a circulant size, or use the "
+            "erasure channel"
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
+from jaxldpc.ensembles import real_problem
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.scope import scope_of
@@ -28,6 +29,9 @@ MOST_DEGREES = 12
 
 def posed(puncture: bool, structure: MultiEdge | None, **settings: Any) -> tuple[Problem, Kinds | None]:
     """Check the arguments of `design`. A multi-edge design has kinds, and the first-passage model."""
+    real = {name: settings.pop(name) for name in real_problem.OPTIONS if name in settings}
+    if real_problem.is_asked(**real):
+        return real_problem.posed(puncture, structure, settings, **real), None
     if structure is not None and not isinstance(structure, MultiEdge):
         raise InputError(
             f"structure must be a multi-edge ensemble or a protograph, got {type(structure).__name__}"

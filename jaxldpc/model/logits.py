@@ -1,6 +1,6 @@
 """An unconstrained parametrisation of an ensemble, for gradient descent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -78,8 +78,8 @@ def to_logits(e: Ensemble | MultiEdge | Protograph, floor: float = 1e-3, max_cel
         e: A pair, a `MultiEdge` or a `Protograph`.
         floor: Coefficients, counts and cells are kept this far from their limits, so that unused ones can
             grow. With 0 they stay unused.
-        max_cell: The limit of a protograph's cells (static). By default it is the most that the base's
-            layout has room for in every cell or, if that is more, its largest cell rounded up.
+        max_cell: The limit of a protograph's cells (static). By default it is the largest one, rounded
+            up, or 1 for a traced base.
 
     >>> from_logits(to_logits(Ensemble.regular(3, 4), floor=0.0)).lam.tolist()
     [0.0, 0.0, 1.0]
@@ -113,20 +113,17 @@ def _log_above(values: Array, floor: float) -> Array:
 
 
 def _cell_logits(p: Protograph, floor: float, max_cell: int | None) -> CellLogits:
-    """The layout gains room for edges only if a column of the largest cells needs it."""
     inputs.require_x64()
-    base, rows = inputs.float64(p.base), p.base.shape[-2]
-    most = min(p.layout.most_degree // rows, MAX_CELL)
+    base, most = inputs.float64(p.base), 1
     if not limits.is_traced(base):
         check_cells(base, SUM_TOLERANCE)
-        most = max(most, int(np.ceil(base.max())))
+        most = int(np.ceil(base.max()))
     most = most if max_cell is None else inputs.static("max_cell", max_cell, 1, MAX_CELL)
     is_inside = (base >= -SUM_TOLERANCE) & (base <= most)
     base = inputs.valid(is_inside, base, f"every cell must lie from 0 to max_cell = {most}")
-    layout = replace(p.layout, most_degree=max(p.layout.most_degree, most * rows))
     cells = jnp.clip(base, floor, most - floor)
     logits = jnp.minimum(jnp.log(cells) - jnp.log(most - cells), LARGEST_LOGIT)
-    return CellLogits(nan_unless(is_inside, logits), {Cells(layout, most): None})
+    return CellLogits(nan_unless(is_inside, logits), {Cells(p.layout, most): None})
 
 
 @singledispatch

@@ -15,12 +15,16 @@ Map = Callable[[Array], Array]
 
 
 def scan(
-    step: Callable[[State, Any], tuple[State, Any]], first: State, xs: Any = None, length: int | None = None
+    step: Callable[[State, Any], tuple[State, Any]],
+    first: State,
+    xs: Any = None,
+    length: int | None = None,
+    reverse: bool = False,
 ) -> tuple[State, Any]:
     def once(state: State) -> State:
         return step(state, jax.tree.map(lambda x: jnp.zeros_like(x, shape=x.shape[1:]), xs))[0]
 
-    return jax.lax.scan(step, varying(first, once), xs, length)
+    return jax.lax.scan(step, varying(first, once), xs, length, reverse)
 
 
 def while_loop(going: Callable[[State], Array], step: Callable[[State], State], first: State) -> State:

@@ -1,4 +1,4 @@
-"""The waterfall of a pair under sum-product, on any channel that gives its law. The floor is left out."""
+"""The frame error rate on any channel that gives its law, and a pair's waterfall at many iterations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +10,18 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.channels import Channel, Erasure, is_built_in
+from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
+from jaxldpc.ensembles.protograph import Protograph, Support
 from jaxldpc.model import inputs, transforms
+from jaxldpc.model.approximation import log_erasure_probability
 from jaxldpc.model.erasure.density import cycle_growth, stability_limit
 from jaxldpc.model.properties import critical_points, threshold
+from jaxldpc.model.protograph import frames
+from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.symmetric import waterfall
 from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
 
@@ -53,31 +59,57 @@ def scaling_parameters(e: Ensemble, channel: str | Channel = "awgn") -> ScalingP
 
 
 def log_error_probability(
-    e: Ensemble, n: ArrayLike, noise: ArrayLike, channel: str | Channel = "awgn"
+    e: Ensemble | Protograph,
+    n: ArrayLike,
+    noise: ArrayLike,
+    channel: str | Channel = "awgn",
+    decoder: str | Decoder | None = None,
+    count: str = "all",
 ) -> Array:
     """The natural logarithm of `error_probability`, whose arguments it takes.
 
     >>> round(float(log_error_probability(Ensemble.regular(3, 6), 1000, 0.8)), 2)
     -4.28
     """
-    return _log_probability_on(inputs.channel(channel), e, n, noise)
+    medium = inputs.channel(channel)
+    if decoder is not None or isinstance(e, Protograph):
+        return frames.frame_logs(e, n, noise, medium, decoder or "sum-product", count).total
+    if limits.choice("count", count, limits.COUNTS) != "all":
+        raise InputError(f'count="{count}" needs a decoder: without one a failure is over 30 wrong bits')
+    return _log_probability_on(medium, e, n, noise)
 
 
-def error_probability(e: Ensemble, n: ArrayLike, noise: ArrayLike, channel: str | Channel = "awgn") -> Array:
-    """The chance that sum-product leaves over 30 bits of a block wrong. The floor is left out.
+def error_probability(
+    e: Ensemble | Protograph,
+    n: ArrayLike,
+    noise: ArrayLike,
+    channel: str | Channel = "awgn",
+    decoder: str | Decoder | None = None,
+    count: str = "all",
+) -> Array:
+    """The chance that a frame of ``n`` sent bits is decoded wrongly.
 
-    With b(s) the margin, in standard deviations, at density evolution's fixed point of size s,
+    With a ``decoder``, it follows that decoder's density evolution, and adds the light codewords that no
+    lift avoids. Trapping sets are left out. A `Protograph`'s decoder is 100 iterations of sum-product by
+    default. A pair has no layers, so its schedule is taken to be flooding.
+
+    A pair with no decoder gets the chance that endless sum-product leaves over 30 bits wrong, with no floor.
+    That never falls as the noise rises, and is 1 past the stability limit. With b(s) the margin, in standard
+    deviations, at density evolution's fixed point of size s,
 
         P = Q(b at the largest s) + ∫ max(0, b/2·dθ − db)·φ(b)
 
-    ``noise`` is the crossover probability for "bsc", and else σ. It is differentiable in a `Channel`'s own
-    parameters, ``e``, ``n`` and ``noise``; the last two broadcast. P never falls as the noise
-    rises, and is 1 past the stability limit.
+    It is differentiable in ``e``, the decoder's leaves, a `Channel`'s own parameters, ``n`` and ``noise``.
+    The last two broadcast.
+
+    Args:
+        noise: σ, or the channel's own noise: the crossover probability for "bsc", and ε for "erasure".
+        count: With a decoder, "information" lets a frame fail only by the first k columns.
 
     >>> round(float(error_probability(Ensemble.regular(3, 6), 1000, 0.8)), 3)
     0.014
     """
-    return jnp.exp(log_error_probability(e, n, noise, channel))
+    return jnp.exp(log_error_probability(e, n, noise, channel, decoder, count))
 
 
 def growth(e: Ensemble, channel: Channel, noise: Array) -> Array:
@@ -110,6 +142,18 @@ class Surrogate:
         return jnp.ones(count)
 
 
+@dataclass(frozen=True)
+class Decoded(Surrogate):
+    """The same under a given decoder."""
+
+    decoder: Decoder
+    count: str
+
+    def __call__(self, e: Ensemble, n: Array, level: Array) -> Array:
+        model, channel = frames.Frames(Evolution(Support()), self.count), self.channel.modelled
+        return model.logs(inputs.normalised(e), n, self.noise(e, level), channel, self.decoder).sloped
+
+
 @singledispatch
 def _scaling_on(channel: Channel, e: AnyEnsemble) -> ScalingParameters:
     return _scaling(_pair(e), channel)
@@ -128,13 +172,16 @@ def _log_probability_on(channel: Channel, e: AnyEnsemble, n: ArrayLike, noise: A
 
 @_log_probability_on.register
 def _(channel: Erasure, e: AnyEnsemble, n: ArrayLike, noise: ArrayLike) -> Array:
-    raise InputError("channel must be a noisy one, such as awgn or bsc: erasures have erasure_probability")
+    return log_erasure_probability(e, n, noise)
 
 
 def _pair(e: Any) -> Ensemble:
     e = inputs.any_ensemble(e)
     if not isinstance(e, Ensemble):
-        raise InputError("on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model")
+        raise InputError(
+            "on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model: a Protograph "
+            "has one"
+        )
     return e
 
 

@@ -75,7 +75,8 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
     ]
     z = cp.Variable(width, bounds=bounds)
     objective = np.append((cost / cost_unit)[free], np.full(start.size, SLACK_PRICE)) @ z
-    constraints = [stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides))) @ z == 0]
+    equal = stacked(np.tile(sides, (count, 1)), np.arange(count).repeat(len(sides)))
+    constraints = [equal @ z == 0] if len(sides) else []
     if start.size:
         rows = stacked(slopes[start, row] / row_unit[start, row, None], start)
         slack = sparse.eye_array(start.size, width, k=width - start.size)
@@ -93,7 +94,7 @@ def _solve(stack: Subproblem, sides: np.ndarray) -> Steps:
 
     multipliers, step = np.zeros_like(room), np.zeros_like(cost)
     if start.size:
-        duals = constraints[1].dual_value
+        duals = constraints[-1].dual_value
         multipliers[start, row] = (
             np.where(duals > 1e-7, duals, 0) * cost_unit[start, 0] / row_unit[start, row]
         )

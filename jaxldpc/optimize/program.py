@@ -6,10 +6,11 @@ Every quantity that the optimisers read is one row of a vector F(x):
     RATE       the design rate
     GAP        a smooth log(ε/threshold), which has a slope where P has none
     STABILITY  the layout's own margin, ε·λ′(0)·ρ′(1) − 1 for a pair
-    ...        the user's constraints
+    ...        the layout's limits, and the user's constraints
     ...        minus the distances to the model's jumps
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,10 +23,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.multi_edge import Kinds
 from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.problem import Problem
-from jaxldpc.optimize.spaces import space_for
+from jaxldpc.optimize.spaces import Space, space_for
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3
@@ -44,10 +44,10 @@ class FailureModel(Protocol):
     def storable(self) -> bool:
         """Whether its repr, with this package's source, determines its code."""
 
-    def __call__(self, e: Ensemble, n: Array, level: Array, /) -> Array:
+    def __call__(self, e: Any, n: Array, level: Array, /) -> Array:
         """log P."""
 
-    def jumps(self, e: Ensemble, count: int) -> Array:
+    def jumps(self, e: Any, count: int, /) -> Array:
         """The ``count`` smallest distances, all positive, to a discontinuity of log P."""
 
 
@@ -99,7 +99,7 @@ class Rows:
             of_ensemble(rate),
             self.layout.gap,
             self.layout.instability,
-            *map(of_ensemble, self.constraints),
+            *map(of_ensemble, (self.layout.limits, *self.constraints)),
             lambda e, n, level: -self.model.jumps(e, JUMPS),
         ]
 
@@ -110,7 +110,10 @@ class Rows:
         for part in self.parts():
             value, pullback = jax.vjp(lambda *a, part=part: jnp.ravel(part(*a)).astype(float), *arguments)
             values.append(value)
-            slopes.append(jnp.column_stack(jax.tree.leaves(jax.vmap(pullback)(jnp.eye(value.size)))))
+            leaves = jax.tree.leaves(jax.vmap(pullback)(jnp.eye(value.size)))
+            slopes.append(
+                jnp.hstack([leaf.reshape(value.size, math.prod(leaf.shape[1:])) for leaf in leaves])
+            )
         return jnp.concatenate(values), jnp.concatenate(slopes)
 
 
@@ -125,14 +128,13 @@ class Program:
         problem: Problem,
         model: FailureModel,
         constraints: Sequence[Constraint] = (),
-        kinds: Kinds | None = None,
+        space: Space | None = None,
     ) -> None:
-        """The variables are the counts of these ``kinds``, or else a pair's coefficients."""
-        self.problem = problem
-        self.space = space_for(problem, kinds)
+        """The variables are those of ``space``, or else a pair's coefficients."""
+        self.problem, self.space = problem, space or space_for(problem, None)
         self.rows = Rows(model, self.space.layout, tuple(constraints))
 
-        size = USER + sum(self._size(c) for c in constraints) + JUMPS
+        size = USER + self.space.limit_count + sum(self._size(c) for c in constraints) + JUMPS
         row = np.arange(size)
         self.sign = np.where(row == RATE, -1.0, 1.0)
         self.limit = np.zeros(size)

@@ -6,7 +6,7 @@ layouts share their compiled code.
 
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +55,9 @@ class PairLayout:
     def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         return growth(e, epsilon) - 1
 
+    def limits(self, e: Ensemble) -> Array:
+        return jnp.zeros(0)
+
 
 @dataclass(frozen=True)
 class NoisyLayout(PairLayout):
@@ -95,6 +98,9 @@ class MultiEdgeLayout:
         needed = 1 / (1 / _OPENING_SHARE + n * hidden.sum() / _OPENING_BITS)
         return jnp.maximum(growth(e, epsilon) - 1, 1 - opened / needed if self.kinds.punctured else -1.0)
 
+    def limits(self, e: MultiEdge) -> Array:
+        return jnp.zeros(0)
+
 
 def _gap(epsilon: Array, gains: Array) -> Array:
     """A smooth log(ε/threshold), from 1/ε at some of density evolution's fixed points."""
@@ -122,13 +128,19 @@ class Effort(NamedTuple):
 class Space:
     """``sides``·x is constant and x ≤ ``upper``. The layout's coefficients at ``columns`` are ``unit``·x."""
 
-    layout: PairLayout | MultiEdgeLayout
+    layout: Any
     size: int
     columns: np.ndarray
     unit: np.ndarray
     sides: np.ndarray
     upper: np.ndarray
     effort: Effort
+    limit_count = 0
+    """The values of the layout's ``limits``, each of which is kept at or below 0."""
+
+    def is_free(self, x: np.ndarray) -> np.ndarray:
+        """Which coefficients a step may change."""
+        return np.ones(x.shape, bool)
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """The layout's coefficients, with zeros at those not allowed."""
@@ -140,7 +152,7 @@ class Space:
         """A cheaper model, for the steps."""
         raise NotImplementedError
 
-    def ensemble(self, x: np.ndarray) -> Ensemble | MultiEdge:
+    def ensemble(self, x: np.ndarray) -> Any:
         raise NotImplementedError
 
     def tidy(self, x: np.ndarray) -> np.ndarray:
@@ -196,13 +208,15 @@ class PairSpace(Space):
 
 
 class NoisySpace(PairSpace):
-    """Pairs for a noisy channel."""
+    """Pairs for a noisy channel, or for a given decoder."""
 
     effort = Effort(lp_steps=54, finalists=8, candidates=2, newton_steps=10, margin=0.05, newton_margin=0.02)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._surrogate = noisy.Surrogate(problem.medium, problem.unit)
+        if problem.decoder:
+            self._surrogate = noisy.Decoded(problem.medium, problem.unit, problem.decoder, problem.counted)
         self.layout = NoisyLayout(self.layout.var_degree, self.layout.check_degree, self._surrogate)
 
     def surrogate(self, model: Model) -> noisy.Surrogate:
@@ -260,7 +274,9 @@ class MultiEdgeSpace(Space):
 
 
 def space_for(problem: Problem, kinds: Kinds | None) -> Space:
-    return _pairs_on(problem.medium, problem) if kinds is None else MultiEdgeSpace(kinds)
+    if kinds is not None:
+        return MultiEdgeSpace(kinds)
+    return NoisySpace(problem) if problem.decoder else _pairs_on(problem.medium, problem)
 
 
 @singledispatch

@@ -44,7 +44,7 @@ def evaluate(program: Program, x: np.ndarray) -> Point:
 
 def linearise(program: Program, here: Point, goal: Goal, limit: np.ndarray) -> Subproblem:
     """The paper's LP, with −min(δ, x) ≤ Δ ≤ δ for a move limit δ on each coefficient."""
-    slopes = program.sign[:, None] * here.jacobian
+    slopes, limit = program.sign[:, None] * here.jacobian, limit * program.space.is_free(here.x)
     return Subproblem(
         cost=np.einsum("sr,src->sc", goal.weights, slopes),
         root=slopes[:, :0],

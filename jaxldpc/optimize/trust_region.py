@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.optimize.lp import solve_steps
 from jaxldpc.optimize.program import GAP, LOG_P, RATE, STABILITY
 from jaxldpc.optimize.starts import Starts
@@ -36,13 +37,13 @@ class TrustRegion:
         self.guarded = np.zeros(starts.point.value.shape, bool)
         self.crossings = np.zeros(self.running.shape, int)
 
-    def run(self, report: Callable[[float], None]) -> None:
+    def run(self, report: Callable[[float], None], budget: Budget = UNLIMITED) -> None:
         """Step until every start has finished, reporting the work done, in starts."""
         self._advance(np.arange(self.running.size))
         for step in range(self.steps):
             if step == self.steps // 3:
                 self._keep_finalists()
-            if not self.running.any():
+            if not self.running.any() or budget.is_over:
                 break
             running = np.flatnonzero(self.running)
             for stack in np.array_split(running, -(-running.size // STACK)):

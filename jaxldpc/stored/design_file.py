@@ -6,16 +6,29 @@ from typing import Any, NamedTuple
 from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.formats import json_text, packed, spelling
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.results import Design
 from jaxldpc.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
 from jaxldpc.stored.records import Record, analysis_record, dumps
 
-_NUMBERS = ("format_version", "n", *channels.UNITS, "target", "s_min")
-_SETTINGS = (*_NUMBERS, "lambda", "rho", "multi_edge", "metric", "model", "channel")
+_NUMBERS = ("format_version", "n", *channels.UNITS, "target", "s_min", "circulant")
+_SETTINGS = (
+    *_NUMBERS,
+    "lambda",
+    "rho",
+    "multi_edge",
+    "protograph",
+    "decoder_settings",
+    "count",
+    "metric",
+    "model",
+    "channel",
+)
 
 
 class DesignFile(NamedTuple):
@@ -27,7 +40,7 @@ class DesignFile(NamedTuple):
     ('awgn', 'ebn0', 2.0)
     """
 
-    ensemble: AnyEnsemble
+    ensemble: AnyEnsemble | Protograph
     n: int | None
     epsilon: float | None
     target: float | None
@@ -45,13 +58,36 @@ class DesignFile(NamedTuple):
         )
         return unit, None if level is None else unit.checked(level)
 
+    @property
+    def circulant(self) -> int | None:
+        """The size at which its protograph is to be lifted."""
+        given = self.record.get("circulant") if isinstance(self.ensemble, Protograph) else None
+        return None if given is None else limits.whole("circulant", given, 1, limits.MAX_NODES)
+
+    @property
+    def decoding(self) -> dict[str, Any]:
+        """The decoder and the count that it was made for, if any, as keywords."""
+        settings = self.record.get("decoder_settings")
+        if settings is None or "matrix_file" in self.record:  # a search report's only judged its matrix
+            return {}
+        try:
+            decoder = Decoder(**settings)
+        except TypeError:
+            raise InputError('"decoder_settings" must hold the arguments of a Decoder') from None
+        return {
+            "decoder": decoder,
+            "count": limits.choice("count", self.record.get("count", "all"), limits.COUNTS),
+        }
+
 
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
     is_pair, version = isinstance(design.ensemble, Ensemble), layout_of(design.problem.medium).version
+    version = NEWEST_VERSION if design.problem.decoder else version
     return {
         "format_version": version if is_pair else max(version, SECOND_VERSION),
         **analysis_record(design.analysis),
+        **({"circulant": design.problem.circulant} if design.problem.circulant else {}),
         "target": design.problem.target,
         "problem": design.problem.record(),
         "seed": design.seed,
@@ -118,7 +154,7 @@ def _parse(text: str) -> DesignFile:
         model=limits.choice("model", given.get("model", "scaling"), limits.MODELS),
         record=record,
     )
-    _ = design.level  # refuses a bad one now
+    _ = design.level, design.circulant, design.decoding  # refuses a bad one now
     return design
 
 
@@ -143,14 +179,19 @@ def _setting(key: str, value: Any) -> tuple[str, Any]:
         return key, value
     if name in _NUMBERS:
         return name, spelling.number(name, value)
-    if isinstance(value, dict) and name == "multi_edge":
+    if isinstance(value, dict) and name in ("multi_edge", "protograph", "decoder_settings"):
         return name, {json_text.plain_key(part): content for part, content in value.items()}
     if isinstance(value, dict):
         return name, {degree: spelling.number(name, share) for degree, share in value.items()}
     return name, value.strip().lower() if isinstance(value, str) else value
 
 
-def _ensemble(record: Record) -> AnyEnsemble:
+def _ensemble(record: Record) -> AnyEnsemble | Protograph:
+    if "protograph" in record:
+        parts = record["protograph"]
+        if not isinstance(parts, dict) or set(parts) - {"punctured"} != {"base"}:
+            raise InputError('"protograph" must hold a "base", and may hold "punctured"')
+        return Protograph(parts["base"], parts.get("punctured") or ())
     if "multi_edge" not in record:
         return Ensemble.from_edge_degrees(_degrees(record, "lambda"), _degrees(record, "rho"))
     parts = record["multi_edge"] if isinstance(record["multi_edge"], dict) else {}

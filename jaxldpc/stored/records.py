@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.results import Analysis, MatrixAnalysis
 
 if TYPE_CHECKING:
@@ -28,6 +29,10 @@ def analysis_record(analysis: Analysis) -> Record:
     }
     if isinstance(e, MultiEdge):
         record["multi_edge"] = multi_edge_record(e)
+    if isinstance(e, Protograph):
+        record["protograph"] = {"base": e.whole().tolist(), "punctured": list(e.punctured)}
+    if analysis.decoder_settings:
+        record |= {"decoder_settings": analysis.decoder_settings, "count": analysis.count}
     if analysis.n:
         record |= {
             "n": analysis.n,

@@ -11,10 +11,11 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
-from jaxldpc.construction.graphs.sizing import Degrees, block_counts
+from jaxldpc.construction.graphs.sizing import Degrees, block_counts, lift_size
 from jaxldpc.construction.repair.expurgation import Expurgated, Expurgation
-from jaxldpc.construction.sampler import GraphSampler
+from jaxldpc.construction.sampler import GraphSampler, LiftSampler
 from jaxldpc.ensembles.counts import NodeCounts
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.formats.matrix_file import (
     KEEP_PUNCTURING,
     ONE_SHIFT_A_BLOCK,
@@ -66,7 +67,7 @@ class Build:
 
 
 def build(
-    e: Degrees,
+    e: Degrees | Protograph,
     n: int,
     *,
     circulant: int | None = None,
@@ -88,7 +89,8 @@ def build(
     Its last n − k columns are independent, or a note says why not.
 
     Args:
-        e: An `Ensemble`, a `MultiEdge`, or λ alone as a map of degree to fraction of edges.
+        e: An `Ensemble`, a `MultiEdge`, λ alone as a map of degree to fraction of edges, or a `Protograph`.
+            That gets a circulant for each edge. Its rows keep their order, and an encodable base stays so.
         n: The bits that are sent.
         circulant: Make it quasi-cyclic, with blocks of this size. 1 means no structure.
         girth: Leave no shorter cycle.
@@ -113,13 +115,16 @@ def build(
     limits.choice("method", method, limits.BUILD_METHODS)
     epsilon = None if epsilon is None else limits.fraction("epsilon", epsilon)
     n = limits.length(n)
-    z = 1 if circulant is None else limits.whole("circulant", circulant, 1, n)
-    size = z if z > 1 else None
+    z = None if circulant is None else limits.whole("circulant", circulant, 1, n)
     expurgation = Expurgation(s_min, budget, limits.threads(threads), progress or (lambda stage, done: None))
-    graphs = GraphSampler(block_counts(e, n, z, rate, checks), z, _even_girth(girth), seed)
+    if isinstance(e, Protograph):
+        graphs: GraphSampler = LiftSampler(e, lift_size(e, n, z, rate, checks), _even_girth(girth), seed)
+    else:
+        graphs = GraphSampler(block_counts(e, n, z or 1, rate, checks), z or 1, _even_girth(girth), seed)
+    size = graphs.z if graphs.z > 1 else None
     if out is not None:
         _check_output(out, graphs)
-    counts = graphs.whole.totals()
+    counts = graphs.totals
     _check_s_min(s_min, counts)
 
     def draw() -> Expurgated:
@@ -145,7 +150,7 @@ def build(
         draws=graphs.drawn,
         punctured=graphs.punctured,
         circulant=size,
-        girth=girth_of(found.graph, z, graphs.girth),
+        girth=girth_of(found.graph, graphs.z, graphs.girth),
         notes=(*ordered.notes, *_notes(counts, method, epsilon, threads), *padding_notes(out, padding)),
     )
 

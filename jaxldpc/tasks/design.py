@@ -1,16 +1,18 @@
 """`design`: from a requirement to the best ensemble over many random starts."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
+from jax import Array
 
-from jaxldpc import channels
+from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import no_effect
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
+from jaxldpc.ensembles.pair import Ensemble, integral
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.structures import posed
 from jaxldpc.model.bounds import worst_noise
@@ -20,6 +22,7 @@ from jaxldpc.optimize.spaces import space_for
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.results import Design
+from jaxldpc.tasks.design_base import design_base
 from jaxldpc.tasks.outcome import assessor_of, result_of, unmet, worst_level
 
 Progress = Callable[[str, float], None]
@@ -56,6 +59,13 @@ def design(
     model: str = limits.DEFAULT_MODEL,
     puncture: bool = False,
     structure: MultiEdge | None = None,
+    circulant: int | None = None,
+    encodable: bool = False,
+    max_edges: int | None = None,
+    min_var_degree: int | None = None,
+    decoder: str | decoders.Decoder | None = None,
+    iterations: int = decoders.ITERATIONS,
+    count: str = "all",
     constraints: Sequence[Constraint] = (),
     method: str = "lp",
     starts: int = 64,
@@ -78,6 +88,12 @@ def design(
         s_min, metric, model: As in `erasure_probability`.
         puncture: Design a `MultiEdge`, with punctured bits and bits of degree 1, by the first-passage model.
         structure: The same, over this ensemble's kinds of node. Its counts are not used.
+        circulant: Design a `Protograph` for blocks of this size, with its rows in the decoder's order.
+            ``puncture`` then allows punctured columns and columns of degree 1, on any channel.
+        encodable: Give the protograph the parity part of Wi-Fi and 5G.
+        max_edges, min_var_degree: The most ones in the matrix, and the fewest in a column.
+        decoder, iterations, count: Design for this decoder, by `error_probability`. A pair has no layers, so
+            its model is of flooding. A protograph's decoder is 100 iterations of sum-product by default.
         constraints: Differentiable JAX functions of the ensemble, each kept at or below 0.
             Scale them to vary by about 1.
         method: "lp" for trust-region LP steps, or "optax" for Adam inside jit.
@@ -114,6 +130,13 @@ def design(
         s_min=s_min,
         metric=metric,
         model=model,
+        circulant=circulant,
+        encodable=encodable,
+        max_edges=max_edges,
+        min_var_degree=min_var_degree,
+        decoder=decoder,
+        iterations=iterations,
+        count=count,
     )
     return solve(problem, constraints, method, starts, seed, progress, kinds)
 
@@ -130,6 +153,11 @@ def solve(
     """`design`, for a problem that is already validated."""
     count, seed = limits.run(method, count, seed)
     listed = (constraints,) if callable(constraints) else tuple(constraints)
+    if problem.circulant:
+        with jax.enable_x64(True):
+            return design_base(problem, listed, method, count, seed, progress or (lambda stage, done: None))
+    if problem.hardware and problem.hardware.max_edges:
+        listed += (_EdgeLimit(problem.hardware.max_edges / problem.n),)
     run = _Run(problem, kinds, listed, method, progress)
     if method != "lp" and not run.space.effort.affords_model:
         raise InputError("with puncturing or a noisy channel, the method must be lp")
@@ -148,6 +176,14 @@ def solve(
         return result_of(problem, starts, method, seed)
 
 
+@dataclass(frozen=True)
+class _EdgeLimit:
+    edges_a_bit: float
+
+    def __call__(self, e: Ensemble) -> Array:
+        return 1 - self.edges_a_bit * integral(e.lam)
+
+
 class _Run:
     """The stages of one call."""
 
@@ -164,7 +200,7 @@ class _Run:
         self.progress = progress or (lambda stage, done: None)
 
     def on_surrogate(self, problem: Problem) -> Program:
-        return Program(problem, self.space.surrogate(self.assessor.model), self.constraints, self.kinds)
+        return Program(problem, self.space.surrogate(self.assessor.model), self.constraints, self.space)
 
     def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
         """Optimise on a cheap surrogate of the model, then confirm the winner on the model itself."""
@@ -174,7 +210,7 @@ class _Run:
         starts = self._descend(self.on_surrogate(problem), x)
         if abs(self._surrogate_error(starts)) < SAFETY / 2:
             return starts
-        return self._descend(Program(problem, self.assessor.model, self.constraints, self.kinds), x, starts)
+        return self._descend(Program(problem, self.assessor.model, self.constraints, self.space), x, starts)
 
     def _correct_target(self, starts: Starts, problem: Problem) -> Starts:
         """Where the full model is too dear to step on, the surrogate's target moves by its error."""

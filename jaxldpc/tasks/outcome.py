@@ -14,13 +14,17 @@ from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.results import Design, Start
 from jaxldpc.tasks.assessment import Assessor, assessor_for
+from jaxldpc.tasks.assessment.decoded import DecodedAssessor
 
 TINY_SETS = 6
 _LEVEL_TOLERANCE = 1e-6
 
 
 def assessor_of(problem: Problem) -> Assessor:
-    return assessor_for(problem.medium, problem.unit, Model.of(problem.model, problem.metric, problem.s_min))
+    model = Model.of(problem.model, problem.metric, problem.s_min)
+    if problem.decoder:
+        return DecodedAssessor(problem.level_unit, model, problem.decoder, problem.counted)
+    return assessor_for(problem.medium, problem.unit, model)
 
 
 def worst_level(e: AnyEnsemble, problem: Problem) -> float:
@@ -58,9 +62,13 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
                 f"at n = {problem.n} the approximation is outside its range: the designs that it favours "
                 "promise more than any code can do. Raise n, lower --s-min, or allow lower degrees."
             )
-    if problem.rate is not None and analysis.threshold <= prediction.noise:
+    if problem.rate is not None and analysis.threshold <= prediction.noise and not problem.decoder:
         raise unmet(problem, prediction.probability, bool(program.rows.constraints))
-    if problem.s_min < TINY_SETS and (prediction.floor or 0.0) > 0.05 * prediction.probability:
+    if (
+        not problem.decoder
+        and problem.s_min < TINY_SETS
+        and (prediction.floor or 0.0) > 0.05 * prediction.probability
+    ):
         message = (
             f"Tiny stopping sets limit this design. They are easy to remove from a real matrix: "
             f"try --s-min {TINY_SETS} (s_min={TINY_SETS}), which counts failures of {TINY_SETS} bits or more."

@@ -12,6 +12,7 @@ from jaxldpc.base import limits
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.construction.graphs import voltages
+from jaxldpc.ensembles.shape import FREE
 from jaxldpc.matrices.circulants import Lift
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import random_key
@@ -38,34 +39,43 @@ def random_lift(base: Any, z: int, rng: np.random.Generator) -> Graph:
 
 
 def cyclic_lift(
-    base: Any, z: int, rng: np.random.Generator, girth: int = SHORTEST_CYCLE, budget: Budget = UNLIMITED
+    base: Any,
+    z: int,
+    rng: np.random.Generator,
+    girth: int = SHORTEST_CYCLE,
+    budget: Budget = UNLIMITED,
+    fixed: np.ndarray | None = None,
 ) -> Lift:
     """A circulant for each edge, chosen for few short cycles, those among low-degree bits first.
 
     It then works towards ``girth``, until the budget is spent or progress stops. It
-    returns the best that it reached, which may be less.
+    returns the best that it reached, which may be less. ``fixed`` has a shift for each cell, or `FREE`.
     """
     cells = _cells(base, z)
     rows, columns = (np.repeat(index, cells.data).astype(np.int64) for index in cells.coords)
     graph = voltages.Voltages.unset(rows, columns, cells.shape, z)
     column_order = rng.permutation(cells.shape[1])
     order = np.lexsort((rng.random(rows.size), column_order[columns], np.bincount(columns)[columns]))
-    for edges in _slices(order):
+    graph.shifts[:] = FREE if fixed is None else fixed[rows, columns]
+    is_free = graph.shifts == FREE
+    for edges in _slices(order[is_free[order]]):
         aim = SHORTEST_CYCLE if budget.is_over else girth
         voltages.place(graph, edges, aim, random_key(rng))
     best = graph.shifts.copy()
     for goal in range(SHORTEST_CYCLE + 2, girth + 1, 2):
-        if not _reach(graph, goal, rng, budget):
+        if not _reach(graph, is_free, goal, rng, budget):
             break
         best = graph.shifts.copy()
     return Lift(rows, columns, best, cells.shape, z)
 
 
-def _reach(graph: voltages.Voltages, girth: int, rng: np.random.Generator, budget: Budget) -> bool:
+def _reach(
+    graph: voltages.Voltages, is_free: np.ndarray, girth: int, rng: np.random.Generator, budget: Budget
+) -> bool:
     """Choose again for the edges on cycles below ``girth``, until there is none."""
     fewest, stale = math.inf, 0
     while stale < PATIENCE:
-        slices = sweep(graph.shifts.size, rng, budget)
+        slices = (edges[is_free[edges]] for edges in sweep(graph.shifts.size, rng, budget))
         faults = sum(voltages.mend(graph, edges, girth, random_key(rng)) for edges in slices)
         if budget.is_over:
             return False

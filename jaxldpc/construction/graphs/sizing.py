@@ -7,6 +7,7 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.counts import KindCounts, concentrated_counts, kind_counts, pair_counts
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import Ensemble, checked
+from jaxldpc.ensembles.protograph import Protograph
 
 Degrees = Ensemble | MultiEdge | Mapping[int, float]
 """An ensemble, or λ alone as a map of degree to fraction of edges."""
@@ -27,6 +28,22 @@ def block_counts(e: Degrees, n: int, z: int, rate: float | None, checks: int | N
         if z == 1:
             raise
         raise InputError(f"the base matrix has n/Z = {n // z:,} sent columns: {error}") from None
+
+
+def lift_size(p: Protograph, n: int, z: int | None, rate: float | None, checks: int | None) -> int:
+    """The size of the circulants that give ``n`` sent bits. It must be ``z``, if that is given."""
+    if rate is not None or checks is not None:
+        raise InputError("rate and checks go with lambda alone: a protograph has its checks already")
+    sent = p.base.shape[1] - len(p.punctured)
+    if z is not None and n != sent * z:
+        raise InputError(
+            f"the protograph has {sent} sent columns, so circulant {z:,} gives n = {sent * z:,}, not {n:,}"
+        )
+    if n % sent or n < 2 * sent:
+        raise InputError(
+            f"the protograph has {sent} sent columns, so n must be a multiple of that from {2 * sent} up"
+        )
+    return n // sent
 
 
 def _check_length(e: Degrees, n: int, z: int) -> None:

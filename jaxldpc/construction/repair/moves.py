@@ -5,6 +5,7 @@ import numpy as np
 from jaxldpc.construction.graphs import voltages
 from jaxldpc.construction.graphs.configuration import Sockets, check_at, classmate
 from jaxldpc.construction.graphs.cycles import Scratch, swap_keeping_girth
+from jaxldpc.ensembles.shape import FREE
 from jaxldpc.matrices.circulants import Lift, orbits
 from jaxldpc.matrices.graph import Graph, swap
 from jaxldpc.native.kernel import random_key
@@ -94,9 +95,20 @@ class ClassSwapper(Swapper):
 class ShiftSwapper(Swapper):
     """Changes one shift of a quasi-cyclic graph. A move is block column, edge, block column, old shift."""
 
-    def __init__(self, lift: Lift, girth: int, rng: np.random.Generator, punctured: int = 0) -> None:
+    def __init__(
+        self,
+        lift: Lift,
+        girth: int,
+        rng: np.random.Generator,
+        punctured: int = 0,
+        fixed: np.ndarray | None = None,
+    ) -> None:
+        """The cells to which ``fixed`` gives a shift keep theirs."""
         super().__init__(lift.graph(), rng, punctured)
         self.orbit, self.girth = lift.z, girth
+        self.is_free = (
+            np.full(lift.rows.size, True) if fixed is None else fixed[lift.rows, lift.columns] == FREE
+        )
         self.moves_a_round = min(SWAPS, 1 + lift.shape[1] // COLUMNS_A_MOVE)
         self._voltages = voltages.Voltages.unset(lift.rows, lift.columns, lift.shape, lift.z)
         self._voltages.shifts[:] = lift.shifts
@@ -108,7 +120,7 @@ class ShiftSwapper(Swapper):
         for _ in range(TRIES):
             edge = int(self.rng.choice(self._edges(v)))
             old = int(self.lift.shifts[edge])
-            if self._set(edge, self._other_shift(edge)):
+            if self.is_free[edge] and self._set(edge, self._other_shift(edge)):
                 return v, edge, v, old
         return None
 

@@ -5,7 +5,7 @@ products, and the maps between them.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +13,11 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.channels import Channel
-from jaxldpc.ensembles.protograph import MAX_CELL
+from jaxldpc.ensembles.pair import Ensemble, degrees
+from jaxldpc.ensembles.protograph import MAX_CELL, Support
 from jaxldpc.model import loops
+
+T = TypeVar("T")
 
 
 class Node(NamedTuple):
@@ -24,37 +27,59 @@ class Node(NamedTuple):
     neutral: np.ndarray
     """The law of a missing edge: 0 at a bit, and +∞ at a check."""
 
-    def ones(self, count: int) -> Array:
-        return jnp.broadcast_to(self.neutral, (count, self.neutral.size))
+    def ones(self, *shape: int) -> Array:
+        return jnp.broadcast_to(self.neutral, (*shape, self.neutral.size))
 
-    def of_cells(self, law: Array, cells: Array) -> tuple[Array, Array]:
-        """What all the edges of each cell give together, and what all but one give.
-
-        The last edge has a chance in (0, 1], so the derivative at a whole cell is that of removing it.
-        """
-        whole = jnp.maximum(jnp.ceil(cells) - 1, 0)[:, None]
-        chance = cells[:, None] - whole
-        last = self.neutral + chance * (law - self.neutral)
+    def absorb(self, product: Array, law: Array, cells: Array, is_single: bool) -> tuple[Array, Array]:
+        """``product`` times what all the edges of each cell give, and times what all but one give."""
 
         def several() -> tuple[Array, Array]:
-            def absorb(product: Array, count: Array) -> tuple[Array, None]:
-                return jnp.where(count < whole, self.times(product, law), product), None
+            whole, rest = self._of_cells(law, cells)
+            return self.times(product, whole), self.times(product, rest)
 
-            others = jnp.where(
-                whole > 0, loops.scan(absorb, last, jnp.arange(1, MAX_CELL - 1))[0], self.neutral
-            )
-            return jnp.where(whole > 0, self.times(others, law), last), others
+        return _either(
+            cells, is_single, lambda: (self.times(product, self._by(cells, law)), product), several
+        )
 
-        return jax.lax.cond(whole.any(), several, lambda: (last, self.neutral + 0 * last))
+    def extrinsic(self, law: Array, cells: Array, is_single: bool) -> Array:
+        """For one edge of each cell, the product over all the row's other edges."""
+        if is_single:
+            return self.all_but_each(self._by(cells, law))
+        plain = self._by(cells, law), self.neutral + 0 * law
+        whole, rest = _either(cells, is_single, lambda: plain, lambda: self._of_cells(law, cells))
+        return self.times(self.all_but_each(whole), rest)
 
     def all_but_each(self, laws: Array) -> Array:
         """For each row, the product of the others, by a binary tree."""
         count = len(laws)
         if count == 1:
             return self.ones(1)
-        left, right = jnp.vstack([laws, self.ones(count % 2)]).reshape(-1, 2, laws.shape[-1]).swapaxes(0, 1)
-        outside = self.all_but_each(self.times(left, right))[:, None]
-        return self.times(outside, jnp.stack([right, left], 1)).reshape(-1, laws.shape[-1])[:count]
+        left, right = jnp.vstack([laws, self.ones(count % 2)]).reshape(2, -1, laws.shape[-1])
+        outside = self.all_but_each(self.times(left, right))
+        return self.times(outside, jnp.stack([right, left])).reshape(-1, laws.shape[-1])[:count]
+
+    def powers(self, law: Array, count: int) -> Array:
+        """Row k is the product of k such laws."""
+        return loops.scan(lambda power, _: (self.times(power, law), power), self.ones(), length=count)[1]
+
+    def _by(self, chances: Array, law: Array) -> Array:
+        return self.neutral + chances[:, None] * (law - self.neutral)
+
+    def _of_cells(self, law: Array, cells: Array) -> tuple[Array, Array]:
+        """The last edge has a chance in (0, 1], so the derivative at a whole cell is that of removing it."""
+        sure = jnp.maximum(jnp.ceil(cells) - 1, 0)
+
+        def more(product: Array, count: Array) -> tuple[Array, None]:
+            return self.times(product, self._by(count < sure, law)), None
+
+        rest = loops.scan(more, self._by(cells - sure, law), jnp.arange(1, MAX_CELL - 1))[0]
+        return self.times(rest, self._by(sure > 0, law)), self._by(sure > 0, rest)
+
+
+def _either(cells: Array, is_single: bool, single: Callable[[], T], several: Callable[[], T]) -> T:
+    if is_single:
+        return single()
+    return jax.lax.cond((cells > 1).any(), jax.checkpoint(several), jax.checkpoint(single))
 
 
 class Densities(Protocol):
@@ -80,30 +105,58 @@ class Densities(Protocol):
         """The chance of a wrong decision on a belief with this law. A tie is wrong half of the time."""
 
 
-def errors(densities: Densities, base: Array, received: Array, corrections: Array, is_layered: bool) -> Array:
+def of_base(
+    densities: Densities, base: Array, support: Support, received: Array, corrections: Array, is_layered: bool
+) -> Array:
     """Each column's bit error probability after the last iteration.
 
     ``received`` has each column's law from the channel, and ``corrections`` the scales and offsets.
     """
-    bit, check = densities.bit, densities.check
+    bit, check, is_single = densities.bit, densities.check, support.is_single
+    slots = None if support.width is None else jnp.argsort(-base, axis=1)[:, : support.width]
+    cells = base if slots is None else jnp.take_along_axis(base, slots, 1)
 
-    def later_rows(product: Array, heard: Array) -> tuple[Array, Array]:
-        return bit.times(product, heard), product
+    def read(columns: Array, slots: Array | None) -> Array:
+        return columns if slots is None else columns[slots]
 
-    def iteration(old: tuple[Array, Array], settings: Array) -> tuple[tuple[Array, Array], None]:
+    def absorb(columns: Array, slots: Array | None, cells: Array, message: Array) -> tuple[Array, Array]:
+        product, beside = bit.absorb(read(columns, slots), message, cells, is_single)
+        return product if slots is None else columns.at[slots].set(product, unique_indices=True), beside
+
+    def iteration(old: tuple[Any, ...], settings: Array) -> tuple[tuple[Any, ...], None]:
         correction = densities.correction(*settings)
 
-        def layer(earlier: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-            cells, later, heard, beside = row
-            sent = densities.to_check(bit.times(bit.times(earlier, later), beside))
-            of_cell, of_rest = check.of_cells(sent, cells)
-            message = densities.to_bit(check.times(check.all_but_each(of_cell), of_rest), correction)
-            new = bit.of_cells(message, cells)
-            return bit.times(earlier, new[0] if is_layered else heard), new
+        def layer(earlier: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
+            slots, cells, later, last_message = row
+            sent = densities.to_check(bit.times(read(earlier, slots), later))
+            message = densities.to_bit(check.extrinsic(sent, cells, is_single), correction)
+            return absorb(earlier, slots, cells, message if is_layered else last_message)[0], message
 
-        later = loops.scan(later_rows, bit.ones(base.shape[1]), old[0][::-1])[1][::-1]
-        return loops.scan(layer, received, (base, later, *old))[1], None
+        def backwards(product: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
+            return absorb(product, *row)
 
-    silence = jnp.broadcast_to(bit.neutral, (*base.shape, bit.neutral.size))
-    heard, _ = loops.scan(jax.checkpoint(iteration), (silence, silence), corrections)[0]
-    return densities.error(loops.scan(later_rows, received, heard)[0])
+        messages = loops.scan(_redone(layer), received, (slots, cells, *old[1:]))[1]
+        rows = slots, cells, messages
+        total, later = loops.scan(_redone(backwards), bit.ones(base.shape[1]), rows, reverse=True)
+        return (total, later, None if is_layered else messages), None
+
+    silence = bit.ones(*cells.shape)
+    first = bit.ones(base.shape[1]), silence, None if is_layered else silence
+    return densities.error(bit.times(received, loops.scan(iteration, first, corrections)[0][0]))
+
+
+def _redone(step: Callable[..., T]) -> Callable[..., T]:
+    """A gradient runs the step again, which is quicker than fetching what it found."""
+    return jax.checkpoint(step, prevent_cse=False)
+
+
+def of_pair(densities: Densities, e: Ensemble, received: Array, corrections: Array) -> Array:
+    """The mean bit error probability after the last iteration. A pair has no layers, so this is flooding."""
+    bit, check = densities.bit, densities.check
+
+    def iteration(heard: Array, settings: Array) -> tuple[Array, None]:
+        sent = densities.to_check(bit.times(received, e.lam @ bit.powers(heard, e.lam.size)))
+        return densities.to_bit(e.rho @ check.powers(sent, e.rho.size), densities.correction(*settings)), None
+
+    heard, nodes = loops.scan(iteration, bit.ones(), corrections)[0], e.lam / degrees(e.lam)
+    return densities.error(bit.times(received, nodes / nodes.sum() @ bit.powers(heard, e.lam.size + 1)[1:]))

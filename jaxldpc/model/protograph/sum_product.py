@@ -1,17 +1,27 @@
-"""Sum-product's messages are symmetric, so a law needs only their sizes. It is exact on erasures."""
+"""Sum-product's messages as laws. They are symmetric, so a check needs only their sizes."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxldpc.channels import Channel
+from jaxldpc.channels.channel import namespace
 from jaxldpc.model.protograph.evolution import Node
-from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
+from jaxldpc.model.protograph.min_sum import Lattice
+from jaxldpc.model.symmetric.laws import CERTAIN, FINE_LEVELS, Grid
+
+_LAW_POINTS = 288
+_SLACK = 0.05
+"""A mean is held this near to the range from 0 to 1, so that no error can grow."""
 
 
 class Sizes:
+    """On the grid of the threshold's model. It is slow, and also follows a law that is a few points."""
+
     grid = Grid(FINE_LEVELS)
 
     @property
@@ -36,6 +46,75 @@ class Sizes:
 
     def error(self, law: Array) -> Array:
         return law[:, :-1] @ (1 / (1 + np.exp(self.grid.sizes[:-1])))
+
+
+@dataclass(frozen=True)
+class Moments(Lattice):
+    """A check multiplies its inputs' tanh(L/2), and so the means of their even powers. Bits are min-sum's.
+
+    Power 2k is a soft step at |L| = log 4k. One power for each size fixes a law on the lattice, whose weights
+    may be negative, as an interpolation's are. On a finer one the powers are too much alike.
+    """
+
+    most: int = 18
+    step: float = 1.0
+
+    @property
+    def check(self) -> Node:
+        return Node(jnp.multiply, np.ones(self.most))
+
+    def received(self, channel: Channel, noise: Array) -> Array:
+        ratios, chances = channel.law(noise, _LAW_POINTS)
+        return self.to_bit(chances @ self._moments(ratios), jnp.asarray(self._from_moments))
+
+    def correction(self, scale: Array, offset: Array) -> Any:
+        return self._from_moments
+
+    def to_check(self, law: Array) -> Array:
+        shortfalls = 1 - self._of_sizes[abs(np.arange(1 - self.most, self.most))]
+        return jnp.clip(1 - law @ (np.diff(self._at_most) @ shortfalls), -_SLACK, 1 + _SLACK)
+
+    def error(self, law: Array) -> Array:
+        """The sum is a trapezoid rule on a density that rises as e^(L/2), and Euler's correction applies."""
+        at_minus_one = self._at_most[:, self.most - 1] - self._at_most[:, self.most - 2]
+        return super().error(law) - law @ at_minus_one * self.step / 24 * np.exp(self.step / 2)
+
+    def _moments(self, ratios: Any) -> Any:
+        xp, sizes = namespace(ratios), np.arange(1, self.most + 1)
+        powers = np.maximum(sizes, np.round(np.exp((sizes - 0.5) * self.step) / 4))
+        return xp.exp(xp.log(xp.tanh(xp.minimum(abs(ratios), CERTAIN) / 2) ** 2 + 1e-300)[:, None] * powers)
+
+    @cached_property
+    def _of_sizes(self) -> np.ndarray:
+        return self._moments(np.append(np.arange(self.most) * self.step, CERTAIN))
+
+    @cached_property
+    def _from_moments(self) -> np.ndarray:
+        sizes = np.arange(1, self.most + 1)
+        wrong = (sizes < self.most) / (1 + np.exp(sizes * self.step))
+        laws = (1 - wrong[:, None]) * self._powers(sizes) + wrong[:, None] * self._powers(-sizes)
+        return np.linalg.solve(self._of_sizes[1:], laws - self.bit.neutral)
+
+
+class Erasures:
+    """A law is the chance of an erasure at a bit, and of none at a check. Every rule decodes alike."""
+
+    bit = check = Node(jnp.multiply, np.ones(1))
+
+    def received(self, channel: Channel, noise: Array) -> Array:
+        return jnp.reshape(noise, 1)
+
+    def correction(self, scale: Array, offset: Array) -> None:
+        """A certain message stays so."""
+
+    def to_check(self, law: Array) -> Array:
+        return 1 - law
+
+    def to_bit(self, law: Array, correction: None) -> Array:
+        return 1 - law
+
+    def error(self, law: Array) -> Array:
+        return law[..., 0] / 2
 
 
 def _combined(table: np.ndarray, one: Array, other: Array) -> Array:

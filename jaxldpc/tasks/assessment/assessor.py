@@ -14,9 +14,10 @@ from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.channels import Channel, Unit, is_built_in
-from jaxldpc.ensembles.counts import NodeCounts, node_counts
+from jaxldpc.ensembles.counts import NodeCounts, lifted_counts, node_counts
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, padded, rate, simplest
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import bounds_on
 from jaxldpc.results import Analysis, Prediction
@@ -172,8 +173,11 @@ class _OnLeaves:
         return self.function(e, *numbers)
 
 
-def _whole_counts(e: AnyEnsemble, n: int) -> NodeCounts | None:
+def _whole_counts(e: AnyEnsemble | Protograph, n: int) -> NodeCounts | None:
     """The model takes any n, though a protograph has whole counts only at some, and a matrix may be tiny."""
+    if isinstance(e, Protograph):
+        z, rest = divmod(n, e.base.shape[1] - len(e.punctured))
+        return None if rest else lifted_counts(e.whole(), z)
     try:
         return node_counts(e, n)
     except InputError:

@@ -1,0 +1,64 @@
+"""The light codewords that no choice of shifts avoids. Density evolution is blind to them.
+
+Take the rows as vertices, and as an edge each column that joins just two of them, once the rows that end in
+a bit of degree 1 are set aside. Shifts commute, so two cycles that meet give a codeword in every cyclic lift:
+three paths between two rows, or two cycles through one, with each of their bits twice. With x the
+Bhattacharyya parameter, the sum of x to those weights is a polynomial in the cells.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.model import loops
+from jaxldpc.model.erasure.density import cycle_growth
+
+_DEPTH = 2
+"""Rows that end in a bit of degree 1 are followed through so many columns."""
+_POWERS = np.arange(1.0, 4.0)[:, None, None]
+_CYCLES = np.arange(3.0, 16.0)
+"""In bits: those of a graph of girth 6."""
+_TINY = 1e-12
+
+
+def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
+    """For a lift of size z. A path has up to three bits, and a cell of 2 or more is on none."""
+    cells = jnp.minimum(p.base, 1.0) * (1 - _TINY)
+    is_hidden = np.isin(np.arange(cells.shape[1]), p.punctured)
+    costs = jnp.where(is_hidden, 1.0, x**2) * (1 - jnp.clip(p.base - 1, 0, 1)).prod(0)
+
+    def shares(ends: Array) -> tuple[Array, Array]:
+        """A column's cost with every edge ended, and the factor for leaving one open."""
+        ended = 1 - cells + cells * ends
+        return costs * ended.prod(0), cells / ended
+
+    def ending(ends: Array) -> Array:
+        whole, open_ = shares(ends)
+        return whole * open_ @ (1 - np.eye(len(is_hidden)))
+
+    whole, open_ = shares(loops.repeat(ending, jnp.zeros_like(cells), _DEPTH))
+    edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(cells)))[..., None])[None] ** _POWERS[..., None]
+    one = edges.sum(-1)
+    two = one @ one
+    back = jnp.diagonal(two, axis1=1, axis2=2)
+    three = two @ one
+    paths = one + two + three - one * (back[:, None] + back[:, :, None] - one**2)
+    a, b, c = paths * np.triu(np.ones(one.shape[1:]), 1)
+    cycles = (back - (edges**2).sum((2, 3)) + jnp.diagonal(three, axis1=1, axis2=2)) / 2
+    total = (a**3 - 3 * a * b + 2 * c).sum() / 6 + (cycles[0] ** 2 - cycles[1]).sum() / 2
+    # Two cycles must be told from one by a difference, which leaves rounding errors of this size.
+    total = jnp.maximum(total - _TINY * ((a**3).sum() + (cycles[0] ** 2).sum()), 0.0) + 1e-300
+    return jnp.log(z) + _log_confusion(jnp.log(total))
+
+
+def log_floor_of_pair(e: Ensemble, x: Array) -> Array:
+    """A random graph has μˢ/2s cycles of s bits of degree 2, where μ = λ′(0)·ρ′(1)."""
+    counts = (cycle_growth(e) + _TINY) ** _CYCLES / (2 * _CYCLES)
+    return jnp.log(counts @ jnp.exp(_log_confusion(_CYCLES * jnp.log(x))) + 1e-300)
+
+
+def _log_confusion(log_bound: Array) -> Array:
+    """About the chance of a word whose Bhattacharyya bound is this: Q(√2t) for a bound of e⁻ᵗ."""
+    return log_bound - jnp.log(4 + 4 * np.pi * jnp.maximum(-log_bound, 0.0)) / 2

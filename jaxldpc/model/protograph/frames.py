@@ -1,0 +1,167 @@
+"""The frame error rate at a finite length, under a real decoder: a waterfall and a floor."""
+
+from dataclasses import dataclass
+from functools import partial, singledispatch
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
+from jaxldpc.channels import Channel, Erasure, is_built_in
+from jaxldpc.decoders import Decoder
+from jaxldpc.ensembles.pair import Ensemble, rate
+from jaxldpc.ensembles.protograph import Protograph, Support
+from jaxldpc.model import inputs, transforms
+from jaxldpc.model.protograph import floor, waterfall
+from jaxldpc.model.protograph.bit_errors import checked_protograph
+from jaxldpc.model.protograph.decoding import Evolution, checked_decoder
+from jaxldpc.model.protograph.samples import information, sample
+
+
+class FrameLogs(NamedTuple):
+    """The logarithms of the frame error rate, and of its two parts."""
+
+    total: Array
+    waterfall: Array
+    floor: Array
+    sloped: Array
+    """The total for an optimiser: where nearly every frame fails, it still rises with the wrong bits."""
+
+
+class Frames(NamedTuple):
+    """All of the model that is static. Its methods take a `Protograph` or a pair, and check nothing."""
+
+    evolution: Evolution
+    count: str  # type: ignore[assignment]
+
+    def counts(self, e: Protograph | Ensemble, n: Array, channel: Channel) -> Array:
+        """What each column's error probability is multiplied by, to give a frame's wrong bits."""
+        return n * _counted(e, self.count == "all") * _lost_a_tie(channel)
+
+    def errors(self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, noise: Array) -> Array:
+        return jnp.atleast_1d(self.evolution.errors(e, channel, decoder, noise))
+
+    def frame(
+        self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
+    ) -> waterfall.Frame:
+        counts, form = self.counts(e, n, channel), decoder.form
+        samples = sample(
+            lambda at: self.errors(e, channel, decoder, at), counts, channel, n, noise, form.iterations
+        )
+        rounds = form.iterations * (1 if form.is_layered and isinstance(e, Protograph) else 1 / 2)
+        return waterfall.Frame(n, counts, information(channel, noise), samples, rounds, _weakness(e))
+
+    def logs(
+        self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
+    ) -> FrameLogs:
+        frame = self.frame(e, n, noise, channel, decoder)
+        log_waterfall, log_words = (
+            waterfall.log_probability(frame),
+            _log_words(e, n, channel.bhattacharyya(noise)),
+        )
+        log_floor = waterfall.log_some(log_words)
+        total = jnp.minimum(jnp.logaddexp(log_floor, log_waterfall - jnp.exp(log_words)), 0.0)
+        overrun = jnp.maximum(jnp.log(frame.samples.errors[0] @ frame.counts), 0.0)
+        return FrameLogs(total, log_waterfall, log_floor, total + overrun**2)
+
+
+def frame_logs(
+    e: Any, n: ArrayLike, noise: ArrayLike, channel: Channel, decoder: str | Decoder, count: str
+) -> FrameLogs:
+    """`Frames.logs`, from a user's arguments."""
+    given, count = checked_decoder(decoder), limits.choice("count", count, limits.COUNTS)
+    if isinstance(e, Protograph):
+        e = checked_protograph(e)
+        evolution = Evolution(Support.of(e.base))
+        evolution.check_size(e.base.shape, channel, given.form)
+        if count != "all" and e.rate <= 0:
+            raise InputError("the base has no more columns than rows, so it has no information bits to count")
+    else:
+        e, evolution = inputs.any_ensemble(e), Evolution(Support())
+        if not isinstance(e, Ensemble):
+            raise InputError(
+                "a multi-edge ensemble has no order of rows for a decoder to follow: give a Protograph"
+            )
+    return _logs(Frames(evolution, count), e, channel, given, inputs.length(n), inputs.noise(channel, noise))
+
+
+@partial(transforms.jit, static_argnums=0)
+def _logs(frames: Frames, e: Any, channel: Channel, decoder: Decoder, n: Array, noise: Array) -> FrameLogs:
+    def one(shared: tuple[Any, Channel, Decoder], n: Array, noise: Array) -> FrameLogs:
+        e = shared[0] if isinstance(shared[0], Protograph) else inputs.normalised(shared[0])
+        return frames.logs(e, n, noise, *shared[1:])
+
+    return transforms.broadcast(one, (e, channel, decoder), n, noise)
+
+
+@dataclass(frozen=True)
+class MeanFaults:
+    """For the optimiser: the log of a frame's wrong bits and light codewords, at one noise.
+
+    At the noise that a failing frame looks like, it ranks bases nearly as the model does, for one sample.
+    """
+
+    frames: Frames
+    channel: Channel
+    decoder: Decoder
+
+    @property
+    def storable(self) -> bool:
+        return is_built_in(self.channel)
+
+    def __call__(self, p: Protograph, n: Array, noise: Array) -> Array:
+        channel = self.channel.modelled
+        wrong = self.frames.errors(p, channel, self.decoder, noise) @ self.frames.counts(p, n, channel)
+        return jnp.logaddexp(jnp.log(wrong), _log_words(p, n, channel.bhattacharyya(noise)))
+
+    def jumps(self, p: Protograph, count: int) -> Array:
+        return jnp.ones(count)
+
+
+@singledispatch
+def _counted(e: Any, is_all: bool) -> Any:
+    """For each sent bit. A pair's information bits are taken to be like any others."""
+    return jnp.reshape(1.0 if is_all else jnp.maximum(rate(e), 1e-9), 1)
+
+
+@_counted.register
+def _(e: Protograph, is_all: bool) -> Any:
+    rows, columns = e.base.shape
+    return (np.arange(columns) < columns - rows * (not is_all)) / (columns - len(e.punctured))
+
+
+@singledispatch
+def _lost_a_tie(channel: Channel) -> float:
+    return 1.0
+
+
+@_lost_a_tie.register
+def _(channel: Erasure) -> float:
+    """An erased bit is lost, where `bit_error_probability` guesses it."""
+    return 2.0
+
+
+@singledispatch
+def _log_words(e: Any, n: Array, x: Array) -> Array:
+    return floor.log_floor_of_pair(e, x)
+
+
+@_log_words.register
+def _(e: Protograph, n: Array, x: Array) -> Array:
+    return floor.log_floor_of_base(e, x, n / (e.base.shape[1] - len(e.punctured)))
+
+
+@singledispatch
+def _weakness(e: Any) -> Array:
+    """For each column, the mean degree of its checks over that of all checks."""
+    return jnp.ones(1)
+
+
+@_weakness.register
+def _(e: Protograph) -> Array:
+    degrees = e.base.sum(1)
+    return degrees @ e.base / e.base.sum(0) / degrees.mean()

@@ -1,0 +1,124 @@
+"""The base matrices of one shape, as real cells from 0 to 1 under linear limits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from jaxldpc.ensembles.protograph import Layout, Protograph
+from jaxldpc.ensembles.shape import Shape, extensions, parity_part
+from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
+
+_SLACK = 1e-3
+"""By which a sum may pass its limit, so that two limits that are equal leave room between them."""
+_MIXED = 4
+"""A random start is the mean of so many random whole bases."""
+_PER_EDGE = 0.1
+"""The optimiser takes limits that vary by about 1."""
+
+
+@dataclass(frozen=True)
+class BaseLayout:
+    """The cells, row by row."""
+
+    shape: Shape
+
+    def ensemble(self, coefficients: Any) -> Protograph:
+        cells = coefficients.reshape(*coefficients.shape[:-1], self.shape.rows, self.shape.columns)
+        return Protograph._make(({Layout(tuple(range(self.shape.punctured))): None}, cells))
+
+    def gap(self, p: Protograph, n: Array, level: Array) -> Array:
+        """A few iterations leave a slope at any level."""
+        return jnp.zeros(())
+
+    def instability(self, p: Protograph, n: Array, level: Array) -> Array:
+        """The model's floor takes the place of this limit."""
+        return -jnp.ones(())
+
+    def limits(self, p: Protograph) -> Array:
+        return _PER_EDGE * (jnp.concatenate(excesses(self.shape, p.base, p.base)) - _SLACK)
+
+
+def excesses(shape: Shape, base: Any, parity: Any) -> list[Any]:
+    """By how many edges ``base`` passes each limit. They are linear, given the leaves of ``parity``.
+
+    A row with a leaf protects nothing when that bit is wrong, so every other column has two edges elsewhere.
+    """
+    leaves, is_extension = extensions(parity)
+    if shape.hardware.least_degree > 1:
+        leaves, is_extension = 0 * leaves, 0 * is_extension
+    rows, columns = base.sum(-1), base.sum(-2)
+    in_core = (base * (1 - is_extension)[..., None]).sum(-2)
+    return [
+        rows.sum(-1, keepdims=True) - shape.edges,
+        rows - shape.check_degree,
+        2 - rows,
+        columns - shape.var_degree,
+        shape.least_degree * (1 - leaves) - in_core,
+    ]
+
+
+class BaseSpace(Space):
+    """Each start has its own order of rows. With the standards' parity part, it has its own core too."""
+
+    layout: BaseLayout
+    effort = Effort(lp_steps=24, finalists=None, candidates=0, newton_steps=0, margin=0.05, cpu_lanes=1)
+
+    def __init__(self, shape: Shape, has_parity: bool) -> None:
+        self.shape, self.has_parity, self.layout = shape, has_parity, BaseLayout(shape)
+        self.size = shape.rows * shape.columns
+        self.columns, self.unit, self.upper = np.arange(self.size), np.ones(self.size), np.ones(self.size)
+        self.sides = np.zeros((0, self.size))
+        self.limit_count = 1 + 2 * shape.rows + 2 * shape.columns
+
+    def ensemble(self, x: np.ndarray) -> Protograph:
+        return self.layout.ensemble(x)
+
+    def tidy(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(np.where(x < NEGLIGIBLE, 0.0, x), 0.0, 1.0)
+
+    def is_free(self, x: np.ndarray) -> np.ndarray:
+        """The parity part stays, except where a row with a leaf crosses a column of the core."""
+        leaves, is_extension = extensions(self.ensemble(x).base)
+        is_information = np.arange(self.shape.columns) < self.shape.information
+        free = is_information | (is_extension[..., None] & ~leaves[..., None, :]) | (not self.has_parity)
+        return free.reshape(x.shape)
+
+    def random_starts(self, count: int, seed: int) -> np.ndarray:
+        return np.array([self._random(rng) for rng in np.random.default_rng(seed).spawn(count)])
+
+    def whole(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
+        """The whole base with x's parity part that is nearest to it, or that has the most of ``gains``."""
+        parity, free = self.ensemble(x).base if self.has_parity else self._no_leaves, self.is_free(x)
+        at_zero = np.concatenate(excesses(self.shape, 0 * parity, parity))
+        units = self.ensemble(np.eye(self.size)).base
+        slopes = (np.concatenate(excesses(self.shape, units, parity), -1) - at_zero).T
+        found = milp(
+            0.5 - x if gains is None else -gains,
+            integrality=1,
+            bounds=Bounds(np.where(free, 0, x), np.where(free, 1, x)),
+            constraints=LinearConstraint(slopes, ub=-at_zero),
+        )
+        return x * np.nan if found.x is None else found.x.round() + 0.0
+
+    def is_legal(self, base: np.ndarray) -> bool:
+        parity = base if self.has_parity else self._no_leaves
+        return all((excess <= 0).all() for excess in excesses(self.shape, base, parity))
+
+    @property
+    def _no_leaves(self) -> np.ndarray:
+        return np.zeros((self.shape.rows, self.shape.columns))
+
+    def _random(self, rng: np.random.Generator) -> np.ndarray:
+        shape, base = self.shape, self._no_leaves
+        if self.has_parity:
+            core = int(rng.choice(shape.cores))
+            base[:, shape.information :] = parity_part(shape.rows, core, int(rng.integers(1, core - 1)))
+            # A decoder gains most from the light rows first, and those with a leaf are light.
+            base = base[np.argsort(rng.random(shape.rows) + (np.arange(shape.rows) < core) / 2)]
+        is_hidden = np.arange(shape.columns) < shape.punctured
+        gains = (rng.random((_MIXED, *base.shape)) - is_hidden / 4).reshape(_MIXED, -1)
+        return np.mean([self.whole(base.ravel(), each) for each in gains], 0)

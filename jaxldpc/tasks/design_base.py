@@ -1,0 +1,174 @@
+"""`design` with a circulant: the best whole protograph for a decoder."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.ensembles.problem import Problem
+from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.ensembles.shape import Shape
+from jaxldpc.model.approximation import Model
+from jaxldpc.model.bounds import normal_rate
+from jaxldpc.optimize.program import Constraint
+from jaxldpc.optimize.protographs import BaseDesigner
+from jaxldpc.optimize.starts import Starts
+from jaxldpc.results import Design, Start
+from jaxldpc.tasks.assessment.decoded import DecodedAssessor
+from jaxldpc.tasks.outcome import unmet
+
+FINALISTS = 4
+"""The rounded starts that go on by single moves."""
+SCOUTS = 4
+"""The starts that try a rate, while the highest is sought."""
+USUAL_GAP = 0.08
+"""The first rate that is tried is so far under the bound."""
+HOPELESS, AGREEMENT = 0.5, 0.03
+
+
+class _Outcome(NamedTuple):
+    shape: Shape
+    starts: Starts
+    bases: list[Protograph | None]
+    """For each start, the whole base that it came to, if that keeps the constraints."""
+    logs: np.ndarray
+    level: float
+    """The problem's, or the worst at which the best base meets the target."""
+
+    @property
+    def best(self) -> Protograph:
+        found = self.bases[int(self.logs.argmin())]
+        assert found is not None
+        return found
+
+
+def design_base(
+    problem: Problem,
+    constraints: Sequence[Constraint],
+    method: str,
+    count: int,
+    seed: int,
+    progress: Callable[[str, float], None],
+) -> Design:
+    """It needs JAX's 64-bit mode."""
+    if method != "lp":
+        raise InputError("with a circulant, the method must be lp")
+    problem.check_attainable(by_degrees=False)
+    run = _Run(problem, constraints, seed, progress)
+    found = run.at(problem.least_k(run.z) // run.z, count) if problem.rate else run.highest_rate(count)
+    if found.logs.min() > math.log(problem.target or HOPELESS):
+        raise unmet(problem, math.exp(found.logs.min()), bool(constraints))
+    problem, program = replace(problem, level=found.level), found.starts.program
+    analysis = run.assessor.assess(found.best, problem.n, problem.level)
+    analysis = replace(analysis, notes=(*analysis.notes, *problem.notes))
+    assert analysis.prediction is not None
+    starts = tuple(
+        Start(
+            "unmet" if base is None else "converged",
+            None if base is None else found.shape.rate,
+            None if base is None else math.exp(log),
+            base or program.ensemble(x),
+            history,
+            program.ensemble(first),
+            base,
+        )
+        for base, log, history, x, first in zip(
+            found.bases,
+            found.logs,
+            found.starts.histories(),
+            found.starts.point.x,
+            found.starts.initial,
+            strict=True,
+        )
+    )
+    agreed = int((found.logs <= found.logs.min() + AGREEMENT).sum())
+    return Design(problem, seed, method, analysis, analysis.prediction, starts, agreed, None)
+
+
+class _Run:
+    def __init__(
+        self,
+        problem: Problem,
+        constraints: Sequence[Constraint],
+        seed: int,
+        progress: Callable[[str, float], None],
+    ) -> None:
+        assert problem.hardware and problem.decoder
+        self.problem, self.constraints, self.seed, self.progress = problem, constraints, seed, progress
+        self.hardware, self.decoder, self.z = problem.hardware, problem.decoder, problem.hardware.circulant
+        self.sent, model = problem.n // self.z, Model.of(problem.model, problem.metric, problem.s_min)
+        self.assessor = DecodedAssessor(
+            problem.level_unit, model, self.decoder, problem.counted, problem.max_degrees[1]
+        )
+
+    def shape(self, information: int) -> Shape:
+        return Shape.usual(self.sent, information, self.problem.max_degrees, self.hardware)
+
+    def at(self, information: int, count: int) -> _Outcome:
+        """The best of so many starts, with so many information columns."""
+        problem, shape, assessor = self.problem, self.shape(information), self.assessor
+        shape.check()
+        designer = BaseDesigner(problem, shape, self.decoder, problem.counted, self.constraints)
+
+        def log_probability(base: np.ndarray, level: float) -> float:
+            return assessor.log_probability(Protograph(base, range(shape.punctured)), problem.n, level)
+
+        def aim(base: np.ndarray) -> float:
+            return problem.target or math.exp(log_probability(base, problem.level))
+
+        self.progress("Compiling the model", 0.0)
+        first = designer.space.random_starts(count, self.seed)
+        starts = designer.relax(first, aim, lambda done: self.progress("LP steps", done))
+        bases = [designer.rounded(x) for x in starts.point.x]
+        finalists = np.argsort([designer.cost(base) for base in bases])[:FINALISTS]
+        self.progress("Single moves", 1.0)
+        settled = designer.settle([bases[i] for i in finalists], self.seed, limits.threads(None))
+        for i, (_, base) in zip(finalists, settled, strict=True):
+            bases[i] = base
+        whole = [
+            Protograph(base, range(shape.punctured)) if designer.is_legal(base) else None for base in bases
+        ]
+        if not any(whole):
+            raise unmet(problem, math.inf, bool(self.constraints))
+        level = problem.level
+        if math.isnan(level):
+            assert problem.target
+            contenders = [whole[i] for i in finalists if whole[i]] or [p for p in whole if p]
+            level = max(assessor.noise_for(p, problem.n, problem.target) for p in contenders)
+        logs = np.array([log_probability(p.base, level) if p else np.inf for p in whole])
+        return _Outcome(shape, starts, whole, logs, level)
+
+    def highest_rate(self, count: int) -> _Outcome:
+        """A few starts try a rate.
+
+        The next keeps the same distance from the bound, until two are adjacent.
+        """
+        problem, target = self.problem, self.problem.target
+        assert target
+        legal = [k for k in range(1, self.sent - 1) if not self.shape(k).conflict()]
+        if not legal:
+            raise RequirementError(f"no base meets the limits: {self.shape(1).conflict()}")
+
+        def room(noise: float, k: int) -> float:
+            return normal_rate(problem.medium, problem.n, noise, target) - k / self.sent
+
+        rooms = {k: room(problem.level_unit.noise(problem.level, k / self.sent), k) for k in legal}
+        gap, met, unmet_from, tried = USUAL_GAP, 0, self.sent, {}
+        while open_ := [k for k in legal if met < k < unmet_from]:
+            k = max(
+                (k for k in open_ if rooms[k] >= gap),
+                default=min(open_) if met else max(open_, key=rooms.__getitem__),
+            )
+            found = tried[k] = self.at(k, min(count, SCOUTS))
+            gap = room(self.assessor.noise_for(found.best, problem.n, target), k)
+            met, unmet_from = (k, unmet_from) if found.logs.min() <= math.log(target) else (met, k)
+            if not met and gap > max(rooms.values()) + USUAL_GAP:
+                break
+        k = met or min(tried, key=lambda k: tried[k].logs.min())
+        return (
+            min(tried[k], self.at(k, count), key=lambda each: each.logs.min()) if count > SCOUTS else tried[k]
+        )
