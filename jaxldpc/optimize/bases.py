@@ -65,7 +65,7 @@ class BaseSpace(Space):
     """Each start has its own order of rows. With the standards' parity part, it has its own core too."""
 
     layout: BaseLayout
-    effort = Effort(lp_steps=24, finalists=None, candidates=0, newton_steps=0, margin=0.05, cpu_lanes=1)
+    effort = Effort(lp_steps=3, finalists=None, candidates=0, newton_steps=0, margin=0.05, cpu_lanes=1)
 
     def __init__(self, shape: Shape, has_parity: bool) -> None:
         self.shape, self.has_parity, self.layout = shape, has_parity, BaseLayout(shape)

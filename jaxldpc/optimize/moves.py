@@ -9,8 +9,6 @@ from jaxldpc.base.budget import Budget
 
 _GUIDED, _BLIND, _REORDERINGS = 24, 8, 16
 """A round tries so many moves of an edge that the gradient favours, so many others, and so many of a row."""
-_PATIENCE = 3
-"""Rounds in a row without a gain."""
 _LEAST_GAIN = 1e-4
 _SHORTLIST = 12
 """Moves are made of so many of the best edges to add, and to remove, in each part of the base."""
@@ -30,23 +28,18 @@ class Landscape(NamedTuple):
     is_legal: Callable[[np.ndarray], bool]
 
 
-def descend(
-    base: np.ndarray, land: Landscape, rng: np.random.Generator, rounds: int, budget: Budget
-) -> Scored:
-    """Take every move that gains, until several rounds find none."""
-    best, stale = Scored(land.cost(base), base), 0
-    for _ in range(rounds):
-        before = best.cost
-        for change in _changes(best.base, land, rng):
-            trial = best.base + change
-            if trial.min() >= 0 and trial.max() <= 1 and land.is_legal(trial) and not budget.is_over:
-                best = _better(best, trial, land.cost)
-        for _ in range(0 if budget.is_over else _REORDERINGS):
-            best = _better(best, best.base[reordering(len(base), rng)], land.cost)
-        stale = 0 if best.cost < before else stale + 1
-        if stale == _PATIENCE or budget.is_over:
-            break
-    return best
+def improved(
+    base: np.ndarray, land: Landscape, rng: np.random.Generator, budget: Budget
+) -> np.ndarray | None:
+    """After a round of moves, in which each that gains is taken. None if none did."""
+    best = Scored(land.cost(base), base)
+    for change in _changes(base, land, rng):
+        trial = best.base + change
+        if trial.min() >= 0 and trial.max() <= 1 and land.is_legal(trial) and not budget.is_over:
+            best = _better(best, trial, land.cost)
+    for _ in range(0 if budget.is_over else _REORDERINGS):
+        best = _better(best, best.base[reordering(len(base), rng)], land.cost)
+    return None if best.base is base else best.base
 
 
 def best_order(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -19,10 +19,9 @@ from jaxldpc.ensembles.shape import Shape
 from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import ROUGH, Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults
-from jaxldpc.native.workers import in_order
 from jaxldpc.optimize import moves
 from jaxldpc.optimize.bases import BaseLayout, BaseSpace
-from jaxldpc.optimize.moves import Landscape, Scored
+from jaxldpc.optimize.moves import Landscape
 from jaxldpc.optimize.program import LOG_P, Constraint, Program
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import evaluate
@@ -33,9 +32,12 @@ MOST_ITERATIONS = 20
 AIMS = 1e-9, 0.1
 _SMOOTH_ITERATIONS = 3.6
 """With so few, a frame fails by a local accident. With more, by a channel that looks worse throughout."""
-_STAGES = 1.0, 0.5, 0.25
-"""The shares of the starts that take each run of LP steps."""
-_ROUNDS = 30
+_RUNS, _HALVINGS = 20, (7, 12)
+"""Runs of a few LP steps, and those after which the worse half of the starts stop."""
+_ROUNDS, _PATIENCE = 40, 3
+"""Of single moves: the most, and those in a row without a gain."""
+_MOST_STEP, _NEWTON_STEPS, _NUDGE = 0.03, 3, 1e-3
+"""In the logarithm of the noise."""
 _HEAVIEST, _TIGHTNESS = 26, 1 / 12
 """Unavoidable codewords are listed up to this weight. Each fails about this share of its Bhattacharyya
 bound."""
@@ -51,8 +53,18 @@ class _OnCells:
         return self.model(self.layout.ensemble(cells), n, noise)
 
 
+class Rated(NamedTuple):
+    """A whole base, and the noise at which its frames have the `BaseDesigner`'s faults. More is better."""
+
+    noise: float
+    base: np.ndarray
+
+
 class BaseDesigner:
-    """The work on one shape. Its ``noise`` is that at which bases are compared, and `aim_at` sets it."""
+    """The work on one shape.
+
+    Each step is taken at the noise that the best base's failing frames look like.
+    """
 
     def __init__(
         self,
@@ -64,7 +76,7 @@ class BaseDesigner:
         iterations: float = MOST_ITERATIONS,
     ) -> None:
         self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
-        self.decoder, self.noise = decoder.capped(iterations), math.nan
+        self.decoder, self.faults = decoder.capped(iterations), 0.0
         has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
         self.space = BaseSpace(shape, has_parity)
         real, whole = (
@@ -74,9 +86,9 @@ class BaseDesigner:
         real.evolution.check_size((shape.rows, shape.columns), problem.medium, self.decoder.form)
         self._real, self._whole = (MeanFaults(each, problem.medium, self.decoder) for each in (real, whole))
 
-    def cost(self, base: np.ndarray, noise: float | None = None) -> float:
+    def cost(self, base: np.ndarray, noise: float) -> float:
         """The log of a frame's faults, with every light codeword that no shifts avoid."""
-        noise, function = noise or self.noise, _OnCells(self._whole, self.space.layout)
+        function = _OnCells(self._whole, self.space.layout)
         evolve = compiled(function, ((base.size,), (), ()), self._whole.storable)
         log_faults = float(evolve(base.ravel(), self.problem.n, noise))
         if max(base.shape) > WIDEST:
@@ -85,61 +97,63 @@ class BaseDesigner:
         words = unavoidable_floor(base.astype(np.int64), self.shape.punctured, x, _HEAVIEST)
         return math.log(math.exp(log_faults) + _TIGHTNESS * self.shape.hardware.circulant * words)
 
-    def aim_at(self, probability: float, base: np.ndarray) -> None:
-        """Take the noise that this base's failing frames look like, where it fails so often."""
+    def aim_at(self, probability: float) -> None:
+        """Set the log of the faults at the noise that a failing frame looks like, at this error rate."""
         rounds = self.decoder.iterations / (1 if self.decoder.form.is_layered else 2)
-        faults = math.log(np.clip(probability, *AIMS)) * min(_SMOOTH_ITERATIONS / rounds, 1.0)
-        self.noise = most_noise(
-            self.problem.medium, lambda at: self.cost(base, at) <= faults, _NOISE_TOLERANCE
-        )
-        self.noise = max(self.noise, self.problem.medium.noise_range[0])
+        self.faults = math.log(np.clip(probability, *AIMS)) * min(_SMOOTH_ITERATIONS / rounds, 1.0)
 
-    def relax(
-        self,
-        x: np.ndarray,
-        aim: Callable[[np.ndarray], float],
-        report: Callable[[float], None],
-        budget: Budget = UNLIMITED,
-    ) -> Starts:
-        """LP steps from these starts.
+    def rated(self, base: np.ndarray, near: float | None = None) -> Rated:
+        """Its noise is sought by Newton's method from ``near``, or else by bisection."""
+        if near is None:
+            found = most_noise(
+                self.problem.medium, lambda at: self.cost(base, at) <= self.faults, _NOISE_TOLERANCE
+            )
+            return Rated(found, base)
+        for _ in range(_NEWTON_STEPS):
+            cost = self.cost(base, near)
+            near, old = (
+                self._newton(near, cost, (cost - self.cost(base, near / math.exp(_NUDGE))) / _NUDGE),
+                near,
+            )
+            if abs(math.log(near / old)) < _NUDGE:
+                return Rated(near, base)
+        return self.rated(base)
 
-        ``aim`` gives the probability that matters, from the best base so far.
-        """
-
-        def progress(stage: int, done: float) -> None:
-            report((stage + done / len(x)) / len(_STAGES))
-
-        self.aim_at(AIMS[1], self.rounded(x[0]))
-        starts = Starts(self._program(), x)
-        for stage, share in enumerate(_STAGES):
-            if budget.is_over:
+    def relax(self, x: np.ndarray, report: Callable[[float], None], budget: Budget = UNLIMITED) -> Starts:
+        """LP steps from these starts."""
+        noise = self.rated(self.rounded(x[0])).noise
+        region = TrustRegion(starts := Starts(self._program(noise), x))
+        for run in range(_RUNS):
+            costs = np.where(region.running, starts.point.value[:, LOG_P], np.inf)
+            if run in _HALVINGS:
+                region.running[np.argsort(costs)[math.ceil(region.running.sum() / 2) :]] = False
+            if not region.running.any() or budget.is_over:
                 break
-            ranked = np.argsort(starts.point.value[:, LOG_P])
-            if stage:
-                leader = self.rounded(starts.point.x[ranked[0]])
-                self.aim_at(aim(leader), leader)
-                starts.place(self._program(), starts.point.x)
-            region = TrustRegion(starts)
-            region.running[ranked[math.ceil(share * len(x)) :]] = False
-            region.run(partial(progress, stage), budget)
+            leader = starts.point.take(int(costs.argmin()))
+            noise = self._newton(noise, leader.value[LOG_P], noise * leader.drift[LOG_P, -1])
+            region.follow(self._program(noise))
+            region.run(lambda _: None, budget)
+            report((run + 1) / _RUNS)
         return starts
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
         return self.space.ensemble(self.space.whole(x)).base
 
-    def settle(
-        self, bases: Sequence[np.ndarray], seed: int, threads: int, budget: Budget = UNLIMITED
-    ) -> list[Scored]:
-        """Single moves from each of these whole bases."""
-        stop, land = budget.within(math.inf), self.landscape()
-        work = list(zip(bases, np.random.default_rng(seed).spawn(len(bases)), strict=True))
-        done = in_order(
-            lambda job: moves.descend(job[0], land, job[1], _ROUNDS, stop), work, threads, stop.end
-        )
-        return list(done)
+    def roundings(self, starts: Starts) -> list[Rated]:
+        return [self.rated(self.rounded(x), starts.program.problem.level) for x in starts.point.x]
 
-    def landscape(self) -> Landscape:
-        program = self._program()
+    def settled(self, found: Rated, rng: np.random.Generator, budget: Budget, rounds: int = _ROUNDS) -> Rated:
+        """By single moves."""
+        stale = 0
+        for _ in range(rounds):
+            base = moves.improved(found.base, self.landscape(found.noise), rng, budget)
+            found, stale = (found, stale + 1) if base is None else (self.rated(base, found.noise), 0)
+            if stale == _PATIENCE or budget.is_over:
+                break
+        return found
+
+    def landscape(self, noise: float) -> Landscape:
+        program = self._program(noise)
 
         def slopes(base: np.ndarray) -> np.ndarray:
             return evaluate(program, base.reshape(1, -1)).jacobian[0, LOG_P].reshape(base.shape)
@@ -147,7 +161,7 @@ class BaseDesigner:
         def is_free(base: np.ndarray) -> np.ndarray:
             return self.space.is_free(base.ravel()).reshape(base.shape)
 
-        return Landscape(self.cost, slopes, is_free, self.is_legal)
+        return Landscape(partial(self.cost, noise=noise), slopes, is_free, self.is_legal)
 
     def is_legal(self, base: np.ndarray) -> bool:
         values = (
@@ -156,9 +170,15 @@ class BaseDesigner:
         )
         return self.space.is_legal(base) and all(value() <= 0 for value in values)
 
-    def _program(self) -> Program:
+    def _newton(self, noise: float, cost: float, slope: float) -> float:
+        """A step towards the faults, given the cost's slope in the logarithm of the noise."""
+        miss = self.faults - cost
+        step = miss / max(slope, abs(miss) / _MOST_STEP, 1e-9)
+        return float(np.clip(noise * math.exp(step), *self.problem.medium.noise_range))
+
+    def _program(self, noise: float) -> Program:
         unit, rate = self.problem.medium.noise_unit.name, self.shape.rate
-        problem = replace(self.problem, level=self.noise, unit=unit, rate=rate, target=None)
+        problem = replace(self.problem, level=noise, unit=unit, rate=rate, target=None)
         return Program(problem, self._real, self.constraints, self.space)
 
 

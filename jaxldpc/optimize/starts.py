@@ -41,6 +41,12 @@ class Starts:
         """Go on from the best points under another program with the same variables."""
         self.place(program, np.where(np.isfinite(self.scores())[:, None], self.best.x, self.point.x))
 
+    def follow(self, program: Program, i: np.ndarray) -> None:
+        """Take another program with the same variables, for these starts. The others keep their values."""
+        self.program = program
+        self.point.put(i, evaluate(program, self.point.x[i]))
+        self.best.put(i, self.point.take(i))
+
     def record(self, i: np.ndarray, phase: np.ndarray | str, value: np.ndarray | None = None) -> None:
         """Add the current points, or else the given values of F, to the history."""
         value = self.point.value[i] if value is None else value

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.optimize.lp import solve_steps
-from jaxldpc.optimize.program import GAP, LOG_P, RATE, STABILITY
+from jaxldpc.optimize.program import GAP, LOG_P, RATE, STABILITY, Program
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import Acceptance, Goal, evaluate, judge, linearise
 
@@ -41,7 +41,7 @@ class TrustRegion:
         """Step until every start has finished, reporting the work done, in starts."""
         self._advance(np.arange(self.running.size))
         for step in range(self.steps):
-            if step == self.steps // 3:
+            if step == self.steps // 3 and self.program.space.effort.finalists:
                 self._keep_finalists()
             if not self.running.any() or budget.is_over:
                 break
@@ -49,6 +49,11 @@ class TrustRegion:
             for stack in np.array_split(running, -(-running.size // STACK)):
                 self._step(stack)
             report(self.running.size - self.running.sum() * (1 - (step + 1) / self.steps))
+
+    def follow(self, program: Program) -> None:
+        """Go on under another program with the same variables, and keep the move limits."""
+        self.program = program
+        self.starts.follow(program, np.flatnonzero(self.running))
 
     def restore(self) -> None:
         """Bring the starts that miss the requirements back inside them, and no further."""

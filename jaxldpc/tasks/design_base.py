@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.base import limits
+from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.ensembles.shape import Shape
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import normal_rate
+from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.program import Constraint
 from jaxldpc.optimize.protographs import BaseDesigner
 from jaxldpc.optimize.starts import Starts
@@ -27,6 +29,8 @@ SCOUTS = 4
 """The starts that try a rate, while the highest is sought."""
 USUAL_GAP = 0.08
 """The first rate that is tried is so far under the bound."""
+USUAL_AIM = 1e-4
+"""Without a target, the LP steps are for this probability."""
 HOPELESS, AGREEMENT = 0.5, 0.03
 
 
@@ -117,17 +121,25 @@ class _Run:
         def log_probability(base: np.ndarray, level: float) -> float:
             return assessor.log_probability(Protograph(base, range(shape.punctured)), problem.n, level)
 
-        def aim(base: np.ndarray) -> float:
-            return problem.target or math.exp(log_probability(base, problem.level))
-
         self.progress("Compiling the model", 0.0)
+        designer.aim_at(problem.target or USUAL_AIM)
         first = designer.space.random_starts(count, self.seed)
-        starts = designer.relax(first, aim, lambda done: self.progress("LP steps", done))
-        bases = [designer.rounded(x) for x in starts.point.x]
-        finalists = np.argsort([designer.cost(base) for base in bases])[:FINALISTS]
+        starts = designer.relax(first, lambda done: self.progress("LP steps", done))
+        rounded = designer.roundings(starts)
+        bases, finalists = (
+            [base for _, base in rounded],
+            np.argsort([-noise for noise, _ in rounded])[:FINALISTS],
+        )
+        designer.aim_at(problem.target or math.exp(log_probability(bases[finalists[0]], problem.level)))
         self.progress("Single moves", 1.0)
-        settled = designer.settle([bases[i] for i in finalists], self.seed, limits.threads(None))
-        for i, (_, base) in zip(finalists, settled, strict=True):
+        stop = UNLIMITED.anew()
+
+        def settle(i: int) -> np.ndarray:
+            rng = np.random.default_rng([self.seed, i])
+            return designer.settled(designer.rated(bases[i]), rng, stop).base
+
+        settled = list(in_order(settle, finalists, limits.threads(None), stop.end))
+        for i, base in zip(finalists, settled, strict=True):
             bases[i] = base
         whole = [
             Protograph(base, range(shape.punctured)) if designer.is_legal(base) else None for base in bases

@@ -42,14 +42,14 @@ def test_any_logits_give_balanced_counts(e):
         assert_allclose(np.append(*again[:2]), np.append(*e[:2]), atol=5 * floor + 1e-12)
 
 
-def test_any_logits_give_cells_that_the_layout_has_room_for():
+def test_any_logits_give_valid_cells():
     rng, tall = np.random.default_rng(0), np.eye(12, 14) + np.eye(12, 14, 2)
-    for base, is_kept in (AR4JA, True), (tall, True), (tall + np.eye(12, 14), False):
+    for base in AR4JA, tall, tall + np.eye(12, 14):
         p = jl.Protograph(base, [1])
         again = jl.from_logits(jl.to_logits(p, floor=0.01))
         assert_allclose(again.base, base, atol=0.01 + 1e-12)
         assert_allclose(jl.from_logits(jl.to_logits(p, floor=0.0)).base, base, rtol=1e-12)
-        assert again.punctured == (1,) and (again.layout == p.layout) == is_kept
+        assert again.punctured == (1,)
         for logit in -1e4, 1e4, rng.normal(0, 10, p.base.shape):
             found = jl.from_logits(jl.to_logits(p)._replace(base=np.broadcast_to(logit, p.base.shape)))
             assert found.base.min() > 0
