@@ -68,6 +68,12 @@ def lowest_bit(_: Any, value: Any) -> Any:
     return types.int64(types.uint64), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(1))
 
 
+@intrinsic
+def ones(_: Any, value: Any) -> Any:
+    """The number of set bits of an int64."""
+    return types.int64(types.int64), lambda c, b, s, a: b.ctpop(a[0])
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

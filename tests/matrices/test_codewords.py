@@ -1,0 +1,76 @@
+"""The lightest codewords, against every word of small codes and against words that were planted."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from jaxldpc import channels
+from jaxldpc.base.budget import UNLIMITED, Budget
+from jaxldpc.matrices import codewords
+from jaxldpc.matrices.circulants import Lift
+from jaxldpc.matrices.code import Code
+from jaxldpc.matrices.codewords import LightestWords, confusion, lightest_words
+
+
+def lifted(base, z, seed):
+    rows, columns = np.nonzero(base)
+    return Lift(rows, columns, np.random.default_rng(seed).integers(z, size=rows.size), np.shape(base), z)
+
+
+@pytest.mark.parametrize("steps", [0, 10**6], ids=["impulses", "exhaustive"])
+@pytest.mark.parametrize(("z", "hidden"), [(1, 0), (1, 2), (3, 0), (4, 0), (4, 1)])
+def test_the_counts_are_those_of_brute_force(z, hidden, steps, monkeypatch):
+    monkeypatch.setattr(codewords, "_STEPS", steps * 50)
+    for seed in range(3):
+        base = np.random.default_rng(seed).random((10 // z, 16 // z)) < (0.4 if z == 1 else 0.9)
+        matrix = lifted(base, z, seed).matrix()
+        n = matrix.shape[1]
+        words = np.arange(1, 2**n)[:, None] >> np.arange(n) & 1
+        weights = Counter(words[~(matrix @ words.T % 2).any(0), hidden * z :].sum(1).tolist())
+        light = [w for w in sorted(weights) if w < max(2 * min(weights), 1)][: codewords.WEIGHTS]
+        found = lightest_words(Code(matrix, tuple(range(hidden * z))), UNLIMITED, effort=0.02)
+        assert found.counts == {w: weights[w] for w in light}
+        assert not (matrix[:, list(found.example)].sum(1) % 2).any()
+
+
+@pytest.mark.parametrize("z", [60, 1100])
+def test_a_planted_orbit_is_found_on_any_number_of_threads(z):
+    lift = lifted(np.ones((4, 8)), z, 1)
+    shifts = lift.shifts.reshape(4, 8)  # six bits, of which each two pairs meet in every block row
+    for row, pairs in enumerate(
+        [(0, 1, 2, 3, 4, 5), (0, 2, 1, 4, 3, 5), (0, 3, 1, 5, 2, 4), (0, 4, 1, 3, 2, 5)]
+    ):
+        shifts[row, list(pairs[::2])] = shifts[row, list(pairs[1::2])]
+    one, two = (lightest_words(Code(lift.matrix()), UNLIMITED, threads, effort=0.1) for threads in (1, 2))
+    assert one == two
+    assert (one.distance, one.counts[6], one.gave_up) == (6, z, False)
+
+
+def test_impulses_find_the_known_distance_of_tanners_code():
+    """Its 155 bits have 1,023 words of weight 20, and none lighter."""
+    rows, columns = np.divmod(np.arange(15), 5)
+    matrix = Lift(rows, columns, 5**rows * 2**columns % 31, (3, 5), 31).matrix()
+    found = lightest_words(Code(matrix), UNLIMITED, effort=0.3)
+    assert found.exhaustive < found.distance == len(found.example) == 20
+    assert 900 < found.counts[20] <= 1023
+    assert not (matrix[:, list(found.example)].sum(1) % 2).any()
+
+
+def test_it_says_when_it_gave_up_and_when_there_is_no_word():
+    code = Code(sparse.csr_array(np.eye(5, dtype=np.uint8)))
+    assert lightest_words(code, Budget(0)) == LightestWords({}, 0, True)
+    assert lightest_words(code, UNLIMITED) == LightestWords({}, 5, False)
+
+
+@pytest.mark.parametrize("weight", [1, 6, 27])
+def test_a_word_is_confused_as_the_closed_forms_say(weight):
+    for sigma, p in [(0.45, 0.005), (0.9, 0.1)]:
+        gaussian = stats.norm.sf(math.sqrt(weight) / sigma)
+        assert confusion(channels.AWGN, sigma, weight) == pytest.approx(gaussian, rel=2e-3, abs=0)
+        flips = stats.binom(weight, p)
+        symmetric = flips.sf(weight / 2) + flips.pmf(weight / 2) / 2
+        assert confusion(channels.named("bsc"), p, weight) == pytest.approx(symmetric, rel=1e-6, abs=0)
+    assert LightestWords({weight: 3}, 0, False).floor(channels.ERASURE, 0.1) == 3 * 0.1**weight
