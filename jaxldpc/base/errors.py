@@ -1,5 +1,7 @@
 """The two ways a request fails. The command line maps them to exit statuses 2 and 1."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """The input is wrong or past a stated limit. The message names the cause."""
@@ -16,3 +18,7 @@ class RequirementError(RuntimeError):
         super().__init__(message)
         self.probability = probability
         """The lowest erasure probability reached, if any was."""
+        self.code: Any = None
+        """From `search`, the `Code` that reached it."""
+        self.matrix_file: str | None = None
+        """Where that was written."""

@@ -84,7 +84,8 @@ def unmet_as_json(as_json: bool) -> Iterator[None]:
         yield
     except RequirementError as error:
         if as_json:
-            print_json({"status": "unmet", "message": str(error), "probability": error.probability})
+            kept = {"matrix_file": error.matrix_file} if error.matrix_file else {}
+            print_json({"status": "unmet", "message": str(error), "probability": error.probability} | kept)
         raise
 
 

@@ -38,6 +38,10 @@ def search(
     puncture: Annotated[
         bool, typer.Option("--puncture", help="Allow punctured and degree-1 bits. --n counts those sent.")
     ] = False,
+    encodable: o.Encodable = False,
+    max_edges: o.MaxEdges = None,
+    min_var_degree: o.MinVarDegree = None,
+    girth: Annotated[int | None, o.whole("Leave no shorter cycle.")] = None,
     time_limit: o.TimeLimit = 600,
     seed: Annotated[int, o.whole("Seeds the graphs and the frames.")] = 0,
     threads: o.Threads = None,
@@ -47,12 +51,15 @@ def search(
 ) -> None:
     """Find the best matrix for a target or a rate, with evidence. Ctrl-C keeps the best so far.
 
+    With --channel, --rate, --target and no level, find the worst level at which the target is met.
+
     \b
     Examples:
       jaxldpc search --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --out code.alist
-      jaxldpc search --n 2080 --ebn0 1.5 --rate 0.5 --circulant 104 \\
-        --puncture --max-var-degree 9 --max-check-degree 10 --out code.qc
+      jaxldpc search --n 1944 --rate 0.5 --channel awgn --target 1e-4 \\
+        --circulant 81 --encodable --max-var-degree 11 --max-check-degree 9 \\
+        --decoder offset-min-sum --bits 6 --iterations 5 --out code.qc
     """
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         found = jl.search(
@@ -68,6 +75,10 @@ def search(
             rate=rate,
             circulant=circulant,
             puncture=puncture,
+            encodable=encodable,
+            max_edges=max_edges,
+            min_var_degree=min_var_degree,
+            girth=girth,
             max_var_degree=max_var_degree,
             max_check_degree=max_check_degree,
             time_limit=time_limit,

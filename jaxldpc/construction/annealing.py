@@ -47,6 +47,9 @@ class Limits(NamedTuple):
     """Whether a sent column may have degree 1."""
     heaviest: int = 0
     """The codewords that no cyclic lift avoids have a cost up to this weight. It is 0 for other lifts."""
+    edges: int = 2**62
+    least_degree: int = 2
+    """Of a column that is no leaf."""
 
 
 class Annealed(NamedTuple):
@@ -67,12 +70,14 @@ def anneal(
     budget: Budget,
     heat: float = 1.0,
     stop: threading.Event | None = None,
+    is_free: np.ndarray | None = None,
 ) -> Annealed:
     """The cheapest protograph that is reached from ``base``, which must be legal.
 
-    ``heat`` multiplies the first temperature.
+    ``heat`` multiplies the first temperature. With ``is_free``, only those cells change.
     """
     base, best = base.copy(), Annealed(math.inf, base.copy())
+    is_free = np.ones(base.shape, bool) if is_free is None else is_free
     steps = 1 + EDGE_STEPS_AN_EPOCH // int(base.sum())
     scale = math.sqrt(waterfall.copies / (base.shape[1] - waterfall.punctured))
     epsilon, n = waterfall.epsilon, waterfall.copies * (base.shape[1] - waterfall.punctured)
@@ -94,7 +99,7 @@ def anneal(
             return best
         temperature = scale * (heat * HOT) ** (1 - done) * COLD**done
         state = stalls.lowest, stalls.u, stalls.messages, stalls.shares, stalls.log_total, cost
-        _walk(base, waterfall, limits, *state, temperature, random_key(rng), steps)
+        _walk(base, is_free, waterfall, limits, *state, temperature, random_key(rng), steps)
         waterfall = waterfall._replace(epsilon=steered)
         done = budget.done
 
@@ -102,6 +107,7 @@ def anneal(
 @kernel
 def _walk(
     base: np.ndarray,
+    is_free: np.ndarray,
     waterfall: Waterfall,
     limits: Limits,
     lowest: float,
@@ -120,6 +126,8 @@ def _walk(
     for draw in range(DRAWS_A_STEP * steps):
         p, q = below(key, 3 * draw, bits.size), below(key, 3 * draw + 1, bits.size)
         if not _exchangeable(base, checks[p], bits[p], checks[q], bits[q]):
+            continue
+        if not _are_free(is_free, checks[p], bits[p], checks[q], bits[q]):
             continue
         uniform = (below(key, 3 * draw + 2, 2**30) + 1) / 2**30
         highest = cost - temperature * math.log(uniform)
@@ -192,6 +200,14 @@ def _exchangeable(base: np.ndarray, c: int, v: int, d: int, w: int) -> bool:
 
 
 @kernel
+def _are_free(is_free: np.ndarray, c: int, v: int, d: int, w: int) -> bool:
+    free = True
+    for check, bit in ((c, v), (d, w), (c, w), (d, v)):
+        free &= min(check, bit) < 0 or is_free[check, bit]
+    return free
+
+
+@kernel
 def _exchanged(base: np.ndarray, c: int, v: int, d: int, w: int) -> np.ndarray:
     result = base.copy()
     for check, bit, entry in ((c, v, 0), (d, w, 0), (c, w, 1), (d, v, 1)):
@@ -220,6 +236,8 @@ def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
             degree += base[c, v]
         if not 2 <= degree <= limits.check_degree:
             return False
+    if degrees.sum() > limits.edges:
+        return False
     # A check with a degree-1 bit protects nothing when that bit is erased. The others are the core.
     core_degrees = np.zeros(n, np.int64)
     for c in range(m):
@@ -232,7 +250,9 @@ def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
             core_degrees[v] += base[c, v] and not ones
     for v in range(n):
         may_be_one = limits.degree_one and v >= punctured
-        if degrees[v] > limits.var_degree or not (core_degrees[v] >= 2 or (degrees[v] == 1 and may_be_one)):
+        if degrees[v] > limits.var_degree or not (
+            core_degrees[v] >= limits.least_degree or (degrees[v] == 1 and may_be_one)
+        ):
             return False
     return _recoverable(base, punctured)
 

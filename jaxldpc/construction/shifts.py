@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
-from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, sweep
+from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, cyclic_lift, sweep
 from jaxldpc.construction.graphs.voltages import Voltages
 from jaxldpc.construction.objectives.free_energy import FreeEnergy, gains
 from jaxldpc.construction.objectives.stalls import POINTS, Stalls
-from jaxldpc.construction.repair.moves import ShiftSwapper
+from jaxldpc.construction.repair.moves import TRIES, ShiftSwapper
 from jaxldpc.matrices.circulants import Lift
+from jaxldpc.matrices.girth import girth as girth_of
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import get, put, total
 from jaxldpc.native.kernel import kernel
@@ -42,15 +43,20 @@ class GuidedShiftSwapper(ShiftSwapper):
         waterfall: FreeEnergy,
         shares: np.ndarray | None = None,
         budget: Budget = UNLIMITED,
+        girth: int = SHORTEST_CYCLE,
+        fixed: np.ndarray | None = None,
     ) -> None:
-        """It starts from random shifts. ``waterfall.copies`` is the circulant's size.
+        """``waterfall.copies`` is the circulant's size. It keeps ``fixed``, and the girth that it reaches.
 
         ``shares`` weighs the sizes of residue, in place of their shares of the waterfall.
         """
         z, degrees = round(waterfall.copies), base.check_degrees()
         rows, columns = np.repeat(np.arange(degrees.size), degrees), base.bits.astype(np.int64)
         lift = Lift(rows, columns, rng.integers(z, size=rows.size), (degrees.size, base.n), z)
-        super().__init__(lift, SHORTEST_CYCLE, rng, waterfall.punctured * z)
+        if girth > SHORTEST_CYCLE or fixed is not None:
+            lift = cyclic_lift(base.matrix(), z, rng, girth, budget, fixed)
+            girth = min(girth, girth_of(lift.graph(), z) or girth)
+        super().__init__(lift, girth, rng, waterfall.punctured * z, fixed)
         self.moves_a_round = min(self.moves_a_round, 1 + rows.size // EDGES_A_MOVE)
         stalls = Stalls(base, waterfall, budget)
         self._shares = stalls.shares if shares is None else shares
@@ -61,15 +67,15 @@ class GuidedShiftSwapper(ShiftSwapper):
         return _costs(self._voltages, edge, FAINT / self.graph.bits.size, self._shares, self._gains)
 
     def spread(self, budget: Budget) -> None:
-        """Give one edge after another its cheapest shift."""
+        """Give one edge after another its cheapest shift that keeps the girth."""
         shifts = self.lift.shifts
         for _ in range(SWEEPS):
             before = shifts.copy()
             for edge in chain.from_iterable(map(np.ndarray.tolist, sweep(shifts.size, self.rng, budget))):
                 costs = self.costs(edge)
-                best = int(self._cheapest_first(costs)[0])
-                if costs[best] < costs[shifts[edge]]:
-                    self._set(edge, best)
+                for shift in self._cheapest_first(costs)[: TRIES * self.is_free[edge]].tolist():
+                    if costs[shift] >= costs[shifts[edge]] or self._set(edge, shift):
+                        break
             if np.array_equal(before, shifts):
                 return
 

@@ -89,6 +89,11 @@ def is_named_in_full(settings: dict[str, Any] | None) -> bool:
     return not decoder or decoder == Decoder(decoder.name, decoder.iterations)
 
 
+def is_endless(decoder: AnyDecoder) -> bool:
+    """Whether it hardly ever stops short."""
+    return decoder.iterations is None or decoder.iterations >= _NEARLY_ENDLESS
+
+
 def is_modelled(name: str, settings: dict[str, Any] | None) -> bool:
     """Whether it is near to the decoders that the model describes: peeling, and sum-product to the end."""
     if settings is None:

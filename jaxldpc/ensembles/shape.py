@@ -140,6 +140,11 @@ class Shape(NamedTuple):
 
     def check(self) -> None:
         """Raise unless a base of this shape can be designed."""
+        self.check_size()
+        if cause := self.conflict():
+            raise RequirementError(f"no base meets the limits: {cause}")
+
+    def check_size(self) -> None:
         if self.rows * self.columns > MOST_CELLS:
             z = self.hardware.circulant
             least = math.ceil(z * math.sqrt(self.rows * self.columns / MOST_CELLS))
@@ -147,8 +152,6 @@ class Shape(NamedTuple):
                 f"circulant {z} gives a base of {self.rows:,} by {self.columns:,} blocks, and a designed one "
                 f"has at most {MOST_CELLS:,}: take a circulant of {least:,} or more"
             )
-        if cause := self.conflict():
-            raise RequirementError(f"no base meets the limits: {cause}")
 
     def _needed(self, core: int) -> tuple[int, int]:
         """The fewest edges in the core, and in the other rows."""

@@ -1,5 +1,6 @@
 """The base matrices of one shape, as real cells from 0 to 1 under linear limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""
 _MIXED = 4
 """A random start is the mean of so many random whole bases."""
+_NEARNESS, _ATTEMPTS = 0.4, 12
 _PER_EDGE = 0.1
 """The optimiser takes limits that vary by about 1."""
 
@@ -87,8 +89,11 @@ class BaseSpace(Space):
         free = is_information | (is_extension[..., None] & ~leaves[..., None, :]) | (not self.has_parity)
         return free.reshape(x.shape)
 
-    def random_starts(self, count: int, seed: int) -> np.ndarray:
-        return np.array([self._random(rng) for rng in np.random.default_rng(seed).spawn(count)])
+    def random_starts(self, count: int, seed: int, core: int | None = None) -> np.ndarray:
+        """Their cores lie near ``core``, or else lean to the small ones, which suit few iterations."""
+        cores = np.array(self.shape.cores)
+        odds = cores**-1.5 if core is None else _NEARNESS ** np.abs(cores - core)
+        return np.array([self._random(rng, odds) for rng in np.random.default_rng(seed).spawn(count)])
 
     def whole(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
         """The whole base with x's parity part that is nearest to it, or that has the most of ``gains``."""
@@ -104,6 +109,17 @@ class BaseSpace(Space):
         )
         return x * np.nan if found.x is None else found.x.round() + 0.0
 
+    def legal_start(
+        self, is_sound: Callable[[np.ndarray], bool], rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """A random whole base that passes a further test, if one is found. Later tries are sparser."""
+        for attempt in range(_ATTEMPTS):
+            x = self.random_starts(1, int(rng.integers(2**32)))[0]
+            base = self.ensemble(self.whole(x, x + rng.random(x.size) / 2 - 2 * attempt / _ATTEMPTS)).base
+            if is_sound(base.astype(np.int64)):
+                return base.astype(np.int64)
+        return None
+
     def is_legal(self, base: np.ndarray) -> bool:
         parity = base if self.has_parity else self._no_leaves
         return all((excess <= 0).all() for excess in excesses(self.shape, base, parity))
@@ -112,10 +128,10 @@ class BaseSpace(Space):
     def _no_leaves(self) -> np.ndarray:
         return np.zeros((self.shape.rows, self.shape.columns))
 
-    def _random(self, rng: np.random.Generator) -> np.ndarray:
+    def _random(self, rng: np.random.Generator, odds: np.ndarray) -> np.ndarray:
         shape, base = self.shape, self._no_leaves
         if self.has_parity:
-            core = int(rng.choice(shape.cores))
+            core = int(rng.choice(shape.cores, p=odds / odds.sum()))
             base[:, shape.information :] = parity_part(shape.rows, core, int(rng.integers(1, core - 1)))
             # A decoder gains most from the light rows first, and those with a leaf are light.
             base = base[np.argsort(rng.random(shape.rows) + (np.arange(shape.rows) < core) / 2)]

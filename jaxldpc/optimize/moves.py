@@ -10,6 +10,7 @@ from jaxldpc.base.budget import Budget
 _GUIDED, _BLIND, _REORDERINGS = 24, 8, 16
 """A round tries so many moves of an edge that the gradient favours, so many others, and so many of a row."""
 _LEAST_GAIN = 1e-4
+_STRAYS, _NEUTRAL = 2, 0.7
 _SHORTLIST = 12
 """Moves are made of so many of the best edges to add, and to remove, in each part of the base."""
 
@@ -72,6 +73,18 @@ def random_change(base: np.ndarray, land: Landscape, rng: np.random.Generator) -
     moves = _moves(base, land.is_free(base), rng.random(base.shape))
     trials = (base + _change(base.shape, moves[i]) for i in rng.permutation(len(moves)))
     return next((trial for trial in trials if land.is_legal(trial)), base)
+
+
+def strayed(base: np.ndarray, land: Landscape, rng: np.random.Generator, budget: Budget) -> np.ndarray:
+    """A few moves away, at a cost that the model can hardly tell from the base's own."""
+    highest, taken = land.cost(base) + _NEUTRAL, 0
+    for change in _changes(base, land, rng):
+        trial = base + change
+        if trial.min() >= 0 and trial.max() <= 1 and land.is_legal(trial) and land.cost(trial) < highest:
+            base, taken = trial, taken + 1
+        if taken == _STRAYS or budget.is_over:
+            break
+    return base
 
 
 def _better(best: Scored, trial: np.ndarray, cost: Callable[[np.ndarray], float]) -> Scored:

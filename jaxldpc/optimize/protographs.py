@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -32,11 +33,13 @@ MOST_ITERATIONS = 20
 AIMS = 1e-9, 0.1
 _SMOOTH_ITERATIONS = 3.6
 """With so few, a frame fails by a local accident. With more, by a channel that looks worse throughout."""
+_LP_ITERATIONS = 7
+"""LP steps are for at most so many layered iterations. More make a cliff, along which they only creep."""
 _RUNS, _HALVINGS = 20, (7, 12)
 """Runs of a few LP steps, and those after which the worse half of the starts stop."""
 _ROUNDS, _PATIENCE = 40, 3
 """Of single moves: the most, and those in a row without a gain."""
-_MOST_STEP, _NEWTON_STEPS, _NUDGE = 0.03, 3, 1e-3
+_MOST_STEP, _NEWTON_STEPS, _NUDGE = 0.02, 4, 1e-3
 """In the logarithm of the noise."""
 _HEAVIEST, _TIGHTNESS = 26, 1 / 12
 """Unavoidable codewords are listed up to this weight. Each fails about this share of its Bhattacharyya
@@ -76,7 +79,8 @@ class BaseDesigner:
         iterations: float = MOST_ITERATIONS,
     ) -> None:
         self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
-        self.decoder, self.faults = decoder.capped(iterations), 0.0
+        self._passes = 1 if decoder.form.is_layered else 2
+        self.decoder, self._log_aim = decoder.capped(iterations * self._passes), math.log(AIMS[1])
         has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
         self.space = BaseSpace(shape, has_parity)
         real, whole = (
@@ -85,6 +89,7 @@ class BaseDesigner:
         )
         real.evolution.check_size((shape.rows, shape.columns), problem.medium, self.decoder.form)
         self._real, self._whole = (MeanFaults(each, problem.medium, self.decoder) for each in (real, whole))
+        self._smooth = replace(self._real, decoder=self.decoder.capped(_LP_ITERATIONS * self._passes))
 
     def cost(self, base: np.ndarray, noise: float) -> float:
         """The log of a frame's faults, with every light codeword that no shifts avoid."""
@@ -98,21 +103,24 @@ class BaseDesigner:
         return math.log(math.exp(log_faults) + _TIGHTNESS * self.shape.hardware.circulant * words)
 
     def aim_at(self, probability: float) -> None:
-        """Set the log of the faults at the noise that a failing frame looks like, at this error rate."""
-        rounds = self.decoder.iterations / (1 if self.decoder.form.is_layered else 2)
-        self.faults = math.log(np.clip(probability, *AIMS)) * min(_SMOOTH_ITERATIONS / rounds, 1.0)
+        """The error rate that matters."""
+        self._log_aim = math.log(np.clip(probability, *AIMS))
 
     def rated(self, base: np.ndarray, near: float | None = None) -> Rated:
         """Its noise is sought by Newton's method from ``near``, or else by bisection."""
         if near is None:
             found = most_noise(
-                self.problem.medium, lambda at: self.cost(base, at) <= self.faults, _NOISE_TOLERANCE
+                self.problem.medium,
+                lambda at: self.cost(base, at) <= self._faults(self._whole),
+                _NOISE_TOLERANCE,
             )
             return Rated(found, base)
         for _ in range(_NEWTON_STEPS):
             cost = self.cost(base, near)
             near, old = (
-                self._newton(near, cost, (cost - self.cost(base, near / math.exp(_NUDGE))) / _NUDGE),
+                self._newton(
+                    self._whole, near, cost, (cost - self.cost(base, near / math.exp(_NUDGE))) / _NUDGE
+                ),
                 near,
             )
             if abs(math.log(near / old)) < _NUDGE:
@@ -122,7 +130,7 @@ class BaseDesigner:
     def relax(self, x: np.ndarray, report: Callable[[float], None], budget: Budget = UNLIMITED) -> Starts:
         """LP steps from these starts."""
         noise = self.rated(self.rounded(x[0])).noise
-        region = TrustRegion(starts := Starts(self._program(noise), x))
+        region = TrustRegion(starts := Starts(self._program(self._smooth, noise), x))
         for run in range(_RUNS):
             costs = np.where(region.running, starts.point.value[:, LOG_P], np.inf)
             if run in _HALVINGS:
@@ -130,8 +138,8 @@ class BaseDesigner:
             if not region.running.any() or budget.is_over:
                 break
             leader = starts.point.take(int(costs.argmin()))
-            noise = self._newton(noise, leader.value[LOG_P], noise * leader.drift[LOG_P, -1])
-            region.follow(self._program(noise))
+            noise = self._newton(self._smooth, noise, leader.value[LOG_P], noise * leader.drift[LOG_P, -1])
+            region.follow(self._program(self._smooth, noise))
             region.run(lambda _: None, budget)
             report((run + 1) / _RUNS)
         return starts
@@ -140,7 +148,7 @@ class BaseDesigner:
         return self.space.ensemble(self.space.whole(x)).base
 
     def roundings(self, starts: Starts) -> list[Rated]:
-        return [self.rated(self.rounded(x), starts.program.problem.level) for x in starts.point.x]
+        return [self.rated(self.rounded(x)) for x in starts.point.x]
 
     def settled(self, found: Rated, rng: np.random.Generator, budget: Budget, rounds: int = _ROUNDS) -> Rated:
         """By single moves."""
@@ -153,7 +161,7 @@ class BaseDesigner:
         return found
 
     def landscape(self, noise: float) -> Landscape:
-        program = self._program(noise)
+        program = self._program(self._real, noise)
 
         def slopes(base: np.ndarray) -> np.ndarray:
             return evaluate(program, base.reshape(1, -1)).jacobian[0, LOG_P].reshape(base.shape)
@@ -170,17 +178,22 @@ class BaseDesigner:
         )
         return self.space.is_legal(base) and all(value() <= 0 for value in values)
 
-    def _newton(self, noise: float, cost: float, slope: float) -> float:
+    def _faults(self, model: MeanFaults) -> float:
+        """Their log, at the noise that a failing frame looks like."""
+        return self._log_aim * min(_SMOOTH_ITERATIONS * self._passes / model.decoder.iterations, 1.0)
+
+    def _newton(self, model: MeanFaults, noise: float, cost: float, slope: float) -> float:
         """A step towards the faults, given the cost's slope in the logarithm of the noise."""
-        miss = self.faults - cost
+        miss = self._faults(model) - cost
         step = miss / max(slope, abs(miss) / _MOST_STEP, 1e-9)
         return float(np.clip(noise * math.exp(step), *self.problem.medium.noise_range))
 
-    def _program(self, noise: float) -> Program:
+    def _program(self, model: MeanFaults, noise: float) -> Program:
         unit, rate = self.problem.medium.noise_unit.name, self.shape.rate
         problem = replace(self.problem, level=noise, unit=unit, rate=rate, target=None)
-        return Program(problem, self._real, self.constraints, self.space)
+        return Program(problem, model, self.constraints, self.space)
 
 
 def _largest(constraint: Constraint, p: Any) -> float:
-    return float(np.max(constraint(p)))
+    with jax.enable_x64(True):  # the setting is per thread
+        return float(np.max(constraint(p)))

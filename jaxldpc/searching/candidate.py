@@ -51,6 +51,10 @@ class Candidate(NamedTuple):
     """The information bits."""
     notes: tuple[Note, ...] = ()
 
+    @property
+    def code(self) -> Code:
+        return Code(self.graph.matrix(), tuple(range(self.punctured)))
+
     @classmethod
     def of(
         cls, graph: Graph, punctured: int = 0, z: int = 1, budget: Budget = UNLIMITED

@@ -1,6 +1,7 @@
 """What every source of matrices shares: its aim, the hill climb over its parameters, and its set-up."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Generic
 
 import numpy as np
@@ -26,11 +27,16 @@ class Constructor(ABC, Generic[P]):
         self.aim = law.first_aim()
         """The probability that matters, which sets the sizes of stopping set that do."""
         self.climb: HillClimb[P] = HillClimb()
+        self.report: Callable[[str], None] = lambda stage: None
 
     def set_up(self) -> None:
         """Compile, so that the first matrix's time is its own."""
         with compiling_aside():
             self._compile()
+
+    def least_seconds(self, last: float) -> float:
+        """That another matrix needs, if the last one took so long."""
+        return last
 
     @abstractmethod
     def _compile(self) -> None:
@@ -49,4 +55,4 @@ class Constructor(ABC, Generic[P]):
 
     @abstractmethod
     def build(self, allowed: Round) -> Candidate | None:
-        """None if the time limit came before its rank."""
+        """None if the time limit came before its rank, or if it misses one of the goal's limits."""

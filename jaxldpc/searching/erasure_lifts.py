@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.searching.candidate import SHORTEST, construct
-from jaxldpc.searching.lifts import BASE_SHARE, CYCLIC_REACH, SHIFTS_SHARE, Lifts
+from jaxldpc.searching.candidate import SHORTEST, Candidate, construct
+from jaxldpc.searching.lifts import BASE_SHARE, CYCLIC_REACH, SHIFTS_SHARE, WHOLE_SHARE, Lifts
 from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Allowance, Round
 from jaxldpc.searching.tuning import LiftParameters
@@ -46,7 +47,15 @@ class ErasureLifts(Lifts):
     def _is_lifted_cyclically(self) -> bool:
         return self.goal.circulant is not None and self._is_whole()
 
+    def build(self, allowed: Round) -> Candidate | None:
+        if not self._is_whole():
+            return self._candidate(*self._base(allowed), allowed)
+        time = allowed.building(fresh=True)
+        base = graph_of(self._anneal(time.part(WHOLE_SHARE)).base)
+        return self._candidate(base, self.parameters.punctured, time, allowed)
+
     def _base(self, allowed: Round) -> tuple[Graph, int, Allowance]:
+        """A large base graph, its punctured bits, and the matrix's time, of which it has used a part."""
         goal, parent = self.goal, self._parent(allowed.seconds)
         time = allowed.building(fresh=parent is None)
         if parent:

@@ -22,7 +22,7 @@ from jaxldpc.simulation.batches import BATCH
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.tally import Tally, channel_key
 
-PILOT_FAILURES, TEST_FAILURES = 600, 20_000
+SCREENING_FAILURES, PILOT_FAILURES, TEST_FAILURES = 100, 600, 20_000
 MEASURED_FAILURES = 1000
 """A matrix at a fixed rate is measured on about this many."""
 OVERTIME, GRACE = 1.5, 1.0
@@ -96,14 +96,23 @@ class MonteCarlo:
         budget, abandon = limit.within(seconds), self._hopeless(rival)
         return self._run(candidate, frames, PILOT_FAILURES, budget, limit, intervals.TAIL, abandon)
 
+    def may_beat(self, candidate: Candidate, rival: float, budget: Budget) -> bool:
+        """False if a moment's plain simulation shows that it fails more often than ``rival``."""
+        frames, has_lost = math.ceil(SCREENING_FAILURES / rival), self._behind(rival)
+        found = self._run(candidate, frames, _ENDLESS, budget, budget, intervals.TAIL, has_lost)
+        return found is not None and found.interval[0] <= rival
+
     def _hopeless(self, rival: float) -> Callable[[Tally], bool]:
         """At a fixed rate nothing is learnt from going on with a matrix that has clearly lost."""
+        return self._behind(rival) if self.goal.least_k else _never
 
+    @staticmethod
+    def _behind(rival: float) -> Callable[[Tally], bool]:
         def has_lost(tally: Tally) -> bool:
             expected = rival * tally.frames
             return tally.failures > expected + LOSING_DEVIATIONS * math.sqrt(expected) + LOSING_FAILURES
 
-        return has_lost if self.goal.least_k else _never
+        return has_lost
 
     def passable(self, frames: float) -> float:
         """The share of the target at which a matrix would most likely pass a test of this many frames."""
@@ -194,8 +203,10 @@ class MonteCarlo:
         return int(stream(self.seed, self.runs)) >> 11
 
     def _experiment(self, graph: Graph, punctured: int) -> Experiment:
-        hidden = tuple(range(punctured))
-        counted = None if self.goal.count == "all" else information_bits(Code(graph.matrix(), hidden))[0]
-        return Experiment(
-            graph, hidden, channel=self.goal.channel, decoder=self.goal.decoder, counted=counted
-        )
+        return experiment_of(self.goal, graph, punctured)
+
+
+def experiment_of(goal: Goal, graph: Graph, punctured: int) -> Experiment:
+    hidden = tuple(range(punctured))
+    counted = None if goal.count == "all" else information_bits(Code(graph.matrix(), hidden))[0]
+    return Experiment(graph, hidden, channel=goal.channel, decoder=goal.decoder, counted=counted)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxldpc import channels, decoders
 from jaxldpc.base import limits
@@ -10,18 +10,25 @@ from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.scope import scope_of
+from jaxldpc.ensembles.shape import CORE_ROWS, MOST_CELLS, Hardware, Shape
+
+if TYPE_CHECKING:
+    from jaxldpc.searching.candidate import Candidate
 
 FEWEST_BLOCK_ROWS = 2
+USUAL_COLUMNS, USUAL_ROWS = 24, 6
 
 
 class Goal(NamedTuple):
-    """The highest rate that meets the problem's target or, if it has a rate, the lowest probability."""
+    """The highest rate that meets the problem's target or, if it has a rate, the lowest probability.
+
+    With both and no level, the worst level at which that rate meets that target.
+    """
 
     problem: Problem
-    circulant: int | None
-    puncture: bool
+    hardware: Hardware
     decoder: decoders.AnyDecoder
-    """It judges every matrix."""
+    """Every matrix is made for it, and judged by it."""
     notes: tuple[Note, ...]
     """On the arguments."""
     count: str = "all"  # type: ignore[assignment]
@@ -39,21 +46,24 @@ class Goal(NamedTuple):
         channel: str | channels.Channel | None = None,
         circulant: int | None = None,
         puncture: bool = False,
+        encodable: bool = False,
+        max_edges: int | None = None,
+        min_var_degree: int | None = None,
+        girth: int | None = None,
         decoder: Any = None,
         iterations: int = decoders.ITERATIONS,
         count: str = "all",
         **levels: Any,
     ) -> "Goal":
         """Check the arguments of `search`."""
-        if channels.level_given(channel, **levels)[1] is None:
-            raise InputError(channels.ASK_FOR_LEVEL)
-        if target is None and rate is None:
+        has_level = channels.level_given(channel, **levels)[1] is not None
+        if has_level and target is None and rate is None:
             raise InputError("give a target, a rate, or both")
         problem = Problem.of(
             n=limits.whole("n", n, limits.MIN_LENGTH, limits.MAX_SEARCH_LENGTH),
             channel=channel,
             **levels,
-            target=target if rate is None else None,
+            target=target if rate is None or not has_level else None,
             rate=rate,
             max_var_degree=max_var_degree,
             max_check_degree=max_check_degree,
@@ -61,17 +71,35 @@ class Goal(NamedTuple):
         )
         if target is not None:
             problem = replace(problem, target=limits.target(target))
-        z = 1 if circulant is None else limits.whole("circulant", circulant, 1, problem.n)
-        _check_blocks(problem.n, z)
-        if puncture not in (True, False):
-            raise InputError(f"puncture must be True or False, got {puncture!r}")
+        hardware = Hardware.of(problem.n, circulant, puncture, encodable, max_edges, min_var_degree, girth)
+        chosen: tuple[Note, ...] = ()
+        if hardware.given and circulant is None:
+            hardware, chosen = _with_circulant(problem, hardware)
+        problem = replace(problem, hardware=hardware) if hardware.given else problem
         decoder, count = (
             decoders.choose(problem.medium, decoder, iterations),
             limits.choice("count", count, limits.COUNTS),
         )
         scope_of(problem.medium).check_search(decoder, count)
-        notes = decoders.notes(decoder, iterations) + _on_objective(decoder)
-        return cls(problem, z if z > 1 else None, bool(puncture), decoder, notes, count)
+        return cls(problem, hardware, decoder, decoders.notes(decoder, iterations) + chosen, count)
+
+    def at(self, noise: float) -> "Goal":
+        """The same at this noise of the channel."""
+        return self._replace(problem=replace(self.problem, level=noise, unit=self.channel.noise_unit.name))
+
+    def moved(self, noise: float, step: float) -> float:
+        """The noise that is worse by this much, in the channel's quality times √n."""
+        share = step / (math.sqrt(self.problem.n) * float(self.channel.steepness(noise)) * noise)
+        low, high = self.channel.noise_range
+        return min(max(noise * math.exp(min(max(share, -1), 1)), low), high)
+
+    @property
+    def circulant(self) -> int | None:
+        return self.z if self.z > 1 else None
+
+    @property
+    def puncture(self) -> bool:
+        return self.hardware.puncture
 
     @property
     def channel(self) -> channels.Channel:
@@ -84,34 +112,66 @@ class Goal(NamedTuple):
     @property
     def z(self) -> int:
         """Bits, checks and information bits come in blocks of this many."""
-        return self.circulant or 1
+        return self.hardware.circulant
 
     @property
     def max_degrees(self) -> tuple[int, int]:
-        return self.problem.var_degrees[-1], self.problem.check_degrees[-1]
+        return self.problem.max_degrees
 
     @property
     def least_k(self) -> int | None:
         """The fewest information bits that give the rate, if there is one."""
-        if self.problem.rate is None:
-            return None
-        blocks = self.problem.rate * self.problem.n / self.z
-        return self.z * max(math.ceil(round(blocks, 9)), 1)
+        return None if self.problem.rate is None else self.problem.least_k(self.z)
 
     @property
     def most_k(self) -> int:
         """The most that the degrees and the blocks allow without puncturing."""
         columns = self.problem.n // self.z
         rows = max(math.ceil(2 * columns / self.max_degrees[1]), FEWEST_BLOCK_ROWS)
-        return self.z * (columns - rows)
+        most = columns - rows
+        while self.hardware.given and most and self.shape(most * self.z).conflict():
+            most -= 1
+        return self.z * most
+
+    def shape(self, k: int) -> Shape:
+        return Shape.usual(self.problem.n // self.z, k // self.z, self.max_degrees, self.hardware)
+
+    def allows_degree(self, degree: int) -> bool:
+        return self.hardware.least_degree <= degree <= self.max_degrees[0]
+
+    def allows(self, candidate: "Candidate") -> bool:
+        """Whether a matrix keeps every limit, with one shift a block."""
+        from jaxldpc.matrices.circulants import lift_at
+        from jaxldpc.matrices.encodable import encoding_steps
+        from jaxldpc.matrices.girth import girth
+
+        graph, given, lift = candidate.graph, self.hardware, lift_at(candidate.code, self.z)
+        bits, checks = graph.bit_degrees(), graph.check_degrees()
+        if not (self.allows_degree(bits.min()) and self.allows_degree(bits.max())):
+            return False
+        if (
+            checks.min() < 2
+            or checks.max() > self.max_degrees[1]
+            or bits.sum() > (given.max_edges or math.inf)
+        ):
+            return False
+        if lift is None or not lift.single() or (given.encodable and encoding_steps(lift) is None):
+            return False
+        return not given.girth or (girth(graph, self.z) or math.inf) >= given.girth
 
     def check_attainable(self) -> None:
         """Raise `RequirementError` where no search is needed to see that the goal cannot be met."""
         self.problem.check_attainable()
         n, k = self.problem.n, self.least_k
+        if self.hardware.given:
+            self.shape(k or self.most_k or self.z).check()
+            if k is None:
+                self.shape(self.z * (n // self.z // 2)).check_size()
         if k is None:
             return
-        if k > self.most_k or k / n >= self.channel.capacity(self.noise(k)):
+        if k > self.most_k or (
+            not math.isnan(self.problem.level) and k / n >= self.channel.capacity(self.noise(k))
+        ):
             limit = "the degrees allow" if k > self.most_k else "the channel's capacity allows"
             raise RequirementError(
                 f"rate {self.problem.rate:g} needs {k // self.z:,} of the {n // self.z:,} "
@@ -120,21 +180,27 @@ class Goal(NamedTuple):
             )
 
 
-def _on_objective(decoder: decoders.AnyDecoder) -> tuple[Note, ...]:
-    if decoders.is_modelled(decoder.name, decoder.settings()):
-        return ()
-    message = "This decoder judged every matrix, but they were made for sum-product with many iterations."
-    return (Note("made_for_sum_product", message),)
+def _with_circulant(problem: Problem, hardware: Hardware) -> tuple[Hardware, tuple[Note, ...]]:
+    """Limits are kept by designing a base.
 
+    This one has the rate most nearly, and then about the usual size.
+    """
+    n, rate = problem.n, problem.rate or 1 / 2
+    usual = max(USUAL_COLUMNS, USUAL_ROWS / (1 - rate))
 
-def _check_blocks(n: int, z: int) -> None:
-    if n % z:
-        below, above = n - n % z, n - n % z + z
+    def misfit(z: int) -> tuple[float, float]:
+        return problem.least_k(z) if problem.rate else 0, abs(math.log(n / z / usual))
+
+    sizes = [
+        z for z in range(2, n // CORE_ROWS + 1) if n % z == 0 and (n / z) ** 2 * (1 - rate) <= MOST_CELLS / 2
+    ]
+    if not sizes:
         raise InputError(
-            f"circulant {z:,} does not divide n = {n:,}: the nearest lengths are {below:,} and {above:,}"
+            f"{hardware.given[0]} is for a quasi-cyclic matrix, and no circulant of a useful size divides n "
+            f"= {n:,}"
         )
-    if n // z <= FEWEST_BLOCK_ROWS:
-        raise InputError(
-            f"circulant {z:,} leaves only {n // z} block column{'s' * (n > z)}, and a code needs "
-            f"{FEWEST_BLOCK_ROWS + 1}: lower it"
-        )
+    z = min(sizes, key=misfit)
+    note = Note(
+        "circulant_chosen", f"{hardware.given[0]} is kept by a quasi-cyclic matrix, here with Z = {z}."
+    )
+    return replace(hardware, circulant=z), (note,)

@@ -7,19 +7,24 @@ is the protograph. How a large one is made, and how the floor is lowered, is lef
 import math
 import threading
 from abc import abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.construction.annealing import Annealed, Limits, anneal, graph_of
+from jaxldpc.construction.annealing import Annealed, Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
+from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
 from jaxldpc.construction.graphs.protographs import Size
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.objectives.permanents import WIDEST
 from jaxldpc.construction.repair.stopping_sets import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
+from jaxldpc.ensembles.shape import FREE, Shape, parity_shifts
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.workers import in_order
+from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import SPARE_WIDTH, Candidate, lower_floor, repair_size, resized
 from jaxldpc.searching.constructor import FIRST_AIM, Constructor
 from jaxldpc.searching.scaling import ScalingLaw
@@ -48,7 +53,13 @@ SHORT_RUNS, SHORT_SHARE = 6, 0.04
 """The first rate is lowered up to this many times, each after annealing for this share of a round."""
 SHORT_ERROR = 5.0
 """So short a run leaves the cost too high by about this."""
+FEWER_EDGES = 0.94
 _TOY_NOISE, _TOY_SMALLEST, _TOY_COPIES = 0.1, 8.0, 13.0
+
+
+class Base(NamedTuple):
+    cells: np.ndarray
+    shape: Shape
 
 
 class Lifts(Constructor[LiftParameters]):
@@ -58,13 +69,9 @@ class Lifts(Constructor[LiftParameters]):
             self.goal.problem.n // self.goal.z,
             LiftParameters(0, self._first_reach),
         )
-        self._information = 0
+        self._information, self._hardware = 0, self.goal.hardware
         self._annealed: dict[tuple[Size, float], Annealed] = {}
         self._start = np.zeros((0, 0), np.int64)
-
-    @abstractmethod
-    def _base(self, allowed: Round) -> tuple[Graph, int, Allowance]:
-        """The base graph, its punctured bits, and the matrix's time, of which it has used a part."""
 
     @abstractmethod
     def _lifted(self, base: Graph, punctured: int, z: int, time: Allowance) -> Graph:
@@ -133,15 +140,21 @@ class Lifts(Constructor[LiftParameters]):
         best = self.climb.best()
         return self._plan(k, self.climb.next(explore)) or self._plan(k, best)
 
-    def build(self, allowed: Round) -> Candidate | None:
-        if self._is_whole():
-            time, punctured = allowed.building(fresh=True), self.parameters.punctured
-            base = graph_of(self._anneal(time.part(WHOLE_SHARE)).base)
-        else:
-            base, punctured, time = self._base(allowed)
+    def _candidate(self, base: Graph, punctured: int, time: Allowance, allowed: Round) -> Candidate | None:
+        """None if the time ran out, or if the lift misses a limit.
+
+        A missed girth takes fewer edges next time.
+        """
         z = self.goal.z
         graph = self._lifted(base, punctured, z, time.part(1)) if self.goal.circulant else base
-        return Candidate.of(graph, punctured * z, z, allowed.limit)
+        candidate = Candidate.of(graph, punctured * z, z, allowed.limit)
+        if candidate and self.goal.hardware.given and not self.goal.allows(candidate):
+            fewer = math.floor(FEWER_EDGES * base.bits.size) * z
+            if not self._shape()._replace(hardware=replace(self._hardware, max_edges=fewer)).conflict():
+                self._hardware = replace(self._hardware, max_edges=fewer)
+                self._annealed.clear()
+            return None
+        return candidate
 
     def _plan_usual(self, k: float) -> bool:
         """With the usual number of punctured columns, or as many as there is a start for."""
@@ -156,13 +169,29 @@ class Lifts(Constructor[LiftParameters]):
 
     def _plan(self, k: int, parameters: LiftParameters) -> bool:
         self._information, self.parameters = max(k // self.goal.z, 1), parameters
-        start = protographs.random_start(self._size(), self._limits(), self.rng)
+        if self._hardware.given:
+            start = None if self._shape().conflict() else self._space().legal_start(self._is_legal, self.rng)
+        else:
+            start = protographs.random_start(self._size(), self._limits(), self.rng)
         self._start = self._start if start is None else start
         return start is not None
 
     def _size(self) -> Size:
         size = protographs.size_for(self.columns, self._information, *self.goal.max_degrees)
+        size = Size(self.columns, self._information) if self._hardware.given else size
         return size._replace(punctured=self.parameters.punctured)
+
+    def _shape(self) -> Shape:
+        """The protograph's, for a lift that is the whole matrix."""
+        size = self._size()
+        hardware = replace(self._hardware, circulant=self.goal.problem.n // size.sent)
+        return Shape(*size, *self.goal.max_degrees, hardware)
+
+    def _space(self) -> BaseSpace:
+        return BaseSpace(self._shape(), has_parity=self._hardware.encodable)
+
+    def _is_legal(self, base: np.ndarray) -> bool:
+        return bool(legal(base, self.parameters.punctured, self._limits()))
 
     def _is_whole(self) -> bool:
         return self._size().sent == self.columns
@@ -171,7 +200,8 @@ class Lifts(Constructor[LiftParameters]):
         size = self._size()
         is_listed = self._is_lifted_cyclically() and size.sent + size.punctured <= WIDEST
         heaviest = min(self._repaired_size(self.goal.problem.n // size.sent), HEAVIEST) if is_listed else 0
-        return Limits(*self.goal.max_degrees, self.goal.puncture, heaviest)
+        shape, has_leaves = self._shape(), self._hardware.least_degree == 1
+        return Limits(*self.goal.max_degrees, has_leaves, heaviest, shape.edges, shape.least_degree)
 
     def _repaired_size(self, z: int) -> int:
         """A stopping set comes with all its z rotations."""
@@ -199,7 +229,10 @@ class Lifts(Constructor[LiftParameters]):
 
         def run(chain: tuple[np.ndarray, float, np.random.Generator]) -> Annealed:
             start, heat, rng = chain
-            return anneal(start, waterfall, limits, rng, budget, heat, stop)
+            is_free = (
+                self._space().is_free(start.ravel()).reshape(start.shape) if self._hardware.given else None
+            )
+            return anneal(start, waterfall, limits, rng, budget, heat, stop, is_free)
 
         found = min(in_order(run, chains, self.threads, stop.set), key=lambda annealed: annealed.cost)
         if not known or found.cost < known.cost:
@@ -232,7 +265,13 @@ class Lifts(Constructor[LiftParameters]):
         """A cyclic lift with cheap shifts. ``smallest`` is for the whole matrix, which may be larger."""
         share = min(z * (base.n - punctured) / self.goal.problem.n, 1)
         waterfall = FreeEnergy(self._epsilon, share * smallest, punctured, z)
-        swapper = GuidedShiftSwapper(base, self.rng, waterfall, shares, time.limit)
+        girth, fixed = self._hardware.girth or SHORTEST_CYCLE, None
+        if (
+            self._is_whole()
+            and (shifts := parity_shifts(base.matrix().toarray().astype(np.int64))).max() > FREE
+        ):
+            fixed = shifts
+        swapper = GuidedShiftSwapper(base, self.rng, waterfall, shares, time.limit, girth, fixed)
         swapper.spread(time.at_least(SHIFTS_SECONDS))
         return swapper
 

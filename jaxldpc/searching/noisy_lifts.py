@@ -1,25 +1,86 @@
-"""Lifts for any noisy channel. Changes of single edges have a cost only on erasures, so all are cyclic."""
+"""Lifts for any noisy channel. The decoder's model proposes bases, and a race of their lifts decides.
+
+Changes of single edges have a cost only on erasures, so all lifts are cyclic.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxldpc import decoders
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.stalls import POINTS
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
+from jaxldpc.ensembles.shape import Shape
+from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, repair_size
-from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Lifts
+from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
+from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Base, Lifts
+from jaxldpc.searching.race import Entrant, Race
+from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Allowance, Round
+
+if TYPE_CHECKING:
+    from jaxldpc.searching.breeding import Breeder
 
 STOPPING_SHARE, STOPPING_SECONDS = 0.3, 1.0
 """The stopping sets get at most this, and the trapping sets the rest."""
 TRAP_ROUNDS, TRAP_BITS, TRAP_POINTS = 50, 12, 4
 """The shifts are chosen against this many sizes of residue from 12 bits up, whose cycles trap the decoder."""
 TRAP_SHARES = (np.arange(POINTS) < TRAP_POINTS) / np.float32(TRAP_POINTS)
+MODEL_SECONDS, GENERATION_SECONDS = 20.0, 45.0
+"""With less than the first, the model would only be compiled. A longer round has several generations."""
+PROPOSING, LIFTING = 0.55, 0.4
+"""Shares of a generation's time, and then of what is left. The race has the rest."""
+MIDDLE_SHARE, LAST_FROM, EVIDENCE_SHARE = 0.45, 0.35, 0.07
+"""At a fixed rate a round takes this share of the time left. Once so much is spent it takes all but this."""
+FLOOR_WEIGHT, WORDS_EFFORT = 10.0, 0.15
+"""A floor of light codewords counts so many times over, since it rules at a slightly better level."""
+RELIFTS = 2
 _TOY_BHATTACHARYYA = 0.6
 
 
 class NoisyLifts(Lifts):
+    def __init__(self, law: ScalingLaw, seed: int, threads: int) -> None:
+        super().__init__(law, seed, threads)
+        self._whole_seconds = 0.0
+        self._races: dict[int, Race] = {}
+        self._tried: dict[int, list[int]] = {}
+        """For each rate, the punctured columns of each generation that the model made, or −1 for children."""
+        self._is_endless = decoders.is_endless(self.goal.decoder)
+
+    def plan(self, k: int, explore: bool) -> bool:
+        """The generations do their own exploring."""
+        return self._plan(k, self.climb.best()) or self._plan_usual(k)
+
+    def least_seconds(self, last: float) -> float:
+        return min(last, 2 * EVIDENCE_SHARE * self._whole_seconds) if self.goal.least_k else last
+
+    def build(self, allowed: Round) -> Candidate | None:
+        race = self._races.setdefault(self._information, Race(self.goal, self._k, self.rng, self.threads))
+        time, usual = self._building(allowed, bool(race.entrants)), self.parameters
+        while True:
+            generation = time.part(1 / max(round(time.left / GENERATION_SECONDS), 1))
+            self.report("Designing")
+            bases = self._proposals(race, generation)
+            self.report("Lifting")
+            lifting, entrants = generation.part(LIFTING if len(bases) + len(race.entrants) > 1 else 1), []
+            for i, base in enumerate(bases):
+                entrants += self._entered(base, lifting.part(1 / (len(bases) - i)), allowed)
+            race.run(entrants, generation, lambda: self.report("Racing"))
+            self.parameters = usual
+            if time.left < min(MODEL_SECONDS, time.seconds) / 2 or time.is_over or allowed.limit.is_over:
+                return race.ranked()[0].candidate if race.entrants else None
+
+    @cached_property
+    def _breeder(self) -> "Breeder":
+        from jaxldpc.searching.breeding import Breeder  # CVXPY is slow to import
+
+        return Breeder(self.goal, self.rng, self.threads)
+
     def _compile(self) -> None:
         super()._compile()
         TrapRepair(self._toy_lift(), _TOY_BHATTACHARYYA, SPARE_WIDTH, 1).run(SHORTEST, 1, UNLIMITED)
@@ -27,22 +88,96 @@ class NoisyLifts(Lifts):
     def _is_lifted_cyclically(self) -> bool:
         return self._is_whole() if self.goal.circulant else not self._is_whole()
 
-    def _base(self, allowed: Round) -> tuple[Graph, int, Allowance]:
-        time, punctured, copies = allowed.building(fresh=True), self.parameters.punctured, self._copies()
-        part = time.part(BASE_SHARE if self.goal.circulant else 1)
-        protograph = graph_of(self._anneal(part.part(WHOLE_SHARE)).base)
-        if self.goal.circulant:
-            lift = self._shifted(protograph, punctured, copies, TRAP_BITS, part, TRAP_SHARES).graph
+    def _building(self, allowed: Round, has_matrix: bool) -> Allowance:
+        """At a fixed rate the race goes on from round to round, so few and long ones lose least to tests."""
+        whole, self._whole_seconds = allowed.limit, allowed.limit.seconds
+        if not (has_matrix and self.goal.least_k) or allowed.is_owed or whole.left < 2 * MODEL_SECONDS:
+            return allowed.building(fresh=True)
+        last = whole.left - max(EVIDENCE_SHARE * whole.seconds, allowed.least_evidence)
+        seconds = last if whole.done > LAST_FROM or last < 2 * GENERATION_SECONDS else MIDDLE_SHARE * last
+        return Allowance(max(seconds, allowed.building(fresh=True).seconds), whole)
+
+    def _proposals(self, race: Race, generation: Allowance) -> list[Base]:
+        """The annealer is quick to start, and the better guide where the decoder hardly ever stops short."""
+        tried, parents = (
+            self._tried.setdefault(self._information, []),
+            [each.origin for each in race.ranked()],
+        )
+        has_time = generation.seconds >= MODEL_SECONDS or (bool(tried) and generation.seconds > 0)
+        time, shapes = generation.part(PROPOSING), self._shapes()
+        if not has_time or not shapes or (self._is_endless and tried):
+            turn = self._annealing_turn(parents)
+            return [
+                *turn(time.part(WHOLE_SHARE / PROPOSING if not parents else 1)),
+                *parents[:1] * (RELIFTS * has_time),
+            ]
+        untried = [shape for shape in shapes if shape.punctured not in tried]
+        if untried and (not tried or time.limit.done < LAST_FROM):
+            shape, like = untried[0], None
+        elif tried[-3:].count(-1) < 2 and (
+            children := self._breeder.children(parents, self._aim(race), time)
+        ):
+            tried.append(-1)
+            return children + parents[:1] * RELIFTS
         else:
-            lift = self._lifted(protograph, punctured, copies, part.part(1))
-        return *self._fitted(lift), time
+            shape, like = parents[0].shape, parents[0]
+        tried.append(shape.punctured)
+        return self._breeder.new(shape, self._aim(race), like, time)
+
+    def _annealing_turn(self, parents: list[Base]) -> Callable[[Allowance], list[Base]]:
+        def turn(time: Allowance) -> list[Base]:
+            found: list[Base] = []
+            while not found or time.left > time.seconds / (len(found) + 1):
+                if parents:
+                    near = self.parameters._replace(punctured=parents[0].shape.punctured)
+                    choices = [near, near, *near.neighbours(False)]
+                    usual = self.parameters
+                    if not self._plan(self._k, choices[self.rng.integers(len(choices))]):
+                        self._plan(self._k, usual)
+                found.append(Base(self._anneal(time).base, self._shape()))
+            return found
+
+        return turn
+
+    def _shapes(self) -> list[Shape]:
+        """With the usual number of punctured columns, and then with fewer."""
+        usual = self._shape()
+        shapes = (usual._replace(punctured=count) for count in range(usual.punctured, -1, -1))
+        return [shape for shape in shapes if not shape.conflict()]
+
+    def _aim(self, race: Race) -> float:
+        """The target, or the error rate that the leader has."""
+        if self.goal.problem.target or not race.entrants or race.noise > self._noise:
+            return self.goal.problem.target or self.aim
+        return min(race.ranked()[0].bound(), self.aim)
+
+    def _entered(self, base: Base, time: Allowance, allowed: Round) -> list[Entrant]:
+        self.parameters = self.parameters._replace(punctured=base.shape.punctured)
+        graph, punctured = graph_of(base.cells), base.shape.punctured
+        if not self._is_whole():
+            graph, punctured = self._enlarged(graph, time)
+        candidate = self._candidate(graph, punctured, time, allowed)
+        if candidate is None:
+            return []
+        words = lightest_words(candidate.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
+        handicap = 1 + FLOOR_WEIGHT * words.floor(self.goal.channel, self._noise) / self.aim
+        return [Entrant(candidate, base, handicap)]
+
+    def _enlarged(self, protograph: Graph, time: Allowance) -> tuple[Graph, int]:
+        """A base graph that is too large to design, and its punctured bits."""
+        punctured, copies = self.parameters.punctured, self._copies()
+        if self.goal.circulant:
+            lift = self._shifted(protograph, punctured, copies, TRAP_BITS, time.part(BASE_SHARE), TRAP_SHARES)
+            return self._fitted(lift.graph)
+        return self._fitted(self._lifted(protograph, punctured, copies, time.part(1)))
 
     def _lifted(self, base: Graph, punctured: int, z: int, time: Allowance) -> Graph:
-        stopping = time.part(STOPPING_SHARE, STOPPING_SECONDS)
         swapper = self._shifted(base, punctured, z, TRAP_BITS, time.part(SHIFTS_SHARE), TRAP_SHARES)
         # Light codewords are stopping sets, and erasures find them hundreds of times sooner than noise does.
-        self._remove_stopping_sets(swapper, stopping)
+        self._remove_stopping_sets(swapper, time.part(STOPPING_SHARE, STOPPING_SECONDS))
         bhattacharyya = self.objective.bhattacharyya(self._noise)
         size = repair_size(bhattacharyya, self.aim / z)
-        TrapRepair(swapper, bhattacharyya, size + SPARE_WIDTH, self.threads).run(size, TRAP_ROUNDS, time)
+        assert isinstance(self.goal.decoder, decoders.Decoder)
+        repair = TrapRepair(swapper, bhattacharyya, size + SPARE_WIDTH, self.threads, self.goal.decoder)
+        repair.run(size, TRAP_ROUNDS, time)
         return swapper.graph

@@ -1,7 +1,7 @@
 """The search's loop: build a matrix, measure it, keep it if it is the best, and plan the next."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from jaxldpc.searching.constructor import Constructor
 from jaxldpc.searching.estimates import SHORTEST_TEST, ImportanceSampling
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.plain import plain_candidates
 from jaxldpc.searching.precompile import is_compiled
-from jaxldpc.searching.schedule import OWED_MATRICES, REWORK_SHARE, Round, Schedule
+from jaxldpc.searching.schedule import FIRST_SECONDS, OWED_MATRICES, REWORK_SHARE, Round, Schedule
 from jaxldpc.searching.strategy import strategy_for
 
 SIMULATED_SHARE = 0.3
@@ -32,6 +33,8 @@ TRUSTED_LOGS = -6, 3
 """The slope of log P in the rate is followed no further than this from a measured matrix."""
 FLOOR_BOUND = 0.6
 """When this share of the failures is small, other parameters are tried at once."""
+PLAIN_SHARE, SCREENING_SHARE = 0.25, 0.005
+"""Of the time, for the plain matrices; and of that, for each to show that it has lost."""
 HIGHEST_AIM, MOST_BOUNDED = 0.1, 0.999
 LONG, COMPILING_SECONDS = 20_000, 10.0
 """A longer code is owed no matrices past the limit, unless a process's first set-up took over this."""
@@ -49,7 +52,10 @@ class RateSearch:
         self.plain = MonteCarlo(goal, seed, threads, self._report)
         self.rare = ImportanceSampling(goal, seed, threads, self._report)
         self.candidates, self.best_k, self.lowest = 0, 0, math.inf
+        self.closest: Candidate | None = None
+        """The matrix that has the lowest probability."""
         self._best: Measurement | None = None
+        self._has_tried_plain = False
         self._misses, self._stage, self._owed = 0, "", OWED_MATRICES
         self._is_cut_short = False
         """Whether the time limit came before the latest matrix was measured."""
@@ -73,22 +79,27 @@ class RateSearch:
             stopwatch = self.budget.anew()
             candidate = constructor.build(allowed)
             if candidate is None:
-                return
+                if allowed.limit.is_over or self.budget.is_over or not self.goal.hardware.given:
+                    return
+                self._is_cut_short = False
+                planned = constructor.plan_first(self._schedule())
+                continue
             sampler, pilot = self._pilot(candidate, allowed)
             if pilot is None:
                 return
             cost, self._is_cut_short = stopwatch.spent, False
 
-            test = self._test(sampler, candidate, pilot, allowed)
             self._misses += 1
-            if test and self._passes(test):
-                self._best, self._misses = test, 0
-                yield self._result(candidate, test)
+            test = yield from self._tested(sampler, candidate, pilot, allowed)
             self._learn(constructor, candidate.k, (test or pilot).positive, pilot)
+            if not self._has_tried_plain and (
+                self.best_k or self.candidates >= OWED_MATRICES or self.goal.least_k
+            ):
+                self._has_tried_plain = True
+                yield from self._plain_results()
 
-            is_late = self.budget.left < cost and not self._schedule().owes(
-                self.candidates, bool(self.best_k)
-            )
+            is_owed = self._schedule().owes(self.candidates, bool(self.best_k))
+            is_late = self.budget.left < constructor.least_seconds(cost) and not is_owed
             next_k = self._next_k(constructor, sampler, pilot, allowed)
             if is_late or next_k is None:
                 return
@@ -103,6 +114,7 @@ class RateSearch:
             "lower the rate": rate,
             f"raise n, {self.problem.better_channel}, allow more degrees": True,
             "lower circulant": self.goal.circulant,
+            f"loosen {' or '.join(self.goal.hardware.given)}": self.goal.hardware.given,
         }
         relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
         if self.lowest == math.inf and self._is_cut_short:
@@ -120,12 +132,52 @@ class RateSearch:
             self.lowest,
         )
 
+    def _tested(
+        self, sampler: MonteCarlo, candidate: Candidate, pilot: Measurement, allowed: Round
+    ) -> Generator[Search, None, Measurement | None]:
+        """Yields the matrix if it is the best so far, and returns its test."""
+        test = self._test(sampler, candidate, pilot, allowed)
+        if candidate.k >= (self.goal.least_k or 0) and (test or pilot).positive <= self.lowest:
+            self.lowest, self.closest = (test or pilot).positive, candidate
+        if test and self._passes(test):
+            self._best, self._misses = test, 0
+            yield self._result(candidate, test)
+        return test
+
+    def _plain_results(self) -> Iterator[Search]:
+        """The obvious matrices get their chance.
+
+        Without a rate, they climb in growing steps while they pass.
+        """
+        time, rng = self.budget.share(PLAIN_SHARE), np.random.default_rng(self.seed)
+        z, blocks, is_growing = self.goal.z, 1, True
+        while blocks and not time.is_over:
+            k, best = (
+                self.goal.least_k or min(self.best_k + blocks * z, self._highest_k // z * z),
+                self.best_k,
+            )
+            for candidate in (
+                plain_candidates(self.goal, k, rng, time) if self.goal.least_k or k > best else ()
+            ):
+                self._report("Trying a plain matrix")
+                if not self.plain.may_beat(candidate, self._rival(), time.share(SCREENING_SHARE)):
+                    continue
+                allowed = Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
+                sampler, pilot = self._pilot(candidate, allowed)
+                if pilot:
+                    yield from self._tested(sampler, candidate, pilot, allowed)
+                if self.best_k > best and not self.goal.least_k:
+                    break
+            is_growing &= self.best_k > best
+            blocks = 0 if self.goal.least_k else 2 * blocks if is_growing else blocks // 2
+
     def _is_rare(self, probability: float) -> bool:
         return probability * self._speed * SIMULATED_SHARE * self.budget.seconds < FEWEST_FAILURES
 
     def _set_up(self) -> Constructor[Any]:
         self._report("Designing")
         is_first, constructor = not is_compiled(), self.strategy.constructor(self.seed, self.threads)
+        constructor.report = self._report
         constructor.set_up()
         self.plain.set_up()
         if self.problem.n > LONG and not (is_first and self.budget.spent > COMPILING_SECONDS):
@@ -188,11 +240,9 @@ class RateSearch:
 
     def _learn(self, constructor: Constructor[Any], k: int, probability: float, pilot: Measurement) -> None:
         """Tell the constructor how its parameters did."""
-        if k >= (self.goal.least_k or 0):
-            self.lowest = min(self.lowest, probability)
         if self.goal.least_k:
             constructor.aim = min(self.lowest, self.target or 1.0, HIGHEST_AIM)
-            merit = -math.log(probability)
+            merit = self._merit(probability)
         else:
             lowest = (
                 TRUSTED_LOGS[0] if pilot.probability else 0
@@ -200,6 +250,10 @@ class RateSearch:
             margin = np.clip(math.log(constructor.aim / probability), lowest, TRUSTED_LOGS[1])
             merit = k + constructor.bits_per_log * margin
         constructor.climb.add(constructor.parameters, merit, pilot.floor_share)
+
+    def _merit(self, probability: float) -> float:
+        """Of a matrix at a fixed rate."""
+        return -math.log(probability)
 
     def _next_k(
         self, constructor: Constructor[Any], sampler: MonteCarlo, pilot: Measurement, allowed: Round

@@ -41,6 +41,8 @@ class Round(NamedTuple):
     is_owed: bool
     limit: Budget
     """A stage may overrun its share, but not this. It is the search's own, unless the round is owed."""
+    least_evidence: float = 0.0
+    """About the seconds that a pilot and a test need to have a chance."""
 
     def building(self, fresh: bool) -> Allowance:
         return Allowance((FRESH_SHARE if fresh else REWORK_SHARE) * self.seconds, self.limit)
@@ -78,7 +80,7 @@ class Schedule(NamedTuple):
         seconds = min(self._wanted(has_result), self.budget.left)
         if self.owes(matrices, has_result):
             return Round(max(seconds, OWED_SECONDS), True, self.budget.anew())
-        return Round(max(seconds, 0.0), False, self.budget)
+        return Round(max(seconds, 0.0), False, self.budget, 2 * self.shortest_test)
 
     def _wanted(self, has_result: bool) -> float:
         shortest = max(FIRST_SECONDS, self.shortest_test / TEST_SHARE)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.decoders import Decoder
-from jaxldpc.decoding.belief import lanes_for
+from jaxldpc.decoding.belief import Receiver, lanes_for
 from jaxldpc.decoding.floating import WRONG, FloatLanes
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import WIDTH
@@ -59,14 +59,20 @@ def trapped(
     key: np.uint64,
     threads: int,
     budget: Budget = UNLIMITED,
+    decoder: Decoder | None = None,
 ) -> Trapped:
-    """Decode Gaussian frames, and keep the sets whose `costs` are at most ``width``."""
+    """Decode Gaussian frames, and keep the sets whose `costs` are at most ``width``.
+
+    A ``decoder`` takes the same frames too, and adds the sets on which it ends.
+    """
     gain = np.where(np.arange(graph.n) < punctured, 0, 2 / sigma**2).astype(np.float32)
     each = min(_FRAMES_A_TASK, max(WIDTH, _BITS_A_TASK // graph.n))
 
     def work(first: int) -> tuple[np.ndarray, int]:
         noise = np.random.default_rng(word(key, first)).standard_normal((each, graph.n), np.float32)
-        return watch(graph, gain * (signal.astype(np.float32) + sigma * noise), punctured, width)
+        llrs = gain * (signal.astype(np.float32) + sigma * noise)
+        sets, large = watch(graph, llrs, punctured, width)
+        return np.vstack([sets, _endings(graph, decoder, llrs, punctured, width)]) if decoder else sets, large
 
     firsts = (first for first in range(0, frames, each) if not (first and budget.is_over))
     found, large = zip(*in_order(work, firsts, threads), strict=True)
@@ -86,6 +92,15 @@ def watch(graph: Graph, llrs: np.ndarray, punctured: int, width: int) -> tuple[n
         sets,
     )
     return sets[sets[:, 0] >= 0], large
+
+
+def _endings(graph: Graph, decoder: Decoder, llrs: np.ndarray, punctured: int, width: int) -> np.ndarray:
+    """The small sets of bits that this decoder leaves wrong or undecided, without those of degree 1."""
+    is_wrong = (Receiver(graph, decoder).decode(llrs)[0] <= 0) & (graph.bit_degrees() > 1)
+    is_wrong = is_wrong[is_wrong.any(1) & (is_wrong.sum(1) <= width)]
+    sets = np.full((len(is_wrong), width), -1, np.int32)
+    sets[np.arange(width) < is_wrong.sum(1, keepdims=True)] = np.nonzero(is_wrong)[1]
+    return sets[costs(graph, graph.extension_checks(), punctured, sets) <= width]
 
 
 def completed(graph: Graph, sets: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxldpc.base import files, limits
-from jaxldpc.base.errors import InputError
+from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.formats.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, file_bytes, read_code
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.matrices.code import Code, as_code
@@ -95,6 +95,19 @@ class Writer:
         matrix = file_bytes(as_code(found.code), self.out.suffix.lower(), found.circulant, self._padding)
         files.replace_together({self.out: matrix, self._report: dumps(search_record(found)).encode()})
         return found
+
+    def keep_unmet(self, failure: RequirementError, circulant: int | None) -> RequirementError:
+        """Write a failed search's best matrix under a free name, which no script takes for a result."""
+        if failure.code is None:
+            return failure
+        marks = itertools.chain(["unmet"], (f"unmet{number}" for number in itertools.count(2)))
+        path = next(p for mark in marks if not (p := self.out.with_stem(f"{self.out.stem}.{mark}")).exists())
+        files.replace(
+            path, file_bytes(as_code(failure.code), self.out.suffix.lower(), circulant, self._padding)
+        )
+        kept = RequirementError(f"{failure} That matrix is kept as {path}.", failure.probability)
+        kept.code, kept.matrix_file = failure.code, path.name
+        return kept
 
 
 def report_path(out: Path) -> Path:

@@ -1,5 +1,6 @@
 """`search`: from a requirement to a verified matrix. Heavy imports wait until its input has passed."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -33,6 +34,10 @@ def search(
     max_check_degree: int,
     circulant: int | None = None,
     puncture: bool = False,
+    encodable: bool = False,
+    max_edges: int | None = None,
+    min_var_degree: int | None = None,
+    girth: int | None = None,
     decoder: str | decoders.Decoder | None = None,
     iterations: int = decoders.ITERATIONS,
     count: str = "all",
@@ -55,21 +60,26 @@ def search(
     Args:
         n: The bits that are sent.
         epsilon, sigma, ebn0, esn0, crossover: One is the channel's level. Eb/N0 is in dB, at the true rate.
-        channel: A name or a `Channel`, if it is not the one that the level implies.
+        channel: A name or a `Channel`, if it is not the one that the level implies. With ``rate``, ``target``
+            and no level: find the worst level at which the target is met.
         target: The block failure probability to stay under.
         rate: Find the lowest probability at this true rate or more. A target is then optional.
         max_var_degree, max_check_degree: The most ones in a column, and in a row.
         circulant: Make the matrix quasi-cyclic, of blocks of this size that are zero or a shifted identity.
             1 means no structure.
         puncture: Allow punctured bits, and bits of degree 1. Use the result's ``code``, which marks them.
-        decoder, iterations, count: On a noisy channel, how each matrix is judged, as in `simulate`.
+        encodable: Give it the parity part of Wi-Fi and 5G, with the information in the first k columns.
+        max_edges, min_var_degree, girth: The most ones, the fewest in a column, and the shortest cycle.
+            These and ``encodable`` need a circulant. If none is given, one is chosen.
+        decoder, iterations, count: On a noisy channel, what each matrix is made for and judged by.
         out: Each better matrix is written here at once, and its report beside it as NAME.report.json.
             If that is another matrix's report, the name is NAME.EXT.report.json; see ``report_file``.
         padding: Whether an alist's lists are padded with 0.
         progress: Is called with a stage's name and the share of the time that is spent.
 
     Raises:
-        RequirementError: No matrix met the target in that time.
+        RequirementError: No matrix met the target in that time. Its ``code`` is the best that was measured,
+            which is written beside ``out`` as NAME.unmet.EXT.
 
     >>> search(n=200, epsilon=0.3, rate=0.8, max_var_degree=4, max_check_degree=20)  # doctest: +ELLIPSIS
     Traceback (most recent call last):
@@ -90,6 +100,10 @@ def search(
         max_check_degree=max_check_degree,
         circulant=circulant,
         puncture=puncture,
+        encodable=encodable,
+        max_edges=max_edges,
+        min_var_degree=min_var_degree,
+        girth=girth,
         decoder=decoder,
         iterations=iterations,
         count=count,
@@ -102,9 +116,11 @@ def search(
     if out is not None:
         search_file.check_paths(out, goal.problem.n, goal.circulant, goal.puncture)
     goal.check_attainable()
+    from jaxldpc.searching.level_search import LevelSearch
     from jaxldpc.searching.rate_search import RateSearch
 
-    run = RateSearch(goal, seed, budget, threads, progress or (lambda stage, done: None))
+    kind = LevelSearch if math.isnan(goal.problem.level) else RateSearch
+    run = kind(goal, seed, budget, threads, progress or (lambda stage, done: None))
     writer = None if out is None else search_file.Writer(out, padding)
     best = None
     try:
@@ -121,7 +137,9 @@ def search(
         cause = f"The search ended early, with its best matrix so far, since a later one failed: {error}"
         best = replace(best, notes=(*best.notes, Note("ended_early", cause)))
     if best is None:
-        raise run.failure()
+        failure = run.failure()
+        failure.code = run.closest and run.closest.code
+        raise writer.keep_unmet(failure, goal.circulant) if writer else failure
     best = replace(best, candidates=run.candidates)
     # Ctrl-C may have come between the matrix and its report.
     return writer.write(best) if writer else best

@@ -12,6 +12,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.construction.repair.failures import collect_failures, tilted
 from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.stopping_sets import LARGE_SHARE, Repair, steered
+from jaxldpc.decoders import Decoder
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import random_key
 from jaxldpc.simulation.traps import costs, signals, trapped
@@ -28,9 +29,12 @@ FIRST_WEAKENING, WEAKENING_GAIN, MOST_STEP = 0.15, 0.01, 0.03
 class TrapRepair(Repair):
     """A set's size is that of a codeword that would cause as many failures."""
 
-    def __init__(self, swapper: Swapper, bhattacharyya: float, width: int, threads: int) -> None:
-        """The frames are drawn from the Gaussian channel that has this parameter."""
+    def __init__(
+        self, swapper: Swapper, bhattacharyya: float, width: int, threads: int, decoder: Decoder | None = None
+    ) -> None:
+        """The frames are drawn from the Gaussian channel that has this parameter, for ``decoder`` too."""
         super().__init__(swapper, bhattacharyya, width, threads)
+        self.decoder = decoder
         self.sigma, self.weakening = (-2 * math.log(bhattacharyya)) ** -0.5, FIRST_WEAKENING
 
     def sizes(self, sets: np.ndarray) -> np.ndarray:
@@ -66,7 +70,9 @@ class TrapRepair(Repair):
     def _from_failures(self, budget: Budget) -> np.ndarray:
         signal, key = signals(self.graph, self.weakening), random_key(self.swapper.rng)
         punctured, width = self.swapper.punctured, self.sets.shape[1]
-        found = trapped(self.graph, signal, self.sigma, punctured, FRAMES, width, key, self.threads, budget)
+        found = trapped(
+            self.graph, signal, self.sigma, punctured, FRAMES, width, key, self.threads, budget, self.decoder
+        )
         step = WEAKENING_GAIN * np.log(max(found.large, 1 / FRAMES) / UNDECODED)
         self.weakening -= float(np.clip(step, -MOST_STEP, MOST_STEP))
         return found.sets

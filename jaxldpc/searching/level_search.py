@@ -1,0 +1,107 @@
+"""The search for the worst level at which a matrix of the given rate can be shown to meet the target."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from jaxldpc.base.budget import Budget
+from jaxldpc.model.bounds import worst_noise
+from jaxldpc.results import Search
+from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.evidence import Measurement, MonteCarlo
+from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.rate_search import RateSearch
+from jaxldpc.searching.schedule import Round
+
+USUAL_GAP = 2.5
+"""In the channel's quality times √n: a good code's distance from the bound, under an endless decoder."""
+GAP_AN_ITERATION = 40.0
+"""A cap adds this to it, over the iterations."""
+STEPS, STEP_SHARE = 7, 0.4
+"""The level is sought by up to so many pilots, each with this share of a usual one's time."""
+USUAL_SLOPE, SLOPES, MOST_STEP = 0.5, (0.15, 1.2), 3.0
+"""Of Φ⁻¹(P) on the same scale."""
+CLOSE, CAUTION = 0.25, 0.93
+"""The steps end within this of their aim, in log P. They aim at this share of what a test could pass."""
+
+
+class LevelSearch(RateSearch):
+    """Matrices are made at a guess of the level. Each is then walked to its own, and tested there."""
+
+    def __init__(
+        self, goal: Goal, seed: int, budget: Budget, threads: int, progress: Callable[[str, float], None]
+    ) -> None:
+        problem = goal.problem
+        assert problem.target and goal.least_k
+        bound = worst_noise(goal.channel, problem.n, problem.target, goal.least_k / problem.n)
+        gap = USUAL_GAP + GAP_AN_ITERATION / (goal.decoder.iterations or math.inf)
+        super().__init__(goal.at(goal.moved(bound, -gap)), seed, budget, threads, progress)
+        self._best_noise = 0.0
+
+    def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
+        """The last of several. Its probability is moved to the level that the test will have."""
+        assert self.target
+        short, noise, slope = (
+            allowed._replace(seconds=STEP_SHARE * allowed.seconds),
+            self.problem.level,
+            USUAL_SLOPE,
+        )
+        last: tuple[float, float, float] | None = None
+        for _ in range(STEPS):
+            self._go_to(noise)
+            sampler, pilot = super()._pilot(candidate, short)
+            if pilot is None:
+                return sampler, None
+            seconds = allowed.test(self.budget.left - short.pilot())
+            aim = (
+                CAUTION
+                * self.target
+                * sampler.passable(pilot.speed * seconds)
+                / (1 + min(pilot.error, 1) / 2)
+            )
+            z, place = (
+                float(ndtri(min(pilot.positive, 0.999))),
+                -math.sqrt(self.problem.n) * self.goal.channel.quality(noise),
+            )
+            if last and abs(math.log(pilot.positive) - last[2]) > 2 * CLOSE and place != last[1]:
+                slope = float(np.clip((z - last[0]) / (place - last[1]), *SLOPES))
+            last = z, place, math.log(pilot.positive)
+            noise = self.goal.moved(noise, np.clip((ndtri(aim) - z) / slope, -MOST_STEP, MOST_STEP))
+            is_beaten = pilot.positive > math.e * aim and self.problem.level <= self._best_noise
+            if abs(math.log(pilot.positive / aim)) < CLOSE + pilot.error / 2 or is_beaten:
+                break
+        assert pilot
+        self._go_to(max(noise, self._best_noise))
+        return sampler, replace(pilot, probability=aim, positive=aim, error=0.0)
+
+    def _rival(self) -> float:
+        assert self.target
+        return self.target
+
+    def _test(
+        self, sampler: MonteCarlo, candidate: Candidate, pilot: Measurement, allowed: Round
+    ) -> Measurement | None:
+        if candidate.k < (self.goal.least_k or 0) or self.problem.level <= self._best_noise:
+            return None
+        return sampler.test(candidate, pilot, allowed.test(self.budget.left), allowed.limit)
+
+    def _passes(self, test: Measurement) -> bool:
+        return test.interval[1] < self._rival()
+
+    def _merit(self, probability: float) -> float:
+        return self.problem.level
+
+    def _result(self, candidate: Candidate, test: Measurement) -> Search:
+        self._best_noise = self.problem.level
+        return super()._result(candidate, test)
+
+    def _standing(self) -> str:
+        unit = self.goal.channel.usual_unit
+        return f"{unit.name} {unit.level(self._best_noise, self.best_k / self.problem.n):.4g}"
+
+    def _go_to(self, noise: float) -> None:
+        self.goal = self.plain.goal = self.rare.goal = self.goal.at(noise)
+        self.problem = self.goal.problem
