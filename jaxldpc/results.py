@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.matrices.code import Code
+    from jaxldpc.matrices.codewords import LightestWords
     from jaxldpc.matrices.inspection import MatrixFacts, StoppingSets
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
 
@@ -29,6 +30,47 @@ class Prediction(Probability):
     floor: float | None
     bounds: "RateBounds | NoisyBounds | None"
     """At this ensemble's predicted block probability; None if that is 0 or 1."""
+
+
+CHANGES = {
+    "iteration": "another iteration",
+    "finer": "another bit, for half the step",
+    "wider": "another bit, for twice the range",
+    "order": "the rows reordered",
+}
+
+
+class Change(NamedTuple):
+    """What the model says of one change to the decoder, or to the order of the rows."""
+
+    what: str
+    """"iteration", "finer", "wider" or "order"."""
+    level: float
+    """At which the `Advice`'s probability is then reached."""
+    gain: float
+    """By how much that level is a worse channel than before: in dB, where the unit is Eb/N0."""
+    factor: float
+    """By which the probability is multiplied, at the analysis's level or else at the advice's."""
+    decoder_settings: dict[str, Any]
+    row_order: tuple[int, ...] | None
+
+    @property
+    def description(self) -> str:
+        return CHANGES[self.what]
+
+
+class Advice(NamedTuple):
+    """Changes, compared at one frame error rate. As it is, the code reaches that at ``level``."""
+
+    probability: float
+    unit: str
+    level: float
+    changes: tuple[Change, ...]
+
+    @property
+    def row_order(self) -> tuple[int, ...] | None:
+        """The block rows, from 0, in a better order than their own. `convert` applies it."""
+        return next((change.row_order for change in self.changes if change.row_order), None)
 
 
 @dataclass(frozen=True)
@@ -63,6 +105,10 @@ class Analysis(OnChannel):
     threshold is then the noise at which it leaves one counted bit in a million wrong, at infinite length."""
     count: str = "all"
     """The bits by which a frame fails under it."""
+    column_errors: tuple[float, ...] | None = None
+    """The bit error probability that it leaves in each column of a protograph, at infinite length."""
+    advice: Advice | None = None
+    """What another iteration, another bit or another order of the rows would buy."""
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -88,6 +134,10 @@ class MatrixAnalysis:
     """The largest Z at which the matrix is quasi-cyclic."""
     encoding_xors: float | None = None
     """What `Encoder` spends on each information bit. None if there is none, or that is out of reach."""
+    lightest_words: "LightestWords | None" = None
+    """The lightest codewords that a short search found."""
+    codeword_floor: float | None = None
+    """The frame error rate that those words imply at the level."""
 
 
 class History(NamedTuple):

@@ -21,6 +21,10 @@ def convert(
         Path,
         typer.Argument(metavar="OUT", help=".alist, .qc, .base, .mtx, .npz, or dense .csv, .tsv or .txt."),
     ],
+    row_order: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Write the block rows in this order, from 0, as analyze gives it."),
+    ] = None,
     no_padding: o.NoPadding = False,
     as_json: o.Json = False,
     reading: Reading = PLAIN,
@@ -28,6 +32,7 @@ def convert(
     """Convert a matrix file to the format of OUT's extension."""
     notes: list[Note] = []
     keywords = {name: value for name, value in reading._asdict().items() if name != "protograph"}
+    keywords["row_order"] = o.degrees("--row-order", row_order, "block rows such as 2,0,1")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         code = jl.convert(file, out, **keywords, padding=not no_padding, on_note=notes.append)

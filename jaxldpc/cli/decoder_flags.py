@@ -45,13 +45,19 @@ def _flags(
         float | None, _flag("NUMBER", "The ratio that 1 stands for. Default: 2^(5-bits).")
     ] = None,
     count: Annotated[
-        str, _flag("|".join(limits.COUNTS), "The bits by which a frame fails: all, or the first k columns.")
-    ] = "all",
+        str | None,
+        _flag(
+            "|".join(limits.COUNTS),
+            "The bits by which a frame fails: all (the default), or the first k columns.",
+        ),
+    ] = None,
 ) -> None:
     """Only its parameters matter."""
 
 
-def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+def keywords(options: dict[str, Any], stored: dict[str, Any] | None = None) -> dict[str, Any]:
+    """A design's ``stored`` keywords stand for the flags that are not given. --decoder starts anew."""
+    counted = options["count"] or (stored["count"] if stored else "all")
     name = options["decoder"]
     iterations = decoders.ITERATIONS if options["iterations"] is None else options["iterations"]
     settings = {key: options[key] for key in _SETTINGS if options[key] is not None}
@@ -62,16 +68,23 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     for key in settings.keys() & {"scale", "offset"}:
         numbers = values(f"--{key}", [settings[key]])
         settings[key] = numbers if len(numbers) > 1 else numbers[0]
-    decoder = decoders.Decoder(name or "sum-product", iterations, **settings) if settings else name
-    return {"decoder": decoder, "iterations": iterations, "count": options["count"]}
+    if stored and name is None:
+        own = stored["decoder"].settings() | ({"step": None} if "bits" in settings else {})
+        iterations = own["iterations"] if options["iterations"] is None else iterations
+        decoder: Any = decoders.Decoder(**own | settings | {"iterations": iterations})
+    else:
+        decoder = decoders.Decoder(name or "sum-product", iterations, **settings) if settings else name
+    return {"decoder": decoder, "iterations": iterations, "count": counted}
 
 
 def _in_fixed_point(options: dict[str, Any]) -> dict[str, Any]:
     """Where no decoder is named, the flags adjust the reference decoder."""
     reference = {"decoder": decoders.REFERENCE_RULE, "bits": decoders.REFERENCE_BITS}
     unset = {key: value for key, value in reference.items() if options[key] is None}
-    return _keywords(options if options["decoder"] else options | unset)
+    return keywords(options if options["decoder"] else options | unset)
 
 
-decodes = grouped("decoding", _flags, _keywords)
+decodes = grouped("decoding", _flags, keywords)
+decodes_files = grouped("flags", _flags, dict)
+"""The command gets the flags as they are, for `keywords` once it has read its file."""
 decodes_in_fixed_point = grouped("decoding", _flags, _in_fixed_point)

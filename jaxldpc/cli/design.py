@@ -187,7 +187,7 @@ def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simul
     level: dict[str, Any] = {problem.unit: problem.level}
     subject = result.ensemble
     decoding: dict[str, Any] = {}
-    if problem.circulant:
+    if problem.circulant or problem.counted != "all":  # only a matrix has information bits
         subject = jl.build(subject, problem.n, seed=result.seed).code
     if problem.decoder:  # as the model has it
         settings: dict[str, Any] = problem.decoder.settings() | (

@@ -14,8 +14,9 @@ import jaxldpc as jl
 from jaxldpc import channels, decoders
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.limits import RARE_SECONDS
+from jaxldpc.base.probability import Note
 from jaxldpc.cli import cluster, curves, estimates, options as o, runtime, source, tables
-from jaxldpc.cli.decoder_flags import decodes
+from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.ensembles.scope import scope_of
 from jaxldpc.formats.reading import PLAIN, Reading
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation
 
 
-@decodes
+@decodes_files
 @reads_matrices()
 def simulate(
     files: Annotated[
@@ -73,7 +74,7 @@ def simulate(
     plot: o.Plot = None,
     as_json: o.Json = False,
     reading: Reading = PLAIN,
-    decoding: Any = None,
+    flags: Any = None,
 ) -> None:
     """Measure error rates of a matrix or an ensemble. Ctrl-C prints the counts so far.
 
@@ -92,13 +93,14 @@ def simulate(
         o.check_outputs(each, plot, path)
     if rare and scheduler:
         raise jl.InputError("--scheduler is for plain simulation: --rare runs on this machine")
-    flags = {"epsilon": epsilon, "ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
+    typed = {"epsilon": epsilon, "ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
     sources = [source.load(path, lam, rho, perspective, reading).overridden(n, s_min) for path in paths]
-    where = _where(sources[0], channel, target, flags)
-    if any(_where(given, channel, target, flags) != where for given in sources[1:]):
+    where = _where(sources[0], channel, target, typed)
+    if any(_where(given, channel, target, typed) != where for given in sources[1:]):
         raise jl.InputError(
             "the files are for different channels or levels: give the ones to compare them at"
         )
+    decodings = [_decoding(given, flags, where) for given in sources]
     lengths = [given.length("simulating an ensemble") for given in sources]
     budget, results = Budget.of(time_limit, RARE_SECONDS * len(paths) if rare else math.inf), {}
     with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
@@ -106,7 +108,7 @@ def simulate(
             results[label] = result = jl.simulate(
                 given.subject,
                 **where,
-                **decoding,
+                **decodings[done],
                 n=lengths[done],
                 frames=frames,
                 failures=failures,
@@ -166,6 +168,20 @@ def _where(
     return {"channel": own.channel, own.name: given.level}
 
 
+def _decoding(given: source.Source, flags: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+    """A design's own decoder stands for the flags that are not given, if the channel can be run with it."""
+    if given.decoding and where["channel"]:
+        try:
+            decoders.choose(channels.named(where["channel"]), given.decoding["decoder"])
+        except jl.InputError:
+            message = (
+                "The design's cap on iterations is not simulated: on erasures a decoder runs to the end."
+            )
+            tables.notes([Note("no_cap", message)])
+            return keywords(flags | {"count": flags["count"] or given.decoding["count"]})
+    return keywords(flags, given.decoding)
+
+
 def _labelled(progress: Callable[[str, float], None], label: str, stage: str, done: float) -> None:
     progress(f"{label}, {stage}" if label else stage, done)
 
@@ -199,16 +215,31 @@ def _figure(results: dict[str, "Simulation"], given: source.Source) -> Any:
     result = results[""]
     own = given.on(result.channel)  # another channel than the file's drops the file's settings
     target = result.crossing.target if result.crossing else own.target
-    is_modelled = decoders.is_modelled(result.decoder, result.decoder_settings) and result.count == "all"
-    return jl.plot_simulation(result, _analysis(own, result.medium) if is_modelled else None, target)
+    return jl.plot_simulation(result, _analysis(own, result), target)
 
 
-def _analysis(given: source.Source, channel: channels.Channel) -> Analysis | None:
-    """Of the ensemble, for the curve under the points."""
+def _analysis(given: source.Source, result: "Simulation") -> Analysis | None:
+    """Of the ensemble under the same decoder, for the curve under the points."""
+    is_ideal = decoders.is_modelled(result.decoder, result.decoder_settings) and result.count == "all"
+    if is_ideal and not isinstance(given.subject, jl.Protograph):
+        options = scope_of(result.medium).taken(s_min=given.s_min, metric=given.metric, model=given.model)
+    elif result.decoder_settings:
+        options = {
+            "decoder": jl.Decoder(**result.decoder_settings),
+            "count": result.count,
+            "s_min": result.s_min,
+        }
+    elif given.decoding:
+        options = given.decoding
+    else:
+        return None
     print("Predicting the ensemble's curve, for the plot...", file=sys.stderr, flush=True)
     runtime.start_jax()
-    options = scope_of(channel).taken(s_min=given.s_min, metric=given.metric, model=given.model)
-    analysis = jl.analyze(given.subject, given.n, **options, channel=channel)
+    try:
+        analysis = jl.analyze(given.subject, given.n, **options, channel=result.medium, quick=True)
+    except jl.InputError as cause:
+        tables.notes([Note("no_ensemble", f"The plot has no predicted curve: {cause}.")])
+        return None
     if not isinstance(analysis, MatrixAnalysis):
         return analysis
     tables.notes(note for note in analysis.notes if note.code != "no_effect")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxldpc import channels, decoders
+from jaxldpc import channels
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
@@ -48,7 +48,7 @@ class Source(NamedTuple):
         unit, level = channels.level_given(own if channel is None and is_own_level else channel, **levels)
         if level is None and channel in (None, own.name):
             return self
-        kept = self if unit.channel.name == own.name else Source(self.subject, self.n)
+        kept = self if unit.channel.name == own.name else Source(self.subject, self.n, decoding=self.decoding)
         return kept._replace(unit=unit, level=None if level is None else unit.checked(level))
 
     def overridden(
@@ -65,12 +65,6 @@ class Source(NamedTuple):
             metric=limits.choice("metric", metric or self.metric, limits.METRICS),
             model=limits.choice("model", model or self.model, limits.MODELS),
         )
-
-    def decoded_by(self, flags: dict[str, Any]) -> dict[str, Any]:
-        """The decoder's keywords: those of the flags or, if none is given, the design's."""
-        is_given = flags["decoder"] is not None or decoders.is_given(flags["iterations"])
-        stored = {} if is_given else self.decoding or {}
-        return flags | stored | ({"count": flags["count"]} if flags["count"] != "all" else {})
 
     def length(self, purpose: str) -> int:
         if self.n is None:

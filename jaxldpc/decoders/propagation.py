@@ -149,6 +149,15 @@ class Decoder(_Pytree):
         )
         return (Note("offset_rounded", message),)
 
+    @property
+    def as_run(self) -> "Decoder":
+        """With the offset that the arithmetic applies. The model would mix the two whole ones around it."""
+        if self.offset is None:
+            return self
+        return self._replace(
+            offset=_correction("offset", self.form.arithmetic.rounded(np.asarray(self.offset)).tolist())
+        )
+
     def notes_on(self, channel: Channel, noise: float) -> tuple[Note, ...]:
         """On how well the arithmetic's range suits this channel."""
         largest = self.form.arithmetic.largest_ratio

@@ -92,6 +92,10 @@ class Protograph(_Pytree):
             )
         return base.astype(np.int64)
 
+    def reordered(self, rows: Iterable[int]) -> "Protograph":
+        """With its rows in this order."""
+        return Protograph(self.base[np.array(list(rows))], self.punctured)
+
     def node_degrees(self) -> tuple[dict[int, float], ...]:
         """The fractions of the bits, and of the checks, at each degree."""
         return self._degrees(0)

@@ -6,8 +6,8 @@ from typing import Any
 from jaxldpc import decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.probability import no_effect
 from jaxldpc.ensembles.problem import Problem
+from jaxldpc.ensembles.scope import DecodedScope
 from jaxldpc.ensembles.shape import Hardware
 
 _LIMITS = ("circulant", "encodable", "max_edges", "min_var_degree")
@@ -41,11 +41,9 @@ def posed(
     problem = _of_base(problem, settings) if is_base else _of_pair(problem, hardware)
     if chosen is None:
         return replace(problem, hardware=hardware)
-    if problem.s_min != 1 or problem.metric != "block":
-        raise InputError("under a decoder every failed frame counts, so s_min and a bit metric do not apply")
-    notes = decoders.notes(chosen, iterations)
-    if not isinstance(settings.get("model", limits.DEFAULT_MODEL), limits.Default):
-        notes += (no_effect("model", "a decoder has one model, its own density evolution"),)
+    scope = DecodedScope()
+    scope.model(problem.model, problem.s_min, problem.metric)
+    notes = *decoders.notes(chosen, iterations), *scope.unused(settings.get("model", limits.DEFAULT_MODEL))
     return replace(problem, decoder=chosen, counted=count, hardware=hardware, notes=notes)
 
 

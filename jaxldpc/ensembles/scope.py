@@ -62,6 +62,21 @@ class ErasureScope(Scope):
         pass
 
 
+class DecodedScope(Scope):
+    """A given decoder has one model, on any channel."""
+
+    def model(self, name: str, s_min: Any, metric: str) -> str:
+        if limits.untraced("s_min", s_min) != 1 or metric != "block":
+            raise InputError(
+                "under a decoder every failed frame counts, so s_min and a bit metric do not apply"
+            )
+        return super().model(name, s_min, metric)
+
+    def unused(self, model: str) -> Iterator[Note]:
+        if not isinstance(model, limits.Default):
+            yield no_effect("model", "a decoder has one model, its own density evolution")
+
+
 @singledispatch
 def scope_of(channel: Channel) -> Scope:
     return Scope()

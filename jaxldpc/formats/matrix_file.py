@@ -14,6 +14,7 @@ from jaxldpc.formats.content import check_circulant, parse_content
 from jaxldpc.formats.reading import PLAIN, Reading, size_given
 from jaxldpc.formats.table import binary
 from jaxldpc.formats.text import read_bytes
+from jaxldpc.matrices.circulants import with_row_order
 from jaxldpc.matrices.code import Code, as_code
 
 _WRITERS: dict[str, Callable[[Code, int | None, bool], bytes]] = {
@@ -158,9 +159,12 @@ def convert(
     variable: str | None = None,
     scale_from: int | None = None,
     padding: bool = True,
+    row_order: Iterable[int] | None = None,
     on_note: Listener | None = None,
 ) -> Code:
     """Read ``source`` as `read_code` does, write it to ``target`` as `write_code` does, and return it.
+
+    ``row_order`` lists the block rows, from 0, in the order to write them. The code stays the same.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -179,6 +183,7 @@ def convert(
     )
     suffix, listener = check_name(target), on_note or _warner(source)
     code = parse_code(read_bytes(source), source, reading, listener)
+    code = code if row_order is None else with_row_order(code, row_order)
     write_code(code, target, circulant=circulant, padding=padding)
     _tell(padding_notes(target, padding), on_note or _warner(target, depth=4))
     if suffix == ".base":

@@ -1,13 +1,14 @@
 """Quasi-cyclic matrices: a base graph with a shift on each edge, and how to find one in a matrix."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from jaxldpc.base import limits
+from jaxldpc.base.errors import InputError
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import kernel, mix
@@ -79,6 +80,22 @@ def lift_at(code: Code, z: int) -> Lift | None:
         return None
     rows, bits = (index.astype(np.int64) for index in matrix[::z].tocoo().coords)
     return Lift(rows, bits // z, bits % z, (height // z, width // z), z)
+
+
+def with_row_order(code: Code, order: Iterable[int]) -> Code:
+    """With its block rows in this order. Their number gives their size, which may be 1."""
+    height = code.matrix.shape[0]
+    rows = [limits.whole("each of row_order", row, 0, height - 1) for row in limits.several(order)]
+    if not rows or height % len(rows) or not lift_at(Code(code.matrix), height // len(rows)):
+        blocks = blocks_of(code.matrix)
+        raise InputError(
+            f"row_order has {len(rows)} rows, and the matrix has {blocks.shape[0]:,} of size {blocks.z:,}"
+        )
+    if missing := set(range(len(rows))) - set(rows):
+        raise InputError(
+            f"row_order must have each row from 0 to {len(rows) - 1} once: {min(missing)} is missing"
+        )
+    return code._replace(matrix=code.matrix[np.arange(height).reshape(len(rows), -1)[rows].ravel()])
 
 
 def divisors(number: int) -> list[int]:

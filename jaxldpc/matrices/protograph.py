@@ -8,6 +8,7 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.protograph import MAX_CELLS, Protograph
 from jaxldpc.matrices.circulants import find_lift
 from jaxldpc.matrices.code import Code
 
@@ -30,6 +31,20 @@ class Family(NamedTuple):
 def ensemble_of(code: Code) -> MultiEdge:
     """The ensemble of `family_of`."""
     return family_of(code).ensemble
+
+
+def base_of(code: Code) -> Protograph:
+    """The base of a quasi-cyclic matrix, with its rows in their order.
+
+    Raises:
+        InputError: It has none that the model can follow.
+    """
+    lift = find_lift(code)
+    if lift is None or lift.z < LEAST_LIFT:
+        raise InputError(f"it is not quasi-cyclic with Z of {LEAST_LIFT} or more")
+    if lift.shape[0] * lift.shape[1] > MAX_CELLS:
+        raise InputError(f"its base of {lift.shape[0]:,} by {lift.shape[1]:,} has over {MAX_CELLS:,} cells")
+    return Protograph(lift.base(), np.unique(np.array(code.punctured, int) // lift.z))
 
 
 def family_of(code: Code) -> Family:

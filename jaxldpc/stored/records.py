@@ -33,6 +33,11 @@ def analysis_record(analysis: Analysis) -> Record:
         record["protograph"] = {"base": e.whole().tolist(), "punctured": list(e.punctured)}
     if analysis.decoder_settings:
         record |= {"decoder_settings": analysis.decoder_settings, "count": analysis.count}
+    if analysis.column_errors:
+        record["column_errors"] = analysis.column_errors
+    if advice := analysis.advice:
+        changes = [change._asdict() for change in advice.changes]
+        record |= {"advice": advice._asdict() | {"changes": changes}, "row_order": advice.row_order}
     if analysis.n:
         record |= {
             "n": analysis.n,
@@ -60,6 +65,10 @@ def matrix_record(analysis: MatrixAnalysis) -> Record:
     record |= counts_record(facts.node_counts) | {k: v for k, v in vars(facts).items() if k != "node_counts"}
     record["design_rate"] = (facts.n - facts.checks) / (facts.n - facts.punctured)
     record["circulant"] = analysis.circulant
+    if analysis.lightest_words:
+        from jaxldpc.matrices.word_report import word_report  # Numba is slow to import
+
+        record |= word_report(analysis.lightest_words, analysis.codeword_floor).record
     if sets:
         record |= {
             "stopping_distance": sets.distance,

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from jaxldpc import decoders
 from jaxldpc.base import limits
+from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.matrices.code import Code
 from jaxldpc.matrices.graph import Graph
@@ -12,6 +12,7 @@ from jaxldpc.simulation.batches import BATCH
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.tally import Tally, channel_key
 from jaxldpc.tasks.assessment import Assessor
+from jaxldpc.tasks.experiments import counting_information
 
 FAILURES = 100
 FAR = 2.0
@@ -19,15 +20,24 @@ FAR = 2.0
 _REMEDY = "`jaxldpc simulate --rare` estimates the matrix itself"
 
 
-def notes(code: Code, ensemble: Analysis, assessor: Assessor) -> Iterator[Note]:
+def notes(code: Code, ensemble: Analysis, assessor: Assessor, budget: Budget) -> Iterator[Note]:
     prediction = ensemble.prediction
     if prediction is None:
         return
-    frames = int(assessor.compared_edges / code.matrix.nnz)
+    frames, decoding = int(assessor.compared_edges / code.matrix.nnz), assessor.simulated(ensemble.ensemble)
+    if decoding is None:
+        yield Note(
+            "ensemble_only", "The prediction is for the ensemble, and this decoder cannot be simulated."
+        )
+        return
+    decoder, count = decoding
     if frames >= BATCH:
-        graph, channel = Graph.from_matrix(code.matrix), ensemble.medium
-        counted, decoder = assessor.least_failure, decoders.choose(channel)
-        tally = Tally(Experiment(graph, code.punctured, None, counted, channel, decoder), prediction.noise)
+        graph = Graph.from_matrix(code.matrix)
+        experiment = Experiment(graph, code.punctured, None, assessor.least_failure, ensemble.medium, decoder)
+        if count != "all":
+            experiment, on_count = counting_information(experiment, budget)
+            yield from on_count
+        tally = Tally(experiment, prediction.noise)
         point = tally.run(channel_key(0, tally.level), frames, FAILURES, limits.threads(None)).point()
         low, high = point.interval if ensemble.metric == "block" else point.bit_interval
         if not low / FAR <= prediction.probability <= high * FAR:

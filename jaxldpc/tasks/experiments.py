@@ -13,6 +13,7 @@ from jaxldpc.construction.graphs.configuration import Sockets, simple_graph
 from jaxldpc.ensembles.counts import KindCounts, NodeCounts, kind_counts, node_counts
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import Ensemble
+from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.elimination import RANK_SECONDS, rank
 from jaxldpc.matrices.graph import Graph
@@ -21,6 +22,20 @@ from jaxldpc.simulation.experiment import Experiment
 
 RANK_SHARE = 0.5
 """Of a time limit, at most, goes on elimination."""
+
+
+def lifted(source: Any, n: int | None, seed: int) -> tuple[Any, tuple[Note, ...]]:
+    """One matrix for a `Protograph`, whose rows have an order. Any other source is left as it is."""
+    if not isinstance(source, Protograph):
+        return source, ()
+    from jaxldpc.tasks.build import build
+
+    if n is None:
+        raise InputError("simulating a protograph needs the block length n")
+    message = (
+        f"The protograph was lifted once, as `build` does with seed {seed}. Other lifts have other floors."
+    )
+    return build(source, n, seed=seed).code, (Note("one_lift", message),)
 
 
 def experiment_of(source: Any, n: int | None, seed: int, s_min: int = 1, simple: bool = False) -> Experiment:

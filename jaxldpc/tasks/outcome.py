@@ -13,8 +13,8 @@ from jaxldpc.model.bounds import RateBounds, most_noise
 from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.results import Design, Start
-from jaxldpc.tasks.assessment import Assessor, assessor_for
-from jaxldpc.tasks.assessment.decoded import DecodedAssessor
+from jaxldpc.tasks.assessment import Assessor
+from jaxldpc.tasks.assessment.decoded import assessor_under
 
 TINY_SETS = 6
 _LEVEL_TOLERANCE = 1e-6
@@ -22,9 +22,7 @@ _LEVEL_TOLERANCE = 1e-6
 
 def assessor_of(problem: Problem) -> Assessor:
     model = Model.of(problem.model, problem.metric, problem.s_min)
-    if problem.decoder:
-        return DecodedAssessor(problem.level_unit, model, problem.decoder, problem.counted)
-    return assessor_for(problem.medium, problem.unit, model)
+    return assessor_under(problem.level_unit, model, problem.decoder, problem.counted)
 
 
 def worst_level(e: AnyEnsemble, problem: Problem) -> float:

@@ -16,7 +16,7 @@ from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.result import Simulation
 from jaxldpc.simulation.tally import Progress
-from jaxldpc.tasks.experiments import counting_information, design_rate, experiment_of, true_rate
+from jaxldpc.tasks.experiments import counting_information, design_rate, experiment_of, lifted, true_rate
 from jaxldpc.tasks.measuring import Counter, Estimator
 
 DEFAULT_FAILURES, DEFAULT_FRAMES, MAX_FRAMES = 100, 10**7, 10**15
@@ -51,6 +51,8 @@ def simulate(
     progress: Progress | None = None,
 ) -> Simulation:
     """Decode random frames on a matrix, a `Code`, or an `Ensemble` or `MultiEdge` of ``n`` sent bits.
+
+    A `Protograph` is lifted once, as `build` does with this seed.
 
     Each level stops at ``failures`` failures or ``frames`` frames, whichever comes first; with neither,
     at 100 failures or 10⁷ frames. Frames run 512 at a time, and an ensemble draws a graph for each 512.
@@ -99,6 +101,7 @@ def simulate(
         notes += (no_effect("threads", "the executor decodes the frames"),)
     threads = limits.threads(threads)
 
+    source, on_lift = lifted(source, n, seed)
     experiment = experiment_of(source, n, seed, s_min, simple=not chosen.takes_repeated_edges)
     experiment = experiment._replace(channel=unit.channel, decoder=chosen)
     experiment, on_count = (experiment, ()) if is_all else counting_information(experiment, budget)
@@ -126,7 +129,11 @@ def simulate(
     measured = meter.points
     points = tuple(measured[level] for level in levels or sorted(measured) if level in measured)
     notes += (
-        on_count + on_rate + _on_saturation(experiment, points) + (() if result.interrupted else meter.notes)
+        on_lift
+        + on_count
+        + on_rate
+        + _on_saturation(experiment, points)
+        + (() if result.interrupted else meter.notes)
     )
     result = replace(result, points=points, notes=notes)
     if target is None:

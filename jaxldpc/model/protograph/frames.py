@@ -40,7 +40,7 @@ class Frames(NamedTuple):
 
     def counts(self, e: Protograph | Ensemble, n: Array, channel: Channel) -> Array:
         """What each column's error probability is multiplied by, to give a frame's wrong bits."""
-        return n * _counted(e, self.count == "all") * _lost_a_tie(channel)
+        return n * _counted(e, self.count == "all") * lost_a_tie(channel)
 
     def errors(self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, noise: Array) -> Array:
         return jnp.atleast_1d(self.evolution.errors(e, channel, decoder, noise))
@@ -135,11 +135,11 @@ def _(e: Protograph, is_all: bool) -> Any:
 
 
 @singledispatch
-def _lost_a_tie(channel: Channel) -> float:
+def lost_a_tie(channel: Channel) -> float:
     return 1.0
 
 
-@_lost_a_tie.register
+@lost_a_tie.register
 def _(channel: Erasure) -> float:
     """An erased bit is lost, where `bit_error_probability` guesses it."""
     return 2.0

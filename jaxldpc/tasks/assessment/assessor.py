@@ -14,16 +14,19 @@ from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.channels import Channel, Unit, is_built_in
+from jaxldpc.decoders import AnyDecoder, choose
 from jaxldpc.ensembles.counts import NodeCounts, lifted_counts, node_counts
 from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, padded, rate, simplest
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, checked_any, padded, rate, simplest
 from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import bounds_on
 from jaxldpc.results import Analysis, Prediction
 
 if TYPE_CHECKING:
+    from jaxldpc.matrices.code import Code
     from jaxldpc.matrices.inspection import MatrixFacts
+    from jaxldpc.matrices.protograph import Family
 
 LEAST_BOUNDED = 1e-290
 """A lower probability gets no bounds."""
@@ -99,6 +102,19 @@ class Assessor(ABC):
     @abstractmethod
     def least_failure(self) -> int:
         """The fewest wrong bits that the model counts as a failure."""
+
+    def standing_for(self, code: "Code", matrix: "MatrixFacts") -> tuple[Any, tuple[Note, ...]]:
+        """The ensemble whose prediction a matrix gets, with notes that say which that is."""
+        from jaxldpc.matrices.protograph import family_of  # Numba is slow to import
+
+        if pair := self.pair_for(matrix):
+            return checked_any(pair), ()
+        family = family_of(code)
+        return checked_any(simplest(family.ensemble)), tuple(_origin_notes(family))
+
+    def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
+        """The decoder and the count that a simulation needs to agree with the model, if it has them."""
+        return choose(self.channel), "all"
 
     def pair_for(self, matrix: "MatrixFacts") -> Ensemble | None:
         """The pair of a matrix's degrees, if this model says more of that than of its protograph."""
@@ -184,3 +200,25 @@ def _whole_counts(e: AnyEnsemble | Protograph, n: int) -> NodeCounts | None:
         if isinstance(e, MultiEdge) or n < limits.MIN_LENGTH:
             return None
         raise
+
+
+def _origin_notes(family: "Family") -> Iterator[Note]:
+    """Say which ensemble stands for the matrix, unless that is the plain one of its degrees."""
+    e, base = family.ensemble, family.ensemble.protograph()
+    cyclic = f"The matrix is quasi-cyclic with Z = {family.circulant}. " if family.circulant else ""
+    if family.origin != "degrees":
+        found = (
+            f"its {base.shape[0]} by {base.shape[1]} protograph" if base is not None else "its kinds of node"
+        )
+        yield Note(
+            "protograph",
+            f"{cyclic}The prediction is for random lifts of {found}. A chosen lift has a lower floor.",
+        )
+    elif not e.kinds.is_pair:
+        yield Note(
+            "multi_edge",
+            f"{cyclic}The prediction is for random codes with its degrees, in which punctured bits and bits "
+            "of degree 1 and 2 keep their numbers on each check.",
+        )
+    elif cyclic:
+        yield Note("large_base", f"{cyclic}The prediction is for its degrees, not for that base matrix.")

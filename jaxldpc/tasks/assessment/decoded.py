@@ -2,31 +2,42 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax import Array
+from scipy.optimize import brentq
 
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.channels import Channel, is_built_in
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.pair import Ensemble, rate, simplest
+from jaxldpc.channels import Channel, Unit, is_built_in
+from jaxldpc.decoders import AnyDecoder, Decoder, choose
+from jaxldpc.decoders.propagation import FLOODING
+from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.ensembles.pair import Ensemble, checked_any, rate, simplest
 from jaxldpc.ensembles.protograph import Layout, Protograph, Support
+from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import Evolution
-from jaxldpc.model.protograph.frames import Frames
+from jaxldpc.model.protograph.frames import Frames, lost_a_tie
 from jaxldpc.results import Analysis, Prediction
+from jaxldpc.tasks.assessment import assessor_for
 from jaxldpc.tasks.assessment.assessor import Assessor, Curve, Facts
+
+if TYPE_CHECKING:
+    from jaxldpc.matrices.code import Code
+    from jaxldpc.matrices.inspection import MatrixFacts
 
 THRESHOLD_ERRORS = 1e-6
 """A decoder with a cap has no true threshold. Its stand-in leaves this share of the counted bits wrong."""
 SHORT, LOWEST_TRIED = 1000, 1e-4
-_CURVE_ENDS, _CURVE_POINTS = (1e-7, 0.9), 17
+_CURVE_ENDS, _CURVE_POINTS, _SHOWN_FLOOR = (1e-7, 0.9), 25, 1e-3
 _LOWEST_LOG = -650
 """The model keeps its logarithms finite, and a lower one stands for a floor of no codeword at all."""
-_TOLERANCE, _ROUGH_TOLERANCE = 2e-5, 1e-2
+_TOLERANCE, _NEAR_TOLERANCE, _FIRST_STRIDE = 2e-5, 1e-4, 0.04
+"""In the logarithm of the noise."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +65,7 @@ class DecodedAssessor(Assessor):
     width: int = 0
     """Bases whose rows have up to so many cells in use share their compiled code."""
 
-    compared_edges = 1e8
+    compared_edges = 5e7
 
     @property
     def least_failure(self) -> int:
@@ -64,7 +75,39 @@ class DecodedAssessor(Assessor):
         self, e: Any, n: int | None = None, level: float | None = None, true_rate: float | None = None
     ) -> Analysis:
         found = super().assess(e, n, level, true_rate)
+        if found.prediction and isinstance(found.ensemble, Protograph):
+            errors = self.column_errors(found.ensemble, found.prediction.noise)[0]
+            found = replace(found, column_errors=tuple(errors.tolist()))
         return replace(found, decoder_settings=self.decoder.settings(), count=self.count)
+
+    def standing_for(self, code: "Code", matrix: "MatrixFacts") -> tuple[Any, tuple[Note, ...]]:
+        """A quasi-cyclic matrix's base, with its rows in their order. Any other matrix gets its pair."""
+        from jaxldpc.matrices.protograph import base_of, family_of  # Numba is slow to import
+
+        try:
+            p = base_of(code)
+        except InputError as cause:
+            has_pair = not matrix.punctured and min(map(min, matrix.node_counts)) > 1
+            pair = matrix.node_counts.ensemble() if has_pair else simplest(family_of(code).ensemble)
+            if not isinstance(pair, Ensemble):
+                raise InputError(f"{cause}, and no pair has its punctured bits or bits of degree 1") from None
+            message = f"The prediction is for the matrix's degrees alone, with no order of rows: {cause}."
+            return checked_any(pair), (Note("no_base", message),)
+        rows, columns = p.base.shape
+        message = (
+            f"The prediction is for good lifts of its {rows} by {columns} base, in the file's order of rows."
+        )
+        return p, (Note("protograph", message),)
+
+    def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
+        settings = self.decoder.settings() | ({} if isinstance(e, Protograph) else {"schedule": FLOODING})
+        try:
+            return choose(self.channel, Decoder(**settings)), self.count
+        except InputError:  # the simulator of erasures has no cap
+            return None
+
+    def erasure_probability(self, level: float | None) -> float | None:
+        return assessor_for(self.channel, self.unit.name, self.model).erasure_probability(level)
 
     def logs(self, e: Any, n: int, noise: float) -> tuple[float, ...]:
         """Of the frame error rate, its waterfall and its floor."""
@@ -74,7 +117,29 @@ class DecodedAssessor(Assessor):
     def column_errors(self, e: Any, noise: float) -> tuple[np.ndarray, float]:
         """Each column's bit error probability at infinite length, and its mean over the counted bits."""
         errors, counts = self._evaluate(e, 1, noise, is_of_frames=False)
+        errors = errors * lost_a_tie(self.channel)
         return errors, float(errors @ counts / counts.sum())
+
+    def noise_leaving(self, e: Any, share: float, tolerance: float = _NEAR_TOLERANCE) -> float:
+        """At which this share of the counted bits is left wrong, at infinite length."""
+        return most_noise(self.channel, lambda at: self.column_errors(e, at)[1] <= share, tolerance)
+
+    def noise_near(self, e: Any, n: int, probability: float, guess: float) -> float:
+        """`noise_for` in a few evaluations, from a guess."""
+        low, high = np.log(self.channel.noise_range)
+
+        @cache
+        def excess(log_noise: float) -> float:
+            """The root of −log P is nearly straight."""
+            return np.sqrt(-np.log(probability)) - np.sqrt(abs(self.logs(e, n, np.exp(log_noise))[0]))
+
+        far = float(np.clip(np.log(guess), low, high))
+        near, stride = far, _FIRST_STRIDE if excess(far) < 0 else -_FIRST_STRIDE
+        while (excess(far) < 0) == (stride > 0):
+            near, far, stride = far, float(np.clip(far + stride, low, high)), 2 * stride
+            if near == far:
+                return float(np.exp(far))
+        return float(np.exp(brentq(excess, near, far, xtol=_NEAR_TOLERANCE)))
 
     def noise_for(self, e: Any, n: int, probability: float, tolerance: float = _TOLERANCE) -> float:
         """The most noise at which a frame fails no more often."""
@@ -89,12 +154,14 @@ class DecodedAssessor(Assessor):
         e, n = analysis.ensemble, analysis.n
         if n is None:
             raise InputError("a predicted curve needs the length n")
-        top = self.noise_for(e, n, _CURVE_ENDS[1], _ROUGH_TOLERANCE)
-        bottom = max(self.noise_for(e, n, _CURVE_ENDS[0], _ROUGH_TOLERANCE), top / 2)
-        noises = np.linspace(min([bottom, *shown]), max([top, *shown]), _CURVE_POINTS)
+        top, bottom = (self.noise_near(e, n, end, analysis.threshold) for end in reversed(_CURVE_ENDS))
+        noises = np.linspace(min([max(bottom, top / 2), *shown]), max([top, *shown]), _CURVE_POINTS)
         total, _, floor = np.exp([self.logs(e, n, noise) for noise in noises]).T
-        parts = {"floor": floor} if (floor > _CURVE_ENDS[0] * total).any() else {}
-        return Curve(noises, total, parts, " (no trapping sets)")
+        parts = {"floor": floor} if (floor > _SHOWN_FLOOR * total).any() else {}
+        if order := analysis.advice and analysis.advice.row_order:
+            parts["rows reordered"] = np.exp([self.logs(e.reordered(order), n, noise)[0] for noise in noises])
+        is_flooded = self.decoder.form.is_layered and not isinstance(e, Protograph)
+        return Curve(noises, total, parts, f" ({'under flooding; ' * is_flooded}no trapping sets)")
 
     def _evaluate(self, e: Any, n: int, noise: float, is_of_frames: bool) -> Any:
         layout, support, arrays = None, Support(), tuple(e[:2])
@@ -103,21 +170,23 @@ class DecodedAssessor(Assessor):
             support = support._replace(width=min(max(support.width or 0, self.width), e.base.shape[1]))
             Evolution(support).check_size(e.base.shape, self.channel, self.decoder.form)
         function = _OnArrays(
-            Frames(Evolution(support), self.count), layout, self.channel, self.decoder, is_of_frames
+            Frames(Evolution(support), self.count), layout, self.channel, self.decoder.as_run, is_of_frames
         )
         shapes = ((), (), *map(np.shape, arrays))
         return compiled(function, shapes, is_built_in(self.channel))(n, noise, *arrays)
 
     def _subject(self, e: Any, true_rate: float | None) -> tuple[Any, float]:
-        e = e if isinstance(e, Protograph) else simplest(e)
+        if isinstance(e, MultiEdge):
+            base = e.protograph()
+            e = simplest(e) if base is None else Protograph(base, e.punctured)
         if not isinstance(e, Protograph | Ensemble):
             raise InputError("a multi-edge ensemble has no order of rows for a decoder to follow")
+        if self.count != "all" and rate(e) <= 0:
+            raise InputError("there are no more bits than checks, and so no information bits to count")
         return e, float(rate(e)) if true_rate is None else true_rate
 
     def _facts(self, e: Any, n: int | None, noise: float | None) -> Facts:
-        edge = most_noise(
-            self.channel, lambda at: self.column_errors(e, at)[1] <= THRESHOLD_ERRORS, _TOLERANCE
-        )
+        edge = self.noise_leaving(e, THRESHOLD_ERRORS, _TOLERANCE)
         facts: Facts = {"threshold": edge, "stability_limit": np.inf}
         if n is None or noise is None:
             return facts
@@ -135,8 +204,7 @@ class DecodedAssessor(Assessor):
             yield Note(
                 "flooding",
                 "A pair has no layers, so the prediction is for flooding. A layered decoder does as well in "
-                "about "
-                "half as many iterations.",
+                "about half as many iterations.",
             )
 
     def _prediction_notes(
@@ -145,12 +213,20 @@ class DecodedAssessor(Assessor):
         is_low = prediction.probability < LOWEST_TRIED / 2
         yield Note(
             "partial_floor",
-            "The floor counts only the light codewords that bits of degree 1 and 2 force. Other codewords, "
-            "trapping "
-            "sets and the saturation of beliefs are left out"
+            "The model's floor counts only the light codewords that bits of degree 1 and 2 force. Other "
+            "codewords, trapping sets and the saturation of beliefs are left out"
             + f", and the model was tried only down to {LOWEST_TRIED:g}" * is_low
             + ": simulate the matrix.",
         )
         yield from self.decoder.notes_on(self.channel, prediction.noise)
         if n < SHORT - SHORT // 20:
             yield Note("short_code", f"The model is asymptotic, and was tried only from n = {SHORT:,} up.")
+
+
+def assessor_under(unit: Unit, model: Model, decoder: Decoder | None, count: str) -> Assessor:
+    """For this decoder, or for the channel's ideal one."""
+    return (
+        DecodedAssessor(unit, model, decoder, count)
+        if decoder
+        else assessor_for(unit.channel, unit.name, model)
+    )

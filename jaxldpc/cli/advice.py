@@ -1,0 +1,52 @@
+"""The tables of an analysis under a decoder."""
+
+import shlex
+from pathlib import Path
+
+from jaxldpc.cli import tables
+from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.results import Advice, Analysis
+
+_COLUMNS_A_LINE = 8
+
+
+def show(analysis: Analysis, command: str | None = None) -> None:
+    """``command`` applies the order of the rows."""
+    if errors := analysis.column_errors:
+        tables.show("Bit error probability left in each block column, at infinite length", style="bold")
+        lines = (
+            range(first, len(errors))[:_COLUMNS_A_LINE] for first in range(0, len(errors), _COLUMNS_A_LINE)
+        )
+        tables.facts([(f"{at[0]} to {at[-1]}", "  ".join(f"{errors[i]:.1e}" for i in at)) for at in lines])
+    advice = analysis.advice
+    if advice is None:
+        return
+    where = "P here" if analysis.prediction else "P there"
+    rows = [["as it is", f"{advice.level:.4g}", "", ""]] + [
+        [change.description, f"{change.level:.4g}", f"{change.gain:+.3g}", f"× {change.factor:.3g}"]
+        for change in advice.changes
+    ]
+    unit = analysis.medium.unit(advice.unit).label
+    tables.grid(
+        ["", f"{unit} for P = {advice.probability:.3g}", "gain", where], rows, "What a change buys, predicted"
+    )
+    if advice.row_order:
+        print(f"Best order of the rows, from 0: {_listed(advice.row_order)}")
+        print(f"To apply it: {command}\n" if command else "")
+
+
+def reordering_command(analysis: Analysis | None, file: Path, reading: Reading) -> str | None:
+    """The `convert` that reads the file as it was read, and puts its rows in the best order."""
+    advice: Advice | None = analysis.advice if analysis else None
+    if not (analysis and advice and advice.row_order):
+        return None
+    suffix = ".qc" if analysis.ensemble.base.max() == 1 else ".mtx"  # a .qc file holds one shift a block
+    words = ["jaxldpc", "convert", str(file), f"{file.stem}_reordered{suffix}"]
+    for name, value in reading._asdict().items():
+        if value != getattr(PLAIN, name):
+            words += ["--" + name.replace("_", "-"), _listed(value) if name == "punctured" else str(value)]
+    return shlex.join([*words, "--row-order", _listed(advice.row_order)])
+
+
+def _listed(numbers: tuple[int, ...]) -> str:
+    return ",".join(map(str, numbers))

@@ -1,0 +1,48 @@
+"""The order in which a layered decoder had best take a base's rows. It costs nothing in hardware."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from jaxldpc.base.budget import Budget
+from jaxldpc.decoders import Decoder
+from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.optimize import moves
+
+AIMS = 1e-9, 0.1
+_SMOOTH_ITERATIONS = 3.6
+"""With so few, a frame fails by a local accident. With more, by a channel that looks worse throughout."""
+_CELL_UPDATES, _MOST_TRIALS = 1_000_000, 600
+"""The search's work: a trial updates every cell in use in every iteration."""
+
+
+def log_faults_for(probability: float, decoder: Decoder) -> float:
+    """The log of a frame's wrong bits at the noise that a failing frame looks like, at this error rate."""
+    rounds = decoder.iterations / (1 if decoder.form.is_layered else 2)
+    return math.log(np.clip(probability, *AIMS)) * min(_SMOOTH_ITERATIONS / rounds, 1.0)
+
+
+def best_rows(
+    p: Protograph, iterations: int, cost: Callable[[Protograph], float], budget: Budget
+) -> tuple[int, ...]:
+    """The best order found in bounded work. It starts from the light rows, or from the base's own order."""
+    rows, degrees, hidden = len(p.base), p.base.sum(1), p.base[:, list(p.punctured)].sum(1)
+    trials = min(int(_CELL_UPDATES / (rows * degrees.max() * iterations)), _MOST_TRIALS)
+    known = cache(lambda order: cost(p.reordered(order)))
+
+    def cost_of(order: np.ndarray) -> float:
+        return known(tuple(order.tolist()))
+
+    # A check with two punctured bits says nothing until one of them has heard from another.
+    firsts = np.arange(rows), np.lexsort((hidden, degrees)), np.lexsort((degrees, hidden))
+    order = min(firsts, key=cost_of)
+    work = Budget(trials, lambda: known.cache_info().misses + trials * budget.is_over)
+    if 2 * rows**2 <= trials:
+        return tuple(moves.best_order(rows, cost_of, order, work).tolist())
+    rng = np.random.default_rng(0)  # too few trials to give each row every turn
+    for _ in range(trials if rows > 1 else 0):
+        if not budget.is_over:
+            order = min(order, order[moves.reordering(rows, rng)], key=cost_of)
+    return tuple(order.tolist())
