@@ -8,10 +8,12 @@ import typer
 import jaxldpc as jl
 from jaxldpc.base import limits
 from jaxldpc.cli import cluster, options as o, runtime, tables
+from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.stored import sweep_file
-from jaxldpc.stored.layout import layout_of, sweep_version
+from jaxldpc.stored.layout import layout_of
 
 
+@decodes_files
 def sweep(
     n: Annotated[list[str], o.listed("Block lengths", "--n")],
     target: Annotated[list[str], o.listed("Targets")],
@@ -21,6 +23,12 @@ def sweep(
     sigma: o.Sigmas = None,
     crossover: o.Crossovers = None,
     channel: o.Channel = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="NUMBER", help="With --channel and no level: find the worst level at this rate."
+        ),
+    ] = None,
     max_var_degree: o.MaxVarDegree = None,
     max_check_degree: o.MaxCheckDegree = None,
     var_degrees: o.VarDegrees = None,
@@ -29,6 +37,17 @@ def sweep(
     s_min: o.SMin = 1,
     metric: o.Metric = "block",
     model: o.Model = None,
+    circulant: Annotated[
+        int | None, typer.Option(parser=o.count, metavar="Z", help="Design protographs, for Z by Z blocks.")
+    ] = None,
+    puncture: Annotated[
+        bool, typer.Option("--puncture", help="Allow them punctured columns, and columns of degree 1.")
+    ] = False,
+    encodable: o.Encodable = False,
+    max_edges: o.MaxEdges = None,
+    min_var_degree: o.MinVarDegree = None,
+    iterations: Annotated[list[str] | None, o.listed("The decoder's caps on iterations")] = None,
+    bits: Annotated[list[str] | None, o.listed("Its widths in fixed point")] = None,
     method: o.Method = "lp",
     starts: o.Starts = 64,
     seed: o.Seed = 0,
@@ -41,19 +60,25 @@ def sweep(
     ] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
+    flags: Any = None,
 ) -> None:
-    """Run design over lists of lengths, channels and targets.
+    """Run design over lists of lengths, channels, targets, iterations and bits.
 
     \b
-    Example:
+    Examples:
       jaxldpc sweep --n 1000:16000:x2 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --s-min 6 --out sweep.jsonl
+      jaxldpc sweep --n 1944 --rate 0.5 --channel awgn --target 1e-4 --circulant 81 \\
+        --max-var-degree 11 --max-check-degree 9 --encodable --starts 4 \\
+        --decoder offset-min-sum --iterations 4,6,8 --bits 5,6 --plot sweep.png
     """
     lengths = o.values("--n", n)
     if any(":x" in text for text in n):
         lengths = [round(length) for length in lengths]
     typed = {"epsilon": epsilon, "ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
     levels: dict[str, Any] = {name: o.values(f"--{name}", texts) for name, texts in typed.items() if texts}
+    decoding = keywords(flags | dict.fromkeys(("iterations", "bits", "step"))) | {"step": flags["step"]}
+    decoding |= {name: o.values(f"--{name}", flags[name]) for name in ("iterations", "bits") if flags[name]}
     o.check_outputs(out, plot)
     with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
         rows = jl.sweep(
@@ -69,6 +94,13 @@ def sweep(
             s_min=s_min,
             metric=metric,
             model=limits.DEFAULT_MODEL if model is None else model,
+            rate=rate,
+            circulant=circulant,
+            puncture=puncture,
+            encodable=encodable,
+            max_edges=max_edges,
+            min_var_degree=min_var_degree,
+            **decoding,
             method=method,
             starts=starts,
             seed=seed,
@@ -77,15 +109,16 @@ def sweep(
             progress=runtime.starting_jax(progress),
             on_note=lambda note: tables.notes([note]),
         )
-    unit = sweep_file.level_unit(rows[0])
-    layout = layout_of(unit.channel)
+    grid = sweep_file.Grid.of(rows[0]["settings"])
+    unit, layout = grid.unit, layout_of(grid.unit.channel)
     if as_json:
-        runtime.print_json({"format_version": sweep_version(unit), "rows": rows})
+        runtime.print_json({"format_version": grid.version, "rows": rows})
     else:
         formats = {
             "n": ",",
             unit.name: "g",
             "target": "g",
+            **dict.fromkeys(("iterations", "bits") * grid.has_decoder, "d"),
             "rate": ".6f",
             "probability": ".3g",
             layout.bounds[0]: ".4f",

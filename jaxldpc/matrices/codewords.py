@@ -92,9 +92,10 @@ def lightest_words(
     trials = 0 if is_settled else search.trials(effort * _WORK)
     gave_up = not is_settled and trials < _AT_ONCE
     for first in range(0, trials, _AT_ONCE):
-        if gave_up := budget.is_over:
+        if budget.is_over:
+            gave_up = True
             break
-        for words in list(in_order(search.impulse, range(first, first + _AT_ONCE), threads)):
+        for words in list(in_order(search.impulse, range(first, trials)[:_AT_ONCE], threads)):
             search.keep(words)
     example = min(search.words, key=search.words.__getitem__, default=())
     return LightestWords(search.counts(), exhaustive, gave_up, example)

@@ -111,7 +111,7 @@ def eliminate(start: np.ndarray, checks: np.ndarray, inverse: np.ndarray, sums: 
                 sums[v, w] ^= inverse[checks[p], w]
         for w in range(width):
             if sums[v, w] & ~taken[w]:
-                place = 64 * w + np.int64(lowest_bit(np.uint64(sums[v, w] & ~taken[w])))
+                place = 64 * w + lowest_bit(np.uint64(sums[v, w] & ~taken[w]))
         if place < 0:
             continue
         at, mask = place // 64, one << (place % 64)

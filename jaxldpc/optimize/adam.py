@@ -2,27 +2,82 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import singledispatch
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.model.logits import Logits, from_logits
+from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.model.logits import Logits, from_logits, to_logits
+from jaxldpc.optimize.bases import BaseLayout
 from jaxldpc.optimize.batch import over_starts
 from jaxldpc.optimize.program import GAP, JUMPS, LOG_P, RATE, Program, Rows
 from jaxldpc.optimize.starts import Starts
 
-STEPS, LOGGED = 1000, 50
-LEARNING_RATE = 0.25
+LOGGED = 50
 STIFFNESS, DUAL_STEP = 1.0, 0.1
 
 
+class _PairChart:
+    """How logits stand for a layout's ensembles, and how long Adam works on them."""
+
+    steps, learning_rate, last_share = 1000, 0.25, 0.01
+    keeps_best = True
+    """Whether the result is the best point that met the requirements, and not the last."""
+
+    def __init__(self, layout: Any, x: Array, is_free: Array, cap: Array) -> None:
+        self.layout, self.x, self.is_free, self.cap = layout, x, is_free, cap
+
+    def logits(self) -> Any:
+        return Logits._make(jnp.log(jnp.maximum(side[1:], 1e-9)) for side in self.layout.ensemble(self.x))
+
+    def ensemble(self, logits: Any) -> Any:
+        """Without the degrees that are not allowed, and under the cap on degree 2."""
+        x, cap, top = self.x, self.cap, self.layout.var_degree
+        allowed = x[1:top] > 0, x[top + 1 :] > 0
+        e = from_logits(Logits._make(jnp.where(a, z, -jnp.inf) for a, z in zip(allowed, logits, strict=True)))
+        lam = e.lam.at[1].set(0.0) + np.eye(e.lam.size)[1] * e.lam[1] * cap / (cap + (1 - cap) * e.lam[1])
+        rest = (1 - lam[1]) / jnp.maximum(lam[2:].sum(), 1e-300)
+        return Ensemble(jnp.where(np.arange(lam.size) > 1, lam * rest, lam), e.rho)
+
+    def scaled(self, log_p: Array, n: Array) -> Array:
+        """log P is about −z²/2 and z grows with √n, so this makes its row as steep as the rate's."""
+        return -jnp.sqrt((1 - 2 * jnp.minimum(log_p, 0.0)) / n)
+
+
+class _BaseChart(_PairChart):
+    """A gradient is dear, so the runs are short. Rounding meets the limits exactly afterwards."""
+
+    steps, learning_rate, last_share, keeps_best = 50, 0.5, 0.3, False
+    _FLOOR, _WEIGHT = 0.02, 0.01
+
+    def logits(self) -> Any:
+        return to_logits(self.layout.ensemble(self.x), self._FLOOR, max_cell=1)
+
+    def ensemble(self, logits: Any) -> Protograph:
+        return self.layout.ensemble(jnp.where(self.is_free, from_logits(logits).base.ravel(), self.x))
+
+    def scaled(self, log_p: Array, n: Array) -> Array:
+        """This holds a limit to within a small part of an edge."""
+        return self._WEIGHT * jnp.sqrt(n) * log_p
+
+
+@singledispatch
+def _chart_of(layout: object) -> type[_PairChart]:
+    return _PairChart
+
+
+_chart_of.register(BaseLayout, lambda _: _BaseChart)
+
+
 class _State(NamedTuple):
-    logits: Logits
+    logits: Any
     adam: optax.OptState
     prices: Array
     best: Array
@@ -37,34 +92,26 @@ class _Descent:
     objective: int
 
     def __call__(
-        self, x: Array, n: Array, epsilon: Array, cap: Array, sign: Array, limit: Array, required: Array
+        self, start: Array, n: Array, level: Array, cap: Array, sign: Array, limit: Array, required: Array
     ) -> tuple[Array, Array]:
         """The best coefficients that met the requirements, else the last; and F along the way."""
-        allowed = Logits(x[1 : self.rows.layout.var_degree] > 0, x[self.rows.layout.var_degree + 1 :] > 0)
+        x, layout = start[0], self.rows.layout
+        chart = _chart_of(layout)(layout, x, start[1] > 0, cap)
 
-        def ensemble(logits: Logits) -> Ensemble:
-            e = from_logits(
-                Logits._make(jnp.where(a, z, -jnp.inf) for a, z in zip(allowed, logits, strict=True))
-            )
-            lam = e.lam.at[1].set(0.0) + np.eye(e.lam.size)[1] * e.lam[1] * cap / (cap + (1 - cap) * e.lam[1])
-            rest = (1 - lam[1]) / jnp.maximum(lam[2:].sum(), 1e-300)
-            return Ensemble(jnp.where(np.arange(lam.size) > 1, lam * rest, lam), e.rho)
+        def scaled(row: Array) -> Array:
+            return row.at[LOG_P].set(chart.scaled(row[LOG_P], n))
 
-        def in_epsilon(row: Array) -> Array:
-            """log P is about −z²/2 and z grows with √n, so this makes its row as steep as the rate's."""
-            return row.at[LOG_P].set(-jnp.sqrt((1 - 2 * jnp.minimum(row[LOG_P], 0.0)) / n))
-
-        def loss(logits: Logits, prices: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-            e = ensemble(logits)
-            value = jnp.concatenate([jnp.ravel(part(e, n, epsilon)) for part in self.rows.parts()[:-1]])
-            excess = sign * in_epsilon(value) - in_epsilon(limit)
+        def loss(logits: Any, prices: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+            e = chart.ensemble(logits)
+            value = jnp.concatenate([jnp.ravel(part(e, n, level)) for part in self.rows.parts()[:-1]])
+            excess = sign * scaled(value) - scaled(limit)
             gap = value[GAP] - jax.lax.stop_gradient(value[GAP])
             excess = excess.at[LOG_P].add(jnp.where(value[LOG_P] > -1, gap, 0.0))
             pull = required * jnp.maximum(prices + STIFFNESS * jnp.sqrt(n) * (excess + 1e-7), 0.0)
             pull = jax.lax.stop_gradient(pull)
-            return excess[self.objective] + pull @ excess, (value, pull, jnp.concatenate(e))
+            return excess[self.objective] + pull @ excess, (value, pull, ravel_pytree(e)[0])
 
-        schedule = optax.cosine_decay_schedule(LEARNING_RATE, STEPS, alpha=0.01)
+        schedule = optax.cosine_decay_schedule(chart.learning_rate, chart.steps, alpha=chart.last_share)
         optimiser = optax.chain(
             optax.zero_nans(), optax.clip_by_global_norm(0.05), optax.adam(schedule, b1=0.85, b2=0.95)
         )
@@ -72,7 +119,7 @@ class _Descent:
         def step(state: _State, _: None) -> tuple[_State, Array]:
             gradient, (value, pull, coefficients) = jax.grad(loss, has_aux=True)(state.logits, state.prices)
             met = jnp.all((sign * value <= limit) | (required == 0))
-            score = jnp.where(met, (sign * value)[self.objective], jnp.inf)
+            score = jnp.where(met & chart.keeps_best, (sign * value)[self.objective], jnp.inf)
             better = score <= state.best_score
             updates, adam = optimiser.update(gradient, state.adam)
             return _State(
@@ -83,26 +130,34 @@ class _Descent:
                 best_score=jnp.where(better, score, state.best_score),
             ), value[: RATE + 1]
 
-        logits = Logits._make(jnp.log(jnp.maximum(side[1:], 1e-9)) for side in self.rows.layout.ensemble(x))
+        logits = chart.logits()
         first = _State(logits, optimiser.init(logits), jnp.zeros_like(limit), x, jnp.asarray(jnp.inf))
-        last, values = jax.lax.scan(step, first, length=STEPS)
-        return last.best, values[:: STEPS // LOGGED]
+        last, values = jax.lax.scan(step, first, length=chart.steps)
+        return last.best, values[:: chart.steps // LOGGED]
 
 
 def descend(program: Program, x: np.ndarray, report: Callable[[float], None]) -> Starts:
     """Run every start for a fixed number of steps."""
-    rows, problem = program.rows, program.problem
+    starts = Starts(program, x)
+    advance(starts, program, np.arange(len(x)), report)
+    return starts
+
+
+def advance(starts: Starts, program: Program, i: np.ndarray, report: Callable[[float], None]) -> None:
+    """One run of these starts, from where they are."""
+    x = starts.point.x.copy()
+    rows, problem, space = program.rows, program.problem, program.space
     per_row = (array[:-JUMPS] for array in (program.sign, program.limit, program.required))
     best, values = over_starts(
         _Descent(rows, program.objective),
-        program.space.dense(x),
-        *(problem.n, problem.epsilon, problem.max_lambda2 or 1.0, *per_row),
+        np.stack([space.dense(x[i]), space.dense(space.is_free(x[i]))], 1),
+        *(problem.n, problem.level, problem.max_lambda2 or 1.0, *per_row),
         storable=rows.storable,
         report=report,
+        cpu_lanes=space.effort.cpu_lanes,
     )
-    starts = Starts(program, best[:, program.space.columns])
-    starts.initial = x
-    everyone = np.arange(len(x))
-    for value in (*values.swapaxes(0, 1), starts.point.value):
-        starts.record(everyone, "optax", value)
-    return starts
+    x[i] = best[:, space.columns]
+    starts.first_feasible[i] = np.nan  # it is to be the best point
+    starts.place(program, x)
+    for value in (*values.swapaxes(0, 1), starts.point.value[i]):
+        starts.record(i, "optax", value)

@@ -24,19 +24,18 @@ from jaxldpc.optimize import moves
 from jaxldpc.optimize.bases import BaseLayout, BaseSpace
 from jaxldpc.optimize.moves import Landscape
 from jaxldpc.optimize.program import LOG_P, Constraint, Program
+from jaxldpc.optimize.row_order import AIMS, log_faults_for
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import evaluate
 from jaxldpc.optimize.trust_region import TrustRegion
 
 MOST_ITERATIONS = 20
 """A decoder with more is designed for as if it had so many."""
-AIMS = 1e-9, 0.1
-_SMOOTH_ITERATIONS = 3.6
-"""With so few, a frame fails by a local accident. With more, by a channel that looks worse throughout."""
 _LP_ITERATIONS = 7
 """LP steps are for at most so many layered iterations. More make a cliff, along which they only creep."""
 _RUNS, _HALVINGS = 20, (7, 12)
 """Runs of a few LP steps, and those after which the worse half of the starts stop."""
+_ADAM_RUNS = 3
 _ROUNDS, _PATIENCE = 40, 3
 """Of single moves: the most, and those in a row without a gain."""
 _MOST_STEP, _NEWTON_STEPS, _NUDGE = 0.02, 4, 1e-3
@@ -80,7 +79,7 @@ class BaseDesigner:
     ) -> None:
         self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
         self._passes = 1 if decoder.form.is_layered else 2
-        self.decoder, self._log_aim = decoder.capped(iterations * self._passes), math.log(AIMS[1])
+        self.decoder, self._aim = decoder.as_run.capped(iterations * self._passes), AIMS[1]
         has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
         self.space = BaseSpace(shape, has_parity)
         real, whole = (
@@ -104,7 +103,7 @@ class BaseDesigner:
 
     def aim_at(self, probability: float) -> None:
         """The error rate that matters."""
-        self._log_aim = math.log(np.clip(probability, *AIMS))
+        self._aim = probability
 
     def rated(self, base: np.ndarray, near: float | None = None) -> Rated:
         """Its noise is sought by Newton's method from ``near``, or else by bisection."""
@@ -144,6 +143,21 @@ class BaseDesigner:
             report((run + 1) / _RUNS)
         return starts
 
+    def relax_by_adam(self, x: np.ndarray, report: Callable[[float], None]) -> Starts:
+        """The same by optax, in a few runs. After each, the worse half of the starts stop."""
+        from jaxldpc.optimize.adam import advance  # optax is slow to import
+
+        starts, running = None, np.arange(len(x))
+        for run in range(_ADAM_RUNS):
+            leader = (starts.point.x if starts else x)[running[0]]
+            program = self._program(self._real, self.rated(self.rounded(leader)).noise)
+            starts = starts or Starts(program, x)
+            advance(starts, program, running, lambda _: None)
+            running = running[np.argsort(starts.point.value[running, LOG_P])[: math.ceil(running.size / 2)]]
+            report((run + 1) / _ADAM_RUNS)
+        assert starts
+        return starts
+
     def rounded(self, x: np.ndarray) -> np.ndarray:
         return self.space.ensemble(self.space.whole(x)).base
 
@@ -180,7 +194,7 @@ class BaseDesigner:
 
     def _faults(self, model: MeanFaults) -> float:
         """Their log, at the noise that a failing frame looks like."""
-        return self._log_aim * min(_SMOOTH_ITERATIONS * self._passes / model.decoder.iterations, 1.0)
+        return log_faults_for(self._aim, model.decoder)
 
     def _newton(self, model: MeanFaults, noise: float, cost: float, slope: float) -> float:
         """A step towards the faults, given the cost's slope in the logarithm of the noise."""

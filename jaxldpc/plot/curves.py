@@ -170,7 +170,7 @@ def _caption(ax: Axes, decodings: set[tuple[str, str]]) -> None:
 
 def _draw_words(ax: Axes, words: "LightestWords", unit: channels.Unit, rate: float, bottom: float) -> None:
     """Over the levels of the prediction, as far as the sum over the words is a small chance."""
-    levels = np.linspace(*ax.dataLim.intervalx, _WORD_POINTS)
+    levels = np.linspace(ax.dataLim.xmin, ax.dataLim.xmax, _WORD_POINTS)
     floor = np.array([words.floor(unit.channel, unit.noise(level, rate)) for level in levels])
     if floor.max() > bottom:
         label = f"the matrix's codewords, from weight {words.distance}"

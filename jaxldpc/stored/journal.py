@@ -9,7 +9,7 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.stored.layout import unit_record
 from jaxldpc.stored.records import Record, dumps
-from jaxldpc.stored.sweep_file import columns_for, level_unit, paths, read_sweep
+from jaxldpc.stored.sweep_file import MARKS, Grid, paths, read_sweep
 
 _HEADER = 99
 """The table that we write names its first column within this many characters."""
@@ -20,7 +20,7 @@ class Journal:
 
     def __init__(self, out: files.PathLike, settings: Record) -> None:
         self.path, self.table = paths(out)
-        self._unit = level_unit({"settings": settings})
+        self._grid = Grid.of(settings)
         self._has_grown = False
         self._lock = files.lock(self.path, f"another sweep is writing {self.path}")
         try:
@@ -39,11 +39,11 @@ class Journal:
     def close(self) -> None:
         """Sort the journal, and write the table."""
         with self._lock, files.outdated_on_failure(self.table if self._has_grown else None):
-            self.rows.sort(key=lambda row: (row[self._unit.name], row["target"], row["n"]))
+            self.rows.sort(key=self._grid.point)
             self._rewrite()
             text = io.StringIO()
             table = csv.writer(text, lineterminator="\n")
-            table.writerow(columns := columns_for(self._unit))
+            table.writerow(columns := self._grid.columns)
             table.writerows([_cell(row[column]) for column in columns] for row in self.rows)
             files.replace(self.table, text.getvalue().encode())
 
@@ -59,11 +59,11 @@ class Journal:
 
     def _check_settings(self, settings: Record) -> None:
         for row in self.rows:
-            unit = level_unit(row)
+            unit = Grid.of(row["settings"]).unit
             stored = (row["settings"] if isinstance(row["settings"], dict) else {}) | unit_record(unit)
-            if unit.name != self._unit.name:
+            if unit.name != self._grid.unit.name:
                 raise InputError(f"{self.path} holds a sweep over {unit.name}: write to a new file")
-            if changed := [key for key in settings if stored.get(key) != settings[key]]:
+            if changed := [key for key in (*MARKS, *settings) if stored.get(key) != settings.get(key)]:
                 raise InputError(f"{self.path} holds a sweep with another {changed[0]}: write to a new file")
 
     def _rewrite(self) -> None:

@@ -33,11 +33,6 @@ def _(channel: Erasure) -> Layout:
     return Layout(OLDEST_VERSION, ("converse", "achievable", "normal"))
 
 
-def sweep_version(unit: Unit) -> int:
-    """A sweep has its level in one unit alone, and version 2 had no Es/N0."""
-    return NEWEST_VERSION if unit.name == "esn0" else layout_of(unit.channel).version
-
-
 def unit_record(unit: Unit) -> dict[str, Any]:
     """A unit's name alone does not tell the channel."""
     return {"channel": unit.channel.name, "unit": unit.name}

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxldpc import channels
 from jaxldpc.base import files, limits
@@ -19,9 +19,21 @@ from jaxldpc.stored.records import Record
 
 _RESULTS = ("target", "status", "rate", "probability", "waterfall", "floor", "threshold")
 _DETAILS = ("starts_agreed", "lambda", "rho", "notes", "message", "settings")
+_DECODER_AXES, _DECODER_DETAILS = ("iterations", "bits"), ("protograph", "decoder_settings")
+MARKS = ("rate", "decoder", "circulant")
+"""The settings that only some sweeps have."""
 _BOUNDS = [name for channel in channels.CHANNELS.values() for name in layout_of(channel).bounds]
-_KNOWN = {"format_version", "n", *channels.UNITS, *_RESULTS, *_BOUNDS, *_DETAILS}
-_JSON_COLUMNS = ("lambda", "rho", "notes", "settings")
+_KNOWN = {
+    "format_version",
+    "n",
+    *channels.UNITS,
+    *_RESULTS,
+    *_BOUNDS,
+    *_DETAILS,
+    *_DECODER_AXES,
+    *_DECODER_DETAILS,
+}
+_JSON_COLUMNS = ("lambda", "rho", "notes", "settings", *_DECODER_DETAILS)
 MAX_SWEEP_BYTES = 2**28
 """Over 2 KiB for each row of the largest sweep."""
 _MAX_ROW_CHARACTERS = 2**20
@@ -51,15 +63,46 @@ def read_sweep(path: files.PathLike) -> list[Record]:
         raise InputError(f"{path}: {error}") from None
 
 
-def columns_for(unit: channels.Unit) -> tuple[str, ...]:
-    return "format_version", "n", unit.name, *_RESULTS, *layout_of(unit.channel).bounds, *_DETAILS
+class Grid(NamedTuple):
+    """What a sweep runs over, and so what its rows hold."""
 
+    unit: channels.Unit
+    """Of the level, with its channel."""
+    seeks_level: bool
+    """Whether the rate is given, and the level is found."""
+    has_decoder: bool
+    has_limits: bool
+    """Those of hardware."""
 
-def level_unit(row: Record) -> channels.Unit:
-    """The unit of a row's level, with its channel. Older files leave out what the rest implies."""
-    settings = row["settings"] if isinstance(row.get("settings"), dict) else {}
-    name = limits.choice("unit", settings.get("unit", "epsilon"), channels.UNITS)
-    return channels.unit_of(name, settings.get("channel"))
+    @classmethod
+    def of(cls, settings: Any) -> "Grid":
+        """From a row's. Older files leave out what the rest implies."""
+        given = settings if isinstance(settings, dict) else {}
+        name = limits.choice("unit", given.get("unit", "epsilon"), channels.UNITS)
+        unit = channels.unit_of(name, given.get("channel"))
+        return cls(unit, *(given.get(key) is not None for key in MARKS))
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """From the slowest to the fastest."""
+        level = () if self.seeks_level else (self.unit.name,)
+        return *level, "target", *("bits", "iterations") * self.has_decoder, "n"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        axes, details = (names * self.has_decoder for names in (_DECODER_AXES, _DECODER_DETAILS))
+        bounds = layout_of(self.unit.channel).bounds
+        return "format_version", "n", self.unit.name, *axes, *_RESULTS, *bounds, *details, *_DETAILS
+
+    @property
+    def version(self) -> int:
+        """Version 2 had no Es/N0, and a sweep has its level in one unit alone."""
+        is_new = self.unit.name == "esn0" or self.seeks_level or self.has_decoder or self.has_limits
+        return NEWEST_VERSION if is_new else layout_of(self.unit.channel).version
+
+    def point(self, row: Record) -> tuple[Any, ...]:
+        """Floating point counts as 0 bits, so that points can be sorted."""
+        return tuple(row[axis] or 0 for axis in self.axes)
 
 
 def paths(out: files.PathLike) -> tuple[Path, Path]:
@@ -78,12 +121,15 @@ def _checked(line: int, found: Any) -> Record:
     try:
         row = json_text.without_repeats([_field(key, value) for key, value in found.items()])
         check_version(row["format_version"], NEWEST_VERSION)
-        unit = level_unit(row)
-        if missing := [column for column in columns_for(unit) if column not in row]:
+        grid = Grid.of(row.get("settings"))
+        if missing := [column for column in grid.columns if column not in row]:
             raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')
         row["format_version"] = int(row["format_version"])
         row["n"] = limits.length(row["n"])
-        unit.checked(row[unit.name])
+        if row[grid.unit.name] is not None or not grid.seeks_level:
+            grid.unit.checked(row[grid.unit.name])
+        for axis in _DECODER_AXES * grid.has_decoder:
+            row[axis] = row[axis] and limits.whole(axis, row[axis], 1, limits.MAX_ITERATIONS)
         limits.target(row["target"])
     except InputError as error:
         raise InputError(f"line {line}: {error}") from None

@@ -160,7 +160,9 @@ def solve(
         listed += (_EdgeLimit(problem.hardware.max_edges / problem.n),)
     run = _Run(problem, kinds, listed, method, progress)
     if method != "lp" and not run.space.effort.affords_model:
-        raise InputError("with puncturing or a noisy channel, the method must be lp")
+        raise InputError(
+            "with puncturing, a decoder or a noisy channel, the method must be lp unless there is a circulant"
+        )
     problem.check_attainable(by_degrees=kinds is None)
     if seed and kinds is None and run.space.columns.size == len(run.space.sides):
         problem = replace(

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.base.errors import RequirementError
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.ensembles.shape import Shape
@@ -32,6 +32,10 @@ USUAL_GAP = 0.08
 USUAL_AIM = 1e-4
 """Without a target, the LP steps are for this probability."""
 HOPELESS, AGREEMENT = 0.5, 0.03
+_METHODS: dict[str, tuple[Callable[..., Starts], str]] = {
+    "lp": (BaseDesigner.relax, "LP steps"),
+    "optax": (BaseDesigner.relax_by_adam, "Adam steps"),
+}
 
 
 class _Outcome(NamedTuple):
@@ -59,10 +63,8 @@ def design_base(
     progress: Callable[[str, float], None],
 ) -> Design:
     """It needs JAX's 64-bit mode."""
-    if method != "lp":
-        raise InputError("with a circulant, the method must be lp")
     problem.check_attainable(by_degrees=False)
-    run = _Run(problem, constraints, seed, progress)
+    run = _Run(problem, constraints, method, seed, progress)
     found = run.at(problem.least_k(run.z) // run.z, count) if problem.rate else run.highest_rate(count)
     if found.logs.min() > math.log(problem.target or HOPELESS):
         raise unmet(problem, math.exp(found.logs.min()), bool(constraints))
@@ -98,11 +100,13 @@ class _Run:
         self,
         problem: Problem,
         constraints: Sequence[Constraint],
+        method: str,
         seed: int,
         progress: Callable[[str, float], None],
     ) -> None:
         assert problem.hardware and problem.decoder
         self.problem, self.constraints, self.seed, self.progress = problem, constraints, seed, progress
+        self.relax, self.stage = _METHODS[method]
         self.hardware, self.decoder, self.z = problem.hardware, problem.decoder, problem.hardware.circulant
         self.sent, model = problem.n // self.z, Model.of(problem.model, problem.metric, problem.s_min)
         self.assessor = DecodedAssessor(
@@ -124,7 +128,7 @@ class _Run:
         self.progress("Compiling the model", 0.0)
         designer.aim_at(problem.target or USUAL_AIM)
         first = designer.space.random_starts(count, self.seed)
-        starts = designer.relax(first, lambda done: self.progress("LP steps", done))
+        starts = self.relax(designer, first, lambda done: self.progress(self.stage, done))
         rounded = designer.roundings(starts)
         bases, finalists = (
             [base for _, base in rounded],

@@ -1,16 +1,17 @@
-"""`sweep`: one design for each combination of n, the channel's level and target."""
+"""`sweep`: one design for each combination of n, the channel's level, the target and the decoder."""
 
 import itertools
 import json
+import math
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
-from jaxldpc import channels
+from jaxldpc import channels, decoders
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
@@ -19,9 +20,9 @@ from jaxldpc.ensembles.structures import posed
 from jaxldpc.simulation.remote import as_finished
 from jaxldpc.stored.design_file import design_record
 from jaxldpc.stored.journal import Journal
-from jaxldpc.stored.layout import sweep_version, unit_record
+from jaxldpc.stored.layout import unit_record
 from jaxldpc.stored.records import Record, dumps
-from jaxldpc.stored.sweep_file import columns_for, level_unit
+from jaxldpc.stored.sweep_file import Grid
 
 MAX_POINTS = 100_000
 
@@ -36,6 +37,7 @@ def sweep(
     crossover: float | Iterable[float] | None = None,
     channel: str | channels.Channel | None = None,
     target: float | Iterable[float],
+    rate: float | None = None,
     max_var_degree: int | None = None,
     max_check_degree: int | None = None,
     var_degrees: Iterable[int] | None = None,
@@ -44,6 +46,16 @@ def sweep(
     s_min: int = 1,
     metric: str = "block",
     model: str = limits.DEFAULT_MODEL,
+    circulant: int | None = None,
+    puncture: bool = False,
+    encodable: bool = False,
+    max_edges: int | None = None,
+    min_var_degree: int | None = None,
+    decoder: str | decoders.Decoder | None = None,
+    iterations: int | Iterable[int] = decoders.ITERATIONS,
+    bits: int | Iterable[int] | None = None,
+    step: float | None = None,
+    count: str = "all",
     method: str = "lp",
     starts: int = 64,
     seed: int = 0,
@@ -57,6 +69,9 @@ def sweep(
     A point that cannot be met is a row whose status is "unmet". The other arguments are `design`'s.
 
     Args:
+        rate: With ``channel`` and no level: find the worst level that each point survives at this rate.
+        iterations, bits: Further axes, which take the place of the ``decoder``'s own.
+        step: For every one of ``bits``. By default each has its usual one, and so the same range.
         out: Rows are written as they finish to this name with .jsonl, and at the end with .csv too.
             Points already there are not run again.
         executor: Where to run the points. A process pool must spawn its workers, not fork them.
@@ -70,64 +85,132 @@ def sweep(
     unit, given = channels.level_given(
         channel, epsilon=epsilon, sigma=sigma, ebn0=ebn0, esn0=esn0, crossover=crossover
     )
-    if given is None:
-        raise InputError(channels.ASK_FOR_LEVEL)
-    ns, levels = _axis("n", n, limits.length), _axis(unit.name, given, unit.checked)
-    targets = _axis("target", target, limits.target)
-    if len(ns) * len(levels) * len(targets) > MAX_POINTS:
+    if given is None and (rate is None or channel is None):
+        raise InputError(f"{channels.ASK_FOR_LEVEL}. To find the worst level, give a channel and a rate")
+    ns, targets = _axis("n", n, limits.length), _axis("target", target, limits.target)
+    levels = [None] if given is None else _axis(unit.name, given, unit.checked)
+    chosen = _decoders(decoder, iterations, bits, step, count, is_needed=circulant not in (None, 1))
+    if len(ns) * len(levels) * len(targets) * len(chosen) > MAX_POINTS:
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points")
-    base, _ = posed(
-        False,
+    if puncture and circulant in (None, 1):
+        raise InputError("in a sweep, puncture is for a protograph: give a circulant")
+    if chosen == [None]:
+        decoders.choose(unit.channel, decoder)  # peeling is not for a noisy channel
+    pose = partial(
+        posed,
+        puncture,
         None,
-        n=min(ns),
         **{unit.name: levels[0]},
         channel=unit.channel,
         target=targets[0],
+        rate=rate,
         max_var_degree=max_var_degree,
         max_check_degree=max_check_degree,
-        var_degrees=var_degrees,
-        check_degrees=check_degrees,
+        var_degrees=None if var_degrees is None else list(limits.several(var_degrees)),
+        check_degrees=None if check_degrees is None else list(limits.several(check_degrees)),
         max_lambda2=max_lambda2,
         s_min=s_min,
         metric=metric,
         model=model,
+        circulant=circulant,
+        encodable=encodable,
+        max_edges=max_edges,
+        min_var_degree=min_var_degree,
+        decoder=chosen[0],
+        count=count,
     )
+    base, _ = pose(n=min(ns))
+    for length in ns if base.hardware else ():
+        pose(n=length)  # each must suit the circulant and the limit on edges
     starts, seed = limits.run(method, starts, seed)
-    for note in base.notes:
+    for note in dict.fromkeys([*base.notes, *(note for each in chosen if each for note in each.notes)]):
         (on_note or _warn)(note)
     base = replace(base, notes=())
-    settings = {key: value for key, value in base.record().items() if key not in (*_axes(unit.name), "rate")}
-    settings |= unit_record(unit)
+    settings = _settings(base, _shared_step(base.decoder) if bits is None else step)
     settings = json.loads(dumps(settings | {"method": method, "starts": starts, "seed": seed}))
-    points = [(n_, e, t) for e, t, n_ in itertools.product(levels, targets, ns)]
+    grid = Grid.of(settings)
+    problems = (
+        replace(base, n=length, level=base.level if level is None else level, target=aim, decoder=each)
+        for level, aim, each, length in itertools.product(levels, targets, chosen, ns)
+    )
+    points = {grid.point(_place(problem)): problem for problem in problems}
 
     with ExitStack() as stack:
         journal = None if out is None else stack.enter_context(closing(Journal(out, settings)))
-        done = {_point(row): row for row in (journal.rows if journal else [])}
-        todo = [replace(base, n=p[0], level=p[1], target=p[2]) for p in points if p not in done]
+        done = {grid.point(row): row for row in (journal.rows if journal else [])}
+        todo = [problem for point, problem in points.items() if point not in done]
         report = progress or (lambda stage, fraction: None)
         report("Designs", 1 - len(todo) / len(points))
-        for count, row in enumerate(stack.enter_context(closing(_rows(todo, settings, executor))), 1):
-            done[_point(row)] = row
+        for finished, row in enumerate(stack.enter_context(closing(_rows(todo, settings, executor))), 1):
+            done[grid.point(row)] = row
             if journal:
                 journal.add(row)
-            report("Designs", 1 - (len(todo) - count) / len(points))
+            report("Designs", 1 - (len(todo) - finished) / len(points))
     return [done[point] for point in points]
+
+
+def _decoders(
+    decoder: Any, iterations: Any, bits: Any, step: float | None, count: str, is_needed: bool
+) -> list[decoders.Decoder | None]:
+    """One for each width and cap, or None alone for the ideal one."""
+    is_capped = decoders.is_given(iterations)
+    first = decoders.modelled(decoder, None, count, is_needed or is_capped or bits is not None)
+    if step is not None and bits is None:
+        raise InputError("step is for fixed point: give bits too")
+    if first is None:
+        return [None]
+    caps = _axis("iterations", iterations if is_capped else first.iterations, _whole("iterations"))
+    widths = (
+        [{}]
+        if bits is None
+        else [{"bits": each, "step": step} for each in _axis("bits", bits, _whole("bits"))]
+    )
+    return [
+        decoders.Decoder(**first.settings() | width | {"iterations": cap}) for width in widths for cap in caps
+    ]
+
+
+def _whole(name: str) -> Callable[[Any], int]:
+    return lambda value: limits.whole(name, value, 1, limits.MAX_ITERATIONS)
+
+
+def _settings(problem: Problem, step: float | None) -> Record:
+    """What all rows share. A ``step`` of None is the usual one of each width."""
+    varied = "n", problem.unit, "target", "decoder_settings", *["rate"] * (problem.rate is None)
+    settings = {key: value for key, value in problem.record().items() if key not in varied}
+    if problem.decoder:
+        own = problem.decoder.settings() | {"step": step}
+        settings["decoder"] = {key: value for key, value in own.items() if key not in ("iterations", "bits")}
+    return settings | unit_record(problem.medium.usual_unit if problem.rate else problem.level_unit)
+
+
+def _shared_step(decoder: decoders.Decoder | None) -> float | None:
+    if decoder is None or decoder == decoders.Decoder(**decoder.settings() | {"step": None}):
+        return None
+    return decoder.step
+
+
+def _place(problem: Problem) -> Record:
+    """A row's values on the axes."""
+    decoder = problem.decoder
+    place = {"n": problem.n, problem.unit: problem.level, "target": problem.target}
+    return place | ({"iterations": decoder.iterations, "bits": decoder.bits} if decoder else {})
 
 
 def design_row(problem: Problem, settings: Record) -> Record:
     """One point's row, as plain JSON values. This is what a worker runs."""
     from jaxldpc.tasks.design import solve  # the caller of a remote sweep needs no JAX
 
-    row: Record = dict(zip(_axes(problem.unit), (problem.n, problem.level, problem.target), strict=True))
+    row, grid = _place(problem), Grid.of(settings)
     try:
         design = solve(problem, (), settings["method"], settings["starts"], settings["seed"])
         row |= design_record(design) | {"status": "ok", "notes": [note.code for note in design.notes]}
+        problem = design.problem
     except RequirementError as error:
         row |= {"status": "unmet", "probability": error.probability, "message": str(error), "notes": []}
-    row |= _bounds(problem.medium, problem, row)
-    row |= {"format_version": sweep_version(problem.level_unit), "settings": settings}
-    return json.loads(dumps({column: row.get(column) for column in columns_for(problem.level_unit)}))
+    row |= {} if math.isnan(problem.level) else _bounds(problem.medium, problem, row)
+    row |= {"format_version": grid.version, "settings": settings}
+    return json.loads(dumps({column: row.get(column) for column in grid.columns}))
 
 
 @singledispatch
@@ -156,10 +239,6 @@ def _warn(note: Note) -> None:
     warnings.warn(note.message, stacklevel=3)
 
 
-def _axes(unit: str) -> tuple[str, ...]:
-    return "n", unit, "target"
-
-
 def _rows(problems: list[Problem], settings: Record, executor: Executor | None) -> Generator[Record]:
     """The rows in the order that they finish. One point's error does not cost the others their rows."""
     if executor is None:
@@ -182,7 +261,3 @@ def _axis(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
     if not listed:
         raise InputError(f"{name} has no values")
     return listed
-
-
-def _point(row: Record) -> tuple[Any, ...]:
-    return tuple(row[axis] for axis in _axes(level_unit(row).name))

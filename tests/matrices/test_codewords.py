@@ -46,7 +46,7 @@ def test_a_planted_orbit_is_found_on_any_number_of_threads(z):
         shifts[row, list(pairs[::2])] = shifts[row, list(pairs[1::2])]
     one, two = (lightest_words(Code(lift.matrix()), UNLIMITED, threads, effort=0.1) for threads in (1, 2))
     assert one == two
-    assert (one.distance, one.counts[6], one.gave_up) == (6, z, False)
+    assert (one.distance, one.counts[6], one.gave_up) == (6, z, z > 1000)
 
 
 def test_impulses_find_the_known_distance_of_tanners_code():

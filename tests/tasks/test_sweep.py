@@ -136,3 +136,59 @@ def test_ranges():
     for text in ("1:2", "2:1:1", "1:2:0", "1:1e9:1", "1:8:x1", "nan", "a"):
         with pytest.raises(jl.InputError):
             options.values("x", [text])
+
+
+DECODED = {"n": 1024, "rate": 0.5, "channel": "awgn", "target": 1e-3, "circulant": 128, "starts": 1}
+DECODED |= {"max_var_degree": 4, "max_check_degree": 7, "decoder": "offset-min-sum", "bits": 5}
+
+
+def flags_of(options):
+    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
+
+
+@pytest.mark.parametrize("suffix", [".jsonl", ".csv"])
+def test_a_stored_sweep_over_decoders_resumes(command, suffix):
+    stored = DATA / f"sweep_v3_decoders{suffix}"
+    Path("s" + suffix).write_bytes(stored.read_bytes())
+    status, out, err = command("sweep", flags_of(DECODED), "--iterations 4,3 --out s --json --plot s.png")
+    assert status == 0, err
+    four, three = json.loads(out)["rows"]
+    assert [three, four] == jl.read_sweep(stored) == jl.read_sweep("s.csv")
+    assert (four["iterations"], four["format_version"], len(four["protograph"]["base"])) == (4, 3, 4)
+    assert jl.plot_sweep([three, four]).axes[0].lines[0].get_ydata().tolist() == [three["ebn0"], four["ebn0"]]
+    for change, cause in [
+        ("--step 0.5", "decoder"),
+        ("--count information", "count"),
+        ("--encodable", "encodable"),
+    ]:
+        assert f"another {cause}" in command("sweep", flags_of(DECODED), "--iterations 3 --out s", change)[2]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"n": [1024, 1000]}, "1,?000"),
+        ({"bits": [5, 9]}, "bits"),
+        ({"iterations": [3, 2.5]}, "iterations"),
+        ({"ebn0": 3}, "not both"),
+        ({"channel": None}, "give a channel and a rate"),
+        ({"circulant": None, "puncture": True}, "give a circulant"),
+        ({"bits": None, "step": 1}, "give bits too"),
+    ],
+)
+def test_every_point_is_checked_before_the_first_runs(change, cause):
+    with pytest.raises(jl.InputError, match=cause):
+        jl.sweep(**DECODED | change)
+
+
+@pytest.mark.slow
+def test_each_row_holds_the_base_and_the_level_of_its_decoder():
+    with pytest.warns(UserWarning, match="rounded to whole steps"):
+        rows = jl.sweep(**DECODED, iterations=[3, 4])
+    assert rows[1]["ebn0"] < rows[0]["ebn0"] - 0.2
+    for row in rows:
+        code = jl.build(jl.Protograph(**row["protograph"]), row["n"]).code
+        run = jl.simulate(
+            code, ebn0=row["ebn0"], decoder=jl.Decoder(**row["decoder_settings"]), frames=50_000
+        )
+        assert 1 / 4 < run.points[0].probability / row["target"] < 4

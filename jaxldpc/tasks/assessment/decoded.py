@@ -100,7 +100,9 @@ class DecodedAssessor(Assessor):
         return p, (Note("protograph", message),)
 
     def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
-        settings = self.decoder.settings() | ({} if isinstance(e, Protograph) else {"schedule": FLOODING})
+        settings = self.decoder.settings()
+        if not isinstance(e, Protograph):
+            settings["schedule"] = FLOODING
         try:
             return choose(self.channel, Decoder(**settings)), self.count
         except InputError:  # the simulator of erasures has no cap
