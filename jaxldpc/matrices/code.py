@@ -1,5 +1,6 @@
 """A parity-check matrix, with what its file said about it."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,28 @@ class Code(NamedTuple):
     """The bits that are not transmitted, and so are always erased."""
     transposed: bool = False
     """Whether the file that it was read from held the transpose of its format's usual layout."""
+
+    def matched(self, sent: int | None = None, shorten: int = 0) -> "Code":
+        """Rate matching: the code without its shortened and unsent columns.
+
+        An unsent parity bit that is in one check goes with that check, repeatedly. Any other stays, as a
+        punctured bit. The rows and columns keep their order.
+
+        Args:
+            sent: So many bits are sent: the first that are neither punctured nor shortened. By default, all.
+            shorten: So many of the last information bits are fixed to 0. Those are the first k columns,
+                punctured ones too; if the others are dependent, they are `Encoder`'s, with a warning.
+
+        >>> mother = Code([[1, 1, 1, 1, 0, 0], [1, 0, 1, 0, 1, 0], [0, 1, 1, 1, 0, 1]])
+        >>> mother.matched(sent=4, shorten=1).matrix.toarray().tolist()
+        [[1, 1, 1, 0], [1, 0, 0, 1]]
+        """
+        from jaxldpc.matrices.matching import Mother
+
+        mother = Mother.of(self, shorten)
+        for note in mother.notes:
+            warnings.warn(note.message, stacklevel=2)
+        return mother.member(sent).code
 
 
 def as_code(source: Any, n: int | None = None) -> Code:

@@ -1,0 +1,104 @@
+"""Rate matching: the code that is left when a mother code is shortened, and only its first bits are sent."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import limits
+from jaxldpc.base.budget import Budget
+from jaxldpc.base.errors import InputError
+from jaxldpc.base.probability import Note
+from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.elimination import RANK_SECONDS, triangulate
+from jaxldpc.matrices.graph import Graph
+
+
+class Member(NamedTuple):
+    """A matched code, and where it lies in its mother. Each array holds the mother's numbers, rising."""
+
+    code: Code
+    rows: np.ndarray
+    columns: np.ndarray
+    sent: np.ndarray
+
+
+class Mother(NamedTuple):
+    """A code with its last information bits fixed to 0. Each array holds column numbers, rising."""
+
+    code: Code
+    information: np.ndarray
+    """Those that still carry data."""
+    shortened: np.ndarray
+    buffer: np.ndarray
+    """Those that may be sent: neither punctured nor shortened."""
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def of(cls, source: Any, shorten: Any = 0, budget: Budget | None = None) -> "Mother":
+        from jaxldpc.encoding.information import information_bits
+
+        code = as_code(source)
+        shorten = limits.whole("shorten", shorten, 0, limits.MAX_LENGTH)
+        information, on_places = information_bits(code, budget or Budget(RANK_SECONDS))
+        k = information.size
+        if shorten >= k:
+            raise InputError(
+                f"shorten is {shorten:,}, and the code has only k = {k:,} information bits: at least one "
+                "must be left"
+            )
+        kept, shortened = np.split(information, [k - shorten])
+        buffer = np.setdiff1d(np.arange(code.matrix.shape[1]), [*code.punctured, *shortened])
+        message = (
+            f"The last n − k columns are dependent, so the first {k:,} cannot be the information bits. "
+            "The last of `Encoder`'s are shortened."
+        )
+        notes = (Note("shortened_bits", message),) if on_places and shorten else ()
+        return cls(code, kept, shortened, buffer, notes)
+
+    def member(self, sent: Any = None) -> Member:
+        """With the first ``sent`` bits of the buffer, or all."""
+        matrix, sent_bits = self.code.matrix, self.buffer[: self._length(sent)]
+        kept = np.setdiff1d(np.arange(matrix.shape[1]), self.shortened)
+        unsent_parity = np.setdiff1d(kept, np.append(sent_bits, self.information))
+        # A check that alone holds an unsent parity bit tells the others nothing.
+        idle_checks, idle_bits = _pivots(matrix[:, unsent_parity])
+        columns = np.setdiff1d(kept, unsent_parity[idle_bits])
+        rows = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), idle_checks)
+        left = matrix[rows][:, columns] if rows.size else sparse.csr_array((1, columns.size), dtype=np.uint8)
+        punctured = np.flatnonzero(~np.isin(columns, sent_bits))
+        return Member(Code(left.sorted_indices(), tuple(punctured.tolist())), rows, columns, sent_bits)
+
+    def notes_on(self, member: Member) -> tuple[Note, ...]:
+        """Whether too little is sent for belief propagation, whatever the channel."""
+        hidden = np.array(member.code.punctured, np.int64)
+        recovered, _ = _pivots(member.code.matrix[:, hidden].T)
+        lost = np.isin(member.columns[np.delete(hidden, recovered)], self.information).sum()
+        message = (
+            f"With {member.sent.size:,} bits sent, belief propagation cannot recover {lost:,} of the "
+            "information bits, even without noise."
+        )
+        return (Note("unrecoverable", message),) if lost else ()
+
+    def _length(self, sent: Any) -> int:
+        k, most = self.information.size, self.buffer.size
+        length = most if sent is None else limits.whole("sent", sent, 1, limits.MAX_LENGTH)
+        after = f", with {self.shortened.size:,} shortened" if self.shortened.size else ""
+        if length > most:
+            raise InputError(
+                f"sent is {length:,}, and the mother code has only {most:,} bits to send{after}. "
+                "No bit is repeated"
+            )
+        if length < k:
+            raise InputError(
+                f"{length:,} sent bits cannot carry the k = {k:,} information bits{after}: "
+                "send more, or shorten more"
+            )
+        return length
+
+
+def _pivots(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns that go when each column with a single 1 is removed with its row, repeatedly."""
+    graph = Graph.from_matrix(sparse.csr_array(matrix))
+    pivots, _ = triangulate(graph, np.zeros(matrix.shape[0], bool), 1)
+    return pivots[:, 0], pivots[:, 1]
