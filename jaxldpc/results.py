@@ -115,6 +115,11 @@ class Analysis(OnChannel):
         """The threshold in each of the channel's units. A threshold of 0 has no Eb/N0."""
         return self.medium.levels(self.threshold, self.rate if self.threshold > 0 else None)
 
+    @property
+    def threshold_efficiency(self) -> float | None:
+        """On the symmetric channel, f = (1 − R)/h₂(p) at the threshold."""
+        return self.medium.efficiency(self.threshold, self.rate)
+
 
 @dataclass(frozen=True)
 class MatrixAnalysis:
@@ -259,6 +264,12 @@ class Search:
     def levels(self) -> dict[str, float]:
         """The channel's level in each of its units. The model's own unit comes first."""
         return self.problem.level_unit.levels(self.problem.level, self.rate)
+
+    @property
+    def efficiency(self) -> float | None:
+        """On the symmetric channel, f = (1 − R)/h₂(p)."""
+        noise = self.problem.level_unit.noise(self.problem.level, self.rate)
+        return self.problem.medium.efficiency(noise, self.rate)
 
     @property
     def code(self) -> "Code":

@@ -38,6 +38,8 @@ class Probability:
     ebn0: float | None = None
     esn0: float | None = None
     crossover: float | None = None
+    efficiency: float | None = None
+    """On the symmetric channel, f = (1 − R)/h₂(p) at the code's true rate. The ideal is 1."""
 
     @property
     def levels(self) -> dict[str, float]:

@@ -165,6 +165,15 @@ class Channel:
         units = self.units if noise else self.units[:1]  # no noise is no number of decibels
         return {unit.name: unit.level(noise, rate) for unit in units if has_rate or not unit.needs_rate}
 
+    @property
+    def needs_rate(self) -> bool:
+        """Whether a level or an `efficiency` depends on the code's rate."""
+        return any(unit.needs_rate for unit in self.units)
+
+    def efficiency(self, noise: float, rate: float | None) -> float | None:
+        """Of key reconciliation, on a channel where it has one: what a syndrome tells, over what it must."""
+        return None
+
     def law(self, noise: Any, points: int = POINTS) -> Law:
         """Differentiable in the noise."""
         raise NotImplementedError

@@ -18,10 +18,18 @@ class Symmetric(Coin):
     name, adjective = "bsc", "binary symmetric"
     noise_range = 1e-12, 0.4999
     fixed_point_noises = 1e-6, 0.1, 0.499
+    needs_rate = True
 
     @property
     def units(self) -> tuple[Unit, ...]:
         return (Unit(self, "crossover", "crossover probability", _checked_crossover),)
+
+    def efficiency(self, noise: float, rate: float | None) -> float | None:
+        """f = (1 − R)/h₂(p). R is over the sent bits: each punctured one masks a bit of the syndrome."""
+        if rate is None or not noise:
+            return None
+        nats = -noise * math.log(noise) - (1 - noise) * math.log1p(-noise)
+        return (1 - rate) * math.log(2) / nats
 
     def law(self, noise: Any, points: int = POINTS) -> Law:
         xp = namespace(noise)

@@ -32,7 +32,8 @@ def show(result: "Simulation", label: str) -> None:
         for p in result.points
     ]
     headers += ["iterations", "codewords"] if result.iterations else []
-    tables.grid(headers, rows, f"{title(result, label)}\na small failure leaves at most 30 bits")
+    caption = f"{title(result, label)}\na small failure leaves at most 30 bits"
+    tables.grid(headers, rows, caption, **tables.efficiency_column(result.points))
 
 
 def crossings(results: dict[str, "Simulation"]) -> None:
@@ -44,4 +45,5 @@ def crossings(results: dict[str, "Simulation"]) -> None:
             (label or "the code", f"{at.level:.4g} [{at.interval[0]:.4g}, {at.interval[1]:.4g}]")
             for label, at in found.items()
         ]
-        tables.grid(["", f"{unit} [95%]"], rows, f"Block rate {first.target:g}, {first.evidence}")
+        caption = f"Block rate {first.target:g}, {first.evidence}"
+        tables.grid(["", f"{unit} [95%]"], rows, caption, **tables.efficiency_column(found.values()))

@@ -30,7 +30,8 @@ def show(result: "Simulation", label: str) -> None:
         ]
         for level, p in zip(levels, result.points, strict=True)
     )
-    tables.grid([result.unit, "block rate [95%]", "waterfall", "floor"], rows, title)
+    headers = [result.unit, "block rate [95%]", "waterfall", "floor"]
+    tables.grid(headers, rows, title, **tables.efficiency_column(result.points))
     nearest = result.crossing and min(
         result.points, key=partial(_distance, result.unit, result.crossing.level)
     )

@@ -122,6 +122,7 @@ def _facts(found: "Search") -> tables.Facts:
         rows.append(("  counting", f"{found.count} bits"))
     return [
         *rows,
+        *tables.efficiency(found.efficiency),
         *tables.bounds(found.bounds, found.rate, found.levels),
         ("matrices built", str(found.candidates)),
     ]

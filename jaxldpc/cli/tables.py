@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaxldpc.base.probability import Note
+from jaxldpc.base.probability import Note, Probability
 from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
+    from jaxldpc.simulation.result import Crossing
 
 Facts = list[tuple[str, str]]
 
@@ -38,12 +39,15 @@ def show(*renderables: object, stderr: bool = False, style: str | None = None) -
     console.print(*renderables, style=style)
 
 
-def grid(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+def grid(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None, **more: Sequence[str]
+) -> None:
+    """``more`` are last columns, by their headers."""
     table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold", show_edge=False)
-    for header in headers:
+    for header in (*headers, *more):
         table.add_column(header, justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(str, row))
+    for row, *last in zip(rows, *more.values(), strict=True):
+        table.add_row(*map(str, row), *last)
     show(table)
     show()
 
@@ -144,6 +148,7 @@ def analysis_facts(analysis: Analysis) -> Facts:
             ("by", Decoder(**analysis.decoder_settings).description),
             ("counting", f"{analysis.count} bits"),
         )
+    rows += efficiency(analysis.threshold_efficiency, "  efficiency f there")
     if analysis.stability_limit is not None and analysis.stability_limit < channel.noise_range[1]:
         rows.append(("stability limit", named({channel.noise_unit.name: analysis.stability_limit}, ".6f")))
     if point := analysis.prediction:
@@ -158,6 +163,7 @@ def analysis_facts(analysis: Analysis) -> Facts:
                 f"{point.waterfall:.4g}" + f" ({analysis.model} model)" * (not analysis.decoder_settings),
             ),
             ("  floor", "left out" if point.floor is None else f"{point.floor:.4g}"),
+            *efficiency(point.efficiency),
         ]
     if analysis.expurgation_probability is not None and analysis.s_min > 1:
         rows.append(
@@ -167,6 +173,16 @@ def analysis_facts(analysis: Analysis) -> Facts:
             )
         )
     return rows + (bounds(point.bounds, analysis.rate, point.levels) if point and point.bounds else [])
+
+
+def efficiency(value: float | None, label: str = "efficiency f") -> Facts:
+    return [] if value is None else [(label, f"{value:.4f}")]
+
+
+def efficiency_column(found: Iterable["Probability | Crossing"]) -> dict[str, list[str]]:
+    """For `grid`, if the channel has an efficiency."""
+    cells = [f"{each.efficiency:.4f}" for each in found if each.efficiency is not None]
+    return {"efficiency": cells} if cells else {}
 
 
 def named(levels: dict[str, float], digits: str = ".5g") -> str:

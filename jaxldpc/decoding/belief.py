@@ -27,6 +27,7 @@ _MOST_MIN_SUM_MESSAGE = 1e3
 _BYTES_A_CHUNK = 2**20
 """Frames are drawn in chunks that stay in the cache, and in whole groups."""
 _NO_FRAMES = np.zeros((0, 0), np.float32)
+_NO_SYNDROMES = np.zeros((0, 0), np.uint8)
 
 Supply = Callable[[int, int], np.ndarray]
 """From a first frame and a count, those frames as the lanes admit them."""
@@ -39,6 +40,7 @@ class Outcomes(NamedTuple):
     """The counted bits that are not decided as 0."""
     iterations: np.ndarray
     is_codeword: np.ndarray
+    """Or, where a syndrome is given, whether the word has that one."""
     is_strained: np.ndarray
     """Only where beliefs are read: whether it ended on no codeword, with a message near a floating cap."""
 
@@ -62,21 +64,28 @@ class _Settings(NamedTuple):
     counted: np.ndarray
     key: np.uint64
     first: int
+    syndromes: np.ndarray
 
 
-def lanes_for(graph: Graph, decoder: Decoder, wide: bool = False, is_zero_word: bool = True) -> Any:
+def lanes_for(
+    graph: Graph, decoder: Decoder, wide: bool = False, is_zero_word: bool = True, syndrome_bits: int = 0
+) -> Any:
     """The memory and the kernels of a decoder. ``wide`` ones take ratios of any size, and may be slower."""
-    return _lanes(decoder.form.arithmetic, graph, decoder, wide, is_zero_word)
+    return _lanes(decoder.form.arithmetic, graph, decoder, wide, is_zero_word, syndrome_bits)
 
 
 @singledispatch
-def _lanes(arithmetic: object, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool) -> Any:
-    return FloatLanes.of(graph, decoder, _floating(decoder.form.rule, wide))
+def _lanes(
+    arithmetic: object, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool, syndrome_bits: int
+) -> Any:
+    return FloatLanes.of(graph, decoder, _floating(decoder.form.rule, wide), syndrome_bits)
 
 
 @_lanes.register
-def _(arithmetic: FixedPoint, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool) -> Any:
-    return IntegerLanes.of(graph, decoder, arithmetic, is_zero_word)
+def _(
+    arithmetic: FixedPoint, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool, syndrome_bits: int
+) -> Any:
+    return IntegerLanes.of(graph, decoder, arithmetic, is_zero_word, syndrome_bits)
 
 
 @singledispatch
@@ -100,7 +109,8 @@ class Receiver:
     """A decoder on one graph, for one thread.
 
     A frame's outcome counts the ``counted`` columns, or all. With a ``key``, each frame is the zero word
-    standing for a random one, which the key and the frame's number give.
+    standing for a random one, which the key and the frame's number give. Without one, ``syndromes`` may have
+    a row of uint8 for each frame, to which it is decoded. Rows of no length stand for codewords.
     """
 
     def __init__(
@@ -112,12 +122,13 @@ class Receiver:
         stop_early: bool = True,
         counted: np.ndarray | None = None,
         key: np.uint64 | None = None,
+        syndromes: np.ndarray = _NO_SYNDROMES,
         stop: np.ndarray | None = None,
     ) -> None:
-        self.graph, self.lanes = graph, lanes_for(graph, decoder, wide, key is not None)
+        self.graph, self.lanes = graph, lanes_for(graph, decoder, wide, key is not None, syndromes.shape[1])
         columns = np.arange(graph.n) if counted is None else counted
         self._settings = _Settings(
-            decoder.iterations, stop_early, columns.astype(np.uint32), np.uint64(key or 0), 0
+            decoder.iterations, stop_early, columns.astype(np.uint32), np.uint64(key or 0), 0, syndromes
         )
         self._stop = stop_flag() if stop is None else stop
 
@@ -165,6 +176,7 @@ def _decode(
     Returns how many have been admitted in all, or 0 if they are abandoned.
     """
     held, ages, keys = queue
+    signs, syndromes = lanes.memory.signs, settings.syndromes
     incoming, admitted = np.empty(held.size, np.int64), span[0]
     while stop[0] != ABANDON:
         is_open = stop[0] == RUN or admitted == 0
@@ -173,6 +185,8 @@ def _decode(
             if held[lane] < 0 and admitted < span[1] and is_open:
                 incoming[lane], held[lane] = admitted - span[0], admitted
                 keys[lane] = word(settings.key, -2 - settings.first - admitted)
+                for c in range(len(signs)):
+                    signs[c, lane] = -1 if syndromes[settings.first + admitted, c] else 1
                 admitted += 1
         lanes.admit(frames, incoming)
         wants_more = admitted == span[1] < outcomes.wrong.size and held.min() < 0

@@ -59,18 +59,22 @@ class IntegerLanes(NamedTuple):
     step: float
 
     @classmethod
-    def of(cls, graph: Graph, decoder: Decoder, arithmetic: FixedPoint, is_zero_word: bool) -> "IntegerLanes":
+    def of(
+        cls, graph: Graph, decoder: Decoder, arithmetic: FixedPoint, is_zero_word: bool, syndrome_bits: int
+    ) -> "IntegerLanes":
         kind = np.int8 if arithmetic.most_belief <= np.iinfo(np.int8).max else np.int16
         is_layered, (scales, offsets) = decoder.form.is_layered, decoder.corrections()
         beliefs = aligned_integers(-(-graph.n // _BITS_A_LOOK) * _BITS_A_LOOK, kind)
         beliefs.fill(1)
-        messages, scratch = (
-            aligned_integers(rows, kind) for rows in (graph.bits.size, graph.check_degrees().max())
+        messages, scratch, signs = (
+            aligned_integers(rows, kind)
+            for rows in (graph.bits.size, graph.check_degrees().max(), syndrome_bits)
         )
         top = None if arithmetic.most_belief == np.iinfo(kind).max else arithmetic.most_belief
+        is_scaled, has_syndrome = bool((scales < 1).any()) or None, syndrome_bits > 0 or None
         return cls(
-            Memory(beliefs, messages, scratch, aligned_integers(3, np.int16)),
-            Limits(arithmetic.most_message, -arithmetic.most_belief, top, bool((scales < 1).any()) or None),
+            Memory(beliefs, messages, scratch, aligned_integers(3, np.int16), signs),
+            Limits(arithmetic.most_message, -arithmetic.most_belief, top, is_scaled, has_syndrome),
             aligned_integers(0 if is_layered else graph.n, kind),
             np.argsort(graph.bits[: 0 if is_layered else None], kind="stable").astype(np.uint32),
             np.array([_fractions(scales, arithmetic.most_message), arithmetic.quantise(offsets)], np.int64),
@@ -142,7 +146,7 @@ class IntegerLanes(NamedTuple):
         """Masks of the lanes that hold a codeword, and of some that hold the zero word."""
         if self.is_zero_word:
             return _near_zero(graph, self.memory.beliefs, keys)
-        return _ALL & ~_broken(graph, self.memory.beliefs), 0
+        return _ALL & ~_broken(graph, self.memory, self.limits), 0
 
     @part
     def wrong_bits(self, lane: int, counted: np.ndarray, key: np.uint64) -> int:
@@ -180,12 +184,12 @@ def _coin(key: np.uint64, v: int) -> bool:
 
 
 @part
-def _broken(graph: Graph, beliefs: np.ndarray) -> int:
+def _broken(graph: Graph, memory: Memory, limits: Limits) -> int:
     """The lanes in which a check fails."""
-    start, bits, zero = graph.check_start, graph.bits, like(get(beliefs, 0), 0)
-    broken = zero
+    start, bits, beliefs = graph.check_start, graph.bits, memory.beliefs
+    broken = like(get(beliefs, 0), 0)
     for c in range(start.size - 1):
-        parity = zero
+        parity = integer_checks.first_parity(memory, c, limits.has_syndrome)
         for p in range(np.uint64(start[c]), np.uint64(start[c + 1])):
             parity = bit_xor(parity, get(beliefs, bits[p]))
         broken = bit_or(broken, parity)

@@ -25,7 +25,7 @@ from jaxldpc.native.floats import (
     negatives,
     put,
 )
-from jaxldpc.native.kernel import part
+from jaxldpc.native.kernel import inlined, part
 from jaxldpc.native.methods import with_methods
 
 FRESH, SCALE, OFFSET, WRONG = range(4)
@@ -45,6 +45,14 @@ class Memory(NamedTuple):
     """For each edge, its check's last message, in the form that takes it out of its bit's belief."""
     scratch: np.ndarray
     state: np.ndarray
+    signs: np.ndarray
+    """For each check, (−1)^s of its bit of the syndrome. It is empty where there is none."""
+
+
+@inlined
+def first_parity(signs: np.ndarray, c: int) -> Any:
+    """It is negative where the bits of check c must sum to 1."""
+    return get(signs, c) if len(signs) else filled(0)
 
 
 @with_methods
@@ -61,9 +69,9 @@ class FloatLanes(NamedTuple):
     """One frame, on its way in."""
 
     @classmethod
-    def of(cls, graph: Graph, decoder: Decoder, rule: Any) -> "FloatLanes":
+    def of(cls, graph: Graph, decoder: Decoder, rule: Any, syndrome_bits: int) -> "FloatLanes":
         widest = int(graph.check_degrees().max(initial=0))
-        rows = graph.n, graph.bits.size, _SCRATCH_AN_EDGE * widest, WRONG + 1
+        rows = graph.n, graph.bits.size, _SCRATCH_AN_EDGE * widest, WRONG + 1, syndrome_bits
         flooded = graph.bits[: 0 if decoder.form.is_layered else None]
         return cls(
             rule,
@@ -122,7 +130,7 @@ class FloatLanes(NamedTuple):
     @part
     def survey(self, graph: Graph, keys: np.ndarray) -> tuple[int, int]:
         """Masks of the lanes that hold a codeword, and of those that hold the zero word."""
-        rule, beliefs = self.rule, self.memory.beliefs
+        rule, beliefs, signs = self.rule, self.memory.beliefs, self.memory.signs
         wrong, closest = filled(0), filled(1)
         for v in range(len(beliefs)):
             lean = rule.lean(get(beliefs, v))
@@ -130,13 +138,14 @@ class FloatLanes(NamedTuple):
             closest = at_most(closest, magnitude(lean))
         put(self.memory.state, WRONG, wrong)
         zero_word, undecided = negatives(wrong - 0.5), negatives(closest - rule.undecided)
+        settled = undecided if len(signs) else undecided | zero_word  # the zero word has no other syndrome
         start, bits, broken = graph.check_start, graph.bits, filled(0)
         for c in range(start.size - 1):
-            parity = filled(0)
+            parity = first_parity(signs, c)
             for p in range(np.uint64(start[c]), np.uint64(start[c + 1])):
                 parity = bit_xor(parity, rule.lean(get(beliefs, bits[p])))
             broken = bit_or(broken, parity)
-            if c % _CHECKS_A_LOOK == 0 and negatives(broken) | zero_word | undecided == _ALL:
+            if c % _CHECKS_A_LOOK == 0 and negatives(broken) | settled == _ALL:
                 break
         return _ALL & ~(negatives(broken) | undecided), zero_word
 

@@ -23,23 +23,28 @@ FAINT = 1e-2
 
 
 def decode(
-    graph: Graph, decoder: Decoder, llrs: np.ndarray, stop_early: bool, stop: np.ndarray
+    graph: Graph,
+    decoder: Decoder,
+    llrs: np.ndarray,
+    syndromes: np.ndarray,
+    stop_early: bool,
+    stop: np.ndarray,
 ) -> tuple[np.ndarray, Outcomes]:
     """The final ratios, and the outcomes. If ``stop`` is set meanwhile, they mean nothing."""
     receiver = partial(Receiver, graph, decoder, stop_early=stop_early, stop=stop)
-    return _decode(decoder.form.arithmetic, receiver, llrs)
+    return _decode(decoder.form.arithmetic, receiver, llrs, syndromes)
 
 
 @singledispatch
 def _decode(
-    arithmetic: object, receiver: Callable[..., Receiver], llrs: np.ndarray
+    arithmetic: object, receiver: Callable[..., Receiver], llrs: np.ndarray, syndromes: np.ndarray
 ) -> tuple[np.ndarray, Outcomes]:
-    return receiver().decode(llrs)
+    return receiver(syndromes=syndromes).decode(llrs)
 
 
 @_decode.register
 def _(
-    arithmetic: Floating, receiver: Callable[..., Receiver], llrs: np.ndarray
+    arithmetic: Floating, receiver: Callable[..., Receiver], llrs: np.ndarray, syndromes: np.ndarray
 ) -> tuple[np.ndarray, Outcomes]:
     llrs = np.clip(llrs, -CERTAIN, CERTAIN, dtype=np.result_type(llrs, np.float32)).astype(
         np.float32, copy=False
@@ -49,7 +54,7 @@ def _(
 
     def run(chosen: np.ndarray, wide: bool) -> None:
         if chosen.any():
-            ratios, found = receiver(wide=wide).decode(llrs[chosen])
+            ratios, found = receiver(wide=wide, syndromes=syndromes[chosen]).decode(llrs[chosen])
             rows = np.flatnonzero(chosen)[: len(ratios)]
             final[rows] = ratios
             for column, part in zip(outcomes, found, strict=True):

@@ -46,6 +46,8 @@ class Memory(NamedTuple):
     messages: np.ndarray
     scratch: np.ndarray
     state: np.ndarray
+    signs: np.ndarray
+    """For each check, (−1)^s of its bit of the syndrome. It is empty where there is none."""
 
 
 class Limits(NamedTuple):
@@ -55,6 +57,8 @@ class Limits(NamedTuple):
     """Of a belief. None where the integers saturate there by themselves."""
     is_scaled: bool | None
     """None for false, so that the scaling is not even compiled: a branch in a check costs it registers."""
+    has_syndrome: bool | None
+    """Likewise."""
 
 
 @inlined
@@ -69,11 +73,19 @@ def _scaled(size: Any, state: np.ndarray, is_scaled: bool | None) -> Any:
 
 
 @inlined
-def _check(degree: int, first: int, scratch: np.ndarray, bits: np.ndarray, memory: Memory, rule: Any) -> None:
+def first_parity(memory: Memory, c: int, has_syndrome: bool | None) -> Any:
+    """It is negative where the bits of check c must sum to 1."""
+    return like(get(memory.beliefs, 0), 0) if has_syndrome is None else get(memory.signs, c)
+
+
+@inlined
+def _check(
+    degree: int, first: int, parity: Any, scratch: np.ndarray, bits: np.ndarray, memory: Memory, rule: Any
+) -> None:
     """It needs only the two least sizes, and the parity of the signs."""
     beliefs, messages = memory.beliefs, memory.messages
     most, bottom, top, kept, is_scaled, offset, is_layered = rule
-    least, second, parity = most, most, like(most, 0)
+    least, second = most, most
     for i in range(degree):
         p = np.uint64(first + i)
         t = _clip(minus(get(beliefs, bits[p]), bit_and(get(messages, p), kept)), bottom, top)
@@ -105,24 +117,25 @@ def layered(graph: Graph, memory: Memory, limits: Limits) -> None:
     registers = carray(on_stack(memory.beliefs, 10), (10, WIDTH))
     for c in range(start.size - 1):
         first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
+        parity = first_parity(memory, c, limits.has_syndrome)
         if degree == 3:
-            _check(3, first, registers, bits, memory, rule)
+            _check(3, first, parity, registers, bits, memory, rule)
         elif degree == 4:
-            _check(4, first, registers, bits, memory, rule)
+            _check(4, first, parity, registers, bits, memory, rule)
         elif degree == 5:
-            _check(5, first, registers, bits, memory, rule)
+            _check(5, first, parity, registers, bits, memory, rule)
         elif degree == 6:
-            _check(6, first, registers, bits, memory, rule)
+            _check(6, first, parity, registers, bits, memory, rule)
         elif degree == 7:
-            _check(7, first, registers, bits, memory, rule)
+            _check(7, first, parity, registers, bits, memory, rule)
         elif degree == 8:
-            _check(8, first, registers, bits, memory, rule)
+            _check(8, first, parity, registers, bits, memory, rule)
         elif degree == 9:
-            _check(9, first, registers, bits, memory, rule)
+            _check(9, first, parity, registers, bits, memory, rule)
         elif degree == 10:
-            _check(10, first, registers, bits, memory, rule)
+            _check(10, first, parity, registers, bits, memory, rule)
         else:
-            _check(degree, first, memory.scratch, bits, memory, rule)
+            _check(degree, first, parity, memory.scratch, bits, memory, rule)
 
 
 @part
@@ -131,7 +144,8 @@ def flooding(graph: Graph, memory: Memory, limits: Limits, channel: np.ndarray, 
     start, rule = graph.check_start, _rule(memory, limits, False)
     for c in range(start.size - 1):
         first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
-        _check(degree, first, memory.scratch, graph.bits, memory, rule)
+        parity = first_parity(memory, c, limits.has_syndrome)
+        _check(degree, first, parity, memory.scratch, graph.bits, memory, rule)
     start, beliefs, messages = graph.bit_start, memory.beliefs, memory.messages
     wide = get(memory.state, KEPT)
     for v in range(len(channel)):

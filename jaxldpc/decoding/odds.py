@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, Memory
+from jaxldpc.decoding.floating import FRESH, Memory, first_parity
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp
 from jaxldpc.native.floats import (
@@ -56,11 +56,11 @@ class Odds(NamedTuple):
     def update_checks(self, graph: Graph, memory: Memory, is_layered: bool) -> None:
         """A message is a sign, and the chance m ≤ 1/2 that it is wrong. Two combine as m + M − 2·m·M."""
         start, bits = graph.check_start, graph.bits
-        beliefs, undo, scratch, state = memory
+        beliefs, undo, scratch, state, signs = memory
         fresh = get(state, FRESH)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
-            before, parity = filled(_LEAST_FLIP), filled(0)
+            before, parity = filled(_LEAST_FLIP), first_parity(signs, c)
             for i in range(degree):
                 p = np.uint64(first + i)
                 odds = get(beliefs, bits[p]) * if_negative(fresh, 1, get(undo, p))

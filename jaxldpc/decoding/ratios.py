@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, OFFSET, SCALE, Memory
+from jaxldpc.decoding.floating import FRESH, OFFSET, SCALE, Memory, first_parity
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp, log
 from jaxldpc.native.floats import (
@@ -62,11 +62,11 @@ class MinSum(NamedTuple):
     def update_checks(self, graph: Graph, memory: Memory, is_layered: bool) -> None:
         """A check needs only its two least sizes, and the parity of its signs."""
         start, bits = graph.check_start, graph.bits
-        beliefs, messages, scratch, state = memory
+        beliefs, messages, scratch, state, signs = memory
         fresh, scale, offset = get(state, FRESH), get(state, SCALE), get(state, OFFSET)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
-            least, second, parity = filled(MOST_MESSAGE), filled(MOST_MESSAGE), filled(0)
+            least, second, parity = filled(MOST_MESSAGE), filled(MOST_MESSAGE), first_parity(signs, c)
             for i in range(degree):
                 p = np.uint64(first + i)
                 t = get(beliefs, bits[p]) - if_negative(fresh, 0, get(messages, p))
@@ -96,11 +96,11 @@ class SumProduct(NamedTuple):
     def update_checks(self, graph: Graph, memory: Memory, is_layered: bool) -> None:
         """Each message combines the sizes before its edge with those after it."""
         start, bits = graph.check_start, graph.bits
-        beliefs, messages, scratch, state = memory
+        beliefs, messages, scratch, state, signs = memory
         fresh = get(state, FRESH)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
-            before, parity = filled(self.most_message), filled(0)
+            before, parity = filled(self.most_message), first_parity(signs, c)
             for i in range(degree):
                 p = np.uint64(first + i)
                 t = get(beliefs, bits[p]) - if_negative(fresh, 0, get(messages, p))

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.matrices.syndromes import syndrome_of
 
 
 class Code(NamedTuple):
@@ -45,6 +46,18 @@ class Code(NamedTuple):
         for note in mother.notes:
             warnings.warn(note.message, stacklevel=2)
         return mother.member(sent).code
+
+    def syndrome(self, words: Any) -> Any:
+        """H·x modulo 2, as uint8 with the checks on the last axis: what `decode_llrs` takes as ``syndrome``.
+
+        Args:
+            words: 0 and 1, with every column of H on the last axis, punctured ones too. They may be traced by
+                JAX, and a word with another value then gets a syndrome of 255s.
+
+        >>> Code([[1, 1, 0], [0, 1, 1]]).syndrome([[1, 1, 0], [1, 1, 1]]).tolist()
+        [[0, 1], [0, 0]]
+        """
+        return syndrome_of(as_code(self).matrix, words)
 
 
 def as_code(source: Any, n: int | None = None) -> Code:

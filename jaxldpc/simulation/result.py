@@ -16,6 +16,8 @@ class Crossing(NamedTuple):
     interval: Interval
     """At 95%."""
     evidence: Evidence
+    efficiency: float | None = None
+    """There, on the symmetric channel."""
 
 
 @dataclass(frozen=True)

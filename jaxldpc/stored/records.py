@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 
 
+def present(**values: Any) -> Record:
+    """Those that are not None."""
+    return {key: value for key, value in values.items() if value is not None}
+
+
 def analysis_record(analysis: Analysis) -> Record:
     """What `jaxldpc analyze --json` prints for an ensemble."""
     e, prediction = analysis.ensemble, analysis.prediction
@@ -50,9 +55,11 @@ def analysis_record(analysis: Analysis) -> Record:
     record["channel"] = analysis.channel
     other_units = list(analysis.thresholds.items())[1:]
     record |= {f"threshold_{unit}": level for unit, level in other_units}
+    record |= present(threshold_efficiency=analysis.threshold_efficiency)
     if prediction:
         parts = ("probability", "log_probability", "waterfall", "floor")
         record |= prediction.levels | {key: getattr(prediction, key) for key in parts}
+        record |= present(efficiency=prediction.efficiency)
         record["bounds"] = prediction.bounds and prediction.bounds._asdict()
     return record | {"notes": [note._asdict() for note in analysis.notes]}
 

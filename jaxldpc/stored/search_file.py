@@ -18,7 +18,7 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.matrices.protograph import ensemble_of
 from jaxldpc.results import Search
 from jaxldpc.stored.layout import SECOND_VERSION, layout_of
-from jaxldpc.stored.records import Record, counts_record, dumps, multi_edge_record
+from jaxldpc.stored.records import Record, counts_record, dumps, multi_edge_record, present
 
 ENDING = ".report.json"
 
@@ -61,6 +61,7 @@ def search_record(found: Search) -> Record:
         "checks": found.matrix.shape[0],
         "channel": problem.channel,
         **found.levels,
+        **present(efficiency=found.efficiency),
         "target": problem.target,
         **plain,
         "estimated": not found.verified,

@@ -9,12 +9,14 @@ from jaxldpc import decoders
 from jaxldpc.base import limits
 from jaxldpc.decoders import Decoder
 from jaxldpc.decoding import frames
+from jaxldpc.decoding.belief import Outcomes
 from jaxldpc.decoding.intake import all_columns
 from jaxldpc.encoding.intake import graph_of
 from jaxldpc.encoding.scheduling import recovery
 from jaxldpc.encoding.symbols import as_mask, as_symbols
 from jaxldpc.matrices.code import as_code
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.matrices.syndromes import for_frames
 from jaxldpc.native.workers import ABANDON, in_order, stop_flag
 
 _EDGES_A_TASK, _FEWEST_FRAMES_A_TASK = 4_000_000, 64
@@ -67,7 +69,7 @@ class Decoded(NamedTuple):
     Where no decision can depend on it, sum-product caps this at 55.
     """
     converged: np.ndarray
-    """Whether every bit is decided and every check holds."""
+    """Whether every bit is decided and every check holds, or has its bit of the syndrome."""
     iterations: np.ndarray
 
 
@@ -77,6 +79,7 @@ def decode_llrs(
     *,
     decoder: str | Decoder = "layered",
     iterations: int = decoders.ITERATIONS,
+    syndrome: Any = None,
     stop_early: bool = True,
     threads: int | None = None,
 ) -> Decoded:
@@ -89,20 +92,29 @@ def decode_llrs(
         code: A matrix or a `Code`. For a punctured one, give ratios for the sent bits, or for all columns.
         decoder: A `Decoder`, or a name: "layered" or "flooding" sum-product, "min-sum" or "offset-min-sum".
         iterations: The cap, for a name.
-        stop_early: End a frame once its decisions are a codeword.
+        syndrome: Seek the word x with this H·x, in place of a codeword: 0 and 1, frames by checks, or one row
+            for all frames. If no word has it, as dependent checks allow, the frame does not converge.
+        stop_early: End a frame once its decisions are a codeword, or have the syndrome.
 
     >>> decode_llrs([[1, 1, 0], [0, 1, 1]], [-2.0, 0.5, -1.0]).bits.tolist()
     [1, 1, 1]
+    >>> decode_llrs([[1, 1, 0], [0, 1, 1]], [-2.0, 0.5, -1.0], syndrome=[0, 1]).bits.tolist()
+    [1, 1, 0]
     """
     code, chosen, threads = as_code(code), decoders.soft(decoder, iterations), limits.threads(threads)
     given = all_columns(code, limits.untraced("llrs", llrs))
     graph, stop = Graph.from_matrix(code.matrix), stop_flag()
-    rows, step = (
-        given.reshape(-1, graph.n),
-        max(_FEWEST_FRAMES_A_TASK, _EDGES_A_TASK // (graph.bits.size + 1)),
-    )
-    work = partial(frames.decode, graph, chosen, stop_early=bool(stop_early), stop=stop)
-    tasks = np.split(rows, range(step, len(rows), step))
+    rows = given.reshape(-1, graph.n)
+    syndromes = np.zeros((len(rows), 0))
+    if syndrome is not None:
+        syndromes = for_frames(code.matrix, limits.untraced("syndrome", syndrome), given.shape[:-1])
+
+    def work(task: slice) -> tuple[np.ndarray, Outcomes]:
+        wanted = syndromes[task].astype(np.uint8, order="C")
+        return frames.decode(graph, chosen, rows[task], wanted, bool(stop_early), stop)
+
+    step = max(_FEWEST_FRAMES_A_TASK, _EDGES_A_TASK // (graph.bits.size + 1))
+    tasks = [slice(first, first + step) for first in range(0, max(len(rows), 1), step)]
     finals, outcomes = zip(*in_order(work, tasks, threads, partial(stop.fill, ABANDON)), strict=True)
     final = np.concatenate(finals).reshape(given.shape)
     _, taken, converged, _ = (

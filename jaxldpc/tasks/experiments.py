@@ -80,7 +80,7 @@ def true_rate(experiment: Experiment, budget: Budget) -> tuple[float, tuple[Note
         return design_rate(experiment), ()
     found = rank(experiment.graph, _for_elimination(budget))
     if found is None:
-        message = "The rank is out of reach in time or memory, so Eb/N0 takes the checks to be independent."
+        message = "The rank is out of reach in time or memory, so the checks are taken to be independent."
         return design_rate(experiment), (Note("rank_unknown", message),)
     return _rate(experiment, found), ()
 

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,7 +42,8 @@ class Meter:
         return f"{self.unit.name} {level:g}"
 
     def _at(self, level: float, point: Probability) -> Probability:
-        return replace(point, **self.unit.levels(level, self.rate))  # type: ignore[arg-type]
+        levels: dict[str, Any] = self.unit.levels(level, self.rate)
+        return replace(point, **levels, efficiency=self.unit.channel.efficiency(point.noise, self.rate))
 
 
 @dataclass(kw_only=True)

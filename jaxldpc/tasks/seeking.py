@@ -42,7 +42,7 @@ def seek_level(meter: Counter | Estimator, target: float, budget: Budget, frames
     crossing.seek(measure, target, failures, start, step, channel.noise_range)
 
 
-def with_crossing(result: Simulation, target: float) -> Simulation:
+def with_crossing(result: Simulation, target: float, rate: float | None) -> Simulation:
     found = crossing.crossing(list(result.points), target)
     if found is None:
         message = (
@@ -51,6 +51,8 @@ def with_crossing(result: Simulation, target: float) -> Simulation:
         )
         return replace(result, notes=(*result.notes, Note("target_not_reached", message)))
     unit, (least, most) = result.medium.unit(result.unit), result.medium.noise_range
-    low, high = sorted(unit.level(min(max(noise, least), most), result.rate) for noise in found.interval)
-    level = unit.level(found.noise, result.rate)
-    return replace(result, crossing=Crossing(target, level, (low, high), result.points[0].evidence))
+    low, high = sorted(unit.level(min(max(noise, least), most), rate) for noise in found.interval)
+    level, efficiency = unit.level(found.noise, rate), unit.channel.efficiency(found.noise, rate)
+    return replace(
+        result, crossing=Crossing(target, level, (low, high), result.points[0].evidence, efficiency)
+    )

@@ -105,8 +105,7 @@ def simulate(
     experiment = experiment_of(source, n, seed, s_min, simple=not chosen.takes_repeated_edges)
     experiment = experiment._replace(channel=unit.channel, decoder=chosen)
     experiment, on_count = (experiment, ()) if is_all else counting_information(experiment, budget)
-    needs_rate = any(each.needs_rate for each in unit.channel.units)
-    rate, on_rate = true_rate(experiment, budget) if needs_rate else (None, ())
+    rate, on_rate = true_rate(experiment, budget) if unit.channel.needs_rate else (None, ())
     for level in levels:
         unit.noise(level, rate)  # a code with no rate has no Eb/N0
     result = _described(experiment, isinstance(source, MultiEdge), unit, rate, seed, rare)
@@ -140,7 +139,7 @@ def simulate(
         return result
     from jaxldpc.tasks.seeking import with_crossing
 
-    return with_crossing(result, target)
+    return with_crossing(result, target, rate)
 
 
 def _counts_all(count: str) -> bool:
@@ -172,7 +171,7 @@ def _described(
         unit=unit.name,
         decoder=experiment.decoder.name,
         iterations=experiment.decoder.iterations,
-        rate=rate,
+        rate=rate if unit.channel.usual_unit.needs_rate else None,
         estimated=rare,
         sent=sent,
         count="all" if experiment.counted is None else "information",

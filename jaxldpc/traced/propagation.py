@@ -16,6 +16,7 @@ from jaxldpc.decoders.propagation import Form
 from jaxldpc.decoding.intake import all_columns
 from jaxldpc.ensembles.tracing import library, nan_unless
 from jaxldpc.matrices.code import as_code
+from jaxldpc.matrices.syndromes import for_frames, is_bit
 from jaxldpc.traced.arithmetic import numbers_of
 from jaxldpc.traced.layers import Lists, Loop, layer_numbers, loops
 from jaxldpc.traced.rules import Correction
@@ -24,7 +25,9 @@ from jaxldpc.traced.schedules import propagate
 _MATRICES_KEPT = 16
 
 
-def belief_propagation(code: Any, llrs: Any, decoder: str | Decoder = "layered") -> Array:
+def belief_propagation(
+    code: Any, llrs: Any, decoder: str | Decoder = "layered", *, syndrome: Any = None
+) -> Array:
     """`decode_llrs` as a JAX function: the final log P(0)/P(1) of every column, after all the iterations.
 
     It is differentiable in the ratios, and in the decoder's scale and offset. In fixed point the values are
@@ -38,6 +41,8 @@ def belief_propagation(code: Any, llrs: Any, decoder: str | Decoder = "layered")
             infinite. A traced NaN makes its frame NaN.
         decoder: A `Decoder` or a name. A scale or an offset that an optimiser has moved out of range is used
             as it stands.
+        syndrome: As in `decode_llrs`. It may be traced, and then a value other than 0 and 1 makes its frame
+            NaN.
 
     >>> decoder = Decoder("offset-min-sum", iterations=5, bits=6)
     >>> belief_propagation([[1, 1, 0], [0, 1, 1]], [-2.1, 0.4, -1.0], decoder).tolist()
@@ -46,6 +51,7 @@ def belief_propagation(code: Any, llrs: Any, decoder: str | Decoder = "layered")
     code = as_code(code)
     decoder = decoder if isinstance(decoder, Decoder) else decoders.soft(decoder)
     form, matrix, llrs = decoder.form, code.matrix, all_columns(code, llrs)
+    syndromes = None if syndrome is None else for_frames(matrix, syndrome, llrs.shape[:-1])
     numbers = numbers_of(form.arithmetic)
     dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(llrs.dtype, jnp.float32))
     scales = _by_iteration("scale", 1.0 if decoder.scale is None else decoder.scale, form)
@@ -53,7 +59,7 @@ def belief_propagation(code: Any, llrs: Any, decoder: str | Decoder = "layered")
     llrs, offsets = (x if limits.is_traced(x) else numbers.narrowed(x.astype(float)) for x in (llrs, offsets))
     pattern = (np.asarray(array, np.int32).tobytes() for array in (matrix.indptr, matrix.indices))
     tables = _loops(*pattern, matrix.shape[1], form.is_layered)
-    return _decode(form, tables, llrs.astype(dtype), numbers.factors(scales), offsets)
+    return _decode(form, tables, llrs.astype(dtype), syndromes, numbers.factors(scales), offsets)
 
 
 def _by_iteration(name: str, value: Any, form: Form) -> Any:
@@ -77,10 +83,16 @@ def _loops(start: bytes, bits: bytes, n: int, is_layered: bool) -> tuple[Loop, .
 
 
 @partial(jax.jit, static_argnums=0)
-def _decode(form: Form, loops: tuple[Loop, ...], llrs: Array, factors: Array, offsets: Array) -> Array:
+def _decode(
+    form: Form, loops: tuple[Loop, ...], llrs: Array, syndromes: Array | None, factors: Array, offsets: Array
+) -> Array:
     numbers, frames = numbers_of(form.arithmetic), llrs.reshape(-1, llrs.shape[-1]).T
     is_valid = ~jnp.isnan(frames).any(0) & jnp.isfinite(factors + offsets).all()
+    signs = None
+    if syndromes is not None:
+        is_valid &= is_bit(syndromes).all(1)
+        signs = jnp.where(syndromes.T == 1, -1, 1).astype(llrs.dtype)
     channel = nan_unless(is_valid, numbers.from_ratios(frames))
     corrections = Correction(factors.astype(llrs.dtype), numbers.from_ratios(offsets).astype(llrs.dtype))
-    beliefs = propagate(form, loops, channel, corrections)
+    beliefs = propagate(form, loops, channel, signs, corrections)
     return numbers.to_ratios(beliefs).T.reshape(llrs.shape)

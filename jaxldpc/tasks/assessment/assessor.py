@@ -160,6 +160,7 @@ class Assessor(ABC):
             waterfall=waterfall,
             floor=floor[0] if floor else None,
             bounds=bounds_on(self.channel, n, noise, block, code_rate) if is_bounded else None,
+            efficiency=self.channel.efficiency(noise, code_rate),
             **levels,
         )
 
