@@ -53,7 +53,12 @@ from .model.properties import (
 )
 from .model.protograph.bit_errors import bit_error_probability as bit_error_probability
 from .optimize.asymptotic import asymptotic_design as asymptotic_design
-from .plot import plot_curve as plot_curve, plot_simulation as plot_simulation, plot_sweep as plot_sweep
+from .plot import (
+    plot_curve as plot_curve,
+    plot_search as plot_search,
+    plot_simulation as plot_simulation,
+    plot_sweep as plot_sweep,
+)
 from .results import (
     Analysis as Analysis,
     Design as Design,

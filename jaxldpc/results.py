@@ -259,6 +259,11 @@ class Search:
     """On a noisy channel, ``Decoder(**decoder_settings)`` is the decoder that judged it."""
     count: str = "all"
     """The bits by which a frame failed: "all" or "information"."""
+    lightest_words: "LightestWords | None" = None
+    codeword_floor: float | None = None
+    """The error rate that those words alone give at this level, under any decoder."""
+    members: tuple["Search", ...] = ()
+    """Of a nested family, from the shortest to the whole matrix, each with its own level and evidence."""
 
     @property
     def levels(self) -> dict[str, float]:

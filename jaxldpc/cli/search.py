@@ -1,5 +1,6 @@
 """`jaxldpc search`"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
 @decodes
 def search(
-    n: o.Length,
+    n: Annotated[
+        str, typer.Option("--n", metavar="LIST", help="Block length in bits, or a,b,c for a nested family.")
+    ],
     max_var_degree: Annotated[int, o.MAX_VAR_DEGREE],
     max_check_degree: Annotated[int, o.MAX_CHECK_DEGREE],
     out: o.MatrixOut,
@@ -32,6 +35,9 @@ def search(
         float | None,
         typer.Option(metavar="NUMBER", help="Find the lowest probability at this true rate or more."),
     ] = None,
+    k: Annotated[
+        int | None, o.whole("Or the information bits, which a family's members share.", "--k")
+    ] = None,
     circulant: Annotated[
         int | None, typer.Option(parser=o.count, metavar="Z", help="Quasi-cyclic, with Z by Z blocks.")
     ] = None,
@@ -39,19 +45,25 @@ def search(
         bool, typer.Option("--puncture", help="Allow punctured and degree-1 bits. --n counts those sent.")
     ] = False,
     encodable: o.Encodable = False,
-    max_edges: o.MaxEdges = None,
+    max_edges: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The most ones in the matrix, or in each member.")
+    ] = None,
     min_var_degree: o.MinVarDegree = None,
     girth: Annotated[int | None, o.whole("Leave no shorter cycle.")] = None,
     time_limit: o.TimeLimit = 600,
     seed: Annotated[int, o.whole("Seeds the graphs and the frames.")] = 0,
     threads: o.Threads = None,
     no_padding: o.NoPadding = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the level against the rate, beside the bound.")
+    ] = None,
     as_json: o.Json = False,
     decoding: Any = None,
 ) -> None:
     """Find the best matrix for a target or a rate, with evidence. Ctrl-C keeps the best so far.
 
     With --channel, --rate, --target and no level, find the worst level at which the target is met.
+    With --k and a list for --n, do that for a nested family, in one matrix.
 
     \b
     Examples:
@@ -61,9 +73,11 @@ def search(
         --circulant 81 --encodable --max-var-degree 11 --max-check-degree 9 \\
         --decoder offset-min-sum --bits 6 --iterations 5 --out code.qc
     """
+    o.check_outputs(out if plot else None, plot)
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         found = jl.search(
-            n=n,
+            n=_counts("--n", n),
+            k=k,
             epsilon=epsilon,
             sigma=sigma,
             ebn0=ebn0,
@@ -76,7 +90,7 @@ def search(
             circulant=circulant,
             puncture=puncture,
             encodable=encodable,
-            max_edges=max_edges,
+            max_edges=None if max_edges is None else _counts("--max-edges", max_edges),
             min_var_degree=min_var_degree,
             girth=girth,
             max_var_degree=max_var_degree,
@@ -97,12 +111,37 @@ def search(
     else:
         tables.counts(found.node_counts)
         tables.facts(_facts(found))
+        _members(found)
+    if plot:
+        runtime.save_figure(lambda: jl.plot_search(found), plot, out)
     tables.notes(found.notes)
     if found.interrupted:
         raise typer.Abort
 
 
+def _counts(name: str, text: str) -> list[int]:
+    try:
+        return [o.count(item) for item in text.split(",")]
+    except typer.BadParameter as error:
+        raise typer.BadParameter(error.message, param_hint=f"'{name}'") from None
+
+
+def _members(found: "Search") -> None:
+    unit, rows = found.problem.medium.usual_unit.name, []
+    for member in found.members:
+        assert member.interval
+        level, bound = member.levels[unit], member.bounds._asdict()["normal_level"]
+        size = f"{member.problem.n:,}", f"{member.rate:.4f}", f"{member.matrix.nnz:,}"
+        evidence = "verified" if member.verified else "estimated"
+        rate = f"{tables.estimate(member.probability, member.interval)} {evidence}"
+        rows.append((*size, f"{level:.4g}", f"{level - bound:+.3g}", rate))
+    if rows:
+        tables.grid(("n", "rate", "edges", unit, "from bound", "block error rate [95%]"), rows, "Members")
+
+
 def _facts(found: "Search") -> tables.Facts:
+    from jaxldpc.matrices.word_report import word_report
+
     checks, bits = found.matrix.shape
     rows = tables.size(bits, checks, found.rank, len(found.punctured))
     if z := found.circulant:
@@ -120,6 +159,8 @@ def _facts(found: "Search") -> tables.Facts:
     if found.iterations:
         rows.append(("  by", decoders.described(found.decoder, found.decoder_settings)))
         rows.append(("  counting", f"{found.count} bits"))
+    if found.lightest_words:
+        rows += word_report(found.lightest_words, found.codeword_floor).rows
     return [
         *rows,
         *tables.efficiency(found.efficiency),

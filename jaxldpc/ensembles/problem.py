@@ -68,7 +68,8 @@ class Problem(OnChannel):
         record = {self.unit if key == "level" else key: value for key, value in fields}
         if self.decoder:
             record |= {"decoder_settings": self.decoder.settings(), "count": self.counted}
-        return record | (vars(self.hardware) if self.hardware else {})
+        given = vars(self.hardware) if self.hardware else {}
+        return record | {key: value for key, value in given.items() if value != ()}
 
     @property
     def circulant(self) -> int | None:

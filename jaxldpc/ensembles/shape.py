@@ -1,7 +1,7 @@
 """What a base matrix may be: its size, the limits that hardware puts on it, and its parity part."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ class Hardware:
     max_edges: int | None = None
     min_var_degree: int | None = None
     girth: int | None = None
+    shorter: tuple[tuple[int, int | None], ...] = ()
+    """In a nested family, the length and the most edges of each member but the whole matrix."""
 
     @classmethod
     def of(
@@ -98,6 +100,15 @@ class Shape(NamedTuple):
         return self.columns - self.information
 
     @property
+    def members(self) -> list["Shape"]:
+        """Of its family, from the shortest to itself. Each is the first columns, and the rows within them."""
+        given, z = self.hardware, self.hardware.circulant
+        return [
+            self._replace(sent=n // z, hardware=replace(given, max_edges=edges, shorter=()))
+            for n, edges in (*given.shorter, (self.sent * z, given.max_edges))
+        ]
+
+    @property
     def rate(self) -> float:
         return self.information / self.sent
 
@@ -117,11 +128,18 @@ class Shape(NamedTuple):
         """The numbers of rows without a leaf for which the standards' parity part fits."""
         fewest = CORE_ROWS if self.hardware.least_degree == 1 else max(self.rows, CORE_ROWS)
         fits = self.least_degree == 2 and self.var_degree >= CORE_ROWS
-        return [core for core in range(fewest, self.rows + 1) if fits and self._holds(core)]
+        members = self.members
+        sizes = range(fewest, members[0].rows + 1) if fits else ()
+        return [core for core in sizes if all(member._holds(core) for member in members)]
 
     def conflict(self) -> str | None:
         """Which limits no base can meet together, if there are such."""
         given, z, least = self.hardware, self.hardware.circulant, self.least_degree
+        for member in self.members if given.shorter else ():
+            if cause := member.conflict():
+                return f"at n = {member.sent * z:,}, {cause}"
+        if given.shorter and not self.cores:
+            return "each member's max_edges and degrees can be met, but by no core that they all share"
         if least > self.var_degree:
             return f"min_var_degree {least} is over max_var_degree {self.var_degree}"
         if least > self.rows:
@@ -204,6 +222,21 @@ def extensions(base: Any) -> tuple[Any, Any]:
     rows, columns = base.shape[-2:]
     leaves = (base.sum(-2) == 1) * (base.max(-2) == 1) * (np.arange(columns) >= columns - rows)
     return leaves, (base * leaves[..., None, :]).sum(-1) > 0
+
+
+def is_within(base: Any, columns: int) -> Any:
+    """Which rows lie wholly within the first columns, for NumPy's or JAX's arrays."""
+    return base[..., columns:].sum(-1) == 0
+
+
+def prefix(base: Any, columns: int) -> Any:
+    """The member of a family that has so many columns. Each later one is a leaf, and its row goes with it.
+
+    >>> prefix(np.array([[1, 1, 0, 1], [1, 1, 1, 0]]), 3).tolist()
+    [[1, 1, 1]]
+    """
+    dropped = base.shape[1] - columns
+    return base[(~is_within(base, columns)).argsort(stable=True)[:-dropped], :columns] if dropped else base
 
 
 def parity_shifts(base: np.ndarray) -> np.ndarray:

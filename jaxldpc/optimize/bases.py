@@ -10,7 +10,7 @@ from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from jaxldpc.ensembles.protograph import Layout, Protograph
-from jaxldpc.ensembles.shape import Shape, extensions, parity_part
+from jaxldpc.ensembles.shape import Shape, extensions, is_within, parity_part
 from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
 
 _SLACK = 1e-3
@@ -55,7 +55,7 @@ def excesses(shape: Shape, base: Any, parity: Any) -> list[Any]:
     rows, columns = base.sum(-1), base.sum(-2)
     in_core = (base * (1 - is_extension)[..., None]).sum(-2)
     return [
-        rows.sum(-1, keepdims=True) - shape.edges,
+        *((rows * is_within(parity, m.columns)).sum(-1, keepdims=True) - m.edges for m in shape.members),
         rows - shape.check_degree,
         2 - rows,
         columns - shape.var_degree,
@@ -74,7 +74,7 @@ class BaseSpace(Space):
         self.size = shape.rows * shape.columns
         self.columns, self.unit, self.upper = np.arange(self.size), np.ones(self.size), np.ones(self.size)
         self.sides = np.zeros((0, self.size))
-        self.limit_count = 1 + 2 * shape.rows + 2 * shape.columns
+        self.limit_count = len(shape.members) + 2 * shape.rows + 2 * shape.columns
 
     def ensemble(self, x: np.ndarray) -> Protograph:
         return self.layout.ensemble(x)

@@ -16,7 +16,7 @@ from jaxldpc.construction.objectives.permanents import WIDEST, unavoidable_floor
 from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.protograph import Support
-from jaxldpc.ensembles.shape import Shape
+from jaxldpc.ensembles.shape import Shape, prefix
 from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import ROUGH, Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults
@@ -76,7 +76,9 @@ class BaseDesigner:
         count: str,
         constraints: Sequence[Constraint] = (),
         iterations: float = MOST_ITERATIONS,
+        ratios: Sequence[float] = (1.0,),
     ) -> None:
+        """``ratios`` has the noise of each of the shape's members, over the last one's."""
         self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
         self._passes = 1 if decoder.form.is_layered else 2
         self.decoder, self._aim = decoder.as_run.capped(iterations * self._passes), AIMS[1]
@@ -87,7 +89,10 @@ class BaseDesigner:
             for width in (None, min(shape.check_degree, shape.columns))
         )
         real.evolution.check_size((shape.rows, shape.columns), problem.medium, self.decoder.form)
-        self._real, self._whole = (MeanFaults(each, problem.medium, self.decoder) for each in (real, whole))
+        members = tuple(zip((member.columns for member in shape.members), ratios, strict=True))
+        self._real, self._whole = (
+            MeanFaults(each, problem.medium, self.decoder, members) for each in (real, whole)
+        )
         self._smooth = replace(self._real, decoder=self.decoder.capped(_LP_ITERATIONS * self._passes))
 
     def cost(self, base: np.ndarray, noise: float) -> float:
@@ -95,10 +100,11 @@ class BaseDesigner:
         function = _OnCells(self._whole, self.space.layout)
         evolve = compiled(function, ((base.size,), (), ()), self._whole.storable)
         log_faults = float(evolve(base.ravel(), self.problem.n, noise))
-        if max(base.shape) > WIDEST:
+        columns, ratio = self._whole.members[0]  # the shortest has the lightest words
+        if columns > WIDEST:
             return log_faults
-        x = float(self.problem.medium.bhattacharyya(noise))
-        words = unavoidable_floor(base.astype(np.int64), self.shape.punctured, x, _HEAVIEST)
+        x = float(self.problem.medium.bhattacharyya(noise * ratio))
+        words = unavoidable_floor(prefix(base, columns).astype(np.int64), self.shape.punctured, x, _HEAVIEST)
         return math.log(math.exp(log_faults) + _TIGHTNESS * self.shape.hardware.circulant * words)
 
     def aim_at(self, probability: float) -> None:

@@ -36,12 +36,12 @@ def plot_curve(
     >>> plot_curve(analysis, target=1e-2).axes[0].get_ylabel()
     'block erasure probability'
     """
+    target = None if target is None else limits.number("target", target)
     analysis: Any = result.analysis if isinstance(result, Design) else result
     analysis = analysis.ensemble if isinstance(analysis, MatrixAnalysis) else analysis
     if analysis is None:
         raise InputError("there is no predicted curve to draw: use `jaxldpc simulate --plot`")
     target = result.problem.target if isinstance(result, Design) and target is None else target
-    target = None if target is None else limits.number("target", target)
     figure, ax = figure_and_axes(ax)
     point = analysis.prediction
     unit = analysis.medium.usual_unit

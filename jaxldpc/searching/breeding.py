@@ -73,7 +73,7 @@ class Breeder:
                 MOST_WORK // (shape.rows * shape.columns), FEWEST_ITERATIONS, MOST_ITERATIONS
             )
             self._designers[shape] = BaseDesigner(
-                self.goal.problem, shape, self.decoder, self.goal.count, (), affordable
+                self.goal.problem, shape, self.decoder, self.goal.count, (), affordable, self.goal.ratios
             )
         self._designers[shape].aim_at(aim * CAUTIONS[self._generations % len(CAUTIONS)])
         self._generations += 1

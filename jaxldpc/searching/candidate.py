@@ -55,6 +55,12 @@ class Candidate(NamedTuple):
     def code(self) -> Code:
         return Code(self.graph.matrix(), tuple(range(self.punctured)))
 
+    def member(self, n: int) -> "Candidate":
+        """Of a family, the one that sends n bits."""
+        if n == self.graph.n - self.punctured:
+            return self
+        return self._replace(graph=Graph.from_matrix(self.code.matched(n).matrix))
+
     @classmethod
     def of(
         cls, graph: Graph, punctured: int = 0, z: int = 1, budget: Budget = UNLIMITED

@@ -1,6 +1,7 @@
 """What a search is asked for, checked. Imports nothing heavy, so that bad input is refused at once."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,6 +9,7 @@ from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
+from jaxldpc.ensembles.family import Family
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.scope import scope_of
 from jaxldpc.ensembles.shape import CORE_ROWS, MOST_CELLS, Hardware, Shape
@@ -33,21 +35,24 @@ class Goal(NamedTuple):
     """On the arguments."""
     count: str = "all"  # type: ignore[assignment]
     """The bits by which a frame fails."""
+    ratios: tuple[float, ...] = (1.0,)
+    """For each member of a family, its noise over the whole matrix's."""
 
     @classmethod
     def of(
         cls,
         *,
-        n: int,
+        n: int | Iterable[int],
         max_var_degree: int,
         max_check_degree: int,
         target: float | None = None,
         rate: float | None = None,
+        k: int | None = None,
         channel: str | channels.Channel | None = None,
         circulant: int | None = None,
         puncture: bool = False,
         encodable: bool = False,
-        max_edges: int | None = None,
+        max_edges: int | Iterable[int] | None = None,
         min_var_degree: int | None = None,
         girth: int | None = None,
         decoder: Any = None,
@@ -57,10 +62,16 @@ class Goal(NamedTuple):
     ) -> "Goal":
         """Check the arguments of `search`."""
         has_level = channels.level_given(channel, **levels)[1] is not None
+        family = Family.of(n, k, rate, max_edges)
+        n, rate, max_edges = family.lengths[-1], family.rate, family.edges[-1]
+        if family.is_nested and (has_level or target is None or channel is None):
+            raise InputError(
+                "each member of a family gets its own level: give a channel, a target and no level"
+            )
         if has_level and target is None and rate is None:
             raise InputError("give a target, a rate, or both")
         problem = Problem.of(
-            n=limits.whole("n", n, limits.MIN_LENGTH, limits.MAX_SEARCH_LENGTH),
+            n=n,
             channel=channel,
             **levels,
             target=target if rate is None or not has_level else None,
@@ -72,20 +83,42 @@ class Goal(NamedTuple):
         if target is not None:
             problem = replace(problem, target=limits.target(target))
         hardware = Hardware.of(problem.n, circulant, puncture, encodable, max_edges, min_var_degree, girth)
+        hardware = family.nested(hardware)
         chosen: tuple[Note, ...] = ()
         if hardware.given and circulant is None:
-            hardware, chosen = _with_circulant(problem, hardware)
+            hardware, chosen = _with_circulant(problem, hardware, family.block)
+        family.check_blocks(hardware.circulant)
         problem = replace(problem, hardware=hardware) if hardware.given else problem
         decoder, count = (
             decoders.choose(problem.medium, decoder, iterations),
             limits.choice("count", count, limits.COUNTS),
         )
         scope_of(problem.medium).check_search(decoder, count)
+        if family.is_nested and not isinstance(decoder, decoders.Decoder):
+            raise InputError(
+                "a family is designed for belief propagation: give a noisy channel, such as awgn"
+            )
         return cls(problem, hardware, decoder, decoders.notes(decoder, iterations) + chosen, count)
 
     def at(self, noise: float) -> "Goal":
         """The same at this noise of the channel."""
         return self._replace(problem=replace(self.problem, level=noise, unit=self.channel.noise_unit.name))
+
+    def members(self) -> list["Goal"]:
+        """Of a family, from the shortest to the whole matrix, each as a goal with no level."""
+        if not self.hardware.shorter:
+            return [self]
+        k, found = self.least_k or 0, []
+        for shape in self.shape(k).members:
+            n = shape.sent * self.z
+            problem = replace(self.problem, n=n, rate=k / n, level=math.nan, hardware=shape.hardware)
+            found.append(self._replace(problem=problem, hardware=shape.hardware, ratios=(1.0,)))
+        return found
+
+    @property
+    def lengths(self) -> list[int]:
+        """Of the members."""
+        return [*(n for n, _ in self.hardware.shorter), self.problem.n]
 
     def moved(self, noise: float, step: float) -> float:
         """The noise that is worse by this much, in the channel's quality times √n."""
@@ -155,6 +188,8 @@ class Goal(NamedTuple):
             or bits.sum() > (given.max_edges or math.inf)
         ):
             return False
+        if any(candidate.member(n).graph.bits.size > (edges or math.inf) for n, edges in given.shorter):
+            return False
         if lift is None or not lift.single() or (given.encodable and encoding_steps(lift) is None):
             return False
         return not given.girth or (girth(graph, self.z) or math.inf) >= given.girth
@@ -169,10 +204,9 @@ class Goal(NamedTuple):
                 self.shape(self.z * (n // self.z // 2)).check_size()
         if k is None:
             return
-        if k > self.most_k or (
-            not math.isnan(self.problem.level) and k / n >= self.channel.capacity(self.noise(k))
-        ):
-            limit = "the degrees allow" if k > self.most_k else "the channel's capacity allows"
+        most = k if self.hardware.shorter else self.most_k  # a family's shape has been checked
+        if k > most or (not math.isnan(self.problem.level) and k / n >= self.channel.capacity(self.noise(k))):
+            limit = "the degrees allow" if k > most else "the channel's capacity allows"
             raise RequirementError(
                 f"rate {self.problem.rate:g} needs {k // self.z:,} of the {n // self.z:,} "
                 f"{'block ' if self.circulant else ''}columns for information, which is more than {limit}: "
@@ -180,10 +214,10 @@ class Goal(NamedTuple):
             )
 
 
-def _with_circulant(problem: Problem, hardware: Hardware) -> tuple[Hardware, tuple[Note, ...]]:
+def _with_circulant(problem: Problem, hardware: Hardware, block: int) -> tuple[Hardware, tuple[Note, ...]]:
     """Limits are kept by designing a base.
 
-    This one has the rate most nearly, and then about the usual size.
+    This one's circulant divides ``block``. It has the rate most nearly, and then about the usual size.
     """
     n, rate = problem.n, problem.rate or 1 / 2
     usual = max(USUAL_COLUMNS, USUAL_ROWS / (1 - rate))
@@ -192,12 +226,14 @@ def _with_circulant(problem: Problem, hardware: Hardware) -> tuple[Hardware, tup
         return problem.least_k(z) if problem.rate else 0, abs(math.log(n / z / usual))
 
     sizes = [
-        z for z in range(2, n // CORE_ROWS + 1) if n % z == 0 and (n / z) ** 2 * (1 - rate) <= MOST_CELLS / 2
+        z
+        for z in range(2, n // CORE_ROWS + 1)
+        if block % z == 0 and (n / z) ** 2 * (1 - rate) <= MOST_CELLS / 2
     ]
     if not sizes:
         raise InputError(
-            f"{hardware.given[0]} is for a quasi-cyclic matrix, and no circulant of a useful size divides n "
-            f"= {n:,}"
+            f"{hardware.given[0]} is for a quasi-cyclic matrix, and no circulant of a useful size divides "
+            + ("k and every n" if hardware.shorter else f"n = {n:,}")
         )
     z = min(sizes, key=misfit)
     note = Note(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,7 +14,7 @@ from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.rate_search import RateSearch
+from jaxldpc.searching.rate_search import HIGHEST_AIM, MOST_BOUNDED, RateSearch
 from jaxldpc.searching.schedule import Round
 
 USUAL_GAP = 2.5
@@ -26,6 +27,28 @@ USUAL_SLOPE, SLOPES, MOST_STEP = 0.5, (0.15, 1.2), 3.0
 """Of Φ⁻¹(P) on the same scale."""
 CLOSE, CAUTION = 0.25, 0.93
 """The steps end within this of their aim, in log P. They aim at this share of what a test could pass."""
+SEEN = 15
+"""Where a pilot would not see so many failures at that aim, they end at a worse level, and extrapolate."""
+TRIES, RETRY_SHARE = 3, 0.3
+"""A given matrix has so many tests, each with at least this share of its time."""
+
+
+class _Point(NamedTuple):
+    place: float
+    """On the scale of the steps."""
+    probability: float
+
+    @property
+    def z(self) -> float:
+        return float(ndtri(min(self.probability, MOST_BOUNDED)))
+
+
+def usual_noise(goal: Goal) -> float:
+    """At which a good code of this length and rate meets the target."""
+    problem = goal.problem
+    assert problem.target and goal.least_k
+    bound = worst_noise(goal.channel, problem.n, problem.target, goal.least_k / problem.n)
+    return goal.moved(bound, -USUAL_GAP - GAP_AN_ITERATION / (goal.decoder.iterations or math.inf))
 
 
 class LevelSearch(RateSearch):
@@ -34,47 +57,48 @@ class LevelSearch(RateSearch):
     def __init__(
         self, goal: Goal, seed: int, budget: Budget, threads: int, progress: Callable[[str, float], None]
     ) -> None:
-        problem = goal.problem
-        assert problem.target and goal.least_k
-        bound = worst_noise(goal.channel, problem.n, problem.target, goal.least_k / problem.n)
-        gap = USUAL_GAP + GAP_AN_ITERATION / (goal.decoder.iterations or math.inf)
-        super().__init__(goal.at(goal.moved(bound, -gap)), seed, budget, threads, progress)
+        super().__init__(goal.at(usual_noise(goal)), seed, budget, threads, progress)
         self._best_noise = 0.0
+
+    def level_of(self, candidate: Candidate, time: Budget) -> Search | None:
+        """This matrix at its own level, whatever was found before. None if no test passed in a few tries."""
+        self.best_k, self._best_noise = 0, 0.0
+        for _ in range(TRIES):
+            allowed = Round(max(time.left, RETRY_SHARE * time.seconds), False, self.budget)
+            sampler, pilot = self._pilot(candidate, allowed)
+            if pilot and (found := next(self._tested(sampler, candidate, pilot, allowed), None)):
+                return found
+        return None
 
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
         """The last of several. Its probability is moved to the level that the test will have."""
         assert self.target
-        short, noise, slope = (
-            allowed._replace(seconds=STEP_SHARE * allowed.seconds),
-            self.problem.level,
-            USUAL_SLOPE,
-        )
-        last: tuple[float, float, float] | None = None
+        short, noise = allowed._replace(seconds=STEP_SHARE * allowed.seconds), self.problem.level
+        slope, last = USUAL_SLOPE, None
         for _ in range(STEPS):
             self._go_to(noise)
             sampler, pilot = super()._pilot(candidate, short)
             if pilot is None:
                 return sampler, None
-            seconds = allowed.test(self.budget.left - short.pilot())
-            aim = (
-                CAUTION
-                * self.target
-                * sampler.passable(pilot.speed * seconds)
-                / (1 + min(pilot.error, 1) / 2)
+            frames = pilot.speed * allowed.test(self.budget.left - short.pilot())
+            aim = CAUTION * self.target * sampler.passable(frames) / (1 + min(pilot.error, 1) / 2)
+            seen = (
+                max(aim, min(SEEN / (pilot.speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
             )
-            z, place = (
-                float(ndtri(min(pilot.positive, 0.999))),
-                -math.sqrt(self.problem.n) * self.goal.channel.quality(noise),
-            )
-            if last and abs(math.log(pilot.positive) - last[2]) > 2 * CLOSE and place != last[1]:
-                slope = float(np.clip((z - last[0]) / (place - last[1]), *SLOPES))
-            last = z, place, math.log(pilot.positive)
-            noise = self.goal.moved(noise, np.clip((ndtri(aim) - z) / slope, -MOST_STEP, MOST_STEP))
-            is_beaten = pilot.positive > math.e * aim and self.problem.level <= self._best_noise
-            if abs(math.log(pilot.positive / aim)) < CLOSE + pilot.error / 2 or is_beaten:
+            here = _Point(-math.sqrt(self.problem.n) * self.goal.channel.quality(noise), pilot.positive)
+            if (
+                last
+                and abs(math.log(here.probability / last.probability)) > 2 * CLOSE
+                and here.place != last.place
+            ):
+                slope = float(np.clip((here.z - last.z) / (here.place - last.place), *SLOPES))
+            last = here
+            noise = self.goal.moved(noise, np.clip((ndtri(seen) - here.z) / slope, -MOST_STEP, MOST_STEP))
+            is_beaten = pilot.positive > math.e * seen and self.problem.level <= self._best_noise
+            if abs(math.log(pilot.positive / seen)) < CLOSE + pilot.error / 2 or is_beaten:
                 break
         assert pilot
-        self._go_to(max(noise, self._best_noise))
+        self._go_to(max(self.goal.moved(noise, (ndtri(aim) - ndtri(seen)) / slope), self._best_noise))
         return sampler, replace(pilot, probability=aim, positive=aim, error=0.0)
 
     def _rival(self) -> float:

@@ -8,6 +8,7 @@ import math
 import threading
 from abc import abstractmethod
 from dataclasses import replace
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -160,7 +161,8 @@ class Lifts(Constructor[LiftParameters]):
         """With the usual number of punctured columns, or as many as there is a start for."""
         self._information = max(int(max(k, 0) // self.goal.z), 1)
         size = self._size()
-        share = min(PUNCTURED_A_COLUMN * size.sent, PUNCTURED_A_ROW * (size.sent - size.information))
+        sent = size.sent * median_low(self.goal.lengths) / self.goal.problem.n
+        share = min(PUNCTURED_A_COLUMN * sent, PUNCTURED_A_ROW * (sent - size.information))
         usual = max(round(share), 1) if self.goal.puncture else 0
         choices = (
             self.parameters._replace(punctured=p, free=self.goal.puncture) for p in range(usual, -1, -1)
@@ -261,20 +263,24 @@ class Lifts(Constructor[LiftParameters]):
         smallest: float,
         time: Allowance,
         shares: np.ndarray | None = None,
+        fixed: np.ndarray | None = None,
+        ratio: float = 1.0,
     ) -> GuidedShiftSwapper:
-        """A cyclic lift with cheap shifts. ``smallest`` is for the whole matrix, which may be larger."""
+        """A cyclic lift with cheap shifts. ``smallest`` is for the whole matrix, which may be larger.
+
+        It keeps ``fixed``, or else those of the standards' parity part. ``ratio`` multiplies the noise.
+        """
         share = min(z * (base.n - punctured) / self.goal.problem.n, 1)
-        waterfall = FreeEnergy(self._epsilon, share * smallest, punctured, z)
-        girth, fixed = self._hardware.girth or SHORTEST_CYCLE, None
-        if (
-            self._is_whole()
-            and (shifts := parity_shifts(base.matrix().toarray().astype(np.int64))).max() > FREE
-        ):
-            fixed = shifts
+        waterfall = FreeEnergy(self.objective.epsilon(ratio * self._noise), share * smallest, punctured, z)
+        girth = self._hardware.girth or SHORTEST_CYCLE
+        if fixed is None and self._is_whole():
+            fixed = parity_shifts(base.matrix().toarray().astype(np.int64))
+        fixed = fixed if fixed is not None and fixed.max() > FREE else None
         swapper = GuidedShiftSwapper(base, self.rng, waterfall, shares, time.limit, girth, fixed)
         swapper.spread(time.at_least(SHIFTS_SECONDS))
         return swapper
 
-    def _remove_stopping_sets(self, swapper: GuidedShiftSwapper, time: Allowance) -> None:
-        size = self._repaired_size(swapper.orbit)
-        lower_floor(Repair(swapper, self._epsilon, size + SPARE_WIDTH, self.threads), size, time)
+    def _remove_stopping_sets(self, swapper: GuidedShiftSwapper, time: Allowance, ratio: float = 1.0) -> None:
+        epsilon = self.objective.epsilon(ratio * self._noise)
+        size = repair_size(epsilon, self.aim / swapper.orbit)
+        lower_floor(Repair(swapper, epsilon, size + SPARE_WIDTH, self.threads), size, time)

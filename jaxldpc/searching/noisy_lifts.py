@@ -3,7 +3,6 @@
 Changes of single edges have a cost only on erasures, so all lifts are cyclic.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,8 @@ from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.stalls import POINTS
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
-from jaxldpc.ensembles.shape import Shape
+from jaxldpc.construction.shifts import GuidedShiftSwapper
+from jaxldpc.ensembles.shape import Shape, is_within, parity_shifts
 from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 STOPPING_SHARE, STOPPING_SECONDS = 0.3, 1.0
 """The stopping sets get at most this, and the trapping sets the rest."""
-TRAP_ROUNDS, TRAP_BITS, TRAP_POINTS = 50, 12, 4
+TRAP_ROUNDS = 2000
+TRAP_BITS, TRAP_POINTS = 12, 4
 """The shifts are chosen against this many sizes of residue from 12 bits up, whose cycles trap the decoder."""
 TRAP_SHARES = (np.arange(POINTS) < TRAP_POINTS) / np.float32(TRAP_POINTS)
 MODEL_SECONDS, GENERATION_SECONDS = 20.0, 45.0
@@ -40,6 +41,11 @@ MIDDLE_SHARE, LAST_FROM, EVIDENCE_SHARE = 0.45, 0.35, 0.07
 FLOOR_WEIGHT, WORDS_EFFORT = 10.0, 0.15
 """A floor of light codewords counts so many times over, since it rules at a slightly better level."""
 RELIFTS = 2
+MEMBER_SHARE = 0.6
+"""Of the time left for a family's lift. The shortest member has the highest floor."""
+THOROUGH_SHARE, THOROUGH_LIFTING, THOROUGH_CREDIT = 0.17, 0.8, 0.8
+"""A long round ends by giving this share of its time to one lift of the leader's base. Its floor is lower
+than the race can see, so its failures count only so much."""
 _TOY_BHATTACHARYYA = 0.6
 
 
@@ -61,19 +67,33 @@ class NoisyLifts(Lifts):
 
     def build(self, allowed: Round) -> Candidate | None:
         race = self._races.setdefault(self._information, Race(self.goal, self._k, self.rng, self.threads))
-        time, usual = self._building(allowed, bool(race.entrants)), self.parameters
+        whole, usual = self._building(allowed, bool(race.entrants)), self.parameters
+        each = GENERATION_SECONDS * len(self.goal.lengths)
+        time = whole.part(1 - THOROUGH_SHARE * (whole.seconds > each))
         while True:
-            generation = time.part(1 / max(round(time.left / GENERATION_SECONDS), 1))
+            generation = time.part(1 / max(round(time.left / each), 1))
             self.report("Designing")
-            bases = self._proposals(race, generation)
-            self.report("Lifting")
-            lifting, entrants = generation.part(LIFTING if len(bases) + len(race.entrants) > 1 else 1), []
-            for i, base in enumerate(bases):
-                entrants += self._entered(base, lifting.part(1 / (len(bases) - i)), allowed)
-            race.run(entrants, generation, lambda: self.report("Racing"))
+            self._run(race, self._proposals(race, generation), generation, allowed)
             self.parameters = usual
             if time.left < min(MODEL_SECONDS, time.seconds) / 2 or time.is_over or allowed.limit.is_over:
-                return race.ranked()[0].candidate if race.entrants else None
+                break
+        if race.entrants and whole.seconds > each and not whole.is_over:
+            self._run(race, [race.ranked()[0].origin], whole, allowed, is_thorough=True)
+            self.parameters = usual
+        return race.ranked()[0].candidate if race.entrants else None
+
+    def _run(
+        self, race: Race, bases: list[Base], time: Allowance, allowed: Round, is_thorough: bool = False
+    ) -> None:
+        """Lift the bases, and race them."""
+        self.report("Lifting")
+        share = THOROUGH_LIFTING if is_thorough else LIFTING
+        lifting, entrants = time.part(share if len(bases) + len(race.entrants) > 1 else 1), []
+        for i, base in enumerate(bases):
+            entrants += self._entered(base, lifting.part(1 / (len(bases) - i)), allowed)
+        for entrant in entrants if is_thorough else ():
+            entrant.handicap *= THOROUGH_CREDIT
+        race.run(entrants, time, lambda: self.report("Racing"))
 
     @cached_property
     def _breeder(self) -> "Breeder":
@@ -105,12 +125,11 @@ class NoisyLifts(Lifts):
         )
         has_time = generation.seconds >= MODEL_SECONDS or (bool(tried) and generation.seconds > 0)
         time, shapes = generation.part(PROPOSING), self._shapes()
-        if not has_time or not shapes or (self._is_endless and tried):
-            turn = self._annealing_turn(parents)
-            return [
-                *turn(time.part(WHOLE_SHARE / PROPOSING if not parents else 1)),
-                *parents[:1] * (RELIFTS * has_time),
-            ]
+        if self.goal.hardware.shorter and not has_time:  # the annealer knows no families
+            return [Base(self._start, self._shape())]
+        if not has_time or not shapes or (self._is_endless and tried and not self.goal.hardware.shorter):
+            annealed = self._annealed_bases(parents, time.part(1 if parents else WHOLE_SHARE / PROPOSING))
+            return annealed + parents[:1] * (RELIFTS * has_time)
         untried = [shape for shape in shapes if shape.punctured not in tried]
         if untried and (not tried or time.limit.done < LAST_FROM):
             shape, like = untried[0], None
@@ -124,20 +143,16 @@ class NoisyLifts(Lifts):
         tried.append(shape.punctured)
         return self._breeder.new(shape, self._aim(race), like, time)
 
-    def _annealing_turn(self, parents: list[Base]) -> Callable[[Allowance], list[Base]]:
-        def turn(time: Allowance) -> list[Base]:
-            found: list[Base] = []
-            while not found or time.left > time.seconds / (len(found) + 1):
-                if parents:
-                    near = self.parameters._replace(punctured=parents[0].shape.punctured)
-                    choices = [near, near, *near.neighbours(False)]
-                    usual = self.parameters
-                    if not self._plan(self._k, choices[self.rng.integers(len(choices))]):
-                        self._plan(self._k, usual)
-                found.append(Base(self._anneal(time).base, self._shape()))
-            return found
-
-        return turn
+    def _annealed_bases(self, parents: list[Base], time: Allowance) -> list[Base]:
+        found: list[Base] = []
+        while not found or time.left > time.seconds / (len(found) + 1):
+            if parents:
+                usual, near = self.parameters, self.parameters._replace(punctured=parents[0].shape.punctured)
+                choices = [near, near, *near.neighbours(False)]
+                if not self._plan(self._k, choices[self.rng.integers(len(choices))]):
+                    self._plan(self._k, usual)
+            found.append(Base(self._anneal(time).base, self._shape()))
+        return found
 
     def _shapes(self) -> list[Shape]:
         """With the usual number of punctured columns, and then with fewer."""
@@ -153,14 +168,15 @@ class NoisyLifts(Lifts):
 
     def _entered(self, base: Base, time: Allowance, allowed: Round) -> list[Entrant]:
         self.parameters = self.parameters._replace(punctured=base.shape.punctured)
-        graph, punctured = graph_of(base.cells), base.shape.punctured
+        graph, punctured = graph_of(_heavy_leaves_first(base)), base.shape.punctured
         if not self._is_whole():
             graph, punctured = self._enlarged(graph, time)
         candidate = self._candidate(graph, punctured, time, allowed)
         if candidate is None:
             return []
-        words = lightest_words(candidate.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
-        handicap = 1 + FLOOR_WEIGHT * words.floor(self.goal.channel, self._noise) / self.aim
+        shortest, noise = candidate.member(self.goal.lengths[0]), self.goal.ratios[0] * self._noise
+        words = lightest_words(shortest.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
+        handicap = 1 + FLOOR_WEIGHT * words.floor(self.goal.channel, noise) / self.aim
         return [Entrant(candidate, base, handicap)]
 
     def _enlarged(self, protograph: Graph, time: Allowance) -> tuple[Graph, int]:
@@ -172,12 +188,46 @@ class NoisyLifts(Lifts):
         return self._fitted(self._lifted(protograph, punctured, copies, time.part(1)))
 
     def _lifted(self, base: Graph, punctured: int, z: int, time: Allowance) -> Graph:
-        swapper = self._shifted(base, punctured, z, TRAP_BITS, time.part(SHIFTS_SHARE), TRAP_SHARES)
+        """A family's members are lifted in turn, and each keeps the shifts of the last."""
+        if not self.goal.hardware.shorter:
+            return self._repaired(base, punctured, z, time).graph
+        cells = base.matrix().toarray().astype(np.int64)
+        shifts = parity_shifts(cells)
+        for n, ratio in zip(self.goal.lengths, self.goal.ratios, strict=True):
+            columns = punctured + n // z
+            rows, share = (
+                np.flatnonzero(is_within(cells, columns)),
+                MEMBER_SHARE if n < self.goal.problem.n else 1,
+            )
+            member, fixed = graph_of(cells[rows, :columns]), shifts[rows, :columns]
+            swapper = self._repaired(member, punctured, z, time.part(share), fixed, ratio)
+            shifts[rows[swapper.lift.rows], swapper.lift.columns] = swapper.lift.shifts
+        return swapper.graph
+
+    def _repaired(
+        self,
+        base: Graph,
+        punctured: int,
+        z: int,
+        time: Allowance,
+        fixed: np.ndarray | None = None,
+        ratio: float = 1.0,
+    ) -> GuidedShiftSwapper:
+        swapper = self._shifted(
+            base, punctured, z, TRAP_BITS, time.part(SHIFTS_SHARE), TRAP_SHARES, fixed, ratio
+        )
         # Light codewords are stopping sets, and erasures find them hundreds of times sooner than noise does.
-        self._remove_stopping_sets(swapper, time.part(STOPPING_SHARE, STOPPING_SECONDS))
-        bhattacharyya = self.objective.bhattacharyya(self._noise)
+        self._remove_stopping_sets(swapper, time.part(STOPPING_SHARE, STOPPING_SECONDS), ratio)
+        bhattacharyya = self.objective.bhattacharyya(ratio * self._noise)
         size = repair_size(bhattacharyya, self.aim / z)
         assert isinstance(self.goal.decoder, decoders.Decoder)
         repair = TrapRepair(swapper, bhattacharyya, size + SPARE_WIDTH, self.threads, self.goal.decoder)
         repair.run(size, TRAP_ROUNDS, time)
-        return swapper.graph
+        return swapper
+
+
+def _heavy_leaves_first(base: Base) -> np.ndarray:
+    """Between two members of a family, since the lengths between them gain most from those."""
+    cells, ends = base.cells, [member.columns for member in base.shape.members]
+    interval = np.searchsorted(ends, np.arange(cells.shape[1]), side="right")
+    return cells[:, np.lexsort((-(cells.sum(1) @ cells) * (interval > 0), interval))]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,20 +35,29 @@ class Entrant:
     """What its children are made from."""
     handicap: float = 1.0
     """A factor on its failures, for a floor that the race is too short to see."""
-    tally: Tally | None = None
-    key: int = 0
+    tallies: list[tuple[Tally, np.uint64]] = field(default_factory=list)
+    """For each member of its family, with the key of its frames."""
     seconds: float = 0.0
 
     def bound(self, deviations: float = 0.0) -> float:
-        """Its error rate, moved by so many standard deviations."""
-        if self.tally is None or not self.tally.frames:
+        """Its members' geometric mean error rate, moved by so many standard deviations."""
+        if not self.tallies or not all(tally.frames for tally, _ in self.tallies):
             return 0.0 if deviations < 0 else math.inf
-        root = max(math.sqrt(self.tally.failures + HALF) + deviations / 2, 0.0)
-        return self.handicap * root**2 / self.tally.frames
+        members = len(self.tallies)
+        rates = (
+            max(math.sqrt(tally.failures + HALF) + deviations / math.sqrt(members) / 2, 0.0) ** 2
+            / tally.frames
+            for tally, _ in self.tallies
+        )
+        return self.handicap * math.prod(rates) ** (1 / members)
 
     @property
     def failures(self) -> int:
-        return self.tally.failures if self.tally else 0
+        return sum(tally.failures for tally, _ in self.tallies)
+
+    @property
+    def frames(self) -> int:
+        return sum(tally.frames for tally, _ in self.tallies)
 
 
 class Race:
@@ -69,33 +78,29 @@ class Race:
             report()
             leader, *others = self.ranked()
             rival = min(others, key=lambda entrant: entrant.bound(-DEVIATIONS))
-            if rival.tally is not None and self._has_moved(leader):
+            if rival.tallies and self._has_moved(leader):
                 continue
             if rival.bound(-DEVIATIONS) > leader.bound(DEVIATIONS / 2) or rival.failures >= MOST_FAILURES:
                 return
-            self._heat(leader if rival.tally and leader.seconds < rival.seconds else rival, budget)
+            self._heat(leader if rival.tallies and leader.seconds < rival.seconds else rival, budget)
 
     def _heat(self, entrant: Entrant, budget: Budget) -> None:
-        if entrant.tally is None:
-            experiment = experiment_of(self.goal, entrant.candidate.graph, entrant.candidate.punctured)
-            entrant.tally, entrant.key, entrant.seconds = (
-                Tally(experiment, self.noise),
-                int(random_key(self.rng)),
-                0.0,
-            )
-        wanted, turn = (
-            entrant.failures + max(HEAT_FAILURES, entrant.failures // 4),
-            budget.within(HEAT_SECONDS),
-        )
-        entrant.tally.run(
-            np.uint64(entrant.key), _ENDLESS, wanted, self.threads, budget=turn, overtime=budget
-        )
-        entrant.seconds += turn.spent
+        if not entrant.tallies:
+            entrant.seconds = 0.0
+            for n, ratio in zip(self.goal.lengths, self.goal.ratios, strict=True):
+                member = entrant.candidate.member(n)
+                experiment = experiment_of(self.goal, member.graph, member.punctured)
+                entrant.tallies.append((Tally(experiment, ratio * self.noise), random_key(self.rng)))
+        for tally, key in entrant.tallies:
+            wanted = tally.failures + max(HEAT_FAILURES, tally.failures // 4)
+            turn = budget.within(HEAT_SECONDS / len(entrant.tallies))
+            tally.run(np.uint64(key), _ENDLESS, wanted, self.threads, budget=turn, overtime=budget)
+            entrant.seconds += turn.spent
 
     def _has_moved(self, leader: Entrant) -> bool:
         """To a level at which the leader fails often enough to be told from the others, but not always."""
         is_rare = leader.seconds >= HEAT_SECONDS and leader.failures < FEWEST_A_SECOND * leader.seconds
-        is_hopeless = leader.tally is not None and leader.failures > HIGHEST * leader.tally.frames > 0
+        is_hopeless = leader.failures > HIGHEST * leader.frames > 0
         if is_hopeless and self.noise <= self._own_noise:
             step = -STEP
         elif is_rare and not is_hopeless:
@@ -104,5 +109,5 @@ class Race:
             return False
         old, self.noise = self.noise, self.goal.moved(self.noise, step)
         for entrant in self.entrants if self.noise != old else ():
-            entrant.tally = None
+            entrant.tallies = []
         return self.noise != old

@@ -9,6 +9,8 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.probability import Note
+from jaxldpc.matrices.codewords import lightest_words
+from jaxldpc.matrices.word_report import word_report
 from jaxldpc.model.bounds import bounds_on
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
@@ -35,6 +37,8 @@ FLOOR_BOUND = 0.6
 """When this share of the failures is small, other parameters are tried at once."""
 PLAIN_SHARE, SCREENING_SHARE = 0.25, 0.005
 """Of the time, for the plain matrices; and of that, for each to show that it has lost."""
+WORDS_SHARE, WORDS_SECONDS = 0.003, 0.2
+"""Of the time limit, and at least, to look for each result's lightest codewords."""
 HIGHEST_AIM, MOST_BOUNDED = 0.1, 0.999
 LONG, COMPILING_SECONDS = 20_000, 10.0
 """A longer code is owed no matrices past the limit, unless a process's first set-up took over this."""
@@ -283,6 +287,10 @@ class RateSearch:
             notes += (_UNSEEN,)
         saturation = self.goal.decoder.notes_on(self.goal.channel, self.goal.noise(k))
         bounded = self.target or min(test.positive, MOST_BOUNDED)
+        time = self.budget.anew(max(WORDS_SHARE * self.budget.seconds, WORDS_SECONDS))
+        words = lightest_words(candidate.code, time, self.threads)
+        floor = words.floor(self.goal.channel, self.goal.noise(k))
+        notes += word_report(words, floor, test.positive).notes
         return Search(
             problem=self.problem,
             seed=self.seed,
@@ -306,6 +314,8 @@ class RateSearch:
             decoder=self.goal.decoder.name,
             decoder_settings=self.goal.decoder.settings(),
             count=self.goal.count,
+            lightest_words=words,
+            codeword_floor=floor if words.counts else None,
         )
 
     def _standing(self) -> str:

@@ -16,11 +16,16 @@ from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.matrices.protograph import ensemble_of
+from jaxldpc.matrices.word_report import word_report
 from jaxldpc.results import Search
 from jaxldpc.stored.layout import SECOND_VERSION, layout_of
 from jaxldpc.stored.records import Record, counts_record, dumps, multi_edge_record, present
 
 ENDING = ".report.json"
+_OF_THE_MOTHER = (
+    *("format_version", "problem", "seed", "candidates", "interrupted", "matrix_file", "report_file"),
+    *("node_counts", "multi_edge", "lambda", "rho", "circulant", "decoder", "decoder_settings", "count"),
+)
 
 
 def digest(code: Code) -> str:
@@ -51,7 +56,7 @@ def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bo
 def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
     problem, layout = found.problem, layout_of(found.problem.medium)
-    left_out = ("matrix",) if found.iterations else ("matrix", "iterations")
+    left_out = ("matrix", "lightest_words", "members", *(() if found.iterations else ("iterations",)))
     plain = {key: value for key, value in vars(found).items() if key not in left_out}
     bounds = found.bounds._asdict()
     rates = {name: bound for name, bound in bounds.items() if not name.endswith("_level")}
@@ -73,11 +78,21 @@ def search_record(found: Search) -> Record:
         "distance_to_bounds": {name: bound - found.rate for name, bound in rates.items()},
         "notes": [note._asdict() for note in found.notes],
     }
+    if found.lightest_words:
+        record |= word_report(found.lightest_words, found.codeword_floor).record
+    if found.members:
+        record["members"] = [_member_record(member) for member in found.members]
     if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
         del record["lambda"], record["rho"]
         record["format_version"] = max(layout.version, SECOND_VERSION)
         record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
     return record
+
+
+def _member_record(member: Search) -> Record:
+    """Its size and its evidence. The rest is the mother's."""
+    record = search_record(member) | {"edges": member.matrix.nnz}
+    return {key: value for key, value in record.items() if key not in _OF_THE_MOTHER}
 
 
 class Writer:

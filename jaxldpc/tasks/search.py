@@ -1,7 +1,7 @@
 """`search`: from a requirement to a verified matrix. Heavy imports wait until its input has passed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,8 @@ DEFAULT_SECONDS = 600.0
 
 def search(
     *,
-    n: int,
+    n: int | Iterable[int],
+    k: int | None = None,
     epsilon: float | None = None,
     sigma: float | None = None,
     ebn0: float | None = None,
@@ -35,7 +36,7 @@ def search(
     circulant: int | None = None,
     puncture: bool = False,
     encodable: bool = False,
-    max_edges: int | None = None,
+    max_edges: int | Iterable[int] | None = None,
     min_var_degree: int | None = None,
     girth: int | None = None,
     decoder: str | decoders.Decoder | None = None,
@@ -58,7 +59,9 @@ def search(
     The last n − k columns are independent, or a note says why not.
 
     Args:
-        n: The bits that are sent.
+        n: The bits that are sent. Several rising lengths ask for a nested family, whose members are the first
+            columns of one matrix. That needs ``k``, ``channel``, ``target`` and no level.
+        k: The information bits, in place of ``rate``.
         epsilon, sigma, ebn0, esn0, crossover: One is the channel's level. Eb/N0 is in dB, at the true rate.
         channel: A name or a `Channel`, if it is not the one that the level implies. With ``rate``, ``target``
             and no level: find the worst level at which the target is met.
@@ -70,7 +73,8 @@ def search(
         puncture: Allow punctured bits, and bits of degree 1. Use the result's ``code``, which marks them.
         encodable: Give it the parity part of Wi-Fi and 5G, with the information in the first k columns.
         max_edges, min_var_degree, girth: The most ones, the fewest in a column, and the shortest cycle.
-            These and ``encodable`` need a circulant. If none is given, one is chosen.
+            These and ``encodable`` need a circulant. If none is given, one is chosen. A family takes a
+            ``max_edges`` for each length.
         decoder, iterations, count: On a noisy channel, what each matrix is made for and judged by.
         out: Each better matrix is written here at once, and its report beside it as NAME.report.json.
             If that is another matrix's report, the name is NAME.EXT.report.json; see ``report_file``.
@@ -88,6 +92,7 @@ def search(
     budget = Budget.of(time_limit, default=DEFAULT_SECONDS)
     goal = Goal.of(
         n=n,
+        k=k,
         channel=channel,
         epsilon=epsilon,
         sigma=sigma,
@@ -116,10 +121,12 @@ def search(
     if out is not None:
         search_file.check_paths(out, goal.problem.n, goal.circulant, goal.puncture)
     goal.check_attainable()
+    from jaxldpc.searching.family_search import FamilySearch
     from jaxldpc.searching.level_search import LevelSearch
     from jaxldpc.searching.rate_search import RateSearch
 
-    kind = LevelSearch if math.isnan(goal.problem.level) else RateSearch
+    by_level = FamilySearch if goal.hardware.shorter else LevelSearch
+    kind = by_level if math.isnan(goal.problem.level) else RateSearch
     run = kind(goal, seed, budget, threads, progress or (lambda stage, done: None))
     writer = None if out is None else search_file.Writer(out, padding)
     best = None

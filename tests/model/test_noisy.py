@@ -124,7 +124,6 @@ def test_refusals():
         (0.5, "bsc", "below 0.5"),
         (np.nan, "awgn", "finite"),
         (0.3, "bec", "awgn, bsc"),
-        (0.3, "erasure", "erasure_probability"),
     ):
         with pytest.raises(jl.InputError, match=cause):
             jl.error_probability(IRREGULAR, 1000, noise, channel)

@@ -48,7 +48,7 @@ QUICK = {
     "from_logits of classes": lambda a: jl.from_logits(
         jl.to_logits(KINDS)._replace(bits=jnp.log(jnp.array([a, 1])))
     ),
-    "to_logits of cells": lambda a: jl.to_logits(jl.Protograph([[a, 1, 2]])),
+    "to_logits of cells": lambda a: jl.to_logits(jl.Protograph([[a, 1, 2]]), max_cell=2),
     "stability_limit": lambda a: jl.stability_limit(pair(a)),
     "density_evolution": lambda a, level: jl.density_evolution(pair(a), level, 3),
     "density_evolution of classes": lambda a, level: jl.density_evolution(classes(a), level, 3),
@@ -145,7 +145,8 @@ ON_HOST = {
     "plot_simulation": [{"simulation": None, "target": 0.1}],
 }
 WITHOUT_NUMBERS = """
-InputError RequirementError convert parse_ensemble plot_sweep read_code read_design read_protograph read_sweep
+InputError RequirementError convert parse_ensemble plot_search plot_sweep
+read_code read_design read_protograph read_sweep
 write_design
 """
 TESTED_ELSEWHERE = " Channel in_float64 "

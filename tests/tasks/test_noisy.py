@@ -87,7 +87,7 @@ def test_stored_designs_say_their_channel():
         ("--channel bsc --sigma 0.8 --target 1e-3", 2, "no level of the bsc channel"),
         ("--sigma 0.8 --target 1e-3 --s-min 6", 2, "do not apply"),
         ("--ebn0 -3 --target 1e-3", 1, "capacity"),
-        ("--sigma 0.8 --target 1e-3 --puncture", 2, "needs the erasure channel"),
+        ("--sigma 0.8 --target 1e-3 --puncture", 2, "use the erasure channel"),
     ],
 )
 def test_refusals(command, flags, status, cause):

@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.construction.repair.failures import collect_failures, tilted
-from jaxldpc.construction.repair.moves import Swapper
+from jaxldpc.construction.repair.moves import ShiftSwapper
 from jaxldpc.construction.repair.stopping_sets import LARGE_SHARE, Repair, steered
 from jaxldpc.decoders import Decoder
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import random_key
-from jaxldpc.simulation.traps import costs, signals, trapped
+from jaxldpc.simulation.traps import HARMLESS, costs, signals, trapped
 
 HOLES, HOLED_GRAPHS, BATCHES = 0.02, 6, 8
 """A look leaves out this share of the checks, in this many ways, and decodes this many batches on each."""
@@ -30,15 +30,23 @@ class TrapRepair(Repair):
     """A set's size is that of a codeword that would cause as many failures."""
 
     def __init__(
-        self, swapper: Swapper, bhattacharyya: float, width: int, threads: int, decoder: Decoder | None = None
+        self,
+        swapper: ShiftSwapper,
+        bhattacharyya: float,
+        width: int,
+        threads: int,
+        decoder: Decoder | None = None,
     ) -> None:
         """The frames are drawn from the Gaussian channel that has this parameter, for ``decoder`` too."""
         super().__init__(swapper, bhattacharyya, width, threads)
-        self.decoder = decoder
+        self.decoder, columns = decoder, swapper.lift.columns[swapper.is_free]
+        self._can_move = np.append(np.isin(np.arange(self.graph.n) // swapper.orbit, columns), False)
         self.sigma, self.weakening = (-2 * math.log(bhattacharyya)) ** -0.5, FIRST_WEAKENING
 
     def sizes(self, sets: np.ndarray) -> np.ndarray:
-        return costs(self.graph, self.graph.extension_checks(), self.swapper.punctured, sets)
+        """Those that lie in the fixed shifts of a parity part would take all the work, and stay."""
+        found = costs(self.graph, self.graph.extension_checks(), self.swapper.punctured, sets)
+        return np.where(self._can_move[sets].any(1), found, HARMLESS)
 
     def present(self, sets: np.ndarray) -> np.ndarray:
         return self.sizes(sets) <= sets.shape[1]

@@ -15,6 +15,7 @@ from jaxldpc.channels import Channel, Erasure, is_built_in
 from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.protograph import Protograph, Support
+from jaxldpc.ensembles.shape import prefix
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.protograph import floor, waterfall
 from jaxldpc.model.protograph.bit_errors import checked_protograph
@@ -108,12 +109,23 @@ class MeanFaults:
     frames: Frames
     channel: Channel
     decoder: Decoder
+    members: tuple[tuple[int, float], ...]
+    """Of a nested family: each one's columns, and its noise over the last one's. Their mean is taken."""
 
     @property
     def storable(self) -> bool:
         return is_built_in(self.channel)
 
     def __call__(self, p: Protograph, n: Array, noise: Array) -> Array:
+        hidden, logs = len(p.punctured), []
+        for columns, ratio in self.members:
+            member = Protograph._make((p.static, prefix(p.base, columns)))
+            logs.append(
+                self._of_one(member, n * (columns - hidden) / (p.base.shape[1] - hidden), noise * ratio)
+            )
+        return jnp.mean(jnp.stack(logs))
+
+    def _of_one(self, p: Protograph, n: Array, noise: Array) -> Array:
         channel = self.channel.modelled
         wrong = self.frames.errors(p, channel, self.decoder, noise) @ self.frames.counts(p, n, channel)
         return jnp.logaddexp(jnp.log(wrong), _log_words(p, n, channel.bhattacharyya(noise)))

@@ -1,0 +1,132 @@
+"""The frame error rate under a real decoder, against simulation, enumeration and finite differences."""
+
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxldpc as jl
+from jaxldpc.construction.objectives.permanents import unavoidable_floor
+from jaxldpc.ensembles.protograph import Support
+from jaxldpc.ensembles.shape import parity_part
+from jaxldpc.model import inputs
+from jaxldpc.model.protograph import floor
+from jaxldpc.model.protograph.decoding import Evolution
+
+slow = pytest.mark.slow
+INFORMATION = [[1, 1, 0, 1, 0], [1, 0, 1, 1, 1], [0, 1, 1, 1, 1], [1, 1, 1, 0, 1], [1, 1, 1, 1, 0]]
+BASE = np.hstack([INFORMATION, parity_part(5, 5, 2)])
+"""No constant was fitted to it."""
+
+
+@slow
+@pytest.mark.parametrize(
+    ("decoder", "count", "sigmas"),
+    [
+        (jl.Decoder("offset-min-sum", 6, bits=6), "information", [0.8, 0.77]),
+        (jl.Decoder("sum-product", 100), "all", [0.86, 0.83]),
+    ],
+)
+def test_a_lift_fails_as_predicted_to_a_tenth_of_a_decibel(decoder, count, sigmas):
+    p, beside = jl.Protograph(BASE), 10 ** (np.array([[-0.1], [0.1]]) / 20)
+    points = jl.simulate(jl.build(p, 2000).code, sigma=sigmas, decoder=decoder, count=count).points
+    low, high = jl.error_probability(p, 2000, beside * sigmas, decoder=decoder, count=count)
+    for point, below, above in zip(points, low, high, strict=True):
+        assert 1e-5 < below < point.probability < above < 0.5
+
+
+def test_a_cap_has_its_effect_on_erasures():
+    p, rng, epsilon = jl.Protograph(BASE), np.random.default_rng(0), 0.36
+    llrs, decoder = np.where(rng.random((1000, 1500)) < epsilon, 0.0, 50.0), jl.Decoder("layered", 5)
+    failed = (
+        (jl.decode_llrs(jl.build(p, 1500).code, llrs, decoder=decoder, stop_early=False).llrs < 1)
+        .any(1)
+        .mean()
+    )
+    below, above = jl.error_probability(p, 1500, epsilon + np.array([-0.01, 0.01]), "erasure", decoder)
+    assert 1e-3 < below < failed < above
+    assert jl.error_probability(p, 1500, epsilon, "erasure", jl.Decoder("layered", 40)) < below / 30
+
+
+def test_a_pair_is_its_regular_protograph_under_flooding():
+    decoder, awgn, evolution = (
+        jl.Decoder("min-sum", 3, "flooding", bits=4),
+        inputs.channel("awgn"),
+        Evolution(Support(6, True)),
+    )
+    of_base = jax.jit(evolution.errors)(jl.Protograph(np.ones((3, 6))), awgn, decoder, 0.7)
+    assert_allclose(
+        of_base, jax.jit(evolution.errors)(jl.Ensemble.regular(3, 6), awgn, decoder, 0.7), rtol=1e-9
+    )
+
+
+@slow
+def test_sum_product_on_the_lattice_has_the_published_thresholds():
+    errors, decoder = jax.jit(Evolution(Support()).errors), jl.Decoder("flooding", 1000)
+    for channel, below, above in ("awgn", 0.880, 0.882), ("bsc", 0.0837, 0.0845):
+        under, over = (
+            errors(jl.Ensemble.regular(3, 6), inputs.channel(channel), decoder, x) for x in (below, above)
+        )
+        assert under < 1e-10 and over > 0.01
+
+
+@slow
+def test_gradients_agree_with_finite_differences_and_bad_bases_give_nan():
+    rng = np.random.default_rng(0)
+    point = {"base": 0.05 + 0.9 * BASE, "sigma": 0.74, "n": 1500.0, "offset": 0.4}
+
+    @jax.jit
+    @jax.value_and_grad
+    def f(x):
+        decoder = jl.Decoder("offset-min-sum", 4, bits=5, step=0.5, offset=x["offset"])
+        p = jl.Protograph(x["base"], [0])
+        return jl.log_error_probability(p, x["n"], x["sigma"], decoder=decoder, count="information")
+
+    slopes = f(point)[1]
+    for name, value in point.items():
+        change = 1e-6 * value * rng.standard_normal(np.shape(value))
+        difference = float(f(point | {name: value + change})[0] - f(point | {name: value - change})[0]) / 2
+        assert difference != 0 and (slopes[name] * change).sum() == pytest.approx(difference, rel=1e-4), name
+    for bad in point["base"] - 0.1, point["base"] * (np.arange(10) != 2):
+        assert np.isnan(f(point | {"base": bad})[0])
+
+
+def test_the_floor_is_that_of_the_words_that_no_shifts_avoid():
+    """Three columns on the same two rows give a word of 6 bits.
+
+    A leaf on two of them adds 4. Two give none.
+    """
+    log_floor, x = jax.jit(floor.log_floor_of_base), 0.02
+    theta = np.array([[1, 1, 1, 0, 0], [1, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+    extended, cycle = theta + np.eye(4, 5, -2, int), theta - np.outer([1, 0, -1, 0], np.arange(5) == 2)
+    for base, weight in (theta, 6), (extended, 10):
+        assert unavoidable_floor(base[:, : 5 if weight > 6 else 3], 0, x, 26) == pytest.approx(x**weight)
+        bound = x**weight / np.sqrt(4 - 4 * np.pi * weight * np.log(x))
+        assert float(np.exp(log_floor(jl.Protograph(base), x, 50.0))) == pytest.approx(50 * bound, rel=0.01)
+    assert log_floor(jl.Protograph(cycle), x, 50.0) < -600
+
+
+def test_the_floor_sees_what_the_exact_listing_sees_among_columns_of_degree_two():
+    log_floor, x, rng = jax.jit(floor.log_floor_of_base), 0.1, np.random.default_rng(1)
+    pairs = np.array([np.isin(range(4), rows) for rows in itertools.combinations(range(4), 2)], int).T
+    for _ in range(20):
+        base = np.hstack([pairs[:, [0, 3, 5]], pairs[:, rng.integers(6, size=3)]])
+        exact = unavoidable_floor(base, 0, x, 26)
+        bound = exact / np.sqrt(4 - 4 * np.pi * np.log(exact))
+        assert 0.9 < np.exp(log_floor(jl.Protograph(base), x, 1.0)) / bound < 1.2
+
+
+@pytest.mark.parametrize(
+    ("e", "options", "cause"),
+    [
+        (jl.Ensemble.regular(3, 6), {"count": "information"}, "needs a decoder"),
+        (jl.MultiEdge.from_protograph(BASE), {"decoder": "min-sum"}, "give a Protograph"),
+        (jl.Protograph(np.ones((3, 3))), {"count": "information"}, "no information bits"),
+        (jl.Protograph(np.ones((46, 68))), {"decoder": "min-sum"}, "GiB"),
+    ],
+)
+def test_refusals(e, options, cause):
+    with pytest.raises(jl.InputError, match=cause):
+        jl.error_probability(e, 1000, 0.8, **options)

@@ -1,0 +1,157 @@
+"""`design`, `build` and `search` for a given decoder, under the limits of hardware."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxldpc as jl
+from jaxldpc.ensembles.shape import Hardware, Shape, parity_part
+from jaxldpc.matrices.circulants import lift_at
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.optimize.bases import BaseSpace
+from jaxldpc.searching import noisy_lifts
+from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.race import Entrant, Race
+from tests.support import plain_rank, ticking
+
+slow = pytest.mark.slow
+DECODER, FLAGS = jl.Decoder("offset-min-sum", 4, bits=5), "--decoder offset-min-sum --iterations 4 --bits 5"
+SHAPE = "--n 384 --rate 0.5 --circulant 32 --max-var-degree 5 --max-check-degree 8"
+
+
+def is_encodable(code, z):
+    """By the definition: invertible, and peeling by blocks finds all the parity once one block is known."""
+    parity = code.matrix.toarray()[:, -code.matrix.shape[0] :]
+    blocks = parity[::z].reshape(len(parity) // z, -1, z).sum(2)
+
+    def peels(first):
+        unknown = np.arange(len(blocks)) != first
+        while (ready := blocks @ unknown == 1).any():
+            unknown &= ~blocks[ready].any(0)
+        return not unknown.any()
+
+    return plain_rank(parity) == len(parity) and any(map(peels, range(len(blocks))))
+
+
+def test_build_keeps_a_protographs_rows_and_its_cheap_encoder():
+    rng = np.random.default_rng(0)
+    for core, z in (6, 21), (4, 15), (3, 31):
+        base = np.hstack(
+            [
+                np.ones((6, 2), int),
+                rng.integers(2, size=(6, 2)) | 1 - np.eye(6, 2, dtype=int),
+                parity_part(6, core, 1),
+            ]
+        )
+        base[core:, 5] = 1
+        base = base[rng.permutation(6)]
+        built = jl.build(jl.Protograph(base), 10 * z)
+        assert (lift_at(built.code, z).base() == base).all() and is_encodable(built.code, z)
+    for p, n, cause in (
+        (jl.Protograph(base / 2), 100, "round the base"),
+        (jl.Protograph(base), 101, "multiple"),
+    ):
+        with pytest.raises(jl.InputError, match=cause):
+            jl.build(p, n)
+
+
+def test_limits_conflict_just_where_no_base_meets_them():
+    for dv, dc, edges, puncture in itertools.product((2, 3, 5), (3, 4, 7), (16, 17, 19, 30), (False, True)):
+        shape = Shape(8 - puncture, 3, int(puncture), dv, dc, Hardware(10, puncture, True, 10 * edges))
+        space, exists = BaseSpace(shape, True), False
+        for core in range(3 if puncture else 5, 6):
+            start = np.hstack([np.zeros((5, 3)), parity_part(5, core, 1)]).ravel()
+            exists |= not np.isnan(space.whole(start)).any()
+        assert exists == (shape.conflict() is None), shape
+
+
+@pytest.mark.parametrize("verb", ["design", "search --out h.qc"])
+@pytest.mark.parametrize(
+    ("flags", "status", "causes"),
+    [
+        ("--encodable --min-var-degree 3", 1, ["encodable", "min_var_degree"]),
+        ("--max-edges 700", 1, ["min_var_degree 2", "768", "max_edges is 700"]),
+        ("--min-var-degree 5", 1, ["min_var_degree 5", "max_check_degree 8"]),
+        ("--min-var-degree 6", 1, ["min_var_degree 6", "max_var_degree 5"]),
+        ("--encodable --circulant 2", 2, ["take a circulant of"]),
+        ("--max-edges 0", 2, ["max_edges"]),
+    ],
+)
+def test_limits_that_conflict_are_named(command, verb, flags, status, causes):
+    result = command(verb, SHAPE, "--ebn0 3", flags)
+    assert result[0] == status and all(cause in " ".join(result[2].split()) for cause in causes)
+
+
+def test_a_girth_past_moores_bound_is_refused(command):
+    status, _, message = command("search --out h.qc --ebn0 3 --girth 12 --min-var-degree 3", SHAPE)
+    assert status == 1 and "girth 12 and min_var_degree 3" in message
+
+
+def test_the_race_finds_the_better_matrix_at_a_level_where_it_can():
+    goal = Goal.of(n=240, ebn0=9, rate=0.5, max_var_degree=5, max_check_degree=8, decoder=DECODER)
+    built = [
+        jl.build({degree: 1.0}, 240, rate=0.5, girth=girth).matrix
+        for degree, girth in ((3, 6), (9, 4), (12, 4))
+    ]
+    race = Race(goal, 120, np.random.default_rng(0), 1)
+    entrants = [Entrant(Candidate(Graph.from_matrix(matrix), 0, 120), i) for i, matrix in enumerate(built)]
+    race.run(entrants[::-1], ticking(400, 0.1), lambda: None)
+    assert race.ranked()[0].origin == 0 and race.noise > goal.noise(120)
+
+
+@slow
+def test_a_designed_base_beats_random_ones_and_is_built_as_it_stands(command):
+    limits = "--encodable --puncture --max-edges 1400 --count information --ebn0 3.5"
+    status, out, _ = command("design", SHAPE, FLAGS, limits, "--starts 3 --out d.json --json")
+    stored, record = jl.read_design("d.json"), json.loads(out)
+    assert (status, record["format_version"], stored.circulant, stored.decoding["decoder"]) == (
+        0,
+        3,
+        32,
+        DECODER,
+    )
+    assert command("build d.json --out h.qc")[0] == 0
+    code = jl.read_code("h.qc")
+    assert (lift_at(code, 32).base() == stored.ensemble.base).all() and is_encodable(code, 32)
+    assert code.matrix.nnz <= 1400 and code.matrix.sum(0).max() <= 5 and code.matrix.sum(1).max() <= 8
+
+    def failing(code):
+        return jl.simulate(code, ebn0=3.5, decoder=DECODER, count="information").points[0].probability
+
+    plain = [jl.build({degree: 1.0}, 384, rate=0.5, circulant=32, girth=6).code for degree in (3, 4)]
+    assert failing(code) < min(map(failing, plain)) and 1 / 4 < failing(code) / record["probability"] < 4
+
+
+@slow
+@pytest.mark.usefixtures("ticking_limits")
+def test_a_search_keeps_every_limit_and_finds_the_level(command, monkeypatch):
+    monkeypatch.setattr(noisy_lifts, "MODEL_SECONDS", 1.0)
+    monkeypatch.setattr(noisy_lifts, "GENERATION_SECONDS", 4.0)
+    limits = "--encodable --max-edges 1300 --girth 6 --count information --channel awgn --target 1e-2"
+    status, out, _ = command("search", SHAPE, FLAGS, limits, "--time-limit 8 --threads 1 --out h.qc --json")
+    report, code = json.loads(out), jl.read_code("h.qc")
+    matrix = code.matrix.astype(int)
+    overlaps = (matrix @ matrix.T).toarray() - np.diag(matrix.sum(1))
+    assert status == 0 and is_encodable(code, 32) and matrix.nnz <= 1300 and overlaps.max() == 1
+    again = jl.simulate(code, ebn0=report["ebn0"], decoder=DECODER, count="information", failures=400).points[
+        0
+    ]
+    assert again.probability > 4e-3 and again.interval[0] < 1e-2
+    assert min(map(int, report["codeword_counts"])) >= 6
+
+
+@slow
+@pytest.mark.usefixtures("ticking_limits")
+def test_a_search_that_fails_keeps_its_best_matrix_under_another_name(command):
+    Path("h.unmet.qc").write_text("mine")
+    flags = "--ebn0 2 --target 1e-3 --time-limit 2 --threads 1 --out h.qc --json"
+    status, out, message = command("search", SHAPE, FLAGS, flags)
+    record = json.loads(out)
+    assert (status, record["matrix_file"]) == (1, "h.unmet2.qc") and "h.unmet2.qc" in message
+    assert Path("h.unmet.qc").read_text() == "mine" and not Path("h.qc").exists()
+    again = jl.simulate(jl.read_code("h.unmet2.qc"), ebn0=2, decoder=DECODER, failures=400).points[0]
+    assert again.probability == pytest.approx(record["probability"], rel=0.3)
