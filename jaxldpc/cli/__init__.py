@@ -34,7 +34,7 @@ for command in (
 
 _ARGUMENT = re.compile(
     r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees"
-    r"|max_lambda2|s_min|time_limit|stopping_sets|scale_from)\b(?![=./])"
+    r"|min_var_degree|max_edges|max_lambda2|s_min|time_limit|stopping_sets|scale_from)\b(?![=./])"
 )
 
 

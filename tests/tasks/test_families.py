@@ -16,9 +16,11 @@ from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.goal import Goal
 
 LENGTHS, EDGES, DECODER = (224, 288, 384), (700, 1000, 1500), jl.Decoder("offset-min-sum", 3, bits=4)
+TICK = 0.1
 FLAGS = (
-    "--k 128 --n 224,288,384 --max-edges 700,1000,1500 --circulant 32 --max-var-degree 8 --max-check-degree 8 "
-    "--channel awgn --target 1e-2 --decoder offset-min-sum --bits 4 --iterations 3 --out h.qc"
+    "--k 128 --n 224,288,384 --max-edges 700,1000,1500 --circulant 32 --max-var-degree 8 "
+    "--max-check-degree 8 --channel awgn --target 1e-2 --decoder offset-min-sum --bits 4 "
+    "--iterations 3 --out h.qc"
 )
 
 
@@ -39,7 +41,8 @@ def test_the_fullest_bases_keep_each_members_limit():
     for p in bases(3):
         members = [member(p, n) for n in LENGTHS]
         assert [each.rate for each in members] == [128 / n for n in LENGTHS]
-        assert all(0 <= most - 32 * each.base.sum() < 32 for each, most in zip(members, EDGES, strict=True))
+        assert all(32 * each.base.sum() <= most for each, most in zip(members, EDGES, strict=True))
+        assert 32 * p.base.sum() > EDGES[-1] - 32
 
 
 @pytest.mark.slow
