@@ -2,6 +2,8 @@
 
 from typing import Any
 
+ONLY_MATRICES_MATCH = "sent and shorten cut a matrix, and not an ensemble: build one first"
+
 
 class InputError(ValueError):
     """The input is wrong or past a stated limit. The message names the cause."""

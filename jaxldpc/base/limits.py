@@ -32,6 +32,7 @@ MAX_EDGES = 20_000_000
 MAX_SEARCH_LENGTH = 100_000
 MAX_RARE_LENGTH = 200_000
 RARE_SECONDS = 60.0
+MAX_TRANSMISSIONS = 64
 MAX_THREADS = 256
 MAX_SET_SIZE = 64
 MAX_GIRTH = 100
@@ -109,6 +110,11 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     if not number(name, value).is_integer() or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {value}")
     return int(value)
+
+
+def is_matched(sent: Any, shorten: Any) -> bool:
+    """Whether either option of rate matching is given."""
+    return whole("shorten", shorten, 0, MAX_LENGTH) > 0 or sent is not None
 
 
 def within(name: str, value: Any, low: float, high: float) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxldpc.cli import tables
 from jaxldpc.formats.reading import PLAIN, Reading
-from jaxldpc.results import Advice, Analysis
+from jaxldpc.results import Advice, Analysis, MatrixAnalysis
 
 _COLUMNS_A_LINE = 8
 
@@ -35,16 +35,21 @@ def show(analysis: Analysis, command: str | None = None) -> None:
         print(f"To apply it: {command}\n" if command else "")
 
 
-def reordering_command(analysis: Analysis | None, file: Path, reading: Reading) -> str | None:
+def reordering_command(
+    found: MatrixAnalysis, file: Path, reading: Reading, matching: dict[str, int | None]
+) -> str | None:
     """The `convert` that reads the file as it was read, and puts its rows in the best order."""
+    analysis = found.ensemble
     advice: Advice | None = analysis.advice if analysis else None
     if not (analysis and advice and advice.row_order):
         return None
-    suffix = ".qc" if analysis.ensemble.base.max() == 1 else ".mtx"  # a .qc file holds one shift a block
+    p = analysis.ensemble
+    suffix = ".qc" if p.base.max() == 1 and not p.layout.cuts else ".mtx"  # .qc has one shift a whole block
     words = ["jaxldpc", "convert", str(file), f"{file.stem}_reordered{suffix}"]
     for name, value in reading._asdict().items():
         if value != getattr(PLAIN, name):
             words += ["--" + name.replace("_", "-"), _listed(value) if name == "punctured" else str(value)]
+    words += [word for name, value in matching.items() if value for word in (f"--{name}", str(value))]
     return shlex.join([*words, "--row-order", _listed(advice.row_order)])
 
 

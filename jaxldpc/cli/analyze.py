@@ -42,6 +42,8 @@ def analyze(
             metavar="NAME", help=f"{' or '.join(limits.MODELS)}. Default: the design's, or scaling."
         ),
     ] = None,
+    sent: o.Sent = None,
+    shorten: o.Shorten = 0,
     stopping_sets: Annotated[
         int | None,
         o.whole(
@@ -88,12 +90,15 @@ def analyze(
             metric=given.metric,
             model=model or limits.Default(given.model),
             **decoding,
+            sent=sent,
+            shorten=shorten,
             stopping_sets=stopping_sets,
             time_limit=time_limit,
             progress=progress,
         )
     is_matrix = isinstance(result, MatrixAnalysis)
-    convert = advice.reordering_command(result.ensemble, file, reading) if is_matrix and file else None
+    matching = {"sent": sent, "shorten": shorten}
+    convert = advice.reordering_command(result, file, reading, matching) if is_matrix and file else None
     if as_json and is_matrix:
         more = {"encoding_xors": result.encoding_xors} | ({"reorder_command": convert} if convert else {})
         runtime.print_json(matrix_record(result) | more)

@@ -25,6 +25,8 @@ def convert(
         str | None,
         typer.Option(metavar="LIST", help="Write the block rows in this order, from 0, as analyze gives it."),
     ] = None,
+    sent: o.Sent = None,
+    shorten: o.Shorten = 0,
     no_padding: o.NoPadding = False,
     as_json: o.Json = False,
     reading: Reading = PLAIN,
@@ -35,7 +37,9 @@ def convert(
     keywords["row_order"] = o.degrees("--row-order", row_order, "block rows such as 2,0,1")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        code = jl.convert(file, out, **keywords, padding=not no_padding, on_note=notes.append)
+        code = jl.convert(
+            file, out, **keywords, sent=sent, shorten=shorten, padding=not no_padding, on_note=notes.append
+        )
     notes += [Note("lost", f"{w.message}.") for w in caught]
     tables.notes(notes)
     runtime.wrote(out)

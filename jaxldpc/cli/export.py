@@ -33,6 +33,8 @@ def export(
         int, o.whole("In the vectors. The last quarter are failures.")
     ] = limits.EXPORTED_FRAMES,
     seed: Annotated[int, o.whole("Fixes the vectors.")] = 0,
+    sent: o.Sent = None,
+    shorten: o.Shorten = 0,
     as_json: o.Json = False,
     decoder: Annotated[  # declared here only for its help: it arrives in ``decoding``
         str | None,
@@ -56,7 +58,16 @@ def export(
         )
     levels: dict[str, Any] = {"ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
     result = jl.export(
-        code, out, **levels, channel=channel, **decoding, frames=frames, seed=seed, name=file.stem
+        code,
+        out,
+        **levels,
+        channel=channel,
+        **decoding,
+        frames=frames,
+        seed=seed,
+        name=file.stem,
+        sent=sent,
+        shorten=shorten,
     )
     if as_json:
         runtime.print_json(

@@ -103,6 +103,10 @@ File = Annotated[
 NoPadding = Annotated[
     bool, typer.Option("--no-padding", help="Write an alist without zeros, as GNU Radio needs it.")
 ]
+Sent = Annotated[int | None, whole("Rate matching: send only the matrix's first so many bits.")]
+Shorten = Annotated[
+    int, whole("Rate matching: fix the last so many information bits to 0, and do not send them.")
+]
 FileLength = Annotated[int | None, whole("Block length. Default: the file's.", "--n")]
 FileSMin = Annotated[
     int | None, whole("Count only failures of at least this many bits. Default: the design's, or 1.")

@@ -3,19 +3,28 @@
 import itertools
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 import jaxldpc as jl
 from jaxldpc import channels, decoders
+from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
-from jaxldpc.base.limits import RARE_SECONDS
 from jaxldpc.base.probability import Note
-from jaxldpc.cli import cluster, curves, estimates, options as o, runtime, source, tables
+from jaxldpc.cli import (
+    cluster,
+    curves,
+    estimates,
+    harq as retransmissions,
+    options as o,
+    runtime,
+    source,
+    tables,
+)
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.ensembles.scope import scope_of
@@ -24,6 +33,15 @@ from jaxldpc.results import Analysis, MatrixAnalysis
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation
+
+
+class _Run(NamedTuple):
+    """One curve."""
+
+    label: str
+    file: str
+    given: source.Source
+    options: dict[str, Any]
 
 
 @decodes_files
@@ -52,8 +70,19 @@ def simulate(
     frames: Annotated[int | None, o.whole("Stop each level after this many frames.")] = None,
     failures: Annotated[
         int | None,
-        o.whole("Or after this many failures. With neither: 100, or 1e7 frames; 400 near a --target."),
+        o.whole(
+            "Or after this many failures. With neither: 100, or 1e7 frames (1e5 with --harq); "
+            "400 near a --target."
+        ),
     ] = None,
+    sent: Annotated[
+        list[str] | None,
+        o.listed("Rate matching: send only the matrix's first bits. A curve for each length"),
+    ] = None,
+    shorten: o.Shorten = 0,
+    harq: Annotated[
+        bool, typer.Option("--harq", help="After each failure, send the bits up to the next --sent.")
+    ] = False,
     rare: Annotated[
         bool, typer.Option("--rare", help="Estimate by importance sampling, down to 1e-12 and below.")
     ] = False,
@@ -84,11 +113,13 @@ def simulate(
       jaxldpc simulate code.alist --ebn0 1:2:0.25
       jaxldpc simulate code.alist --epsilon 0.4 --rare
       jaxldpc simulate code.alist --epsilon 0.45 --frames 1e10 --out counts.json
+      jaxldpc simulate mother.qc --sent 1560,2080,3120 --harq --esn0 -3:2:0.5
       jaxldpc simulate a.qc b.qc --target 1e-4 --plot both.png \\
         --decoder offset-min-sum --bits 6 --iterations 5 --count information
     """
     paths: list[Any] = list(files) if files else [None]
-    labels, outs = _labels(paths), _outs(out, paths)
+    matchings = _matchings(sent, shorten, harq)
+    names, outs = _names(paths), _outs(out, len(paths) * len(matchings))
     for each, path in itertools.product(outs, paths):
         o.check_outputs(each, plot, path)
     if rare and scheduler:
@@ -100,21 +131,23 @@ def simulate(
         raise jl.InputError(
             "the files are for different channels or levels: give the ones to compare them at"
         )
-    decodings = [_decoding(given, flags, where) for given in sources]
-    lengths = [given.length("simulating an ensemble") for given in sources]
-    budget, results = Budget.of(time_limit, RARE_SECONDS * len(paths) if rare else math.inf), {}
+    runs = [
+        run
+        for path, name, given in zip(paths, names, sources, strict=True)
+        for run in _runs(path, name, given, _decoding(given, flags, where), matchings)
+    ]
+    budget, results = Budget.of(time_limit, limits.RARE_SECONDS * len(runs) if rare else math.inf), {}
     with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
-        for done, (label, given) in enumerate(zip(labels, sources, strict=True)):
+        for done, (label, _, given, options) in enumerate(runs):
             results[label] = result = jl.simulate(
                 given.subject,
                 **where,
-                **decodings[done],
-                n=lengths[done],
+                **options,
                 frames=frames,
                 failures=failures,
                 s_min=given.s_min,
                 rare=rare,
-                time_limit=budget.anew(max(budget.left, min(1, budget.seconds)) / (len(paths) - done)),
+                time_limit=budget.anew(max(budget.left, min(1, budget.seconds)) / (len(runs) - done)),
                 seed=seed,
                 threads=threads,
                 out=outs[done],
@@ -123,17 +156,47 @@ def simulate(
             )
             if result.interrupted:
                 break
-    _report(results, sources, as_json)
+    _report(results, runs, as_json)
     for each in outs:
         if each and each.exists():
             runtime.wrote(each)
     if plot and any(result.points for result in results.values()):
-        runtime.save_figure(partial(_figure, results, sources[0]), plot, out)
+        runtime.save_figure(partial(_figure, results, runs[0]), plot, out)
     if result.interrupted:
         raise typer.Abort
 
 
-def _labels(paths: list[Any]) -> list[str]:
+def _matchings(sent: list[str] | None, shorten: int, harq: bool) -> dict[str, dict[str, Any]]:
+    """The keywords of rate matching for each of a file's curves, by its label."""
+    lengths = (
+        [limits.whole("sent", v, 1, limits.MAX_LENGTH) for v in o.values("--sent", sent)] if sent else []
+    )
+    if harq or len(lengths) < 2:
+        return {"": {"sent": lengths or None, "shorten": shorten, "harq": harq}}
+    if len(set(lengths)) < len(lengths):
+        raise jl.InputError("--sent has the same length twice")
+    return {f"{length:,} sent": {"sent": length, "shorten": shorten, "harq": False} for length in lengths}
+
+
+def _runs(
+    path: Path | None,
+    name: str,
+    given: source.Source,
+    decoding: dict[str, Any],
+    matchings: dict[str, dict[str, Any]],
+) -> Iterator[_Run]:
+    """Each is checked here, so that a bad length does not wait for the curves before it."""
+    from jaxldpc.tasks.experiments import members_of
+
+    for label, matching in matchings.items():
+        members_of(given.subject, given.n, **matching)
+        options = decoding | matching | {"n": given.length("simulating an ensemble")}
+        yield _Run(
+            ", ".join(filter(None, (name, label))), name or (path.name if path else ""), given, options
+        )
+
+
+def _names(paths: list[Any]) -> list[str]:
     """One code needs none. Several go by their files' names, or by their paths if those clash."""
     if len(paths) == 1:
         return [""]
@@ -143,11 +206,11 @@ def _labels(paths: list[Any]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(path) for path in paths]
 
 
-def _outs(out: Path | None, paths: list[Any]) -> list[Path | None]:
+def _outs(out: Path | None, codes: int) -> list[Path | None]:
     """Several codes each keep their counts in a file of their own, numbered from 1."""
-    if out is None or len(paths) == 1:
-        return [out] * len(paths)
-    return [out.with_suffix(f".{number}{out.suffix}") for number in range(1, len(paths) + 1)]
+    if out is None or codes == 1:
+        return [out] * codes
+    return [out.with_suffix(f".{number}{out.suffix}") for number in range(1, codes + 1)]
 
 
 def _where(
@@ -186,15 +249,17 @@ def _labelled(progress: Callable[[str, float], None], label: str, stage: str, do
     progress(f"{label}, {stage}" if label else stage, done)
 
 
-def _report(results: dict[str, "Simulation"], sources: list[source.Source], as_json: bool) -> None:
+def _report(results: dict[str, "Simulation"], runs: list[_Run], as_json: bool) -> None:
     if as_json:
-        records = [{"file": label} | result.record() for label, result in results.items()]
-        runtime.print_json({"simulations": records} if len(sources) > 1 else results[""].record())
-    for (label, result), given in zip(results.items(), sources, strict=False):
+        records = [{"file": run.file} | results[run.label].record() for run in runs[: len(results)]]
+        runtime.print_json({"simulations": records} if len(runs) > 1 else results[""].record())
+    for (label, _, given, _), result in zip(runs, results.values(), strict=False):
         if not as_json:
             if isinstance(given.subject, jl.Ensemble | jl.MultiEdge):
                 tables.degrees(given.subject)
-            (estimates.show if result.estimated else curves.show)(result, label)
+            (estimates if result.estimated else retransmissions if result.harq else curves).show(
+                result, label
+            )
         tables.notes(
             note._replace(message=f"{label}: {note.message}") if label else note for note in result.notes
         )
@@ -208,17 +273,17 @@ def _resume(out: Path | None) -> str:
     return f"The counts so far are in {out}: run the same command again to resume."
 
 
-def _figure(results: dict[str, "Simulation"], given: source.Source) -> Any:
+def _figure(results: dict[str, "Simulation"], run: _Run) -> Any:
     """Several codes are drawn beside the bound, and one over the prediction for its ensemble."""
     if "" not in results:
         return jl.plot_simulation(results)
     result = results[""]
-    own = given.on(result.channel)  # another channel than the file's drops the file's settings
+    own = run.given.on(result.channel)  # another channel than the file's drops the file's settings
     target = result.crossing.target if result.crossing else own.target
-    return jl.plot_simulation(result, _analysis(own, result), target)
+    return jl.plot_simulation(result, None if result.harq else _analysis(own, result, run), target)
 
 
-def _analysis(given: source.Source, result: "Simulation") -> Analysis | None:
+def _analysis(given: source.Source, result: "Simulation", run: _Run) -> Analysis | None:
     """Of the ensemble under the same decoder, for the curve under the points."""
     is_ideal = decoders.is_modelled(result.decoder, result.decoder_settings) and result.count == "all"
     if is_ideal and not isinstance(given.subject, jl.Protograph):
@@ -233,6 +298,7 @@ def _analysis(given: source.Source, result: "Simulation") -> Analysis | None:
         options = given.decoding
     else:
         return None
+    options = options | {"sent": run.options["sent"] and result.sent, "shorten": run.options["shorten"]}
     print("Predicting the ensemble's curve, for the plot...", file=sys.stderr, flush=True)
     runtime.start_jax()
     try:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 Facts = list[tuple[str, str]]
 
+_MOST_CLASSES = 40
+"""A degree for each fits on one line."""
 _LEVELS = {"ebn0": "Eb/N0 = {:.3f} dB", "esn0": "Es/N0 = {:.3f} dB"}
 _BOUNDS = {
     "converse": "no code passes rate",
@@ -81,11 +83,16 @@ def kinds(e: MultiEdge) -> None:
         return
     bits, checks = e.nodes()
     names = ["bit" if sent else "punctured bit" for sent in e.kinds.sent] + ["check"] * len(checks)
+    is_wide = e.kinds.classes > _MOST_CLASSES
     rows = (
-        [name, f"{count:.8f}", " ".join(map(str, row))]
+        [name, f"{count:.8f}", " ".join(map(str, _edge_classes(row) if is_wide else row))]
         for name, (count, row) in zip(names, bits + checks, strict=True)
     )
-    grid(["kind", "count over n", "degree in each class"], rows)
+    grid(["kind", "count over n", "class of each edge" if is_wide else "degree in each class"], rows)
+
+
+def _edge_classes(degrees: Iterable[int]) -> list[int]:
+    return [number for number, degree in enumerate(degrees) for _ in range(degree)]
 
 
 def degrees(e: AnyEnsemble | Protograph, counts: "NodeCounts | None" = None) -> None:

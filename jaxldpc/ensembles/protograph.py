@@ -13,11 +13,24 @@ from jaxldpc.ensembles.tracing import library
 MAX_CELL, MAX_CELLS = 8, 10_000
 
 
+class Cut(NamedTuple):
+    """A column of a matched code whose bits are not all alike, by the share of each sort.
+
+    The rest are unsent parity bits, which have gone with their checks.
+    """
+
+    column: int
+    sent: float
+    punctured: float
+    shortened: float
+
+
 @dataclass(frozen=True)
 class Layout:
     """All of a protograph that is static under JAX."""
 
     punctured: tuple[int, ...]
+    cuts: tuple[Cut, ...] = ()
 
 
 class Support(NamedTuple):
@@ -79,8 +92,25 @@ class Protograph(_Pytree):
     @property
     def rate(self) -> float:
         """The design rate, over the bits that are sent."""
-        rows, columns = self.base.shape[-2:]
-        return (columns - rows) / (columns - len(self.punctured))
+        (rows, columns), (sent, _, shortened) = self.base.shape[-2:], self.shares()
+        return float((columns - rows - shortened.sum()) / sent.sum())
+
+    def shares(self) -> np.ndarray:
+        """Three rows: the shares of each column's bits that are sent, punctured and shortened."""
+        is_hidden = np.isin(np.arange(self.base.shape[-1]), self.punctured)
+        shares = np.outer([1.0, 0, 0], ~is_hidden) + np.outer([0, 1, 0], is_hidden)
+        for column, *parts in self.layout.cuts:
+            shares[:, column] = parts
+        return shares
+
+    def counted(self, is_all: bool) -> np.ndarray:
+        """Each column's bits, or only its information bits, for each sent bit."""
+        (rows, columns), (sent, punctured, _) = self.base.shape[-2:], self.shares()
+        return (np.arange(columns) < columns - rows * (not is_all)) * (sent + punctured) / sent.sum()
+
+    def with_base(self, base: Any) -> "Protograph":
+        """With the same columns punctured and cut."""
+        return Protograph(base, self.punctured)._replace(static=self.static)
 
     def whole(self) -> np.ndarray:
         """The base as integers, which a matrix needs."""
@@ -94,7 +124,7 @@ class Protograph(_Pytree):
 
     def reordered(self, rows: Iterable[int]) -> "Protograph":
         """With its rows in this order."""
-        return Protograph(self.base[np.array(list(rows))], self.punctured)
+        return self.with_base(self.base[np.array(list(rows))])
 
     def node_degrees(self) -> tuple[dict[int, float], ...]:
         """The fractions of the bits, and of the checks, at each degree."""
@@ -111,7 +141,8 @@ class Protograph(_Pytree):
         )
 
     def __repr__(self) -> str:
-        return f"Protograph({self.base!r}, punctured={self.punctured})"
+        cuts = f", cuts={self.layout.cuts}" if self.layout.cuts else ""
+        return f"Protograph({self.base!r}, punctured={self.punctured}{cuts})"
 
 
 def check_cells(base: np.ndarray, tolerance: float = 0.0) -> None:

@@ -16,6 +16,7 @@ from jaxldpc.formats.table import binary
 from jaxldpc.formats.text import read_bytes
 from jaxldpc.matrices.circulants import with_row_order
 from jaxldpc.matrices.code import Code, as_code
+from jaxldpc.matrices.matching import member_of
 
 _WRITERS: dict[str, Callable[[Code, int | None, bool], bytes]] = {
     ".alist": lambda code, z, padding: alist.dump(code.matrix, padding).encode(),
@@ -160,11 +161,14 @@ def convert(
     scale_from: int | None = None,
     padding: bool = True,
     row_order: Iterable[int] | None = None,
+    sent: int | None = None,
+    shorten: int = 0,
     on_note: Listener | None = None,
 ) -> Code:
     """Read ``source`` as `read_code` does, write it to ``target`` as `write_code` does, and return it.
 
     ``row_order`` lists the block rows, from 0, in the order to write them. The code stays the same.
+    ``sent`` and ``shorten`` first cut it as `Code.matched` does.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -183,7 +187,14 @@ def convert(
     )
     suffix, listener = check_name(target), on_note or _warner(source)
     code = parse_code(read_bytes(source), source, reading, listener)
-    code = code if row_order is None else with_row_order(code, row_order)
+    if member := member_of(code, sent, shorten):
+        on_blocks = member.notes_on_blocks()
+        if on_blocks and suffix in ONE_SHIFT_A_BLOCK:
+            raise InputError(f"cannot write {target}. {on_blocks[0].message} Or write .npz or .mtx")
+        _tell([*member.notes(), *on_blocks], on_note or _warner(source, depth=4))
+        code = member.code
+    if row_order is not None:
+        code = member.reordered(row_order) if member else with_row_order(code, row_order)
     write_code(code, target, circulant=circulant, padding=padding)
     _tell(padding_notes(target, padding), on_note or _warner(target, depth=4))
     if suffix == ".base":

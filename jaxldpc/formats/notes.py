@@ -12,6 +12,7 @@ WARNED = frozenset(
     {"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"}
     | {"counting", "no_zero_block", "partial", "margin", "gap"}
     | {"from_one", "padding", "size_line", "length", "generator", "missing_blocks", "sums", "no_effect"}
+    | {"shortened_bits", "unrecoverable"}
 )
 """The codes of the notes that `read_code` warns of. The others leave the file's plain reading as it is."""
 

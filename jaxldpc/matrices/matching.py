@@ -1,5 +1,6 @@
 """Rate matching: the code that is left when a mother code is shortened, and only its first bits are sent."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +10,59 @@ from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
+from jaxldpc.matrices.circulants import find_lift, lift_at, with_row_order
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.elimination import RANK_SECONDS, triangulate
 from jaxldpc.matrices.graph import Graph
 
 
 class Member(NamedTuple):
-    """A matched code, and where it lies in its mother. Each array holds the mother's numbers, rising."""
+    """A matched code, and where it lies in its mother. Each array holds the mother's numbers."""
 
     code: Code
     rows: np.ndarray
     columns: np.ndarray
     sent: np.ndarray
+    mother: "Mother"
+
+    def notes(self) -> tuple[Note, ...]:
+        """The mother's, and whether too little is sent for belief propagation, whatever the channel."""
+        hidden = np.array(self.code.punctured, np.int64)
+        recovered, _ = _pivots(self.code.matrix[:, hidden].T)
+        lost = np.isin(self.columns[np.delete(hidden, recovered)], self.mother.information).sum()
+        message = (
+            f"With {self.sent.size:,} bits sent, belief propagation cannot recover {lost:,} of the "
+            "information bits, even without noise."
+        )
+        return self.mother.notes + ((Note("unrecoverable", message),) if lost else ())
+
+    def cut_circulant(self) -> int | None:
+        """The mother's Z, if only a part of some block is shortened or sent."""
+        lift = find_lift(self.mother.code)
+        return lift.z if lift and not lift_at(self.code, lift.z) else None
+
+    def notes_on_blocks(self) -> tuple[Note, ...]:
+        """For a file in which the circulants would matter."""
+        if z := self.cut_circulant():
+            message = (
+                f"Only a part of a block is shortened or sent, so the matrix has no circulants of Z = {z:,}. "
+                f"Multiples of {z:,} for sent and shorten keep them."
+            )
+            return (Note("partial_blocks", message),)
+        return ()
+
+    def reordered(self, order: Iterable[int]) -> Code:
+        """With its block rows in this order. One that has lost some of its rows still counts."""
+        z = self.cut_circulant()
+        if z is None:
+            return with_row_order(self.code, order)
+        order, (blocks, labels) = list(limits.several(order)), np.unique(self.rows // z, return_inverse=True)
+        if len(order) != blocks.size:
+            raise InputError(
+                f"row_order has {len(order)} rows, and the matrix has {blocks.size:,} of size {z:,}"
+            )
+        places = with_row_order(Code(sparse.eye_array(blocks.size, format="csr")), order).matrix.argmax(0)
+        return self.code._replace(matrix=self.code.matrix[np.argsort(places[labels], kind="stable")])
 
 
 class Mother(NamedTuple):
@@ -58,29 +100,20 @@ class Mother(NamedTuple):
 
     def member(self, sent: Any = None) -> Member:
         """With the first ``sent`` bits of the buffer, or all."""
-        matrix, sent_bits = self.code.matrix, self.buffer[: self._length(sent)]
+        matrix, sent_bits = self.code.matrix, self.buffer[: self.length(sent)]
         kept = np.setdiff1d(np.arange(matrix.shape[1]), self.shortened)
         unsent_parity = np.setdiff1d(kept, np.append(sent_bits, self.information))
         # A check that alone holds an unsent parity bit tells the others nothing.
         idle_checks, idle_bits = _pivots(matrix[:, unsent_parity])
         columns = np.setdiff1d(kept, unsent_parity[idle_bits])
+        matrix = matrix[:, columns]
         rows = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), idle_checks)
-        left = matrix[rows][:, columns] if rows.size else sparse.csr_array((1, columns.size), dtype=np.uint8)
+        left = matrix[rows] if rows.size else sparse.csr_array((1, columns.size), dtype=np.uint8)
         punctured = np.flatnonzero(~np.isin(columns, sent_bits))
-        return Member(Code(left.sorted_indices(), tuple(punctured.tolist())), rows, columns, sent_bits)
+        return Member(Code(left.sorted_indices(), tuple(punctured.tolist())), rows, columns, sent_bits, self)
 
-    def notes_on(self, member: Member) -> tuple[Note, ...]:
-        """Whether too little is sent for belief propagation, whatever the channel."""
-        hidden = np.array(member.code.punctured, np.int64)
-        recovered, _ = _pivots(member.code.matrix[:, hidden].T)
-        lost = np.isin(member.columns[np.delete(hidden, recovered)], self.information).sum()
-        message = (
-            f"With {member.sent.size:,} bits sent, belief propagation cannot recover {lost:,} of the "
-            "information bits, even without noise."
-        )
-        return (Note("unrecoverable", message),) if lost else ()
-
-    def _length(self, sent: Any) -> int:
+    def length(self, sent: Any) -> int:
+        """The bits that are sent, checked."""
         k, most = self.information.size, self.buffer.size
         length = most if sent is None else limits.whole("sent", sent, 1, limits.MAX_LENGTH)
         after = f", with {self.shortened.size:,} shortened" if self.shortened.size else ""
@@ -95,6 +128,11 @@ class Mother(NamedTuple):
                 "send more, or shorten more"
             )
         return length
+
+
+def member_of(code: Code, sent: Any, shorten: Any) -> Member | None:
+    """None unless either option is given."""
+    return Mother.of(code, shorten).member(sent) if limits.is_matched(sent, shorten) else None
 
 
 def _pivots(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:

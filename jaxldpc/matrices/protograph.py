@@ -8,9 +8,10 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.protograph import MAX_CELLS, Protograph
+from jaxldpc.ensembles.protograph import MAX_CELLS, Cut, Layout, Protograph
 from jaxldpc.matrices.circulants import find_lift
 from jaxldpc.matrices.code import Code
+from jaxldpc.matrices.matching import Member
 
 MAX_BASE_EDGES = 128
 """A base matrix with more edges is slow to predict for, so its like rows and columns are merged."""
@@ -23,7 +24,7 @@ LEAST_LIFT = 4
 class Family(NamedTuple):
     ensemble: MultiEdge
     origin: str
-    """"circulants", "neighbourhoods" or "degrees"."""
+    """"circulants", "mother", "neighbourhoods" or "degrees"."""
     circulant: int | None
     """Z, if the matrix is quasi-cyclic."""
 
@@ -33,21 +34,34 @@ def ensemble_of(code: Code) -> MultiEdge:
     return family_of(code).ensemble
 
 
-def base_of(code: Code) -> Protograph:
-    """The base of a quasi-cyclic matrix, with its rows in their order.
+def base_of(code: Code, member: Member | None = None) -> Protograph:
+    """The base of a quasi-cyclic matrix, or of a ``member`` of one, with its rows in their order.
 
     Raises:
         InputError: It has none that the model can follow.
     """
-    lift = find_lift(code)
+    is_cut = member is not None and member.cut_circulant()
+    lift = find_lift(member.mother.code if member and is_cut else code)
     if lift is None or lift.z < LEAST_LIFT:
         raise InputError(f"it is not quasi-cyclic with Z of {LEAST_LIFT} or more")
     if lift.shape[0] * lift.shape[1] > MAX_CELLS:
         raise InputError(f"its base of {lift.shape[0]:,} by {lift.shape[1]:,} has over {MAX_CELLS:,} cells")
+    if member and is_cut:
+        return _cut_base(member, lift.base(), lift.z)
     return Protograph(lift.base(), np.unique(np.array(code.punctured, int) // lift.z))
 
 
-def family_of(code: Code) -> Family:
+def _cut_base(member: Member, base: np.ndarray, z: int) -> Protograph:
+    """The blocks of the mother's base that the member has any of."""
+    rows, columns = np.unique(member.rows // z), np.unique(member.columns // z)
+    sorts = member.sent, np.setdiff1d(member.columns, member.sent), member.mother.shortened
+    counts = np.array([np.bincount(bits // z, minlength=base.shape[1])[columns] for bits in sorts]).T
+    p = Protograph(base[np.ix_(rows, columns)], np.flatnonzero(counts[:, 0] == 0))
+    cuts = tuple(Cut(i, *(row / z).tolist()) for i, row in enumerate(counts) if row[:2].max() < z)
+    return p._replace(static={Layout(p.punctured, cuts): None})
+
+
+def family_of(code: Code, member: Member | None = None) -> Family:
     """The finest description that the model can afford: a base matrix, a smaller protograph, or the degrees.
 
     Raises:
@@ -64,9 +78,30 @@ def family_of(code: Code) -> Family:
         base = lift.base()
         e = MultiEdge.from_protograph(base[base.any(1)], np.flatnonzero(hidden[:: lift.z]))
         return Family(e, "circulants", z)
+    if member and (e_cut := _by_blocks(member, hidden)):
+        return Family(e_cut, "mother", None)
     if e_merged := _by_neighbourhoods(matrix, hidden):
         return Family(e_merged, "neighbourhoods", z)
     return Family(_by_degrees(matrix, hidden), "degrees", z)
+
+
+def _by_blocks(member: Member, hidden: np.ndarray) -> MultiEdge | None:
+    """With a class for each of the mother's blocks, if some are cut and they are few."""
+    z = member.cut_circulant()
+    if z is None or z < LEAST_LIFT:
+        return None
+    rows, columns = member.code.matrix.nonzero()
+    blocks, classes = np.unique(
+        member.rows[rows].astype(np.int64) // z * limits.MAX_NODES + member.columns[columns] // z,
+        return_inverse=True,
+    )
+    if blocks.size > MAX_BASE_EDGES:
+        return None
+    bits, checks = (
+        sparse.coo_array((np.ones(nodes.size, np.int16), (nodes, classes))).toarray()
+        for nodes in (columns, rows)
+    )
+    return _of_nodes(bits, checks, hidden)
 
 
 def _by_neighbourhoods(matrix: sparse.csr_array, hidden: np.ndarray) -> MultiEdge | None:
@@ -127,9 +162,13 @@ def _by_degrees(matrix: sparse.csr_array, hidden: np.ndarray) -> MultiEdge:
 
 def _by_sorts(matrix: sparse.csr_array, hidden: np.ndarray, sort: np.ndarray) -> MultiEdge:
     members = _members(np.unique(sort, return_inverse=True)[1])
-    described = np.column_stack([members.toarray() * matrix.sum(0)[:, None], hidden])
-    bits, bit_counts = np.unique(described, axis=0, return_counts=True)
-    checks, check_counts = np.unique((matrix @ members).toarray(), axis=0, return_counts=True)
+    return _of_nodes(members.toarray() * matrix.sum(0)[:, None], (matrix @ members).toarray(), hidden)
+
+
+def _of_nodes(bits: np.ndarray, checks: np.ndarray, hidden: np.ndarray) -> MultiEdge:
+    """From each node's degree in every class."""
+    bits, bit_counts = np.unique(np.column_stack([bits, hidden]), axis=0, return_counts=True)
+    checks, check_counts = np.unique(checks, axis=0, return_counts=True)
     return MultiEdge.from_nodes(
         zip(bit_counts, bits[:, :-1], strict=True),
         zip(check_counts, checks, strict=True),

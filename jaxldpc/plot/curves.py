@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.plot.style import figure_and_axes, style_of, symbol
+from jaxldpc.plot import harq
+from jaxldpc.plot.style import figure_and_axes, stacked_axes, style_of, symbol
 from jaxldpc.results import Analysis, Design, MatrixAnalysis
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ _BOUND_POINTS, _SHORTEST_BOUND = 16, 50
 """The normal approximation says little of shorter codes."""
 _PART_STYLES = {"waterfall": "C1--", "floor": "C2-.", "rows reordered": "C4-"}
 _WORD_POINTS = 9
+_UNSEEN = "no failure: upper bound"
+_MOST_LENGTHS = 4
+"""A title lists no more, and no more get a bound each."""
 
 
 def plot_curve(
@@ -74,6 +78,7 @@ def plot_simulation(
     """Simulated points with their 95% intervals, over the curve of an ensemble's analysis if one is given.
 
     A mapping from labels to simulations draws each in its own colour, with the bound for its length and rate.
+    Incremental redundancy has its throughput above, unless ``ax`` is given.
 
     >>> simulation = jl.simulate(jl.Ensemble.regular(3, 6), [0.38, 0.42], n=200, frames=512)
     >>> plot_simulation(simulation, target=1e-2).axes[0].get_title()
@@ -86,6 +91,12 @@ def plot_simulation(
     unit = first.medium.unit(first.unit)
     if target is None and first.crossing:
         target = first.crossing.target
+    if first.harq and analysis:
+        raise InputError("there is no prediction for incremental redundancy: leave out the analysis")
+    above = None
+    if first.harq and ax is None:
+        above, ax = stacked_axes()
+        harq.draw_throughput(above, labelled)
     figure, ax = figure_and_axes(ax)
     metric = analysis.metric if analysis and not first.estimated else "block"
     if analysis and not style_of(unit.channel).has_curve(analysis):
@@ -98,12 +109,24 @@ def plot_simulation(
     for i, (label, each) in enumerate(labelled.items(), bool(analysis)):
         style = {"color": f"C{i}" if is_comparison else "k", "fmt": "o" if analysis else "o-"}
         lowest = min(lowest, _draw_points(ax, each, metric, label, **style))
-    if metric == "block" and (is_comparison or not analysis):
+    if first.harq and not is_comparison:
+        harq.draw_earlier_failures(ax, first)
+    if metric == "block" and (is_comparison or not analysis) and not first.harq:
         _draw_bounds(ax, unit, list(labelled.values()), lowest / 30)
-    lengths = " and ".join(f"{n:,}" for n in sorted({each.sent or each.n for each in labelled.values()}))
-    _finish(ax, metric, lowest / 30, f"n = {lengths}", first.s_min, unit)
+    lengths = sorted({n for each in labelled.values() for n in each.harq or [each.sent or each.n]})
+    _finish(ax, metric, lowest / 30, f"n = {_listed(lengths)}", first.s_min, unit)
+    if above:
+        above.set_title(f"incremental redundancy, {ax.get_title()}")
+        ax.set_title("")
     _caption(ax, {(decoders.described(s.decoder, s.decoder_settings), s.count) for s in labelled.values()})
     return figure
+
+
+def _listed(lengths: list[int]) -> str:
+    *others, last = (f"{n:,}" for n in lengths)
+    if len(lengths) > _MOST_LENGTHS:
+        return f"{others[0]} to {last}"
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _comparable(simulations: list["Simulation"], analysis: Analysis | None) -> "Simulation":
@@ -117,6 +140,8 @@ def _comparable(simulations: list["Simulation"], analysis: Analysis | None) -> "
         )
     if len({(each.channel, each.unit) for each in simulations}) > 1:
         raise InputError("simulations on one plot must share their channel, and the unit of its levels")
+    if len({each.harq is None for each in simulations}) > 1:
+        raise InputError("simulations on one plot must all have incremental redundancy, or none")
     return first
 
 
@@ -130,6 +155,7 @@ def _draw_points(ax: Axes, simulation: "Simulation", metric: str, label: str, co
     level = np.array([getattr(p, simulation.unit) for p in points])
     value, low, high = np.array(list(rates)).reshape(-1, 3).T
     seen, kind = value > 0, "estimated" if simulation.estimated else "simulated"
+    kind = f"after {simulation.sent:,} bits" if simulation.harq else kind
     name = f"{label}, {kind}" if label and simulation.estimated else label or f"{kind}, 95% interval"
     if crossing := simulation.crossing:
         sign = symbol(simulation.medium.unit(simulation.unit))
@@ -142,7 +168,8 @@ def _draw_points(ax: Axes, simulation: "Simulation", metric: str, label: str, co
             shares = [getattr(p, part).probability or np.nan for p in points]
             ax.plot(level, shares, style, lw=1, label=f"the matrix's {part}")
     if not seen.all():
-        ax.plot(level[~seen], high[~seen], "v", color=color, mfc="none", label="no failure: upper bound")
+        once = None if _UNSEEN in ax.get_legend_handles_labels()[1] else _UNSEEN
+        ax.plot(level[~seen], high[~seen], "v", color=color, mfc="none", label=once)
     return float(min([1.0, *value[seen], *high[~seen]]))
 
 
@@ -151,6 +178,7 @@ def _draw_bounds(ax: Axes, unit: channels.Unit, simulations: list["Simulation"],
     from jaxldpc.model.bounds import worst_noise
 
     shapes = sorted({(each.sent or each.n, each.rate or each.design_rate or 0.0) for each in simulations})
+    shapes = shapes if len(shapes) <= _MOST_LENGTHS else [shapes[0], shapes[-1]]
     chances = np.geomspace(max(bottom, 1e-300), 0.5, _BOUND_POINTS)
     for (n, code_rate), dashes in zip(shapes, itertools.cycle(["--", "-.", ":"])):
         if code_rate > 0 and n >= _SHORTEST_BOUND:

@@ -86,5 +86,11 @@ def figure_and_axes(ax: Axes | None) -> tuple[Figure, Axes]:
     return figure, ax
 
 
+def stacked_axes() -> tuple[Axes, Axes]:
+    """Two, on a new figure, that share their levels."""
+    above, below = Figure(figsize=(7, 7), dpi=130, layout="constrained").subplots(2, sharex=True)
+    return above, below
+
+
 def symbol(unit: channels.Unit) -> str:
     return _SYMBOLS.get(unit.name, unit.name)

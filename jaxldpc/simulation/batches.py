@@ -53,6 +53,24 @@ class Totals(NamedTuple):
         )
 
 
+def fill_rows(
+    rows: np.ndarray, wrong: np.ndarray, iterations: np.ndarray, is_codeword: np.ndarray, s_min: int = 1
+) -> None:
+    """From each frame's outcome. The last batches may lack some frames."""
+    missing = len(rows) * BATCH - wrong.size
+    wrong, iterations, is_codeword = (
+        np.pad(column, (0, missing)).reshape(-1, BATCH) for column in (wrong, iterations, is_codeword)
+    )
+    failed = wrong >= s_min
+    bits = wrong * failed
+    small = failed & (bits <= SMALL)
+    rows[:, Column.FAILURES], rows[:, Column.SMALL] = failed.sum(1), small.sum(1)
+    rows[:, Column.BITS], rows[:, Column.SMALL_BITS] = bits.sum(1), (bits * small).sum(1)
+    rows[:, Column.BIT_SQUARES], rows[:, Column.MOST_BITS] = (bits**2).sum(1), bits.max(1)
+    rows[:, Column.ITERATIONS] = iterations.sum(1)
+    rows[:, Column.CODEWORDS] = (is_codeword & failed).sum(1)
+
+
 def tasks(batches: range, most: int) -> Iterator[range]:
     """Pieces of up to ``most`` batches. They start small, so that an early stop wastes little."""
     first = batches.start

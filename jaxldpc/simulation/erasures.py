@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxldpc.decoding.belief import Outcomes
 from jaxldpc.decoding.peeling import erase, failed_bits, measure, peel_until
 from jaxldpc.matrices.graph import Graph, index_checks
 from jaxldpc.native.kernel import kernel
@@ -22,7 +23,11 @@ class Peeled:
 
     def __init__(self, experiment: "Experiment", level: float, key: np.uint64, stop: np.ndarray) -> None:
         self._probability, self._key, self._stop = experiment.erasures(level), key, stop
-        self._is_drawn, self._s_min = experiment.draw is not None, experiment.s_min
+        self._graph, self._is_drawn, self._s_min = (
+            experiment.graph,
+            experiment.draw is not None,
+            experiment.s_min,
+        )
         self._ignored = np.zeros(0, np.int64)
         if experiment.counted is not None:
             self._ignored = np.setdiff1d(np.arange(experiment.graph.n), experiment.counted)
@@ -35,6 +40,29 @@ class Peeled:
             graph, self._is_drawn, *channel, first, self._s_min, self._ignored, *scratch, self._stop, rows
         )
 
+    def outcomes_within(self, whole: "Peeled", columns: np.ndarray, first: int, frames: int) -> Outcomes:
+        """Of these columns of the frames that are drawn for a longer code. ``first`` begins a batch."""
+        graph, erased, stop, found = self._graph, self._erased, self._stop, Outcomes.of(frames)
+        active, left = np.empty(graph.check_start.size, np.uint32), np.empty(graph.n + 1, np.int64)
+        done = 0
+        while done < frames and (stop[0] == RUN or not done):
+            erase(whole._erased, whole._probability, self._key, (first + done) // BATCH)
+            erased[:] = whole._erased[columns]
+            erased[self._probability == 1] = ~np.uint64(0)
+            peel_until(graph, erased, active, stop)
+            solved = min(self._finish(graph, left), frames - done)
+            if stop[0] == ABANDON:
+                break
+            erased[self._ignored] = 0
+            sizes = measure(graph, erased, self._seen, left[: failed_bits(erased, left)], 1)
+            found.wrong[done : done + solved] = sizes[0, :solved]
+            done += solved
+        return Outcomes._make(column[:done] for column in found)
+
+    def _finish(self, graph: Graph, left: np.ndarray) -> int:
+        """Do what follows peeling, and return the frames that the stop flag allowed. ``left`` is scratch."""
+        return BATCH
+
 
 class Solved(Peeled):
     """On the same frames. Those that peeling leaves unfinished go on to inactivation."""
@@ -43,16 +71,19 @@ class Solved(Peeled):
     def edges_a_task(decoder: object) -> int:
         return 40_000
 
-    def count(self, graph: Graph, first: int, rows: np.ndarray) -> int:
+    def _finish(self, graph: Graph, left: np.ndarray) -> int:
         from jaxldpc.decoding.inactivation import finish_lanes  # or every simulation would pay for its import
 
+        return finish_lanes(graph, self._erased, self._stop) if failed_bits(self._erased, left) else BATCH
+
+    def count(self, graph: Graph, first: int, rows: np.ndarray) -> int:
         erased, stop, frames = self._erased, self._stop, 0
         active, left = np.empty(graph.check_start.size, np.uint32), np.empty(graph.n + 1, np.int64)
         simple = _modulo_two(graph) if self._is_drawn else graph
         for batch, row in enumerate(rows, first):
             erase(erased, self._probability, self._key, batch)
             peel_until(graph, erased, active, stop)
-            solved = finish_lanes(simple, erased, stop) if failed_bits(erased, left) else BATCH
+            solved = self._finish(simple, left)
             _add_failures(simple, erased, self._seen, left, self._s_min, self._ignored, row)
             if stop[0] == ABANDON:
                 break

@@ -1,7 +1,7 @@
 """What is simulated: a graph or an ensemble, a channel, a decoder, and what counts as a failure."""
 
 from collections.abc import Callable
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.workers import RUN
 from jaxldpc.simulation import erasures, noisy
 from jaxldpc.simulation.batches import BATCH, Column, Counts
+from jaxldpc.simulation.harq import Harq, Retransmitted
 
 _MOST_BATCHES_A_TASK = 4096
 
@@ -37,6 +38,13 @@ class Experiment(NamedTuple):
     decoder: decoders.AnyDecoder = decoders.PEELING
     counted: np.ndarray | None = None
     """The columns by which a frame fails, if not all."""
+    harq: Harq | None = None
+    """With incremental redundancy, the graph is that of the last transmission."""
+
+    @property
+    def width(self) -> int:
+        """Of a batch's row of counts."""
+        return len(Column) + (len(self.harq.stages) if self.harq else 0)
 
     def erasures(self, epsilon: float) -> np.ndarray:
         """Each bit's erasure probability."""
@@ -46,8 +54,9 @@ class Experiment(NamedTuple):
 
     def rows(self, level: float, key: np.uint64, stop: np.ndarray, task: range) -> Counts:
         """The counts of these batches. They depend on nothing else, so any machine may find them."""
-        sampler: Sampler = _sampler(self.decoder)(self, level, key, stop)
-        rows = np.zeros((len(task), len(Column)))
+        make = partial(_sampler(self.decoder), level=level, key=key, stop=stop)
+        sampler: Sampler = Retransmitted(self, self.harq, make) if self.harq else make(self)
+        rows = np.zeros((len(task), self.width))
         if self.draw is None:
             return Counts(rows, sampler.count(self.graph, task.start, rows))
         drawn, frames = self.graph.copy(), 0

@@ -9,7 +9,7 @@ from jaxldpc.decoders import Decoder
 from jaxldpc.decoding.belief import Outcomes, Receiver
 from jaxldpc.decoding.odds import MOST_MESSAGE
 from jaxldpc.matrices.graph import Graph, index_checks
-from jaxldpc.simulation.batches import BATCH, SMALL, Column
+from jaxldpc.simulation.batches import BATCH, fill_rows
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.experiment import Experiment
@@ -56,20 +56,21 @@ class Propagated:
         )
         return receiver.run(partial(draw, self._key), first, frames)
 
+    def outcomes_within(self, whole: "Propagated", columns: np.ndarray, first: int, frames: int) -> Outcomes:
+        """Of these columns of the frames that are drawn for a longer code."""
+        receiver, longer, hidden = self.receiver(), whole._experiment, list(self._experiment.punctured)
+        draw = receiver.lanes.sampler(longer.channel, self._level, longer.graph.n, longer.punctured)
+
+        def supply(first: int, count: int) -> np.ndarray:
+            part = draw(self._key, first, count).take(columns, 1)
+            part[:, hidden] = 0
+            return part
+
+        return receiver.run(supply, first, frames)
+
     def count(self, graph: Graph, first: int, rows: np.ndarray) -> int:
         if self._experiment.draw:  # a draw rewires only each check's bits
             index_checks(graph)
         found = self.outcomes(first * BATCH, len(rows) * BATCH, graph)
-        missing = len(rows) * BATCH - found.wrong.size
-        wrong, iterations, is_codeword = (
-            np.pad(column, (0, missing)).reshape(-1, BATCH) for column in found[:3]
-        )
-        failed = wrong >= self._experiment.s_min
-        bits = wrong * failed
-        small = failed & (bits <= SMALL)
-        rows[:, Column.FAILURES], rows[:, Column.SMALL] = failed.sum(1), small.sum(1)
-        rows[:, Column.BITS], rows[:, Column.SMALL_BITS] = bits.sum(1), (bits * small).sum(1)
-        rows[:, Column.BIT_SQUARES], rows[:, Column.MOST_BITS] = (bits**2).sum(1), bits.max(1)
-        rows[:, Column.ITERATIONS] = iterations.sum(1)
-        rows[:, Column.CODEWORDS] = (is_codeword & failed).sum(1)
+        fill_rows(rows, found.wrong, found.iterations, found.is_codeword, self._experiment.s_min)
         return found.wrong.size

@@ -57,6 +57,8 @@ class Simulation(OnChannel):
     """As if the checks were independent."""
     medium: Medium = channels.ERASURE
     """The channel as a value."""
+    harq: tuple[int, ...] | None = None
+    """With incremental redundancy, the bits sent after each transmission. ``rate`` is the first one's."""
 
     def record(self) -> dict[str, Any]:
         """For JSON."""

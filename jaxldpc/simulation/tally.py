@@ -42,6 +42,14 @@ class SimulatedPoint(Probability):
     """This and the next are None for a decoder of erasures."""
     wrong_codewords: int | None = None
     """The failures that ended on another codeword, which a receiver cannot tell from a success."""
+    failures_after: tuple[int, ...] | None = None
+    """With incremental redundancy, the frames that had still failed after each transmission."""
+    mean_transmissions: float | None = None
+    mean_sent: float | None = None
+    """The bits that were sent for a frame."""
+    throughput: float | None = None
+    """The information bits of the frames that arrived, over all the bits that were sent."""
+    throughput_interval: Interval | None = None
 
 
 def channel_key(seed: int, level: float) -> np.uint64:
@@ -56,7 +64,7 @@ class Tally:
         """``name`` stands for the level in reports of progress."""
         self.experiment, self.level = experiment, level
         self.name = name or f"{experiment.channel.noise_unit.name} {level:g}"
-        self.totals = Totals(0, *np.zeros((3, len(Column))))
+        self.totals = Totals(0, *np.zeros((3, experiment.width)))
         """Replaced as a whole, so that Ctrl-C never leaves it half updated."""
 
     @property
@@ -134,6 +142,8 @@ class Tally:
         if self.experiment.decoder.iterations is not None:
             particular["mean_iterations"] = float(sums[Column.ITERATIONS]) / frames
             particular["wrong_codewords"] = int(sums[Column.CODEWORDS])
+        if harq := self.experiment.harq:
+            particular |= harq.figures(sums[len(Column) :], frames)
         return SimulatedPoint(
             **particular,
             frames=frames,

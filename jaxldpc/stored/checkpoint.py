@@ -11,13 +11,14 @@ from jaxldpc.stored.design_file import check_version
 from jaxldpc.stored.records import Record, dumps
 
 FORMAT_VERSION = 2
-ADDED_SETTINGS = ("decoder_settings", "count")
+ADDED_SETTINGS = ("decoder_settings", "count", "harq")
 """A reader of version 1 would pass these over. A file that needs none of them is written as version 1."""
 TOTALS = ("sums", "squares", "largest")
 """A point's "totals" has these lists, with a number for each column of a batch's counts."""
 _COLUMNS = 8
+"""Incremental redundancy has one more for each transmission."""
 _MOST_BATCHES = 2**53
-_NAMES = {"digest": "matrix or ensemble", "decoder_settings": "decoder"}
+_NAMES = {"digest": "matrix or ensemble", "decoder_settings": "decoder", "harq": "list of transmissions"}
 
 
 class Checkpoint:
@@ -64,18 +65,19 @@ class Checkpoint:
         for key, value in self._settings.items():
             if stored.get(key) != value:
                 raise InputError(f"it holds a simulation with another {_NAMES.get(key, key)}")
+        columns = _COLUMNS + len(self._settings.get("harq") or ())
         for point in points:
-            _check_totals(point.get("totals") if isinstance(point, dict) else None)
+            _check_totals(point.get("totals") if isinstance(point, dict) else None, columns)
         return points
 
 
-def _check_totals(totals: Any) -> None:
+def _check_totals(totals: Any, columns: int) -> None:
     if not isinstance(totals, dict):
         raise InputError('a point has no "totals"')
     limits.whole('"batches"', totals.get("batches"), 1, _MOST_BATCHES)
     for name in TOTALS:
         values = totals.get(name)
-        if not isinstance(values, list) or len(values) != _COLUMNS:
-            raise InputError(f'"{name}" must be a list of {_COLUMNS} numbers')
+        if not isinstance(values, list) or len(values) != columns:
+            raise InputError(f'"{name}" must be a list of {columns} numbers')
         if min(limits.number(f'each of "{name}"', value) for value in values) < 0:
             raise InputError(f'"{name}" has a negative number')

@@ -36,6 +36,7 @@ def analysis_record(analysis: Analysis) -> Record:
         record["multi_edge"] = multi_edge_record(e)
     if isinstance(e, Protograph):
         record["protograph"] = {"base": e.whole().tolist(), "punctured": list(e.punctured)}
+        record["protograph"] |= {"cuts": [cut._asdict() for cut in e.layout.cuts]} if e.layout.cuts else {}
     if analysis.decoder_settings:
         record |= {"decoder_settings": analysis.decoder_settings, "count": analysis.count}
     if analysis.column_errors:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
-from jaxldpc.base.errors import InputError
+from jaxldpc.base.errors import ONLY_MATRICES_MATCH, InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.ensembles.pair import AnyEnsemble, checked_any
 from jaxldpc.ensembles.protograph import Protograph
@@ -65,6 +65,8 @@ def analyze(
     iterations: int = ...,
     count: str = ...,
     quick: bool = ...,
+    sent: int | None = ...,
+    shorten: int = ...,
     stopping_sets: int | None = ...,
     time_limit: float = ...,
     progress: Callable[[str, float], None] | None = ...,
@@ -88,6 +90,8 @@ def analyze(
     iterations: int = decoders.ITERATIONS,
     count: str = "all",
     quick: bool = False,
+    sent: int | None = None,
+    shorten: int = 0,
     stopping_sets: int | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Callable[[str, float], None] | None = None,
@@ -105,6 +109,8 @@ def analyze(
         decoder, iterations, count: Predict for this decoder, as `error_probability` does. The analysis then
             has ``column_errors`` and ``advice``. A `Protograph` has 100 iterations of sum-product by default.
         quick: Leave out the search for codewords, and the advice.
+        sent, shorten: Analyse the code that `Code.matched` gives. The model then knows the mother's blocks,
+            even where only a part of one is shortened or sent.
         stopping_sets: Search a matrix exhaustively for those up to this size.
         time_limit: The seconds for the work on a matrix, and for the advice.
 
@@ -131,8 +137,10 @@ def analyze(
     if not isinstance(source, AnyEnsemble | Protograph):
         if stopping_sets is not None:
             stopping_sets = limits.whole("stopping_sets", stopping_sets, 1, limits.MAX_SET_SIZE)
-        found = run.matrix(source, n, stopping_sets)
+        found = run.matrix(source, n, stopping_sets, sent, shorten)
         return replace(found, notes=(*found.notes, *unused))
+    if limits.is_matched(sent, shorten):
+        raise InputError(ONLY_MATRICES_MATCH)
     if stopping_sets is not None:
         raise InputError("stopping_sets needs a matrix, not an ensemble: build one first")
     if level is not None and n is None:
@@ -141,11 +149,7 @@ def analyze(
         unused.append(no_effect("s_min", "stopping sets are counted only at a block length n"))
     if time_limit != TIME_LIMIT and not chosen:
         unused.append(no_effect("time_limit", "only the work on a matrix is timed"))
-    e = (
-        Protograph(source.whole(), source.punctured)
-        if isinstance(source, Protograph)
-        else checked_any(source)
-    )
+    e = source.with_base(source.whole()) if isinstance(source, Protograph) else checked_any(source)
     analysis = run.ensemble(e, None if n is None else limits.length(n))
     return replace(analysis, notes=(*analysis.notes, *unused))
 
@@ -170,16 +174,20 @@ class _Run:
         analysis = self.assessor.assess(e, n, self.level, true_rate)
         return analysis if self.is_quick else advised(self.assessor, analysis, self.budget, self.progress)
 
-    def matrix(self, source: Any, n: int | None, size: int | None) -> MatrixAnalysis:
+    def matrix(
+        self, source: Any, n: int | None, size: int | None, sent: int | None, shorten: int
+    ) -> MatrixAnalysis:
         from jaxldpc.encoding.encoder import xors_per_bit
         from jaxldpc.matrices.circulants import find_lift
         from jaxldpc.matrices.code import as_code
         from jaxldpc.matrices.inspection import inspect, small_sets  # Numba is slow to import
+        from jaxldpc.matrices.matching import member_of
         from jaxldpc.tasks import comparison
 
         code, assessor, budget = as_code(source, n), self.assessor, self.budget
+        member = member_of(code, sent, shorten)
+        code, notes = (member.code, list(member.notes())) if member else (code, [])
         facts = inspect(code, budget)
-        notes: list[Note] = []
         if facts.rank is None:
             notes.append(
                 Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
@@ -194,7 +202,7 @@ class _Run:
         epsilon, threads = assessor.erasure_probability(self.level), limits.threads(None)
         sets = None if size is None else small_sets(code, size, epsilon, budget, threads, self.progress)
         try:
-            e, on_origin = assessor.standing_for(code, facts)
+            e, on_origin = assessor.standing_for(code, facts, member)
             notes += on_origin
             ensemble = self.ensemble(e, facts.n - facts.punctured, facts.rate)
             notes += ensemble.notes

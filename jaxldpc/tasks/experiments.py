@@ -1,5 +1,6 @@
 """From a user's matrix or ensemble to the `Experiment` that is simulated."""
 
+import itertools
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
-from jaxldpc.base.errors import InputError
+from jaxldpc.base.errors import ONLY_MATRICES_MATCH, InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.construction.graphs.configuration import Sockets, simple_graph
 from jaxldpc.ensembles.counts import KindCounts, NodeCounts, kind_counts, node_counts
@@ -17,8 +18,10 @@ from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.elimination import RANK_SECONDS, rank
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.matrices.matching import Member, Mother
 from jaxldpc.native.kernel import stream
 from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation.harq import Harq, Stage
 
 RANK_SHARE = 0.5
 """Of a time limit, at most, goes on elimination."""
@@ -36,6 +39,46 @@ def lifted(source: Any, n: int | None, seed: int) -> tuple[Any, tuple[Note, ...]
         f"The protograph was lifted once, as `build` does with seed {seed}. Other lifts have other floors."
     )
     return build(source, n, seed=seed).code, (Note("one_lift", message),)
+
+
+def members_of(source: Any, n: int | None, sent: Any, shorten: Any, harq: bool) -> list[Member]:
+    """The matched code after each transmission. There is none without rate matching."""
+    lengths = [] if sent is None else list(limits.several(sent))
+    if harq and not 1 < len(lengths) <= limits.MAX_TRANSMISSIONS:
+        raise InputError(
+            f"harq needs from 2 to {limits.MAX_TRANSMISSIONS} rising lengths in sent: the bits that have "
+            "been sent after each transmission"
+        )
+    if not limits.is_matched(sent, shorten):
+        return []
+    if isinstance(source, Ensemble | MultiEdge | Protograph):
+        raise InputError(ONLY_MATRICES_MATCH)
+    if not harq and sent is not None and len(lengths) != 1:
+        raise InputError(f"sent has {len(lengths)} lengths: simulate one at a time, or all with harq")
+    mother = Mother.of(as_code(source, n), shorten)
+    checked = [mother.length(length) for length in lengths or [None]]
+    for earlier, later in itertools.pairwise(checked):
+        if later <= earlier:
+            raise InputError(
+                f"the lengths in sent do not nest: {later:,} follows {earlier:,}, and each counts all the "
+                "bits that have been sent so far"
+            )
+    return [mother.member(length) for length in checked]
+
+
+def retransmitting(experiment: Experiment, members: list[Member], counts_all: bool) -> Experiment:
+    """The experiment of the last member, which is sent in parts."""
+    information = members[0].mother.information
+    stages = tuple(
+        Stage(
+            Graph.from_matrix(member.code.matrix),
+            member.code.punctured,
+            None if counts_all else member.columns.searchsorted(information),
+            members[-1].columns.searchsorted(member.columns),
+        )
+        for member in members
+    )
+    return experiment._replace(counted=stages[-1].counted, harq=Harq(information.size, stages))
 
 
 def experiment_of(source: Any, n: int | None, seed: int, s_min: int = 1, simple: bool = False) -> Experiment:
@@ -75,7 +118,11 @@ def design_rate(experiment: Experiment) -> float:
 
 
 def true_rate(experiment: Experiment, budget: Budget) -> tuple[float, tuple[Note, ...]]:
-    """Of a matrix. An ensemble has its design rate."""
+    """Of a matrix. An ensemble has its design rate, and incremental redundancy that of its first part."""
+    if harq := experiment.harq:
+        message = f"Eb/N0 is at the rate of the first transmission, {harq.k:,} over {harq.lengths[0]:,} bits."
+        has_ebn0 = experiment.channel.usual_unit.needs_rate
+        return harq.k / harq.lengths[0], (Note("harq_rate", message),) if has_ebn0 else ()
     if experiment.draw:
         return design_rate(experiment), ()
     found = rank(experiment.graph, _for_elimination(budget))

@@ -22,6 +22,7 @@ from jaxldpc.formats.hardware.contents import Contents
 from jaxldpc.matrices.circulants import blocks_of
 from jaxldpc.matrices.code import as_code
 from jaxldpc.matrices.encodable import encoding_steps
+from jaxldpc.matrices.matching import member_of
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def export(
     frames: int = limits.EXPORTED_FRAMES,
     seed: int = 0,
     name: str = "code",
+    sent: int | None = None,
+    shorten: int = 0,
 ) -> Export:
     """Write a C header, a SystemVerilog package, a MATLAB script, a description and golden vectors.
 
@@ -81,6 +84,7 @@ def export(
         count: A frame fails by "all" its bits, or by its "information" bits.
         frames: In the vectors. The last quarter are failures, from worse levels if this one gives too few.
         name: For the files and the constants. It is made an identifier that begins with ``ldpc_``.
+        sent, shorten: Export the code that `Code.matched` gives.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -96,6 +100,8 @@ def export(
     if not isinstance(name, str):
         raise InputError(f"name must be a string, got {name!r}")
     code, folder, name = as_code(code), Path(out), languages.identifier(name)
+    member = member_of(code, sent, shorten)
+    code, on_matching = (member.code, member.notes() + member.notes_on_blocks()) if member else (code, ())
     n, lift = code.matrix.shape[1], blocks_of(code.matrix)
     frames = limits.whole(f"frames of {n:,} bits", frames, 1, limits.MAX_EXPORTED_VALUES // n)
     if not 0 < lift.shifts.size <= limits.MAX_EXPORTED_CIRCULANTS:
@@ -150,7 +156,7 @@ def export(
             | ({unit.name: level} if group.noise == noise else {})
             for group in groups
         ),
-        notes=(*chosen.notes, *chosen.notes_on(unit.channel, noise), *_notes(contents)),
+        notes=(*chosen.notes, *chosen.notes_on(unit.channel, noise), *on_matching, *_notes(contents)),
     )
 
 

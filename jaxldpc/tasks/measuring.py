@@ -43,7 +43,12 @@ class Meter:
 
     def _at(self, level: float, point: Probability) -> Probability:
         levels: dict[str, Any] = self.unit.levels(level, self.rate)
-        return replace(point, **levels, efficiency=self.unit.channel.efficiency(point.noise, self.rate))
+        rate = self._rate_of(point)
+        return replace(point, **levels, efficiency=self.unit.channel.efficiency(point.noise, rate))
+
+    def _rate_of(self, point: Any) -> float | None:
+        """With incremental redundancy, over the bits that were really sent."""
+        return self.experiment.harq.k / point.mean_sent if self.experiment.harq else self.rate
 
 
 @dataclass(kw_only=True)

@@ -29,6 +29,7 @@ class Saver:
         full = simulation.decoder_settings
         settings["decoder_settings"] = None if decoders.is_named_in_full(full) else full
         settings["count"] = None if experiment.counted is None else simulation.count
+        settings["harq"] = simulation.harq and list(simulation.harq)
         self._file, self._rate = Checkpoint(out, settings, experiment.channel.noise_unit), simulation.rate
         self._tally: Tally | None = None
         self._next_save = budget.anew(0)

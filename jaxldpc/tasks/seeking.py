@@ -37,7 +37,8 @@ def seek_level(meter: Counter | Estimator, target: float, budget: Budget, frames
         return meter.points.get(level)
 
     # At the start even the best code fails half of the time. A step is one deviation of a frame's quality.
-    start = worst_noise(channel, sent, 0.5, max(meter.rate or design_rate(experiment), _LOWEST_RATE))
+    rate = experiment.harq.k / sent if experiment.harq else meter.rate or design_rate(experiment)
+    start = worst_noise(channel, sent, 0.5, max(rate, _LOWEST_RATE))
     step = min(1 / (math.sqrt(sent) * float(channel.steepness(start)) * start), _LONGEST_STEP)
     crossing.seek(measure, target, failures, start, step, channel.noise_range)
 
@@ -52,7 +53,8 @@ def with_crossing(result: Simulation, target: float, rate: float | None) -> Simu
         return replace(result, notes=(*result.notes, Note("target_not_reached", message)))
     unit, (least, most) = result.medium.unit(result.unit), result.medium.noise_range
     low, high = sorted(unit.level(min(max(noise, least), most), rate) for noise in found.interval)
-    level, efficiency = unit.level(found.noise, rate), unit.channel.efficiency(found.noise, rate)
+    level = unit.level(found.noise, rate)
+    efficiency = None if result.harq else unit.channel.efficiency(found.noise, rate)
     return replace(
         result, crossing=Crossing(target, level, (low, high), result.points[0].evidence, efficiency)
     )

@@ -16,11 +16,21 @@ from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.result import Simulation
 from jaxldpc.simulation.tally import Progress
-from jaxldpc.tasks.experiments import counting_information, design_rate, experiment_of, lifted, true_rate
+from jaxldpc.tasks.experiments import (
+    counting_information,
+    design_rate,
+    experiment_of,
+    lifted,
+    members_of,
+    retransmitting,
+    true_rate,
+)
 from jaxldpc.tasks.measuring import Counter, Estimator
 
 DEFAULT_FAILURES, DEFAULT_FRAMES, MAX_FRAMES = 100, 10**7, 10**15
 TARGET_FAILURES = 400
+HARQ_FRAMES = 10**5
+"""By default. A throughput curve is mostly of levels at which no frame is lost."""
 
 Levels = float | Iterable[float] | None
 
@@ -42,6 +52,9 @@ def simulate(
     decoder: str | decoders.Decoder | None = None,
     iterations: int = decoders.ITERATIONS,
     count: str = "all",
+    sent: int | Iterable[int] | None = None,
+    shorten: int = 0,
+    harq: bool = False,
     rare: bool = False,
     time_limit: float | Budget | None = None,
     seed: int = 0,
@@ -69,6 +82,11 @@ def simulate(
             `Decoder`, or "layered" sum-product, the default; "flooding"; "min-sum"; or "offset-min-sum".
         iterations: The cap on a noisy channel's decoder, if that is given by name.
         count: "information" lets a frame fail only by its information bits, the first k columns.
+        sent, shorten: Rate matching, as in `Code.matched`.
+        harq: Incremental redundancy. ``sent`` lists rising lengths, and a frame that fails gets the bits up
+            to the next. A point's ``probability`` is then the loss that remains, beside its ``throughput``
+            and ``mean_transmissions``. Eb/N0 is at the rate of the first length, and a level
+            stops at 10⁵ frames by default.
         rare: Estimate a matrix's failure probability by importance sampling, to 1e-12 and below. The
             points then depend on the clock as well as on the seed.
         time_limit: The seconds for all levels together. By default there is none, or 60 with ``rare``.
@@ -79,6 +97,9 @@ def simulate(
     1.0
     >>> round(simulate([[1, 1]], target=0.01, channel="erasure").crossing.level, 2)
     0.1
+    >>> point = simulate([[1, 1, 0], [1, 0, 1]], 0.5, sent=[1, 2, 3], harq=True, frames=10**5).points[0]
+    >>> round(4 * point.mean_transmissions) / 4, round(point.throughput, 1), round(point.probability, 1)
+    (1.75, 0.5, 0.1)
     """
     budget = Budget.of(time_limit, limits.RARE_SECONDS if rare else math.inf)
     unit, given = channels.level_given(
@@ -94,17 +115,25 @@ def simulate(
     chosen, is_all = decoders.choose(unit.channel, decoder, iterations), _counts_all(count)
     if rare:
         _refuse_with_rare(frames=frames, failures=failures, out=out, executor=executor)
-    frames, failures = _stopping_rule(frames, failures, target)
+    frames, failures = _stopping_rule(frames, failures, target, HARQ_FRAMES if harq else DEFAULT_FRAMES)
     s_min, seed = limits.whole("s_min", s_min, 1, limits.MAX_S_MIN), limits.seed(seed)
+    if harq and (rare or s_min > 1):
+        raise InputError(
+            f"{'rare' if rare else 's_min'} does not go with harq, which counts every failure plainly"
+        )
     notes = decoders.notes(chosen, iterations)
     if threads is not None and executor is not None:
         notes += (no_effect("threads", "the executor decodes the frames"),)
     threads = limits.threads(threads)
 
+    if members := members_of(source, n, sent, shorten, harq):
+        source, n = members[-1].code, None
+        notes += tuple(dict.fromkeys(note for member in members for note in member.notes()))
     source, on_lift = lifted(source, n, seed)
     experiment = experiment_of(source, n, seed, s_min, simple=not chosen.takes_repeated_edges)
     experiment = experiment._replace(channel=unit.channel, decoder=chosen)
     experiment, on_count = (experiment, ()) if is_all else counting_information(experiment, budget)
+    experiment = retransmitting(experiment, members, is_all) if harq else experiment
     rate, on_rate = true_rate(experiment, budget) if unit.channel.needs_rate else (None, ())
     for level in levels:
         unit.noise(level, rate)  # a code with no rate has no Eb/N0
@@ -146,9 +175,11 @@ def _counts_all(count: str) -> bool:
     return limits.choice("count", count, limits.COUNTS) == "all"
 
 
-def _stopping_rule(frames: int | None, failures: int | None, target: float | None) -> tuple[int, int]:
+def _stopping_rule(
+    frames: int | None, failures: int | None, target: float | None, usual_frames: int
+) -> tuple[int, int]:
     if frames is None and failures is None and target is None:
-        return DEFAULT_FRAMES, DEFAULT_FAILURES
+        return usual_frames, DEFAULT_FAILURES
     usual_failures = MAX_FRAMES if target is None else TARGET_FAILURES
     return (
         MAX_FRAMES if frames is None else limits.whole("frames", frames, 1, MAX_FRAMES),
@@ -178,6 +209,7 @@ def _described(
         decoder_settings=experiment.decoder.settings(),
         design_rate=design_rate(experiment),
         medium=unit.channel,
+        harq=experiment.harq.lengths if experiment.harq else None,
     )
 
 

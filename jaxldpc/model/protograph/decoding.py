@@ -4,7 +4,6 @@ from functools import singledispatch
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxldpc import decoders
@@ -54,9 +53,9 @@ class Evolution(NamedTuple):
         for weight, laws in densities_on(channel, form, self.resolution):
             received = laws.received(channel, noise)
             if isinstance(e, Protograph):
-                is_hidden = np.isin(np.arange(e.base.shape[1]), e.punctured)[:, None]
-                received = jnp.where(is_hidden, laws.bit.neutral, received)
-                errors = evolution.of_base(laws, e.base, self.support, received, corrections, form.is_layered)
+                received, judged = _of_columns(laws, e, received)
+                heard = evolution.of_base(laws, e.base, self.support, received, corrections, form.is_layered)
+                errors = laws.error(laws.bit.times(judged, heard))
             else:
                 errors = evolution.of_pair(laws, e, received, corrections)
             product *= (jnp.maximum(errors, 0.0) + SMALLEST) ** weight
@@ -72,6 +71,17 @@ class Evolution(NamedTuple):
                 f"and the limit is {MAX_NUMBERS / 2**27:g}: take fewer iterations, fewer bits or a smaller "
                 f"base"
             )
+
+
+def _of_columns(laws: evolution.Densities, p: Protograph, received: Array) -> tuple[Array, Array]:
+    """Each column's law from the channel: over all its bits, and over those that are in the matched code."""
+    (sent, punctured, shortened), erased = p.shares()[..., None], laws.bit.neutral
+    judged = jnp.where(sent > 0, received, erased)
+    if not p.layout.cuts:
+        return judged, judged
+    known = laws.to_bit(laws.check.ones(1), laws.correction(jnp.ones(()), jnp.zeros(())))
+    told = sent * (received - erased)
+    return erased + told + shortened * (known - erased), erased + told / (sent + punctured)
 
 
 @singledispatch

@@ -108,7 +108,7 @@ class Densities(Protocol):
 def of_base(
     densities: Densities, base: Array, support: Support, received: Array, corrections: Array, is_layered: bool
 ) -> Array:
-    """Each column's bit error probability after the last iteration.
+    """The law of all that each column's checks tell it after the last iteration.
 
     ``received`` has each column's law from the channel, and ``corrections`` the scales and offsets.
     """
@@ -142,7 +142,7 @@ def of_base(
 
     silence = bit.ones(*cells.shape)
     first = bit.ones(base.shape[1]), silence, None if is_layered else silence
-    return densities.error(bit.times(received, loops.scan(iteration, first, corrections)[0][0]))
+    return loops.scan(iteration, first, corrections)[0][0]
 
 
 def _redone(step: Callable[..., T]) -> Callable[..., T]:

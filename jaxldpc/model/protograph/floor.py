@@ -26,8 +26,8 @@ _TINY = 1e-12
 def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
     """For a lift of size z. A path has up to three bits, and a cell of 2 or more is on none."""
     cells = jnp.minimum(p.base, 1.0) * (1 - _TINY)
-    is_hidden = np.isin(np.arange(cells.shape[1]), p.punctured)
-    costs = jnp.where(is_hidden, 1.0, x**2) * (1 - jnp.clip(p.base - 1, 0, 1)).prod(0)
+    sent, _, shortened = p.shares()
+    costs = (sent * x + (1 - sent - shortened)) ** 2 * (1 - jnp.clip(p.base - 1, 0, 1)).prod(0)
 
     def shares(ends: Array) -> tuple[Array, Array]:
         """A column's cost with every edge ended, and the factor for leaving one open."""
@@ -36,7 +36,7 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
 
     def ending(ends: Array) -> Array:
         whole, open_ = shares(ends)
-        return whole * open_ @ (1 - np.eye(len(is_hidden)))
+        return whole * open_ @ (1 - np.eye(len(sent)))
 
     whole, open_ = shares(loops.repeat(ending, jnp.zeros_like(cells), _DEPTH))
     edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(cells)))[..., None])[None] ** _POWERS[..., None]

@@ -5,7 +5,6 @@ from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -142,8 +141,7 @@ def _counted(e: Any, is_all: bool) -> Any:
 
 @_counted.register
 def _(e: Protograph, is_all: bool) -> Any:
-    rows, columns = e.base.shape
-    return (np.arange(columns) < columns - rows * (not is_all)) / (columns - len(e.punctured))
+    return e.counted(is_all)
 
 
 @singledispatch
@@ -164,7 +162,7 @@ def _log_words(e: Any, n: Array, x: Array) -> Array:
 
 @_log_words.register
 def _(e: Protograph, n: Array, x: Array) -> Array:
-    return floor.log_floor_of_base(e, x, n / (e.base.shape[1] - len(e.punctured)))
+    return floor.log_floor_of_base(e, x, n / e.shares()[0].sum())
 
 
 @singledispatch

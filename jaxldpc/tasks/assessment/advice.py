@@ -79,8 +79,7 @@ def _best_order(
     p: Protograph, n: int, assessor: DecodedAssessor, aim: float, budget: Budget
 ) -> tuple[int, ...]:
     """One run of density evolution ranks the orders, at the noise that the failing frames look like."""
-    rows, columns = p.base.shape
-    counted = n * (columns - rows * (assessor.count != "all")) / (columns - len(p.punctured))
+    counted = n * p.counted(assessor.count == "all").sum()
     share = math.exp(log_faults_for(aim, assessor.decoder)) / counted
     noise = assessor.noise_leaving(p, share)
     return best_rows(

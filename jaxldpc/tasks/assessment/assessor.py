@@ -26,6 +26,7 @@ from jaxldpc.results import Analysis, Prediction
 if TYPE_CHECKING:
     from jaxldpc.matrices.code import Code
     from jaxldpc.matrices.inspection import MatrixFacts
+    from jaxldpc.matrices.matching import Member
     from jaxldpc.matrices.protograph import Family
 
 LEAST_BOUNDED = 1e-290
@@ -103,13 +104,18 @@ class Assessor(ABC):
     def least_failure(self) -> int:
         """The fewest wrong bits that the model counts as a failure."""
 
-    def standing_for(self, code: "Code", matrix: "MatrixFacts") -> tuple[Any, tuple[Note, ...]]:
-        """The ensemble whose prediction a matrix gets, with notes that say which that is."""
+    def standing_for(
+        self, code: "Code", matrix: "MatrixFacts", member: "Member | None" = None
+    ) -> tuple[Any, tuple[Note, ...]]:
+        """The ensemble whose prediction a matrix gets, with notes that say which that is.
+
+        A ``member`` says where a matched code lies in its mother.
+        """
         from jaxldpc.matrices.protograph import family_of  # Numba is slow to import
 
         if pair := self.pair_for(matrix):
             return checked_any(pair), ()
-        family = family_of(code)
+        family = family_of(code, member)
         return checked_any(simplest(family.ensemble)), tuple(_origin_notes(family))
 
     def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
@@ -194,7 +200,7 @@ def _whole_counts(e: AnyEnsemble | Protograph, n: int) -> NodeCounts | None:
     """The model takes any n, though a protograph has whole counts only at some, and a matrix may be tiny."""
     if isinstance(e, Protograph):
         z, rest = divmod(n, e.base.shape[1] - len(e.punctured))
-        return None if rest else lifted_counts(e.whole(), z)
+        return None if rest or e.layout.cuts else lifted_counts(e.whole(), z)
     try:
         return node_counts(e, n)
     except InputError:
@@ -207,7 +213,13 @@ def _origin_notes(family: "Family") -> Iterator[Note]:
     """Say which ensemble stands for the matrix, unless that is the plain one of its degrees."""
     e, base = family.ensemble, family.ensemble.protograph()
     cyclic = f"The matrix is quasi-cyclic with Z = {family.circulant}. " if family.circulant else ""
-    if family.origin != "degrees":
+    if family.origin == "mother":
+        yield Note(
+            "protograph",
+            "The prediction is for random lifts of the mother's protograph, with the same shares of its "
+            "columns shortened and sent. A chosen lift has a lower floor.",
+        )
+    elif family.origin != "degrees":
         found = (
             f"its {base.shape[0]} by {base.shape[1]} protograph" if base is not None else "its kinds of node"
         )

@@ -29,6 +29,7 @@ from jaxldpc.tasks.assessment.assessor import Assessor, Curve, Facts
 if TYPE_CHECKING:
     from jaxldpc.matrices.code import Code
     from jaxldpc.matrices.inspection import MatrixFacts
+    from jaxldpc.matrices.matching import Member
 
 THRESHOLD_ERRORS = 1e-6
 """A decoder with a cap has no true threshold. Its stand-in leaves this share of the counted bits wrong."""
@@ -80,12 +81,14 @@ class DecodedAssessor(Assessor):
             found = replace(found, column_errors=tuple(errors.tolist()))
         return replace(found, decoder_settings=self.decoder.settings(), count=self.count)
 
-    def standing_for(self, code: "Code", matrix: "MatrixFacts") -> tuple[Any, tuple[Note, ...]]:
+    def standing_for(
+        self, code: "Code", matrix: "MatrixFacts", member: "Member | None" = None
+    ) -> tuple[Any, tuple[Note, ...]]:
         """A quasi-cyclic matrix's base, with its rows in their order. Any other matrix gets its pair."""
         from jaxldpc.matrices.protograph import base_of, family_of  # Numba is slow to import
 
         try:
-            p = base_of(code)
+            p = base_of(code, member)
         except InputError as cause:
             has_pair = not matrix.punctured and min(map(min, matrix.node_counts)) > 1
             pair = matrix.node_counts.ensemble() if has_pair else simplest(family_of(code).ensemble)
@@ -97,6 +100,8 @@ class DecodedAssessor(Assessor):
         message = (
             f"The prediction is for good lifts of its {rows} by {columns} base, in the file's order of rows."
         )
+        if cuts := ", ".join(str(cut.column) for cut in p.layout.cuts):
+            message += f" It takes the shares that are shortened, sent and unsent in block columns {cuts}."
         return p, (Note("protograph", message),)
 
     def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
