@@ -55,7 +55,8 @@ def parse(text: str, z: int | None, notes: list[Note]) -> Parsed:
     notes.append(
         Note("set", f"Z = {z} takes the shifts of set {SETS[z]}. Block columns 0 and 1 are punctured.")
     )
-    return base_matrix.lifted(Lift(rows, columns, entries[:, 2 + SETS[z]], shape, z), PUNCTURED)
+    shifts = entries[:, 2 + SETS[z]] % z  # the standard's own rule, which needs no note
+    return base_matrix.lifted(Lift(rows, columns, shifts, shape, z), PUNCTURED)
 
 
 def _entries(text: str, notes: list[Note]) -> np.ndarray:
