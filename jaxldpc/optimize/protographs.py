@@ -21,10 +21,10 @@ from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import ROUGH, Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults
 from jaxldpc.optimize import moves
+from jaxldpc.optimize.aims import AIMS, floor_charge, log_faults_for, smoothness
 from jaxldpc.optimize.bases import BaseLayout, BaseSpace
 from jaxldpc.optimize.moves import Landscape
 from jaxldpc.optimize.program import LOG_P, Constraint, Program
-from jaxldpc.optimize.row_order import AIMS, log_faults_for
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import evaluate
 from jaxldpc.optimize.trust_region import TrustRegion
@@ -43,6 +43,8 @@ _MOST_STEP, _NEWTON_STEPS, _NUDGE = 0.02, 4, 1e-3
 _HEAVIEST, _TIGHTNESS = 26, 1 / 12
 """Unavoidable codewords are listed up to this weight. Each fails about this share of its Bhattacharyya
 bound."""
+_NOISIER = 4.0
+"""At the noise that a failing frame looks like, their floor is about so many times the true one."""
 _NOISE_TOLERANCE = 1e-3
 
 
@@ -81,7 +83,8 @@ class BaseDesigner:
         """``ratios`` has the noise of each of the shape's members, over the last one's."""
         self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
         self._passes = 1 if decoder.form.is_layered else 2
-        self.decoder, self._aim = decoder.as_run.capped(iterations * self._passes), AIMS[1]
+        self.decoder, self._judge = decoder.as_run.capped(iterations * self._passes), decoder
+        self.aim_at(AIMS[1])
         has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
         self.space = BaseSpace(shape, has_parity)
         real, whole = (
@@ -105,11 +108,13 @@ class BaseDesigner:
             return log_faults
         x = float(self.problem.medium.bhattacharyya(noise * ratio))
         words = unavoidable_floor(prefix(base, columns).astype(np.int64), self.shape.punctured, x, _HEAVIEST)
-        return math.log(math.exp(log_faults) + _TIGHTNESS * self.shape.hardware.circulant * words)
+        floor = _TIGHTNESS * self.shape.hardware.circulant * words
+        charge = floor_charge(floor / _NOISIER, self._aim, self._judge)
+        return math.log(math.exp(log_faults) + floor) + smoothness(self.decoder) * math.log(charge)
 
-    def aim_at(self, probability: float) -> None:
-        """The error rate that matters."""
-        self._aim = probability
+    def aim_at(self, probability: float, caution: float = 1.0) -> None:
+        """The error rate that matters. The waterfall is followed at ``caution`` times that."""
+        self._aim, self._caution = max(probability, AIMS[0]), caution
 
     def rated(self, base: np.ndarray, near: float | None = None) -> Rated:
         """Its noise is sought by Newton's method from ``near``, or else by bisection."""
@@ -200,7 +205,7 @@ class BaseDesigner:
 
     def _faults(self, model: MeanFaults) -> float:
         """Their log, at the noise that a failing frame looks like."""
-        return log_faults_for(self._aim, model.decoder)
+        return log_faults_for(self._aim * self._caution, model.decoder)
 
     def _newton(self, model: MeanFaults, noise: float, cost: float, slope: float) -> float:
         """A step towards the faults, given the cost's slope in the logarithm of the noise."""

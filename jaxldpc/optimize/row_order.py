@@ -1,27 +1,16 @@
 """The order in which a layered decoder had best take a base's rows. It costs nothing in hardware."""
 
-import math
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.optimize import moves
 
-AIMS = 1e-9, 0.1
-_SMOOTH_ITERATIONS = 3.6
-"""With so few, a frame fails by a local accident. With more, by a channel that looks worse throughout."""
 _CELL_UPDATES, _MOST_TRIALS = 1_000_000, 600
 """The search's work: a trial updates every cell in use in every iteration."""
-
-
-def log_faults_for(probability: float, decoder: Decoder) -> float:
-    """The log of a frame's wrong bits at the noise that a failing frame looks like, at this error rate."""
-    rounds = decoder.iterations / (1 if decoder.form.is_layered else 2)
-    return math.log(np.clip(probability, *AIMS)) * min(_SMOOTH_ITERATIONS / rounds, 1.0)
 
 
 def best_rows(

@@ -75,7 +75,7 @@ class Breeder:
             self._designers[shape] = BaseDesigner(
                 self.goal.problem, shape, self.decoder, self.goal.count, (), affordable, self.goal.ratios
             )
-        self._designers[shape].aim_at(aim * CAUTIONS[self._generations % len(CAUTIONS)])
+        self._designers[shape].aim_at(aim, CAUTIONS[self._generations % len(CAUTIONS)])
         self._generations += 1
         return self._designers[shape]
 

@@ -10,8 +10,9 @@ from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.level_search import LevelSearch, usual_noise
 from jaxldpc.searching.schedule import OWED_SECONDS
 
-EVIDENCE_SHARE = 0.03
-"""Of the time limit, for the levels of an early mother's members. The last mother's get all that is left."""
+EVIDENCE_SHARE, LAST_SHARE = 0.015, 0.12
+"""Of the time limit, for the levels of an early mother's members. With under the second share left, a
+mother is the last, and its members get it all."""
 
 
 class FamilySearch(LevelSearch):
@@ -36,7 +37,7 @@ class FamilySearch(LevelSearch):
                 return
             self.candidates += 1
             leader = constructor.build(allowed)
-            is_last = self.budget.left < constructor.least_seconds(self.budget.seconds)
+            is_last = self.budget.left < LAST_SHARE * self.budget.seconds
             seconds = self.budget.left if is_last else EVIDENCE_SHARE * self.budget.seconds
             if leader and (found := self._measured(leader, allowed.limit, max(seconds, OWED_SECONDS))):
                 has_result = True

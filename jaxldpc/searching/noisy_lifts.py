@@ -17,6 +17,7 @@ from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.ensembles.shape import Shape, is_within, parity_shifts
 from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.matrices.graph import Graph
+from jaxldpc.optimize.aims import floor_charge
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
 from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Base, Lifts
 from jaxldpc.searching.race import Entrant, Race
@@ -38,8 +39,7 @@ PROPOSING, LIFTING = 0.55, 0.4
 """Shares of a generation's time, and then of what is left. The race has the rest."""
 MIDDLE_SHARE, LAST_FROM, EVIDENCE_SHARE = 0.45, 0.35, 0.07
 """At a fixed rate a round takes this share of the time left. Once so much is spent it takes all but this."""
-FLOOR_WEIGHT, WORDS_EFFORT = 10.0, 0.15
-"""A floor of light codewords counts so many times over, since it rules at a slightly better level."""
+WORDS_EFFORT = 0.15
 RELIFTS = 2
 MEMBER_SHARE = 0.6
 """Of the time left for a family's lift. The shortest member has the highest floor."""
@@ -56,7 +56,8 @@ class NoisyLifts(Lifts):
         self._races: dict[int, Race] = {}
         self._tried: dict[int, list[int]] = {}
         """For each rate, the punctured columns of each generation that the model made, or −1 for children."""
-        self._is_endless = decoders.is_endless(self.goal.decoder)
+        assert isinstance(self.goal.decoder, decoders.Decoder)
+        self._decoder, self._is_endless = self.goal.decoder, decoders.is_endless(self.goal.decoder)
 
     def plan(self, k: int, explore: bool) -> bool:
         """The generations do their own exploring."""
@@ -176,8 +177,8 @@ class NoisyLifts(Lifts):
             return []
         shortest, noise = candidate.member(self.goal.lengths[0]), self.goal.ratios[0] * self._noise
         words = lightest_words(shortest.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
-        handicap = 1 + FLOOR_WEIGHT * words.floor(self.goal.channel, noise) / self.aim
-        return [Entrant(candidate, base, handicap)]
+        charge = floor_charge(words.floor(self.goal.channel, noise), self.aim, self._decoder)
+        return [Entrant(candidate, base, charge ** (1 / len(self.goal.lengths)))]
 
     def _enlarged(self, protograph: Graph, time: Allowance) -> tuple[Graph, int]:
         """A base graph that is too large to design, and its punctured bits."""
@@ -220,8 +221,7 @@ class NoisyLifts(Lifts):
         self._remove_stopping_sets(swapper, time.part(STOPPING_SHARE, STOPPING_SECONDS), ratio)
         bhattacharyya = self.objective.bhattacharyya(ratio * self._noise)
         size = repair_size(bhattacharyya, self.aim / z)
-        assert isinstance(self.goal.decoder, decoders.Decoder)
-        repair = TrapRepair(swapper, bhattacharyya, size + SPARE_WIDTH, self.threads, self.goal.decoder)
+        repair = TrapRepair(swapper, bhattacharyya, size + SPARE_WIDTH, self.threads, self._decoder)
         repair.run(size, TRAP_ROUNDS, time)
         return swapper
 

@@ -15,7 +15,8 @@ from jaxldpc.channels import Channel, Erasure
 from jaxldpc.decoders import Decoder
 from jaxldpc.decoders.arithmetic import MOST_BITS
 from jaxldpc.ensembles.protograph import Protograph
-from jaxldpc.optimize.row_order import AIMS, best_rows, log_faults_for
+from jaxldpc.optimize.aims import AIMS, log_faults_for
+from jaxldpc.optimize.row_order import best_rows
 from jaxldpc.results import CHANGES, Advice, Analysis, Change
 from jaxldpc.tasks.assessment.assessor import Assessor
 from jaxldpc.tasks.assessment.decoded import DecodedAssessor
