@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 import jaxldpc as jl
 
@@ -19,6 +20,7 @@ jax.config.update("jax_enable_x64", True)
 
 PAIR = jl.Ensemble.from_edge_degrees({2: 0.07, 3: 0.66, 13: 0.27}, {5: 0.39, 6: 0.36, 10: 0.25})
 AR4JA = jl.MultiEdge.from_protograph([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 1, 2]], punctured=[1])
+CELLS = np.random.default_rng(0).uniform(0.05, 0.55, (12, 24))
 
 
 def passage(e: jl.Ensemble) -> jax.Array:
@@ -33,6 +35,10 @@ def noisy(e: jl.Ensemble) -> jax.Array:
     return jl.log_error_probability(e, 5000, 0.95)
 
 
+def decoded(p: jl.Protograph) -> jax.Array:
+    return jl.log_error_probability(p, 1944, 0.7, decoder=jl.Decoder("offset-min-sum", 5, bits=6))
+
+
 def hessian_product(f: Callable[[Any], jax.Array]) -> Callable[[Any], Any]:
     return lambda e: jax.jvp(jax.grad(f), (e,), (jax.tree.map(lambda side: side**2, e),))[1]
 
@@ -42,6 +48,7 @@ CASES = {
     "passage-hessian": (hessian_product(passage), PAIR),
     "classes-gradient": (jax.value_and_grad(classes), 0.4),
     "noisy-gradient": (jax.value_and_grad(noisy), PAIR),
+    "protograph-gradient": (jax.value_and_grad(decoded), jl.Protograph(CELLS)),
 }
 
 

@@ -210,7 +210,8 @@ def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simul
 
 def _optimum_facts(result: Design) -> tables.Facts:
     lost = result.start_rates.count(None)
-    close = "1e-4 of the best rate" if result.problem.rate is None else "3% of the best probability"
+    is_by_rate = result.problem.rate is None and not result.problem.circulant
+    close = "1e-4 of the best rate" if is_by_rate else "3% of the best probability"
     agreed = f"{result.agreed} of {len(result.starts)} ended within {close}"
     rows = [("starts", agreed + (f"; {lost} never met the requirement" if lost else ""))]
     if result.sensitivities:

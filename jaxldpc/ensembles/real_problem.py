@@ -7,7 +7,7 @@ from jaxldpc import decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.ensembles.problem import Problem
-from jaxldpc.ensembles.scope import DecodedScope
+from jaxldpc.ensembles.scope import DecodedScope, scope_of
 from jaxldpc.ensembles.shape import Hardware
 
 _LIMITS = ("circulant", "encodable", "max_edges", "min_var_degree")
@@ -39,11 +39,12 @@ def posed(
     is_base = hardware.circulant > 1
     chosen = decoders.modelled(decoder, iterations, count, is_needed=is_base)
     problem = _of_base(problem, settings) if is_base else _of_pair(problem, hardware)
+    model = settings.get("model", limits.DEFAULT_MODEL)
     if chosen is None:
-        return replace(problem, hardware=hardware)
+        return replace(problem, hardware=hardware, notes=tuple(scope_of(problem.medium).unused(model)))
     scope = DecodedScope()
     scope.model(problem.model, problem.s_min, problem.metric)
-    notes = *decoders.notes(chosen, iterations), *scope.unused(settings.get("model", limits.DEFAULT_MODEL))
+    notes = *decoders.notes(chosen, iterations), *scope.unused(model)
     return replace(problem, decoder=chosen, counted=count, hardware=hardware, notes=notes)
 
 

@@ -31,7 +31,8 @@ def posed(puncture: bool, structure: MultiEdge | None, **settings: Any) -> tuple
     """Check the arguments of `design`. A multi-edge design has kinds, and the first-passage model."""
     real = {name: settings.pop(name) for name in real_problem.OPTIONS if name in settings}
     if real_problem.is_asked(**real):
-        return real_problem.posed(puncture, structure, settings, **real), None
+        problem = real_problem.posed(puncture, structure, settings, **real)
+        return replace(problem, notes=(*problem.notes, *_unused_limits(problem, settings))), None
     if structure is not None and not isinstance(structure, MultiEdge):
         raise InputError(
             f"structure must be a multi-edge ensemble or a protograph, got {type(structure).__name__}"
@@ -72,8 +73,12 @@ def _unused(
         yield no_effect("model", "a multi-edge design is made on the first-passage model")
     if puncture and structure is not None:
         yield no_effect("puncture", "the structure says which bits are punctured")
+    yield from _unused_limits(problem, given)
+
+
+def _unused_limits(problem: Problem, given: dict[str, Any]) -> Iterator[Note]:
     for side in ("var", "check"):
-        if given[f"max_{side}_degree"] is not None and given[f"{side}_degrees"] is not None:
+        if given.get(f"max_{side}_degree") is not None and given.get(f"{side}_degrees") is not None:
             yield no_effect(f"max_{side}_degree", f"{side}_degrees lists the degrees allowed")
     if problem.max_lambda2 is not None and 2 not in problem.var_degrees:
         yield no_effect("max_lambda2", "no bit may have degree 2")

@@ -23,7 +23,7 @@ from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.results import Design
 from jaxldpc.tasks.design_base import design_base
-from jaxldpc.tasks.outcome import assessor_of, result_of, unmet, worst_level
+from jaxldpc.tasks.outcome import assessor_of, check_resolved, result_of, unmet, worst_level
 
 Progress = Callable[[str, float], None]
 """Called with the name of the current stage and the fraction of it that is done."""
@@ -153,6 +153,7 @@ def solve(
     """`design`, for a problem that is already validated."""
     count, seed = limits.run(method, count, seed)
     listed = (constraints,) if callable(constraints) else tuple(constraints)
+    check_resolved(problem)
     if problem.circulant:
         with jax.enable_x64(True):
             return design_base(problem, listed, method, count, seed, progress or (lambda stage, done: None))

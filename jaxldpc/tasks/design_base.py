@@ -172,19 +172,38 @@ class _Run:
         def room(noise: float, k: int) -> float:
             return normal_rate(problem.medium, problem.n, noise, target) - k / self.sent
 
-        rooms = {k: room(problem.level_unit.noise(problem.level, k / self.sent), k) for k in legal}
-        gap, met, unmet_from, tried = USUAL_GAP, 0, self.sent, {}
-        while open_ := [k for k in legal if met < k < unmet_from]:
+        noises = {k: problem.level_unit.noise(problem.level, k / self.sent) for k in legal}
+        rooms = {k: room(noise, k) for k, noise in noises.items()}
+        gap, least_gap, met, tried = USUAL_GAP, math.inf, 0, {}
+        margins: dict[int, float] = {}
+        while open_ := still_open(legal, margins, met, problem.level_unit.needs_rate):
             k = max(
                 (k for k in open_ if rooms[k] >= gap),
                 default=min(open_) if met else max(open_, key=rooms.__getitem__),
             )
             found = tried[k] = self.at(k, min(count, SCOUTS))
-            gap = room(self.assessor.noise_for(found.best, problem.n, target), k)
-            met, unmet_from = (k, unmet_from) if found.logs.min() <= math.log(target) else (met, k)
-            if not met and gap > max(rooms.values()) + USUAL_GAP:
+            survived = self.assessor.noise_for(found.best, problem.n, target)
+            gap, margins[k] = room(survived, k), survived / noises[k]
+            met = k if found.logs.min() <= math.log(target) else met
+            least_gap = min(least_gap, gap)
+            if not met and least_gap > max(rooms.values()) + USUAL_GAP:
                 break
         k = met or min(tried, key=lambda k: tried[k].logs.min())
         return (
             min(tried[k], self.at(k, count), key=lambda each: each.logs.min()) if count > SCOUTS else tried[k]
         )
+
+
+def still_open(legal: list[int], margins: dict[int, float], met: int, has_peak: bool) -> list[int]:
+    """The numbers of information columns that may yet be the most that meet the target.
+
+    ``margins`` has the noise that each one tried survives, over its channel's, and ``met`` is the most so
+    far, or 0. At a fixed Eb/N0 fewer columns get more noise, so the margin has a peak, which is sought first.
+
+    >>> [still_open([*range(1, 9)], {3: 0.9, 4: 0.95, 7: 0.8}, 0, has_peak) for has_peak in (False, True)]
+    [[1, 2], [5, 6]]
+    """
+    near = max(margins, key=margins.__getitem__) if has_peak and margins and not met else met
+    low = met or max((k for k in margins if k < near), default=0)
+    high = min((k for k in margins if k > near), default=math.inf)
+    return [k for k in legal if low < k < high and k not in margins]

@@ -14,15 +14,23 @@ from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.results import Design, Start
 from jaxldpc.tasks.assessment import Assessor
-from jaxldpc.tasks.assessment.decoded import assessor_under
+from jaxldpc.tasks.assessment.decoded import assessor_under, least_resolved
 
 TINY_SETS = 6
-_LEVEL_TOLERANCE = 1e-6
+_LEVEL_TOLERANCE, _NOTABLE_RATE = 1e-6, 0.005
 
 
 def assessor_of(problem: Problem) -> Assessor:
     model = Model.of(problem.model, problem.metric, problem.s_min)
     return assessor_under(problem.level_unit, model, problem.decoder, problem.counted)
+
+
+def check_resolved(problem: Problem) -> None:
+    if problem.decoder and problem.target and problem.target < least_resolved(problem.n):
+        raise RequirementError(
+            f"at n = {problem.n:,} the model of a decoder resolves no error rate under "
+            f"{least_resolved(problem.n):.2g}: raise the target, then try `simulate --rare` on the matrix"
+        )
 
 
 def worst_level(e: AnyEnsemble, problem: Problem) -> float:
@@ -72,6 +80,12 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
             f"try --s-min {TINY_SETS} (s_min={TINY_SETS}), which counts failures of {TINY_SETS} bits or more."
         )
         analysis = replace(analysis, notes=(*analysis.notes, Note("tiny_stopping_sets", message)))
+    if problem.rate is not None and analysis.rate > problem.rate + _NOTABLE_RATE:
+        message = (
+            f"The rate {problem.rate:g} is a lower limit, and the design has {analysis.rate:.4f}. "
+            "At a fixed Eb/N0 a higher rate has less noise; or the degrees allowed may force it."
+        )
+        analysis = replace(analysis, notes=(*analysis.notes, Note("higher_rate", message)))
     analysis = replace(analysis, notes=(*analysis.notes, *problem.notes))
 
     met = np.isfinite(scores)
@@ -110,6 +124,7 @@ def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
 def unmet(problem: Problem, best: float, constrained: bool) -> RequirementError:
     relax = ["raise n", problem.better_channel, "allow more degrees"]
     relax.insert(0, "lower the rate" if problem.target is None else "raise the target")
+    relax += ["raise max_edges"] * bool(problem.hardware and problem.hardware.max_edges)
     relax += assessor_of(problem).remedies() + ["loosen the constraints"] * constrained
     goal = f"at rate {problem.rate}" if problem.target is None else "at a positive rate"
     head = (

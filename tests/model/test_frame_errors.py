@@ -37,6 +37,33 @@ def test_a_lift_fails_as_predicted_to_a_tenth_of_a_decibel(decoder, count, sigma
         assert 1e-5 < below < point.probability < above < 0.5
 
 
+@slow
+def test_a_pair_fails_as_its_matrix_does_under_flooding():
+    """Whatever the schedule of the decoder that the model is given."""
+    pair, settings = jl.Ensemble.regular(3, 6), {"iterations": 4, "bits": 5, "step": 0.5}
+    layered, flooding = (
+        jl.Decoder("offset-min-sum", schedule=s, **settings) for s in ("layered", "flooding")
+    )
+    (point,) = jl.simulate(
+        jl.build(pair, 2008, girth=8).code, sigma=0.6, decoder=flooding, failures=200
+    ).points
+    below, above = jl.error_probability(pair, 2008, 0.6 * np.array([0.986, 1.014]), decoder=layered)
+    assert 1e-4 < below < point.probability < above < 0.5
+
+
+@slow
+def test_a_float32_program_gets_the_same_gradient():
+    def log_p(p, sigma):
+        return jl.log_error_probability(p, 2000, sigma, decoder=jl.Decoder("min-sum", 3, bits=4, step=1.0))
+
+    p = jl.Protograph(0.125 + 0.75 * BASE)
+    narrow = jax.tree.map(np.float32, p)
+    with jax.enable_x64(False):
+        found = jax.jit(jax.grad(jl.in_float64(log_p)))(narrow, 0.5).base
+    assert found.dtype == np.float32 and abs(np.asarray(found)).max() > 0.01
+    assert_allclose(found, jax.jit(jax.grad(log_p))(p, 0.5).base, rtol=1e-5, atol=1e-7)
+
+
 def test_a_cap_has_its_effect_on_erasures():
     p, rng, epsilon = jl.Protograph(BASE), np.random.default_rng(0), 0.36
     llrs, decoder = np.where(rng.random((1000, 1500)) < epsilon, 0.0, 50.0), jl.Decoder("layered", 5)

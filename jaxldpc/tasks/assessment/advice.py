@@ -19,7 +19,7 @@ from jaxldpc.optimize.aims import AIMS, log_faults_for
 from jaxldpc.optimize.row_order import best_rows
 from jaxldpc.results import CHANGES, Advice, Analysis, Change
 from jaxldpc.tasks.assessment.assessor import Assessor
-from jaxldpc.tasks.assessment.decoded import DecodedAssessor
+from jaxldpc.tasks.assessment.decoded import DecodedAssessor, least_resolved
 
 USUAL_AIM = 1e-4
 """The error rate at which changes are compared, without a level."""
@@ -41,6 +41,7 @@ def _(assessor: DecodedAssessor, analysis: Analysis, budget: Budget, progress: C
     if n is None or analysis.rate <= 0:
         return analysis
     aim = float(np.clip(point.probability, *AIMS)) if point else USUAL_AIM
+    aim = max(aim, least_resolved(n))
     edge = assessor.noise_near(e, n, aim, analysis.threshold)
     noise, level = point.noise if point else edge, unit.level(edge, analysis.rate)
     log_now = assessor.logs(e, n, noise)[0]

@@ -20,7 +20,7 @@ from jaxldpc.ensembles.pair import Ensemble, checked_any, rate, simplest
 from jaxldpc.ensembles.protograph import Layout, Protograph, Support
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import most_noise
-from jaxldpc.model.protograph.decoding import Evolution
+from jaxldpc.model.protograph.decoding import SMALLEST, Evolution
 from jaxldpc.model.protograph.frames import Frames, lost_a_tie
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.tasks.assessment import assessor_for
@@ -39,6 +39,12 @@ _LOWEST_LOG = -650
 """The model keeps its logarithms finite, and a lower one stands for a floor of no codeword at all."""
 _TOLERANCE, _NEAR_TOLERANCE, _FIRST_STRIDE = 2e-5, 1e-4, 0.04
 """In the logarithm of the noise."""
+_RESOLVED = 10 * SMALLEST
+
+
+def least_resolved(n: int) -> float:
+    """Under this frame error rate the waterfall levels off, since no bit's chance is under `SMALLEST`."""
+    return _RESOLVED * n
 
 
 @dataclass(frozen=True)
@@ -116,6 +122,9 @@ class DecodedAssessor(Assessor):
     def erasure_probability(self, level: float | None) -> float | None:
         return assessor_for(self.channel, self.unit.name, self.model).erasure_probability(level)
 
+    def remedies(self) -> list[str]:
+        return [f"raise --iterations (now {self.decoder.iterations})"]
+
     def logs(self, e: Any, n: int, noise: float) -> tuple[float, ...]:
         """Of the frame error rate, its waterfall and its floor."""
         logs = self._evaluate(e, n, noise, is_of_frames=True)
@@ -161,7 +170,8 @@ class DecodedAssessor(Assessor):
         e, n = analysis.ensemble, analysis.n
         if n is None:
             raise InputError("a predicted curve needs the length n")
-        top, bottom = (self.noise_near(e, n, end, analysis.threshold) for end in reversed(_CURVE_ENDS))
+        ends = _CURVE_ENDS[1], max(_CURVE_ENDS[0], least_resolved(n))
+        top, bottom = (self.noise_near(e, n, end, analysis.threshold) for end in ends)
         noises = np.linspace(min([max(bottom, top / 2), *shown]), max([top, *shown]), _CURVE_POINTS)
         total, _, floor = np.exp([self.logs(e, n, noise) for noise in noises]).T
         parts = {"floor": floor} if (floor > _SHOWN_FLOOR * total).any() else {}
@@ -225,6 +235,12 @@ class DecodedAssessor(Assessor):
             + f", and the model was tried only down to {LOWEST_TRIED:g}" * is_low
             + ": simulate the matrix.",
         )
+        if prediction.probability < least_resolved(n):
+            yield Note(
+                "unresolved",
+                f"At this length the model resolves no error rate under {least_resolved(n):.2g}, so the "
+                "prediction says only that it is lower.",
+            )
         yield from self.decoder.notes_on(self.channel, prediction.noise)
         if n < SHORT - SHORT // 20:
             yield Note("short_code", f"The model is asymptotic, and was tried only from n = {SHORT:,} up.")

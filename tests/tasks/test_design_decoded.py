@@ -1,0 +1,73 @@
+"""`design` for a given decoder or under limits on edges, and the commands that read its file."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxldpc as jl
+from jaxldpc.ensembles.structures import posed
+from jaxldpc.matrices.circulants import find_lift
+from tests.support import DATA
+
+slow = pytest.mark.slow
+DECODER = jl.Decoder("offset-min-sum", 3, bits=4, step=0.5)
+BASES = {"n": 1280, "circulant": 128, "max_var_degree": 4, "max_check_degree": 7, "starts": 2}
+BASES |= {"decoder": DECODER, "encodable": True, "count": "information"}
+PAIRS = {"n": 2000, "max_var_degree": 4, "max_check_degree": 8}
+
+
+def codes(result):
+    return [note.code for note in result.notes]
+
+
+def test_a_stored_protograph_keeps_its_circulant_its_rows_and_its_decoder(command):
+    path = DATA / "design_v3_protograph.json"
+    stored = jl.read_design(path)
+    assert (stored.record["format_version"], stored.n, stored.circulant) == (3, 1280, 128)
+    assert stored.decoding["decoder"].settings() == DECODER.settings()
+    assert command("build", [path], "--out code.qc")[0] == 0
+    lift = find_lift(jl.read_code("code.qc"))
+    assert lift.z == 128 and lift.base().tolist() == stored.record["protograph"]["base"]
+
+
+@slow
+def test_the_worst_level_and_the_highest_rate_agree(command):
+    """A little above the level that rate 1/2 needs, it is the highest rate; a little below, it is not met."""
+    at_rate = jl.design(**BASES, rate=0.5, channel="awgn", target=1e-3)
+    assert at_rate.probability == pytest.approx(1e-3, rel=0.01)
+    ebn0 = at_rate.prediction.ebn0
+    assert jl.design(**BASES, ebn0=ebn0 + 0.1, target=1e-3).rate == 0.5
+    assert jl.design(**BASES, ebn0=ebn0 - 0.1, rate=0.5).probability > 1e-3
+    with pytest.raises(jl.RequirementError, match="raise max_edges, raise --iterations"):
+        jl.design(**BASES, ebn0=0.5, rate=0.5, max_edges=3840)
+    jl.write_design(at_rate, "d.json")
+    (point,) = json.loads(command("simulate d.json --failures 100 --json")[1])["points"]
+    assert 1e-3 / 4 < point["probability"] < 4e-3
+
+
+@slow
+def test_a_base_for_capped_peeling_is_plotted_and_says_what_is_not_resolved(command):
+    line = "design --n 1280 --circulant 128 --max-var-degree 4 --max-check-degree 7 --starts 2 --rate 0.5"
+    status, out, _ = command(line, "--epsilon 0.2 --iterations 4 --plot curve.png --json")
+    assert status == 0 and Path("curve.png").stat().st_size
+    assert "unresolved" in [note["code"] for note in json.loads(out)["notes"]]
+
+
+@slow
+def test_a_pair_keeps_its_limit_on_edges_and_tells_of_a_higher_rate():
+    found = jl.design(**PAIRS, rate=0.5, ebn0=4.5, decoder=DECODER, max_edges=6500, starts=2)
+    degrees, shares = np.array(list(found.ensemble.node_degrees()[0].items())).T
+    assert 2000 * degrees @ shares == pytest.approx(6500, abs=1)
+    assert found.rate > 0.55 and {"flooding", "higher_rate"} <= set(codes(found))
+
+
+def test_a_target_that_the_model_cannot_resolve_is_refused():
+    with pytest.raises(jl.RequirementError, match=r"resolves no error rate under 1\.3e-09"):
+        jl.design(**BASES, ebn0=6, target=1e-10)
+
+
+def test_an_option_without_effect_gets_its_note_beside_a_limit_on_edges():
+    given = PAIRS | {"ebn0": 2, "rate": 0.5, "var_degrees": [2, 4], "model": "scaling", "max_edges": 6000}
+    assert codes(posed(False, None, **given)[0]) == ["no_effect"] * 2
