@@ -15,6 +15,8 @@ CORE_ROWS = 3
 """The fewest that hold the standards' parity part."""
 _PUNCTURED_A_COLUMN, _PUNCTURED_A_ROW = 0.1, 0.25
 """The punctured columns are usually at most these shares of the sent columns, and of the redundancy."""
+_TRIPLE_GIRTH = 12
+"""Shifts commute, so two block rows that share three columns have a cycle of this length."""
 FREE = -1
 """In place of a shift that the parity part does not fix."""
 
@@ -154,6 +156,12 @@ class Shape(NamedTuple):
             )
         if not self.cores and (given.encodable or self.columns * least > self.edges):
             return self._too_few_edges()
+        has_triple = self.columns * math.comb(given.least_degree, 2) > 2 * math.comb(self.rows, 2)
+        if has_triple and (given.girth or 0) > _TRIPLE_GIRTH:
+            return (
+                f"with circulant {z} and min_var_degree {least}, two block rows share three columns, and no "
+                f"shifts give those a girth over {_TRIPLE_GIRTH}"
+            )
         return self._too_few_bits()
 
     def check(self) -> None:
@@ -185,7 +193,8 @@ class Shape(NamedTuple):
 
     def _too_few_edges(self) -> str:
         given, z, needed = self.hardware, self.hardware.circulant, self._fewest_edges()
-        causes = " and ".join(["encodable"] * given.encodable + [f"min_var_degree {given.least_degree}"])
+        least = f"min_var_degree {given.least_degree}" if given.least_degree > 1 else "two ones a column"
+        causes = " and ".join(["encodable"] * given.encodable + [least])
         if needed > self.rows * self.check_degree:
             limit = f"max_check_degree {self.check_degree} allows {self.rows * self.check_degree * z:,}"
         else:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from jaxldpc.base.budget import Budget
+from jaxldpc.base.probability import Note
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
@@ -25,7 +26,11 @@ class FamilySearch(LevelSearch):
         ratios = tuple(usual_noise(member) / usual_noise(goal) for member in members)
         super().__init__(goal._replace(ratios=ratios), seed, budget, threads, progress)
         self._members = [LevelSearch(member, seed, budget, threads, self._on_member) for member in members]
+        for search in self._members:
+            search.longest_test /= len(members)
         self._highest_k = goal.least_k or 0
+        self._found: dict[int, Search] = {}
+        """The latest mother's members, by length."""
 
     def results(self) -> Iterator[Search]:
         """The race has compared the mothers, so each new leader replaces the last."""
@@ -37,6 +42,7 @@ class FamilySearch(LevelSearch):
                 return
             self.candidates += 1
             leader = constructor.build(allowed)
+            self._refused += leader is None and not allowed.limit.is_over
             is_last = self.budget.left < LAST_SHARE * self.budget.seconds
             seconds = self.budget.left if is_last else EVIDENCE_SHARE * self.budget.seconds
             if leader and (found := self._measured(leader, allowed.limit, max(seconds, OWED_SECONDS))):
@@ -46,15 +52,24 @@ class FamilySearch(LevelSearch):
                 return
 
     def _measured(self, mother: Candidate, limit: Budget, seconds: float) -> Search | None:
-        self.closest, members = mother, []
+        """A mother that was measured before keeps each level that is not bettered."""
+        self.closest, self._found = mother, self._found if mother is self.closest else {}
         for search in self._members:
-            search.budget, search.candidates = limit, self.candidates
-            found = search.level_of(mother.member(search.problem.n), limit.anew(seconds / len(self._members)))
-            if found is None:
+            n, search.budget, search.candidates = search.problem.n, limit, self.candidates
+            found = search.level_of(mother.member(n), limit.anew(seconds / len(self._members)))
+            if found and (n not in self._found or found.problem.level > self._found[n].problem.level):
+                self._found[n] = found
+            if n not in self._found:
                 return None
-            members.append(found)
-        problem = replace(members[-1].problem, hardware=self.goal.hardware)
-        return replace(members[-1], problem=problem, members=tuple(members))
+        *shorter, whole = members = tuple(self._found.values())
+        notes = tuple(
+            Note(note.code, f"At n = {member.problem.n:,}: {note.message}")
+            for member in shorter
+            for note in member.notes
+            if note not in whole.notes
+        )
+        problem = replace(whole.problem, hardware=self.goal.hardware)
+        return replace(whole, problem=problem, members=members, notes=whole.notes + notes)
 
     def _on_member(self, stage: str, done: float) -> None:
         self._report("Finding the members' levels")

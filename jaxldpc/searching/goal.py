@@ -86,7 +86,7 @@ class Goal(NamedTuple):
         hardware = family.nested(hardware)
         chosen: tuple[Note, ...] = ()
         if hardware.given and circulant is None:
-            hardware, chosen = _with_circulant(problem, hardware, family.block)
+            hardware, chosen = _with_circulant(problem, hardware, family)
         family.check_blocks(hardware.circulant)
         problem = replace(problem, hardware=hardware) if hardware.given else problem
         decoder, count = (
@@ -214,29 +214,37 @@ class Goal(NamedTuple):
             )
 
 
-def _with_circulant(problem: Problem, hardware: Hardware, block: int) -> tuple[Hardware, tuple[Note, ...]]:
+def _with_circulant(
+    problem: Problem, hardware: Hardware, family: Family
+) -> tuple[Hardware, tuple[Note, ...]]:
     """Limits are kept by designing a base.
 
-    This one's circulant divides ``block``. It has the rate most nearly, and then about the usual size.
+    This one has the rate most nearly, then leaves room for the limits, and then has about the usual size.
     """
     n, rate = problem.n, problem.rate or 1 / 2
     usual = max(USUAL_COLUMNS, USUAL_ROWS / (1 - rate))
+    cause = "a family" if family.is_nested else hardware.given[0]
 
-    def misfit(z: int) -> tuple[float, float]:
-        return problem.least_k(z) if problem.rate else 0, abs(math.log(n / z / usual))
+    def misfit(z: int) -> tuple[int, bool, float]:
+        k = problem.least_k(z) if problem.rate else 0
+        conflict = (
+            k and Shape.usual(n // z, k // z, problem.max_degrees, replace(hardware, circulant=z)).conflict()
+        )
+        return k, bool(conflict), abs(math.log(n / z / usual))
 
     sizes = [
         z
         for z in range(2, n // CORE_ROWS + 1)
-        if block % z == 0 and (n / z) ** 2 * (1 - rate) <= MOST_CELLS / 2
+        if family.block % z == 0 and (n / z) ** 2 * (1 - rate) <= MOST_CELLS / 2
     ]
     if not sizes:
+        numbers = f"k = {family.k:,} and " if family.k else ""
         raise InputError(
-            f"{hardware.given[0]} is for a quasi-cyclic matrix, and no circulant of a useful size divides "
-            + ("k and every n" if hardware.shorter else f"n = {n:,}")
+            f"{cause} needs a quasi-cyclic matrix, and no circulant of a useful size divides "
+            f"{numbers}n = {' and '.join(f'{length:,}' for length in family.lengths)}"
         )
     z = min(sizes, key=misfit)
     note = Note(
-        "circulant_chosen", f"{hardware.given[0]} is kept by a quasi-cyclic matrix, here with Z = {z}."
+        "circulant_chosen", f"The matrix is quasi-cyclic with Z = {z}, since {cause} needs a circulant."
     )
     return replace(hardware, circulant=z), (note,)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jaxldpc.base.budget import Budget
+from jaxldpc.base.errors import RequirementError
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
@@ -70,6 +71,15 @@ class LevelSearch(RateSearch):
                 return found
         return None
 
+    def failure(self) -> RequirementError:
+        """Any matrix meets the target at some level, so only evidence can be lacking."""
+        if self.closest is None:
+            return super().failure()
+        return RequirementError(
+            f"no level was shown to meet {self.target:g} within {self.budget.seconds:g} s: "
+            "raise time_limit or the target."
+        )
+
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
         """The last of several. Its probability is moved to the level that the test will have."""
         assert self.target
@@ -85,6 +95,9 @@ class LevelSearch(RateSearch):
             seen = (
                 max(aim, min(SEEN / (pilot.speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
             )
+            if not (pilot.frames or pilot.probability):  # an estimate that met no failure shows no direction
+                short = short._replace(seconds=min(2 * short.seconds, allowed.seconds))
+                continue
             here = _Point(-math.sqrt(self.problem.n) * self.goal.channel.quality(noise), pilot.positive)
             if (
                 last

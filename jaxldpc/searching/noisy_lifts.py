@@ -132,8 +132,8 @@ class NoisyLifts(Lifts):
             annealed = self._annealed_bases(parents, time.part(1 if parents else WHOLE_SHARE / PROPOSING))
             return annealed + parents[:1] * (RELIFTS * has_time)
         untried = [shape for shape in shapes if shape.punctured not in tried]
-        if untried and (not tried or time.limit.done < LAST_FROM):
-            shape, like = untried[0], None
+        if not parents or (untried and (not tried or time.limit.done < LAST_FROM)):
+            shape, like = (untried or shapes)[0], None
         elif tried[-3:].count(-1) < 2 and (
             children := self._breeder.children(parents, self._aim(race), time)
         ):

@@ -63,6 +63,9 @@ class RateSearch:
         self._misses, self._stage, self._owed = 0, "", OWED_MATRICES
         self._is_cut_short = False
         """Whether the time limit came before the latest matrix was measured."""
+        self._refused = 0
+        """The rounds whose every matrix missed a limit."""
+        self.longest_test = SIMULATED_SHARE * budget.seconds
         self._speed = threads * self.strategy.bits_a_second / self.problem.n
         """Of plain simulation, in frames a second."""
         self._highest_k = self.strategy.highest_k()
@@ -83,10 +86,12 @@ class RateSearch:
             stopwatch = self.budget.anew()
             candidate = constructor.build(allowed)
             if candidate is None:
-                if allowed.limit.is_over or self.budget.is_over or not self.goal.hardware.given:
+                if allowed.limit.is_over or not self.goal.hardware.given:
                     return
-                self._is_cut_short = False
-                planned = constructor.plan_first(self._schedule())
+                self._refused += 1
+                if self._refused == 1:
+                    yield from self._plain_results()
+                planned = not self.budget.is_over and constructor.plan_first(self._schedule())
                 continue
             sampler, pilot = self._pilot(candidate, allowed)
             if pilot is None:
@@ -121,7 +126,7 @@ class RateSearch:
             f"loosen {' or '.join(self.goal.hardware.given)}": self.goal.hardware.given,
         }
         relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
-        if self.lowest == math.inf and self._is_cut_short:
+        if self.lowest == math.inf and self._is_cut_short and not self._refused:
             return RequirementError(
                 f"no matrix was measured within {self.budget.seconds:g} s: raise time_limit"
             )
@@ -164,7 +169,8 @@ class RateSearch:
                 plain_candidates(self.goal, k, rng, time) if self.goal.least_k or k > best else ()
             ):
                 self._report("Trying a plain matrix")
-                if not self.plain.may_beat(candidate, self._rival(), time.share(SCREENING_SHARE)):
+                screening = time.share(SCREENING_SHARE)
+                if self.closest and not self.plain.may_beat(candidate, self._rival(), screening):
                     continue
                 allowed = Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
                 sampler, pilot = self._pilot(candidate, allowed)
@@ -176,7 +182,7 @@ class RateSearch:
             blocks = 0 if self.goal.least_k else 2 * blocks if is_growing else blocks // 2
 
     def _is_rare(self, probability: float) -> bool:
-        return probability * self._speed * SIMULATED_SHARE * self.budget.seconds < FEWEST_FAILURES
+        return probability * self._speed * self.longest_test < FEWEST_FAILURES
 
     def _set_up(self) -> Constructor[Any]:
         self._report("Designing")

@@ -87,9 +87,30 @@ def test_limits_that_conflict_are_named(command, verb, flags, status, causes):
     assert result[0] == status and all(cause in result[2].replace("-", "_") for cause in causes)
 
 
-def test_a_girth_past_moores_bound_is_refused(command):
-    status, _, message = command("search --out h.qc --ebn0 3 --girth 12 --min-var-degree 3", SHAPE)
-    assert status == 1 and "girth 12 and --min-var-degree 3" in message
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--girth 12", "girth 12 and --min-var-degree 3"),
+        ("--girth 14 --n 60000 --circulant 10000", "share three columns"),
+    ],
+)
+def test_a_girth_that_no_shifts_reach_is_refused(command, flags, cause):
+    status, _, message = command("search --out h.qc --ebn0 3 --min-var-degree 3", SHAPE, flags)
+    assert status == 1 and cause in " ".join(message.split())
+
+
+def test_a_chosen_circulant_leaves_room_for_the_limits():
+    goal = Goal.of(n=(220, 400), k=200, channel="awgn", target=1e-2, max_var_degree=8, max_check_degree=40)
+    assert goal.z <= 5 and goal.shape(200).conflict() is None
+
+
+@slow
+@pytest.mark.usefixtures("ticking_limits")
+def test_a_plain_matrix_stands_in_where_every_designed_one_misses_a_limit(monkeypatch):
+    monkeypatch.setattr(noisy_lifts.NoisyLifts, "build", lambda self, allowed: None)
+    limits = {"circulant": 32, "girth": 6, "max_var_degree": 5, "max_check_degree": 8, "decoder": DECODER}
+    found = jl.search(n=384, rate=0.5, ebn0=3, **limits, time_limit=10, threads=1)
+    assert found.rate >= 0.5 and jl.analyze(found.code, quick=True).matrix.girth >= 6
 
 
 @slow
