@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
@@ -15,7 +13,8 @@ from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.rate_search import HIGHEST_AIM, MOST_BOUNDED, RateSearch
+from jaxldpc.searching.line import Point, place_of
+from jaxldpc.searching.rate_search import HIGHEST_AIM, RateSearch
 from jaxldpc.searching.schedule import Round
 
 USUAL_GAP = 2.5
@@ -24,24 +23,15 @@ GAP_AN_ITERATION = 40.0
 """A cap adds this to it, over the iterations."""
 STEPS, STEP_SHARE = 7, 0.4
 """The level is sought by up to so many pilots, each with this share of a usual one's time."""
-USUAL_SLOPE, SLOPES, MOST_STEP = 0.5, (0.15, 1.2), 3.0
-"""Of Φ⁻¹(P) on the same scale."""
-CLOSE, CAUTION = 0.25, 0.93
-"""The steps end within this of their aim, in log P. They aim at this share of what a test could pass."""
+MOST_STEP = 3.0
+"""On the same scale."""
+CLOSE, CAUTION = 0.12, 0.95
+"""The steps end once the probability at their aim is known to this share. They aim at the second share of
+what a test could pass."""
 SEEN = 15
-"""Where a pilot would not see so many failures at that aim, they end at a worse level, and extrapolate."""
+"""Where a pilot would not see so many failures at that aim, they stay at a worse level, and extrapolate."""
 TRIES, RETRY_SHARE = 3, 0.3
 """A given matrix has so many tests, each with at least this share of its time."""
-
-
-class _Point(NamedTuple):
-    place: float
-    """On the scale of the steps."""
-    probability: float
-
-    @property
-    def z(self) -> float:
-        return float(ndtri(min(self.probability, MOST_BOUNDED)))
 
 
 def usual_noise(goal: Goal) -> float:
@@ -60,6 +50,9 @@ class LevelSearch(RateSearch):
     ) -> None:
         super().__init__(goal.at(usual_noise(goal)), seed, budget, threads, progress)
         self._best_noise = 0.0
+        self._walked: Candidate | None = None
+        self._points: list[Point] = []
+        """Every run of that matrix, failed tests too."""
 
     def level_of(self, candidate: Candidate, time: Budget) -> Search | None:
         """This matrix at its own level, whatever was found before. None if no test passed in a few tries."""
@@ -83,36 +76,41 @@ class LevelSearch(RateSearch):
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
         """The last of several. Its probability is moved to the level that the test will have."""
         assert self.target
-        short, noise = allowed._replace(seconds=STEP_SHARE * allowed.seconds), self.problem.level
-        slope, last = USUAL_SLOPE, None
+        self._walked, self._points = candidate, self._points if candidate is self._walked else []
+        short, speed = allowed._replace(seconds=STEP_SHARE * allowed.seconds), 0.0
         for _ in range(STEPS):
-            self._go_to(noise)
-            sampler, pilot = super()._pilot(candidate, short)
+            sampler, pilot = self._pilot_against(1.0, candidate, short)
             if pilot is None:
                 return sampler, None
-            frames = pilot.speed * allowed.test(self.budget.left - short.pilot())
-            aim = CAUTION * self.target * sampler.passable(frames) / (1 + min(pilot.error, 1) / 2)
-            seen = (
-                max(aim, min(SEEN / (pilot.speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
-            )
-            if not (pilot.frames or pilot.probability):  # an estimate that met no failure shows no direction
+            speed = max(speed, pilot.speed) if pilot.frames else pilot.speed
+            aim = CAUTION * self.target * sampler.passable(speed * allowed.test(self.budget.left))
+            seen = max(aim, min(SEEN / (speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
+            self._remember(pilot)
+            if not (pilot.probability or pilot.frames):  # such an estimate shows no direction
                 short = short._replace(seconds=min(2 * short.seconds, allowed.seconds))
                 continue
-            here = _Point(-math.sqrt(self.problem.n) * self.goal.channel.quality(noise), pilot.positive)
-            if (
-                last
-                and abs(math.log(here.probability / last.probability)) > 2 * CLOSE
-                and here.place != last.place
-            ):
-                slope = float(np.clip((here.z - last.z) / (here.place - last.place), *SLOPES))
-            last = here
-            noise = self.goal.moved(noise, np.clip((ndtri(seen) - here.z) / slope, -MOST_STEP, MOST_STEP))
-            is_beaten = pilot.positive > math.e * seen and self.problem.level <= self._best_noise
-            if abs(math.log(pilot.positive / seen)) < CLOSE + pilot.error / 2 or is_beaten:
+            place, error = place_of(self._points, seen) if pilot.probability else (math.inf, math.inf)
+            is_beaten = pilot.probability > math.e * seen and self.problem.level <= self._best_noise
+            self._step(np.clip(place - self._place, -MOST_STEP, MOST_STEP))
+            if error < CLOSE or is_beaten:
                 break
         assert pilot
-        self._go_to(max(self.goal.moved(noise, (ndtri(aim) - ndtri(seen)) / slope), self._best_noise))
-        return sampler, replace(pilot, probability=aim, positive=aim, error=0.0)
+        if self._points:
+            aim /= 1 + min(place_of(self._points, aim)[1], 1)
+            self._step(place_of(self._points, aim)[0] - self._place)
+        self._go_to(max(self.problem.level, self._best_noise))
+        return sampler, replace(pilot, probability=aim, positive=aim, error=0.0, speed=speed)
+
+    @property
+    def _place(self) -> float:
+        return -math.sqrt(self.problem.n) * float(self.goal.channel.quality(self.problem.level))
+
+    def _remember(self, run: Measurement | None) -> None:
+        if run and run.probability:
+            self._points.append(Point(self._place, run.probability, run.error))
+
+    def _step(self, step: float) -> None:
+        self._go_to(self.goal.moved(self.problem.level, step))
 
     def _rival(self) -> float:
         assert self.target
@@ -123,7 +121,9 @@ class LevelSearch(RateSearch):
     ) -> Measurement | None:
         if candidate.k < (self.goal.least_k or 0) or self.problem.level <= self._best_noise:
             return None
-        return sampler.test(candidate, pilot, allowed.test(self.budget.left), allowed.limit)
+        test = sampler.test(candidate, pilot, allowed.test(self.budget.left), allowed.limit)
+        self._remember(test)
+        return test
 
     def _passes(self, test: Measurement) -> bool:
         return test.interval[1] < self._rival()

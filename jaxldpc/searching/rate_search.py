@@ -202,11 +202,16 @@ class RateSearch:
         return Schedule(self.budget, SHORTEST_TEST if self._is_rare(self.target) else plainly, self._owed)
 
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
+        return self._pilot_against(self._rival(), candidate, allowed)
+
+    def _pilot_against(
+        self, rival: float, candidate: Candidate, allowed: Round
+    ) -> tuple[MonteCarlo, Measurement | None]:
         """Plain simulation where it reaches the target or, without one, the probability itself."""
         plain = None
         if not self._is_rare(self.target or self.lowest):
             self._report("Simulating")
-            plain = self.plain.pilot(candidate, allowed.pilot(), self._rival(), allowed.limit)
+            plain = self.plain.pilot(candidate, allowed.pilot(), rival, allowed.limit)
             if plain is None:
                 return self.plain, None
             self._speed = plain.speed
@@ -214,7 +219,7 @@ class RateSearch:
             if is_reached:
                 return self.plain, plain
         self._report("Estimating")
-        rare = self.rare.pilot(candidate, allowed.pilot(), self._rival(), allowed.limit)
+        rare = self.rare.pilot(candidate, allowed.pilot(), rival, allowed.limit)
         if plain and not (rare and self._is_rare(self.target or rare.probability)):  # it was only too short
             return self.plain, plain
         return self.rare, rare

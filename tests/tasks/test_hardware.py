@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
 
 import jaxldpc as jl
 from jaxldpc.ensembles.shape import Hardware, Shape, parity_part
@@ -15,6 +16,7 @@ from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.line import Point, place_of
 from jaxldpc.searching.race import Entrant, Race
 from tests.support import plain_rank, ticking
 
@@ -100,8 +102,8 @@ def test_a_girth_that_no_shifts_reach_is_refused(command, flags, cause):
 
 
 def test_a_chosen_circulant_leaves_room_for_the_limits():
-    goal = Goal.of(n=(220, 400), k=200, channel="awgn", target=1e-2, max_var_degree=8, max_check_degree=40)
-    assert goal.z <= 5 and goal.shape(200).conflict() is None
+    goal = Goal.of(n=(240, 400), k=200, channel="awgn", target=1e-2, max_var_degree=8, max_check_degree=40)
+    assert goal.z == 10 and goal.shape(200).conflict() is None
 
 
 @slow
@@ -177,3 +179,14 @@ def test_a_search_that_fails_keeps_its_best_matrix_under_another_name(command):
     assert Path("h.unmet.qc").read_text() == "mine" and not Path("h.qc").exists()
     again = jl.simulate(jl.read_code("h.unmet2.qc"), ebn0=2, decoder=DECODER, failures=400).points[0]
     assert again.probability == pytest.approx(record["probability"], rel=0.3)
+
+
+def test_noisy_short_runs_give_a_level_whose_error_is_as_stated():
+    rng, misses = np.random.default_rng(0), []
+    for slope in np.tile([0.3, 0.45, 0.7], 40):
+        places = rng.uniform(0, 1, 6) / slope
+        failures = rng.poisson(1e5 * ndtr(ndtri(1e-4) + slope * places)) + 1e-9
+        points = [Point(at, count / 1e5, count**-0.5) for at, count in zip(places, failures, strict=True)]
+        place, error = place_of(points, 1e-4)
+        misses.append(np.log(ndtr(ndtri(1e-4) + slope * place) / 1e-4) / error)
+    assert abs(np.mean(misses)) < 0.5 and 0.4 < np.std(misses) < 1.2

@@ -1,0 +1,47 @@
+"""A matrix's waterfall as a straight line, from short runs that are each too noisy to steer by.
+
+A place is the channel's quality times −√n. There Φ⁻¹(P) has about the same slope for every code.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+USUAL_SLOPE, SLOPE_DOUBT, LEAST_SLOPE = 0.45, 0.2, 0.15
+BEND = 0.1
+"""The curve leaves the line by about this share of the distance from the aim."""
+_HIGHEST = 0.999
+
+
+class Point(NamedTuple):
+    place: float
+    probability: float
+    """Over 0."""
+    error: float
+    """Its relative standard error."""
+
+
+def place_of(points: list[Point], aim: float) -> tuple[float, float]:
+    """Where the probability is ``aim``, and the relative error of that, by least squares with a prior slope.
+
+    >>> round(place_of([Point(0.0, 1e-2, 0.01), Point(-2.0, 1e-3, 0.01)], 1e-3)[0], 2)
+    -2.0
+    """
+    places, chances, errors = np.array(points).T
+    chances = np.minimum(chances, _HIGHEST)
+    heights = ndtri(chances) - ndtri(aim)
+    weights = 1 / ((errors / _log_slope(chances)) ** 2 + (BEND * heights) ** 2)
+    centre, height = np.average([places, heights], axis=1, weights=weights)
+    spread = weights @ (places - centre) ** 2 + SLOPE_DOUBT**-2
+    slope = max(
+        (weights @ ((places - centre) * heights) + USUAL_SLOPE / SLOPE_DOUBT**2) / spread, LEAST_SLOPE
+    )
+    step = -height / slope
+    return float(centre + step), float(_log_slope(aim) * math.sqrt(1 / weights.sum() + step**2 / spread))
+
+
+def _log_slope(chance: np.ndarray | float) -> np.ndarray:
+    """Of log P in Φ⁻¹(P)."""
+    return np.exp(-(ndtri(chance) ** 2) / 2) / math.sqrt(2 * math.pi) / chance
