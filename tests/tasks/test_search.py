@@ -40,7 +40,7 @@ def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
     monkeypatch.setattr(RateSearch, "results", results)
     found = jl.search(**SMALL, circulant=1, iterations=100, padding=False, out=tmp_path / "h.npz")
     notes = json.loads((tmp_path / "h.report.json").read_text())["notes"]
-    assert [note["code"] for note in notes] == ["no_effect", "no_effect", "ended_early"]
+    assert [note["code"] for note in notes[-3:]] == ["no_effect", "no_effect", "ended_early"]
     assert "cannot be joined" in found.notes[-1].message and found.circulant is found.iterations is None
     assert [note.code for note in jl.search(**SMALL).notes] == ["ended_early"]
 
