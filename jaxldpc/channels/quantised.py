@@ -1,4 +1,4 @@
-"""Quantised channel values, drawn straight from their exact law, 32 at a time.
+"""Quantised channel values, drawn straight from their exact law, a vector at a time.
 
 An alias table of a few dozen buckets fits in vector registers, but resolves a chance only to about 2⁻¹³.
 It takes each chance rounded down. What is left over, the far tails included, is one more entry: an escape to
@@ -14,6 +14,7 @@ import numpy as np
 from jaxldpc.channels.channel import Sampler
 from jaxldpc.channels.draws import alias_draw, alias_table
 from jaxldpc.native.integers import (
+    HALF,
     TABLE,
     WIDTH,
     bit_and,
@@ -25,8 +26,8 @@ from jaxldpc.native.integers import (
     negatives,
     put,
 )
-from jaxldpc.native.kernel import kernel, word
-from jaxldpc.native.lanes import WORDS, lowest_bit
+from jaxldpc.native.kernel import inlined, kernel, word
+from jaxldpc.native.lanes import WORDS, lowest_bit, ones
 from jaxldpc.native.randoms import advance, seeded
 
 GROUP = TABLE
@@ -38,6 +39,7 @@ _BUCKETS = 16, 32, 64, 128
 _MOST_ESCAPES = 0.015
 """An escape costs about as much as 32 plain values, so past this share a larger table is quicker."""
 _CUT, _KEPT, _ALIAS = range(3)
+_LISTED, _LAST_LANE = 3, np.uint64(2**63)
 
 
 class Tables(NamedTuple):
@@ -53,7 +55,7 @@ def sampler(chances: np.ndarray, n: int, punctured: Sequence[int]) -> Sampler:
     made, hidden = tables(tuple(chances)), np.array(punctured, np.int64)
 
     def draw(key: np.uint64, first: int, count: int) -> np.ndarray:
-        groups = np.empty((-(-count // GROUP), n + n % 2, GROUP), np.int8)
+        groups = np.empty((-(-count // GROUP), n + -n % (WIDTH // GROUP), GROUP), np.int8)
         _draw(made, key, first // GROUP, groups)
         groups[:, hidden] = 0
         groups[:, n:] = 1
@@ -106,15 +108,16 @@ def tables(law: tuple[float, ...]) -> Tables:
 
 @kernel
 def _draw(made: Tables, key: np.uint64, first: int, groups: np.ndarray) -> None:
-    """Each group depends on the key and its number alone."""
+    """Each group depends on the key and its number alone, and not on the width of a vector."""
     quick, vectors, flat = made.quick, groups.shape[1] * GROUP // WIDTH, groups.ravel()
-    scratch, escapes = np.empty((4, WORDS), np.uint64), np.empty(vectors + 1, np.uint64)
+    scratch, escapes = np.empty((4, WORDS), np.uint64), np.empty(vectors * WIDTH + _LISTED, np.uint32)
     for group in range(len(groups)):
         stream = word(key, first + group)
         state, count = seeded(stream, scratch), 0
         for i in range(group * vectors, (group + 1) * vectors):
             random, state = advance(state)
-            bucket, cut = halves(random)
+            more, state = advance(state) if WIDTH > HALF else (random, state)
+            bucket, cut = halves(random, more)
             bucket, block = (
                 bit_and(bucket, like(bucket, TABLE - 1)),
                 bit_and(bucket, like(bucket, TABLE * (len(quick) - 1))),
@@ -129,13 +132,24 @@ def _draw(made: Tables, key: np.uint64, first: int, groups: np.ndarray) -> None:
                 value = if_equal(block, like(block, TABLE * b), found, value)
             put(flat, i, value)
             escaped = negatives(if_equal(value, like(value, ESCAPE), like(value, -1), like(value, 0)))
-            escapes[count] = np.uint64(i) << np.uint64(WIDTH) | np.uint64(escaped)
-            count += escaped != 0  # no branch, which would often be mispredicted
-        drawn = 4 * WORDS
-        for entry in escapes[:count]:
-            row, lanes = np.int64(entry >> np.uint64(WIDTH)), entry & np.uint64(2**WIDTH - 1)
-            while lanes:
-                flat[WIDTH * row + lowest_bit(lanes)] = made.values[
-                    alias_draw(made.kept, made.aliases, word(stream, drawn))
-                ]
-                lanes, drawn = lanes & (lanes - np.uint64(1)), drawn + 1
+            count = _listed(escaped, WIDTH * (i - group * vectors), escapes, count)
+        drawn = groups[group].ravel()
+        for entry in range(count):
+            random_word = word(stream, 4 * WORDS + entry)
+            drawn[escapes[entry]] = made.values[alias_draw(made.kept, made.aliases, random_word)]
+
+
+@inlined
+def _listed(mask: int, first: int, places: np.ndarray, count: int) -> int:
+    """Append ``first`` plus each lane of the mask, and return the new count.
+
+    It writes a few whether they are there or not, since a branch on each would often be mispredicted.
+    """
+    lanes, end = np.uint64(mask), count + ones(mask)
+    while True:
+        for i in range(_LISTED):
+            places[np.uint64(count + i)] = first + lowest_bit(lanes | _LAST_LANE)
+            lanes &= lanes - np.uint64(1)
+        count += _LISTED
+        if count >= end:
+            return end

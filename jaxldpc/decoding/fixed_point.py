@@ -1,4 +1,4 @@
-"""Min-sum in fixed point, on 32 frames at once, one in each lane of a vector.
+"""Min-sum in fixed point, on 32 or 64 frames at once, one in each lane of a vector.
 
 Beliefs of up to 8 bits take a byte, and wider ones two. Frames wait in groups of 16, with a bit's 16 values
 side by side, so that one table look-up moves them into whichever lanes are free.
@@ -18,6 +18,7 @@ from jaxldpc.decoding import integer_checks
 from jaxldpc.decoding.integer_checks import FRACTION, KEPT, OFFSET, Limits, Memory
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.integers import (
+    ALL,
     FRACTION_BITS,
     WIDTH,
     aligned_integers,
@@ -29,16 +30,18 @@ from jaxldpc.native.integers import (
     if_below,
     like,
     looked_up,
+    magnitude,
     minus,
     negatives,
     put,
 )
-from jaxldpc.native.kernel import part, word
+from jaxldpc.native.kernel import inlined, part, word
 from jaxldpc.native.lanes import lowest_bit
 from jaxldpc.native.methods import with_methods
 
-_ALL = 2**WIDTH - 1
 _BITS_A_LOOK, _CHECKS_A_LOOK = 8, 16
+_SPOT_CHECKS = 8
+"""One check in so many is tried outright, which rules out the lanes that have many wrong bits."""
 
 
 @with_methods
@@ -146,7 +149,7 @@ class IntegerLanes(NamedTuple):
         """Masks of the lanes that hold a codeword, and of some that hold the zero word."""
         if self.is_zero_word:
             return _near_zero(graph, self.memory.beliefs, keys)
-        return _ALL & ~_broken(graph, self.memory, self.limits), 0
+        return ALL & ~_broken(graph, self.memory, self.limits), 0
 
     @part
     def wrong_bits(self, lane: int, counted: np.ndarray, key: np.uint64) -> int:
@@ -193,7 +196,7 @@ def _broken(graph: Graph, memory: Memory, limits: Limits) -> int:
         for p in range(np.uint64(start[c]), np.uint64(start[c + 1])):
             parity = bit_xor(parity, get(beliefs, bits[p]))
         broken = bit_or(broken, parity)
-        if c % _CHECKS_A_LOOK == 0 and negatives(broken) == _ALL:
+        if c % _CHECKS_A_LOOK == 0 and negatives(broken) == ALL:
             break
     return negatives(broken)
 
@@ -202,7 +205,10 @@ def _broken(graph: Graph, memory: Memory, limits: Limits) -> int:
 def _near_zero(graph: Graph, beliefs: np.ndarray, keys: np.ndarray) -> tuple[int, int]:
     """Only a check on a wrong bit can fail, and the first that is tried nearly always does."""
     check_start, bits, bit_start, checks = graph
-    one, unbroken, clean = like(get(beliefs, 0), 1), _ALL, _ALL
+    one, unbroken, clean = like(get(beliefs, 0), 1), ALL, ALL
+    for c in range(0, check_start.size - 1, _SPOT_CHECKS):
+        odd, tied = _parities(check_start, bits, beliefs, c)
+        unbroken &= ~odd | tied
     for first in range(0, len(beliefs), _BITS_A_LOOK):
         least = one
         for i in range(_BITS_A_LOOK):
@@ -214,14 +220,28 @@ def _near_zero(graph: Graph, beliefs: np.ndarray, keys: np.ndarray) -> tuple[int
             clean &= ~wrong
             q = bit_start[v]
             while wrong & unbroken and q < bit_start[v + 1]:
-                parity = 0
-                for p in range(check_start[checks[q]], check_start[checks[q] + 1]):
-                    parity ^= _ones(get(beliefs, bits[p]), bits[p], keys, unbroken)
-                unbroken, q = unbroken & ~parity, q + 1
+                c = checks[q]
+                odd, tied = _parities(check_start, bits, beliefs, c)
+                if tied & wrong & unbroken:
+                    odd = tied = 0
+                    for p in range(check_start[c], check_start[c + 1]):
+                        odd ^= _ones(get(beliefs, bits[p]), bits[p], keys, unbroken)
+                unbroken, q = unbroken & (~odd | tied), q + 1
     return unbroken, clean & unbroken
 
 
-@part
+@inlined
+def _parities(check_start: np.ndarray, bits: np.ndarray, beliefs: np.ndarray, c: int) -> tuple[int, int]:
+    """The lanes in which check c has an odd number of negative beliefs, and those in which it has a 0."""
+    parity, one = like(get(beliefs, 0), 0), like(get(beliefs, 0), 1)
+    least = one
+    for p in range(np.uint64(check_start[c]), np.uint64(check_start[c + 1])):
+        belief = get(beliefs, bits[p])
+        parity, least = bit_xor(parity, belief), at_most(least, magnitude(belief))
+    return negatives(parity), negatives(minus(least, one))
+
+
+@inlined
 def _ones(belief: Any, v: int, keys: np.ndarray, lanes: int) -> int:
     """Those of these lanes in which bit v is wrong."""
     wrong = negatives(belief) & lanes

@@ -1,6 +1,7 @@
-"""A vector of 32 small integers for Numba: int8 or int16, as the array that it came from.
+"""A vector of small integers for Numba: int8 or int16, as the array that it came from.
 
-The operations are LLVM's generic ones. Two have an instruction of their own under AVX2, which LLVM misses.
+It has 64 lanes under AVX-512, and else 32. The operations are LLVM's generic ones. Two have an instruction of
+their own on x86, which LLVM misses.
 """
 
 from collections.abc import Callable
@@ -8,15 +9,22 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from jaxldpc.native.lanes import aligned_rows
 from jaxldpc.native.vectors import Vector
 
-WIDTH, TABLE = 32, 16
+_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
+_HAS_AVX2, _HAS_AVX512 = "+avx2" in _FEATURES, "+avx512bw" in _FEATURES and "+avx2" in _FEATURES
+WIDTH, TABLE = 64 if _HAS_AVX512 else 32, 16
 """The lanes of a vector, and the entries of a table that `looked_up` takes."""
+ALL = -1 if WIDTH == 64 else 2**WIDTH - 1
+"""The mask of every lane, as an int64."""
+HALF = 32
+"""The bytes in half a vector of `lanes`."""
 FRACTION_BITS = 15
 _VECTORS = {types.int8: Vector(ir.IntType(8), WIDTH), types.int16: Vector(ir.IntType(16), WIDTH)}
 _bytes = _VECTORS[types.int8]
@@ -24,21 +32,21 @@ _table = Vector(ir.IntType(8), TABLE)
 
 
 def aligned_integers(count: int, kind: type[np.signedinteger]) -> np.ndarray:
-    """Rows of 32 zeros, none of which straddles two cache lines."""
+    """Rows of `WIDTH` zeros, none of which straddles two cache lines."""
     lines = -(-count * WIDTH * np.dtype(kind).itemsize // 64)
     return aligned_rows(lines).view(kind).reshape(-1, WIDTH)[:count]
 
 
 @intrinsic
 def get(_: Any, array: Any, row: Any) -> Any:
-    """``array.reshape(-1, 32)[row]`` of a C-contiguous array."""
+    """``array.reshape(-1, WIDTH)[row]`` of a C-contiguous array."""
     vector = _VECTORS[array.dtype]
     return vector(array, row), lambda c, b, s, a: b.load(vector.address(c, b, s, a), align=1, typ=vector.llvm)
 
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """``array.reshape(-1, 32)[row] = value``."""
+    """``array.reshape(-1, WIDTH)[row] = value``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], value.address(context, builder, signature, arguments), align=1)
@@ -74,15 +82,16 @@ def converted(_: Any, value: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def halves(_: Any, words: Any) -> Any:
-    """The 64 bytes of a vector of `lanes`, as two vectors."""
+def halves(_: Any, words: Any, more: Any) -> Any:
+    """The lower and the upper half of a vector of `lanes`. With 64 lanes, that of ``more`` follows each."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        both = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(8), 2 * WIDTH))
-        parts = [_bytes.shuffle(builder, both, list(range(at, at + WIDTH))) for at in (0, WIDTH)]
+        one, other = (builder.bitcast(each, ir.VectorType(ir.IntType(8), 2 * HALF)) for each in arguments)
+        lower, kind = [i + i // HALF * HALF for i in range(WIDTH)], ir.VectorType(ir.IntType(32), WIDTH)
+        parts = [builder.shuffle_vector(one, other, kind([i + at for i in lower])) for at in (0, HALF)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_bytes, 2)(words), generate
+    return types.UniTuple(_bytes, 2)(words, words), generate
 
 
 @intrinsic
@@ -98,9 +107,10 @@ def looked_up(_: Any, tables: Any, row: Any, places: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         table = builder.load(_table.address(context, builder, signature, arguments), align=1, typ=_table.llvm)
-        if _has_avx2(context):
-            twice = _table.shuffle(builder, table, 2 * list(range(TABLE)))
-            return _call(builder, "llvm.x86.avx2.pshuf.b", twice, arguments[2])
+        if _HAS_AVX2:
+            copies = _table.shuffle(builder, table, WIDTH // TABLE * list(range(TABLE)))
+            name = "avx512.pshuf.b.512" if _HAS_AVX512 else "avx2.pshuf.b"
+            return _call(builder, f"llvm.x86.{name}", copies, arguments[2])
         found, within = _each(arguments[2], 0), builder.and_(arguments[2], _each(arguments[2], TABLE - 1))
         for lane in map(ir.IntType(32), range(WIDTH)):
             entry = builder.extract_element(table, builder.extract_element(within, lane))
@@ -116,7 +126,7 @@ def signed(_: Any, size: Any, sign: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, signs = arguments
-        if size == _bytes and _has_avx2(context):
+        if size == _bytes and _HAS_AVX2 and not _HAS_AVX512:
             return _call(builder, "llvm.x86.avx2.psign.b", value, builder.or_(signs, _each(signs, 1)))
         return builder.select(_is_negative(builder, signs), builder.sub(_each(value, 0), value), value)
 
@@ -125,10 +135,10 @@ def signed(_: Any, size: Any, sign: Any) -> Any:
 
 @intrinsic
 def pinned(_: Any, value: Any) -> Any:
-    """``value``, found at this very place. LLVM would else reorder a long block until it lacks registers."""
+    """``value``, found at this very place. LLVM would else reorder a block past AVX2's 16 registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if value == _bytes and _has_avx2(context):
+        if value == _bytes and _HAS_AVX2 and not _HAS_AVX512:
             return builder.asm(ir.FunctionType(value.llvm, [value.llvm]), "", "=x,0", arguments, True)
         return arguments[0]
 
@@ -147,10 +157,6 @@ def scaled(_: Any, size: Any, fraction: Any) -> Any:
         return _resized(builder, upper, size.llvm)
 
     return size(size, fraction), generate
-
-
-def _has_avx2(context: Any) -> bool:
-    return "+avx2" in context.codegen().magic_tuple()[2].split(",")
 
 
 def _each(vector: Any, number: int) -> Any:

@@ -5,6 +5,7 @@ import pickle
 import jax
 import numpy as np
 import pytest
+from numba.core.codegen import get_host_cpu_features
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -71,12 +72,16 @@ def test_beliefs_equal_the_definition(code, settings):
 
 
 @slow
-def test_a_cpu_without_avx2_gives_the_same_counts():
+@pytest.mark.parametrize("features", ["", "+avx2"])
+def test_a_cpu_with_narrower_vectors_gives_the_same_counts(features):
+    if features and features not in get_host_cpu_features():
+        pytest.skip("this CPU cannot run that code")
     script = (
         "import jaxldpc as jl; d = jl.Decoder('offset-min-sum', 5, bits=6);"
-        "print(jl.simulate(jl.Ensemble.regular(3, 6), sigma=0.75, n=200, frames=2000, decoder=d).points)"
+        "print(jl.simulate(jl.Ensemble.regular(3, 6), sigma=0.75, n=202, frames=2000, decoder=d).points)"
     )
-    usual, plain = python("-c", script), python("-c", script, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    usual = python("-c", script)
+    plain = python("-c", script, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features)
     assert "failures" in usual.stdout and usual.stdout == plain.stdout
 
 

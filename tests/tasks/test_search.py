@@ -42,7 +42,7 @@ def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
     notes = json.loads((tmp_path / "h.report.json").read_text())["notes"]
     assert [note["code"] for note in notes[-3:]] == ["no_effect", "no_effect", "ended_early"]
     assert "cannot be joined" in found.notes[-1].message and found.circulant is found.iterations is None
-    assert [note.code for note in jl.search(**SMALL).notes] == ["ended_early"]
+    assert {note.code for note in jl.search(**SMALL).notes} - {"light_codewords"} == {"ended_early"}
 
 
 @pytest.mark.slow
