@@ -26,6 +26,10 @@ class Erasure(Coin):
     def information(self, noise: float) -> Information:
         return moments(np.array([1.0, 0.0]), np.array([1 - noise, noise]))
 
+    def share_past(self, noise: float, size: float) -> float:
+        """A certain bit loses nothing by saturating."""
+        return 0.0
+
     def bhattacharyya(self, noise: Any) -> Any:
         return noise
 

@@ -1,5 +1,7 @@
 """`jaxldpc export`"""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +9,7 @@ import typer
 
 import jaxldpc as jl
 from jaxldpc.base import limits
+from jaxldpc.base.probability import Note
 from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes_in_fixed_point
 from jaxldpc.cli.reading_flags import reads_matrices
@@ -51,11 +54,11 @@ def export(
     Example:
       jaxldpc export code.qc --ebn0 2.5 --iterations 5 --count information --out hardware
     """
-    code = source.load(file, None, None, "edge", reading).subject
+    loaded = source.load(file, None, None, "edge", reading)
+    code = loaded.subject
     if not isinstance(code, jl.Code):
-        raise jl.InputError(
-            f"{file} describes an ensemble, and not a matrix: `jaxldpc build` makes one of it"
-        )
+        way = f"export {loaded.matrix_file}" if loaded.matrix_file else "`jaxldpc build` makes one of it"
+        raise jl.InputError(f"{file} describes an ensemble, and not a matrix: {way}")
     levels: dict[str, Any] = {"ebn0": ebn0, "esn0": esn0, "sigma": sigma, "crossover": crossover}
     result = jl.export(
         code,
@@ -69,6 +72,7 @@ def export(
         sent=sent,
         shorten=shorten,
     )
+    result = replace(result, notes=(*result.notes, *_other_decoder(file, result.decoder.settings())))
     if as_json:
         runtime.print_json(
             vars(result)
@@ -93,3 +97,12 @@ def export(
     tables.notes(result.notes)
     for path in result.files:
         runtime.wrote(path)
+
+
+def _other_decoder(file: Path, settings: dict[str, Any]) -> Iterator[Note]:
+    from jaxldpc.stored.search_file import searched_for  # Numba is slow to import
+
+    own = searched_for(file)
+    if isinstance(own, dict) and own != settings:
+        changed = ", ".join(f"{name} {own.get(name)}" for name in settings if own.get(name) != settings[name])
+        yield Note("other_decoder", f"{file} was searched for another decoder than this one: {changed}.")

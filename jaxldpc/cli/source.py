@@ -35,6 +35,8 @@ class Source(NamedTuple):
     unit: channels.Unit = channels.UNITS["epsilon"]
     decoding: dict[str, Any] | None = None
     """The decoder and the count that a design was made for, as keywords."""
+    matrix_file: str | None = None
+    """The matrix that a search's report is of."""
 
     @property
     def levels(self) -> dict[str, Any]:
@@ -124,6 +126,7 @@ def load(
         design.model,
         unit,
         design.decoding,
+        matrix,
     )
 
 

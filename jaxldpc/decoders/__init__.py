@@ -36,10 +36,29 @@ def usual_channel(decoder: Any, channel: str | Channel | None) -> Channel:
     """The one that is given, or else the decoder's own: erasures, or the Gaussian channel."""
     if channel is not None:
         return named(channel)
-    is_of_erasures = isinstance(decoder, ErasureDecoder) or (
-        isinstance(decoder, str) and decoder in ERASURE_DECODERS
-    )
-    return ERASURE if is_of_erasures else AWGN
+    return ERASURE if _is_of_erasures(decoder) else AWGN
+
+
+def check_modelled(channel: Channel, decoder: Any) -> None:
+    """The model follows a `Decoder` on any channel, but peeling only on erasures."""
+    if _is_of_erasures(decoder):
+        choose(channel, decoder)
+
+
+@singledispatch
+def modelled_notes(channel: Channel, decoder: Decoder) -> tuple[Note, ...]:
+    """On what the model makes of a decoder's options."""
+    return decoder.notes
+
+
+@modelled_notes.register
+def _(channel: Erasure, decoder: Decoder) -> tuple[Note, ...]:
+    reason = "on erasures only the iterations and the schedule matter"
+    return () if decoder.scale is None else (no_effect("the decoder's arithmetic", reason),)
+
+
+def _is_of_erasures(decoder: Any) -> bool:
+    return isinstance(decoder, ErasureDecoder) or (isinstance(decoder, str) and decoder in ERASURE_DECODERS)
 
 
 def soft(decoder: Any, iterations: Any = None, role: str = "decoder") -> Decoder:
@@ -58,7 +77,7 @@ def soft(decoder: Any, iterations: Any = None, role: str = "decoder") -> Decoder
 def modelled(decoder: Any, iterations: Any, count: str = "all", is_needed: bool = False) -> Decoder | None:
     """The decoder that the model is to follow, on any channel. None asks for the ideal one, without a cap."""
     is_counted = limits.choice("count", count, limits.COUNTS) != "all"
-    if isinstance(decoder, ErasureDecoder) or (isinstance(decoder, str) and decoder in ERASURE_DECODERS):
+    if _is_of_erasures(decoder):
         if on_erasures(decoder) is not PEELING:
             raise InputError(
                 "the model is of belief propagation, and not of maximum likelihood: simulate that"

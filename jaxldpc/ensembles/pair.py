@@ -128,10 +128,16 @@ def by_degree(coefficients: Any) -> Degrees:
     return {i + 1: float(c) for i, c in enumerate(_concrete(coefficients)) if c != 0}
 
 
+def no_pair(given: Any) -> InputError:
+    """For something else in a pair's place."""
+    way = ": give MultiEdge.from_protograph(p.base, p.punctured), or use analyze" * hasattr(given, "layout")
+    return InputError(f"expected an Ensemble, got {type(given).__name__}{way}")
+
+
 def checked(e: Ensemble) -> Ensemble:
     """A concrete ensemble, validated and normalised, without trailing zeros."""
     if not isinstance(e, Ensemble):
-        raise InputError(f"expected an Ensemble, got {type(e).__name__}")
+        raise no_pair(e)
     if any(np.ndim(side) != 1 for side in e):
         raise InputError("lam and rho must each be one row of coefficients")
     return Ensemble.from_edge_degrees(*e.edge_degrees())

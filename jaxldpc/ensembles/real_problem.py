@@ -34,7 +34,10 @@ def posed(
         raise InputError(
             "structure is for a multi-edge design, which takes no decoder, circulant or limit on edges"
         )
+    if decoders.modelled(decoder, iterations, count):  # its reason comes before the channel's
+        DecodedScope().model(limits.DEFAULT_MODEL, settings.get("s_min", 1), settings.get("metric", "block"))
     problem = Problem.of(**settings)
+    decoders.check_modelled(problem.medium, decoder)
     hardware = Hardware.of(problem.n, puncture=puncture, **given)
     is_base = hardware.circulant > 1
     chosen = decoders.modelled(decoder, iterations, count, is_needed=is_base)
@@ -44,7 +47,7 @@ def posed(
         return replace(problem, hardware=hardware, notes=tuple(scope_of(problem.medium).unused(model)))
     scope = DecodedScope()
     scope.model(problem.model, problem.s_min, problem.metric)
-    notes = *decoders.notes(chosen, iterations), *scope.unused(model)
+    notes = *decoders.modelled_notes(problem.medium, chosen), *scope.unused(model)
     return replace(problem, decoder=chosen, counted=count, hardware=hardware, notes=notes)
 
 
@@ -61,7 +64,8 @@ def _of_pair(problem: Problem, hardware: Hardware) -> Problem:
     for name in ("puncture", "encodable"):
         if getattr(hardware, name):
             raise InputError(
-                f"{name} with a decoder or a limit on edges is for a protograph: give a circulant"
+                f"{name} with a decoder or a limit on edges is for a protograph: "
+                "give a circulant of 2 or more"
             )
     allowed = tuple(degree for degree in problem.var_degrees if degree >= hardware.least_degree)
     if not allowed:

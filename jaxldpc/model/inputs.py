@@ -18,7 +18,7 @@ from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.channels.derived import Table
 from jaxldpc.ensembles.multi_edge import MultiEdge, valid_counts
-from jaxldpc.ensembles.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair
+from jaxldpc.ensembles.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, no_pair
 from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import precision
 
@@ -38,7 +38,7 @@ def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
     """``e`` as two float64 rows. Small faults pass, so that finite differences may cross zero."""
     require_x64()
     if not isinstance(e, Ensemble):
-        raise InputError(f"expected an Ensemble, got {type(e).__name__}")
+        raise no_pair(e)
     lam, rho = _side("lam", float64(e.lam)), _side("rho", float64(e.rho))
     limits.model_size(lam.size, rho.size, s_max)
     return Ensemble(lam, rho)

@@ -119,6 +119,8 @@ def _cell_logits(p: Protograph, floor: float, max_cell: int | None) -> CellLogit
         check_cells(base, SUM_TOLERANCE)
         most = int(np.ceil(base.max()))
     most = most if max_cell is None else inputs.static("max_cell", max_cell, 1, MAX_CELL)
+    if not 0 <= limits.untraced("floor", floor) < most / 2:
+        raise InputError(f"floor must be at least 0 and under half of max_cell = {most}, got {floor}")
     is_inside = (base >= -SUM_TOLERANCE) & (base <= most)
     base = inputs.valid(is_inside, base, f"every cell must lie from 0 to max_cell = {most}")
     cells = jnp.clip(base, floor, most - floor)

@@ -17,7 +17,9 @@ _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""
 _MIXED = 4
 """A random start is the mean of so many random whole bases."""
-_NEARNESS, _ATTEMPTS = 0.4, 12
+_NEARNESS = 0.4
+_START_DEGREES, _ATTEMPTS = (3.2, 3.6, 2.6, 2.0), 3
+"""The mean degrees of columns that a whole start tries in turn, so many times."""
 _PER_EDGE = 0.1
 """The optimiser takes limits that vary by about 1."""
 
@@ -112,10 +114,12 @@ class BaseSpace(Space):
     def legal_start(
         self, is_sound: Callable[[np.ndarray], bool], rng: np.random.Generator
     ) -> np.ndarray | None:
-        """A random whole base that passes a further test, if one is found. Later tries are sparser."""
-        for attempt in range(_ATTEMPTS):
+        """A sparse random whole base that passes a further test, if one is found."""
+        for degree in _START_DEGREES * _ATTEMPTS:
             x = self.random_starts(1, int(rng.integers(2**32)))[0]
-            base = self.ensemble(self.whole(x, x + rng.random(x.size) / 2 - 2 * attempt / _ATTEMPTS)).base
+            gains = x + rng.random(x.size) / 2
+            gains -= np.quantile(gains, max(1 - degree / self.shape.rows, 0))
+            base = self.ensemble(self.whole(x, gains)).base
             if is_sound(base.astype(np.int64)):
                 return base.astype(np.int64)
         return None

@@ -132,7 +132,7 @@ class Lifts(Constructor[LiftParameters]):
             allowed = schedule.next_round(0, has_result=False)
             cost = self._anneal(allowed.limit.within(SHORT_SHARE * allowed.seconds)).cost
             excess = cost - math.log(aim) - SHORT_ERROR
-            if excess < 0 or self._information == 1 or allowed.limit.is_over:
+            if not 0 < excess < math.inf or self._information == 1 or allowed.limit.is_over:
                 break
             k = self._k - self.bits_per_log * excess
         return True

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxldpc import decoders
 from jaxldpc.base.budget import UNLIMITED
+from jaxldpc.base.probability import Note
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.stalls import POINTS
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
@@ -35,6 +36,8 @@ TRAP_BITS, TRAP_POINTS = 12, 4
 TRAP_SHARES = (np.arange(POINTS) < TRAP_POINTS) / np.float32(TRAP_POINTS)
 MODEL_SECONDS, GENERATION_SECONDS = 20.0, 45.0
 """With less than the first, the model would only be compiled. A longer round has several generations."""
+TESTING_SHARE, _ROUNDING = 0.5, 0.05
+"""The model gets its time if this share of it would be left for the evidence."""
 PROPOSING, LIFTING = 0.55, 0.4
 """Shares of a generation's time, and then of what is left. The race has the rest."""
 MIDDLE_SHARE, LAST_FROM, EVIDENCE_SHARE = 0.45, 0.35, 0.07
@@ -47,6 +50,11 @@ THOROUGH_SHARE, THOROUGH_LIFTING, THOROUGH_CREDIT = 0.17, 0.8, 0.8
 """A long round ends by giving this share of its time to one lift of the leader's base. Its floor is lower
 than the race can see, so its failures count only so much."""
 _TOY_BHATTACHARYYA = 0.6
+_UNMODELLED = Note(
+    "quick_base",
+    "This is a quick first matrix, whose base was chosen without the model of its decoder. That model starts "
+    "after it, and needs about half a minute: a longer time limit may gain much.",
+)
 
 
 class NoisyLifts(Lifts):
@@ -112,11 +120,14 @@ class NoisyLifts(Lifts):
     def _building(self, allowed: Round, has_matrix: bool) -> Allowance:
         """At a fixed rate the race goes on from round to round, so few and long ones lose least to tests."""
         whole, self._whole_seconds = allowed.limit, allowed.limit.seconds
-        if not (has_matrix and self.goal.least_k) or allowed.is_owed or whole.left < 2 * MODEL_SECONDS:
-            return allowed.building(fresh=True)
+        usual = allowed.building(fresh=True)
+        if allowed.is_owed or whole.left < (1 + TESTING_SHARE) * MODEL_SECONDS:
+            return usual
+        if not (has_matrix and self.goal.least_k):
+            return usual if self._is_endless else Allowance(max(usual.seconds, MODEL_SECONDS), whole)
         last = whole.left - max(EVIDENCE_SHARE * whole.seconds, allowed.least_evidence)
         seconds = last if whole.done > LAST_FROM or last < 2 * GENERATION_SECONDS else MIDDLE_SHARE * last
-        return Allowance(max(seconds, allowed.building(fresh=True).seconds), whole)
+        return Allowance(max(seconds, usual.seconds), whole)
 
     def _proposals(self, race: Race, generation: Allowance) -> list[Base]:
         """The annealer is quick to start, and the better guide where the decoder hardly ever stops short."""
@@ -124,7 +135,9 @@ class NoisyLifts(Lifts):
             self._tried.setdefault(self._information, []),
             [each.origin for each in race.ranked()],
         )
-        has_time = generation.seconds >= MODEL_SECONDS or (bool(tried) and generation.seconds > 0)
+        has_time = generation.seconds >= (1 - _ROUNDING) * MODEL_SECONDS or (
+            bool(tried) and generation.seconds > 0
+        )
         time, shapes = generation.part(PROPOSING), self._shapes()
         if self.goal.hardware.shorter and not has_time:  # the annealer knows no families
             return [Base(self._start, self._shape())]
@@ -178,6 +191,8 @@ class NoisyLifts(Lifts):
         shortest, noise = candidate.member(self.goal.lengths[0]), self.goal.ratios[0] * self._noise
         words = lightest_words(shortest.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
         charge = floor_charge(words.floor(self.goal.channel, noise), self.aim, self._decoder)
+        if not (self._is_endless or self._tried.get(self._information)):
+            candidate = candidate._replace(notes=(*candidate.notes, _UNMODELLED))
         return [Entrant(candidate, base, charge ** (1 / len(self.goal.lengths)))]
 
     def _enlarged(self, protograph: Graph, time: Allowance) -> tuple[Graph, int]:

@@ -1,9 +1,10 @@
-"""The matrices that anyone would try: regular ones, and ones with the standards' parity part."""
+"""The matrices that anyone would try: regular ones, and ones whose parity bits have degree 2."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,20 +21,41 @@ from jaxldpc.searching.goal import Goal
 
 DEGREES = 4, 3, 5, 2
 """Of every column, or of every information column."""
+TWOS_A_CHECK = 0.8
+"""Bits of degree 2, in a random matrix. More would close many cycles."""
+HEAVY_SHARE = 0.25
+"""In the irregular matrix, the bits of the largest degree among the others."""
+
+Kind = Callable[[int], GraphSampler | None]
+"""From the girth."""
 
 
 def plain_candidates(goal: Goal, k: int, rng: np.random.Generator, budget: Budget) -> Iterator[Candidate]:
     """Those with about k information bits that keep the goal's limits, as `build` would make them."""
-    for kind in (_regular, _standard_like):
-        for degree in DEGREES:
-            for girth in (goal.hardware.girth,) if goal.hardware.girth else (USUAL_GIRTH, SHORTEST_CYCLE):
-                if budget.is_over:
-                    return
-                sampler = kind(goal, k, degree, girth, rng) if goal.allows_degree(degree) else None
-                candidate = sampler and _drawn(goal, sampler, budget)
-                if candidate:
-                    yield candidate
-                    break
+    for kind in _kinds(goal, k, rng):
+        for girth in (goal.hardware.girth,) if goal.hardware.girth else (USUAL_GIRTH, SHORTEST_CYCLE):
+            if budget.is_over:
+                return
+            sampler = kind(girth)
+            candidate = sampler and _drawn(goal, sampler, budget)
+            if candidate:
+                yield candidate
+                break
+
+
+def _kinds(goal: Goal, k: int, rng: np.random.Generator) -> Iterator[Kind]:
+    degrees = [degree for degree in DEGREES if goal.allows_degree(degree)]
+    yield from (partial(_random, goal, k, {degree: 1.0}, rng) for degree in degrees)
+    yield from (partial(_standard_like, goal, k, degree, rng) for degree in degrees)
+    twos, largest = (
+        TWOS_A_CHECK * (1 - k / goal.problem.n),
+        min(goal.max_degrees[0], (goal.problem.n - k) // goal.z),
+    )
+    if goal.allows_degree(2) and largest > 2:
+        yield partial(_random, goal, k, {2: twos, 3: 1 - twos}, rng)
+    if goal.allows_degree(2) and largest > 3:
+        heavy = HEAVY_SHARE * (1 - twos)
+        yield partial(_random, goal, k, {2: twos, 3: 1 - twos - heavy, largest: heavy}, rng)
 
 
 def _drawn(goal: Goal, sampler: GraphSampler, budget: Budget) -> Candidate | None:
@@ -44,18 +66,23 @@ def _drawn(goal: Goal, sampler: GraphSampler, budget: Budget) -> Candidate | Non
     return None
 
 
-def _regular(goal: Goal, k: int, degree: int, girth: int, rng: np.random.Generator) -> GraphSampler | None:
+def _random(
+    goal: Goal, k: int, nodes: dict[int, float], rng: np.random.Generator, girth: int
+) -> GraphSampler | None:
+    """``nodes`` has each degree's share of the bits."""
     n, checks = goal.problem.n, goal.problem.n - k
-    if goal.hardware.encodable or degree * goal.z > checks or n * degree > checks * goal.max_degrees[1]:
+    mean = sum(degree * share for degree, share in nodes.items())
+    if goal.hardware.encodable or max(nodes) * goal.z > checks or n * mean > checks * goal.max_degrees[1]:
         return None
+    lam = {degree: degree * share / mean for degree, share in nodes.items()}
     with suppress(InputError, RequirementError):
-        counts = block_counts({degree: 1.0}, n, goal.z, None, checks)
+        counts = block_counts(lam, n, goal.z, None, checks)
         return GraphSampler(counts, goal.z, girth, int(rng.integers(2**32)))
     return None
 
 
 def _standard_like(
-    goal: Goal, k: int, degree: int, girth: int, rng: np.random.Generator
+    goal: Goal, k: int, degree: int, rng: np.random.Generator, girth: int
 ) -> GraphSampler | None:
     """With its checks as equal as can be, and the lightest first."""
     sent, information = goal.problem.n // goal.z, k // goal.z

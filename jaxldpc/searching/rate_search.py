@@ -126,7 +126,13 @@ class RateSearch:
             f"loosen {' or '.join(self.goal.hardware.given)}": self.goal.hardware.given,
         }
         relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
-        if self.lowest == math.inf and self._is_cut_short and not self._refused:
+        if self.lowest == math.inf and self._refused:
+            given = self.goal.hardware.given
+            return RequirementError(
+                f"no lift kept {' and '.join(given)} within {self.budget.seconds:g} s: loosen "
+                f"{' or '.join(given)}, or raise n or time_limit"
+            )
+        if self.lowest == math.inf and self._is_cut_short:
             return RequirementError(
                 f"no matrix was measured within {self.budget.seconds:g} s: raise time_limit"
             )
@@ -156,30 +162,33 @@ class RateSearch:
     def _plain_results(self) -> Iterator[Search]:
         """The obvious matrices get their chance.
 
-        Without a rate, they climb in growing steps while they pass.
+        Without a rate, they climb in growing steps while they pass, and then bisect.
         """
-        time, rng = self.budget.share(PLAIN_SHARE), np.random.default_rng(self.seed)
-        z, blocks, is_growing = self.goal.z, 1, True
-        while blocks and not time.is_over:
-            k, best = (
-                self.goal.least_k or min(self.best_k + blocks * z, self._highest_k // z * z),
-                self.best_k,
-            )
-            for candidate in (
-                plain_candidates(self.goal, k, rng, time) if self.goal.least_k or k > best else ()
-            ):
-                self._report("Trying a plain matrix")
-                screening = time.share(SCREENING_SHARE)
-                if self.closest and not self.plain.may_beat(candidate, self._rival(), screening):
-                    continue
-                allowed = Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
-                sampler, pilot = self._pilot(candidate, allowed)
-                if pilot:
-                    yield from self._tested(sampler, candidate, pilot, allowed)
-                if self.best_k > best and not self.goal.least_k:
-                    break
-            is_growing &= self.best_k > best
-            blocks = 0 if self.goal.least_k else 2 * blocks if is_growing else blocks // 2
+        time, rng, z = self.budget.share(PLAIN_SHARE), np.random.default_rng(self.seed), self.goal.z
+        if self.goal.least_k:
+            yield from self._plain_at(self.goal.least_k, rng, time)
+            return
+        assert self.target
+        missed, stride = self._highest_k // z + 1, 1
+        blocks = self.best_k // z + 1 if self.best_k else int(self.strategy.law.guess_k(self.target) // z)
+        while self.best_k // z + 1 < missed and not time.is_over:
+            best, blocks = self.best_k, min(max(blocks, self.best_k // z + 1), missed - 1)
+            yield from self._plain_at(blocks * z, rng, time)
+            missed, stride = (missed, 2 * stride) if self.best_k > best else (blocks, missed)
+            blocks = min(self.best_k // z + stride, (self.best_k // z + missed) // 2)
+
+    def _plain_at(self, k: int, rng: np.random.Generator, time: Budget) -> Iterator[Search]:
+        for candidate in plain_candidates(self.goal, k, rng, time):
+            self._report("Trying a plain matrix")
+            screening = time.share(SCREENING_SHARE)
+            if self.closest and not self.plain.may_beat(candidate, self._rival(), screening):
+                continue
+            allowed = Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
+            sampler, pilot = self._pilot(candidate, allowed)
+            if pilot:
+                yield from self._tested(sampler, candidate, pilot, allowed)
+            if self.best_k >= k and not self.goal.least_k:
+                return
 
     def _is_rare(self, probability: float) -> bool:
         return probability * self._speed * self.longest_test < FEWEST_FAILURES

@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -132,6 +133,12 @@ def report_path(out: Path) -> Path:
     own = (path for path in usual if _belongs(path, out))
     usable = (path for path in _names(out) if _is_free(path) or _belongs(path, out))
     return next(itertools.chain(own, usable))
+
+
+def searched_for(path: Path) -> dict[str, Any] | None:
+    """The settings of the decoder that this matrix was made for, if its report lies beside it."""
+    reports = map(_read, itertools.islice(_names(path), 2))
+    return next((report.get("decoder_settings") for report in reports if _describes(report, path)), None)
 
 
 def _names(out: Path) -> Iterator[Path]:

@@ -123,8 +123,7 @@ def analyze(
     unit, level = channels.level_given(channel, **levels)
     level = None if level is None else unit.checked(level)
     chosen = decoders.modelled(decoder, iterations, count, is_needed=isinstance(source, Protograph))
-    if chosen is None:
-        decoders.choose(unit.channel, decoder)  # peeling is not for a noisy channel
+    decoders.check_modelled(unit.channel, decoder)
     scope = DecodedScope() if chosen else scope_of(unit.channel)
     settings = Model.of(scope.model(model, s_min, metric), metric, s_min)
     assessor = assessor_under(unit, settings, chosen, count)
@@ -133,7 +132,7 @@ def analyze(
     unused = list(scope.unused(model))
     if level is None:
         unused += _unused_without_level(metric, limits.DEFAULT_MODEL if unused else model)
-    unused += chosen.notes if chosen else ()
+    unused += decoders.modelled_notes(unit.channel, chosen) if chosen else ()
     if not isinstance(source, AnyEnsemble | Protograph):
         if stopping_sets is not None:
             stopping_sets = limits.whole("stopping_sets", stopping_sets, 1, limits.MAX_SET_SIZE)

@@ -94,8 +94,7 @@ def sweep(
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points")
     if puncture and circulant in (None, 1):
         raise InputError("in a sweep, puncture is for a protograph: give a circulant")
-    if chosen == [None]:
-        decoders.choose(unit.channel, decoder)  # peeling is not for a noisy channel
+    decoders.check_modelled(unit.channel, decoder)
     pose = partial(
         posed,
         puncture,
@@ -123,7 +122,8 @@ def sweep(
     for length in ns if base.hardware else ():
         pose(n=length)  # each must suit the circulant and the limit on edges
     starts, seed = limits.run(method, starts, seed)
-    for note in dict.fromkeys([*base.notes, *(note for each in chosen if each for note in each.notes)]):
+    of_decoders = (note for each in chosen if each for note in decoders.modelled_notes(unit.channel, each))
+    for note in dict.fromkeys([*base.notes, *of_decoders]):
         (on_note or _warn)(note)
     base = replace(base, notes=())
     settings = _settings(base, _shared_step(base.decoder) if bits is None else step)

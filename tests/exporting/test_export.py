@@ -13,6 +13,7 @@ import jaxldpc as jl
 from jaxldpc.base import files, limits
 from jaxldpc.formats.hardware.languages import identifier
 from jaxldpc.matrices.code import as_code
+from jaxldpc.stored.search_file import digest
 from tests.matrices.test_encodable import lift_of, standard_like
 
 HERE = Path(__file__).parent
@@ -195,3 +196,14 @@ def test_any_name_gives_an_identifier():
         "ldpc_end",
         "ldpc_" + "9" * 40,
     ]
+
+
+def test_a_note_says_when_the_search_was_for_another_decoder(command):
+    code, decoder = jl.build(jl.Ensemble.regular(3, 6), 96).code, jl.Decoder("offset-min-sum", 4, bits=6)
+    jl.write_code(code, "h.alist")
+    report = {"digest": digest(jl.read_code("h.alist")), "decoder_settings": decoder.settings()}
+    Path("h.report.json").write_text(json.dumps(report))
+    for iterations, is_noted in (4, False), (7, True):
+        printed = command(f"export h.alist --ebn0 3 --iterations {iterations} --out to{iterations} --json")[1]
+        notes = {note["code"]: note["message"] for note in json.loads(printed)["notes"]}
+        assert notes.get("other_decoder", "").endswith(": iterations 4.") == is_noted

@@ -8,9 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxldpc as jl
+from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.objectives.permanents import unavoidable_floor
 from jaxldpc.ensembles.protograph import Support
 from jaxldpc.ensembles.shape import parity_part
+from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import floor
 from jaxldpc.model.protograph.decoding import Evolution
@@ -133,6 +135,32 @@ def test_the_floor_is_that_of_the_words_that_no_shifts_avoid():
         bound = x**weight / np.sqrt(4 - 4 * np.pi * weight * np.log(x))
         assert float(np.exp(log_floor(jl.Protograph(base), x, 50.0))) == pytest.approx(50 * bound, rel=0.01)
     assert log_floor(jl.Protograph(cycle), x, 50.0) < -600
+
+
+def test_two_columns_that_each_lie_in_one_cell_give_a_word_of_four_bits():
+    log_floor, x = jax.jit(floor.log_floor_of_base), 0.02
+    base = np.array([[2, 2, 1, 0, 0, 1], [0, 0, 1, 2, 1, 1], [0, 0, 1, 1, 2, 1]])
+    words = lightest_words(jl.build(jl.Protograph(base), 300).code, UNLIMITED, 1).counts
+    assert min(words) == 4
+    bound = words[4] * x**4 / np.sqrt(4 - 16 * np.pi * np.log(x))
+    assert float(np.exp(log_floor(jl.Protograph(base), x, 50.0))) == pytest.approx(bound, rel=0.01)
+
+
+def test_at_a_whole_cell_the_floor_has_the_slope_of_removing_its_edge():
+    f = jax.jit(jax.value_and_grad(lambda base: floor.log_floor_of_base(jl.Protograph(base), 0.1, 50.0)))
+    base = np.array([[1.0, 1, 1, 2, 1], [1, 1, 1, 0, 1], [0, 0, 0, 0, 1]])
+    value, slopes = f(base)
+    for cell in (0, 0), (0, 3), (2, 0):
+        step = np.zeros(base.shape)
+        step[cell] = -1e-6 if base[cell] else 1e-6
+        assert_allclose(slopes[cell], (f(base + step)[0] - value) / step[cell], rtol=1e-3)
+
+
+@slow
+def test_the_error_rate_falls_on_and_on_as_the_channel_gets_better():
+    decoder, sigmas = jl.Decoder("offset-min-sum", 3, bits=6), np.geomspace(0.8, 0.02, 40)
+    rates = np.asarray(jl.error_probability(jl.Protograph(BASE), 1200, sigmas, decoder=decoder))
+    assert rates[0] > 0.1 and (rates[1:] < np.maximum(rates[:-1], 1e-12 * 1200)).all()
 
 
 def test_the_floor_sees_what_the_exact_listing_sees_among_columns_of_degree_two():

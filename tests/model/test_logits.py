@@ -60,6 +60,8 @@ def test_refusals():
         jl.to_logits(jl.Protograph(AR4JA), max_cell=2)
     with pytest.raises(jl.InputError, match="max_cell is for a Protograph"):
         jl.to_logits(CLASSES, max_cell=2)
+    with pytest.raises(jl.InputError, match="under half of max_cell"):
+        jl.to_logits(jl.Protograph(np.ones((3, 6))), floor=0.6)
 
 
 @pytest.mark.slow

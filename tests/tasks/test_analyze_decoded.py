@@ -144,3 +144,10 @@ def test_a_design_file_brings_its_decoder(command):
         assert (record["decoder_settings"], record["count"]) == (DECODER.settings(), "information")
     status, _, err = command("simulate d.json --epsilon 0.3 --frames 512")
     assert status == 0 and "not simulated" in err
+
+
+def test_peeling_is_refused_on_a_noisy_channel_and_arithmetic_is_idle_on_erasures():
+    with pytest.raises(jl.InputError, match="decoder on the Gaussian channel"):
+        jl.analyze(jl.Protograph(BASE), 800, ebn0=3, decoder="peeling")
+    notes = jl.analyze(jl.Protograph(BASE), 1600, epsilon=0.2, decoder=DECODER, quick=True).notes
+    assert {note.code for note in notes} == {"partial_floor", "no_effect"}

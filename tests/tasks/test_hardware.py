@@ -115,6 +115,24 @@ def test_a_plain_matrix_stands_in_where_every_designed_one_misses_a_limit(monkey
     assert found.rate >= 0.5 and jl.analyze(found.code, quick=True).matrix.girth >= 6
 
 
+def test_a_start_under_limits_is_sparse():
+    """No annealer finds its way down from the densest base."""
+    space = BaseSpace(Shape(24, 12, 0, 8, 20, Hardware(40, girth=6)), has_parity=False)
+    start = space.legal_start(lambda base: True, np.random.default_rng(0))
+    assert space.is_legal(start) and 2.5 < start.sum() / 24 < 4
+
+
+@slow
+@pytest.mark.usefixtures("ticking_limits")
+def test_plain_matrices_alone_climb_to_the_rate_of_a_regular_code(monkeypatch):
+    """Though the lowest rates fail at this Eb/N0, and even degrees give a k that is no whole block."""
+    monkeypatch.setattr(noisy_lifts.NoisyLifts, "build", lambda self, allowed: None)
+    limits = {"circulant": 40, "girth": 6, "max_var_degree": 8, "max_check_degree": 20}
+    regular = jl.build(jl.Ensemble.regular(3, 6), 960, circulant=40, girth=6).code
+    assert jl.simulate(regular, ebn0=2.5).points[0].interval[1] < 1e-3
+    assert jl.search(n=960, ebn0=2.5, target=1e-2, **limits, time_limit=200, threads=1).rate >= 0.5
+
+
 @slow
 def test_the_race_finds_the_better_matrix_at_a_level_where_it_can():
     goal = Goal.of(n=240, ebn0=9, rate=0.5, max_var_degree=5, max_check_degree=8, decoder=DECODER)

@@ -1,9 +1,10 @@
 """The light codewords that no choice of shifts avoids. Density evolution is blind to them.
 
 Take the rows as vertices, and as an edge each column that joins just two of them, once the rows that end in
-a bit of degree 1 are set aside. Shifts commute, so two cycles that meet give a codeword in every cyclic lift:
-three paths between two rows, or two cycles through one, with each of their bits twice. With x the
-Bhattacharyya parameter, the sum of x to those weights is a polynomial in the cells.
+a bit of degree 1 are set aside. A column whose two edges lie in one cell is a loop. Shifts commute, so two
+cycles that meet give a codeword in every cyclic lift: three paths between two rows, or two cycles through
+one, with each of their bits twice. With x the Bhattacharyya parameter, the sum of x to those weights is a
+polynomial in the cells.
 """
 
 import jax.numpy as jnp
@@ -24,22 +25,25 @@ _TINY = 1e-12
 
 
 def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
-    """For a lift of size z. A path has up to three bits, and a cell of 2 or more is on none."""
-    cells = jnp.minimum(p.base, 1.0) * (1 - _TINY)
+    """For a lift of size z. A path has up to three bits."""
+    first, second, third = (_has_edge(p.base, edge) * (1 - _TINY) for edge in range(3))
+    single, double = first - second, second - third
     sent, _, shortened = p.shares()
-    costs = (sent * x + (1 - sent - shortened)) ** 2 * (1 - jnp.clip(p.base - 1, 0, 1)).prod(0)
+    costs = (sent * x + (1 - sent - shortened)) ** 2
 
-    def shares(ends: Array) -> tuple[Array, Array]:
-        """A column's cost with every edge ended, and the factor for leaving one open."""
-        ended = 1 - cells + cells * ends
-        return costs * ended.prod(0), cells / ended
+    def shares(ends: Array) -> tuple[Array, Array, Array]:
+        """A column's cost with every edge ended, and the factors for leaving one open, or a cell's two."""
+        ended = 1 - first + single * ends
+        return costs * ended.prod(0), single / ended, double / ended
 
     def ending(ends: Array) -> Array:
-        whole, open_ = shares(ends)
+        whole, open_, _ = shares(ends)
         return whole * open_ @ (1 - np.eye(len(sent)))
 
-    whole, open_ = shares(loops.repeat(ending, jnp.zeros_like(cells), _DEPTH))
-    edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(cells)))[..., None])[None] ** _POWERS[..., None]
+    whole, open_, looped = shares(loops.repeat(ending, jnp.zeros_like(single), _DEPTH))
+    edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(single)))[..., None])[None] ** _POWERS[
+        ..., None
+    ]
     one = edges.sum(-1)
     two = one @ one
     back = jnp.diagonal(two, axis1=1, axis2=2)
@@ -47,10 +51,17 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
     paths = one + two + three - one * (back[:, None] + back[:, :, None] - one**2)
     a, b, c = paths * np.triu(np.ones(one.shape[1:]), 1)
     cycles = (back - (edges**2).sum((2, 3)) + jnp.diagonal(three, axis1=1, axis2=2)) / 2
+    cycles += ((whole * looped) ** _POWERS).sum(-1)
     total = (a**3 - 3 * a * b + 2 * c).sum() / 6 + (cycles[0] ** 2 - cycles[1]).sum() / 2
     # Two cycles must be told from one by a difference, which leaves rounding errors of this size.
     total = jnp.maximum(total - _TINY * ((a**3).sum() + (cycles[0] ** 2).sum()), 0.0) + 1e-300
     return jnp.log(z) + _log_confusion(jnp.log(total))
+
+
+def _has_edge(base: Array, edge: int) -> Array:
+    """The chance of a cell's edge of this number. At a whole cell the slope is that of removing one."""
+    is_rising = ((base > edge) | (edge == 0)) & (base <= edge + 1)
+    return jnp.where(is_rising, base - edge, base > edge)
 
 
 def log_floor_of_pair(e: Ensemble, x: Array) -> Array:

@@ -19,14 +19,14 @@ _WRONG_BITS = 0.1
 _FEWEST, _SMOOTH_ITERATIONS, _HALVINGS_AN_OCTAVE, _WIDENING = 3, 5, 1.8, 0.2
 """More iterations make a steeper curve, which takes more samples, in a wider range."""
 _NUDGE, _WIDEST = 0.01, 0.7
-"""In the logit of the noise: a difference that gives the capacity's slope, and the most for one deviation."""
-_SURE = 60.0
+"""In the logit of the noise: a difference that gives the entropy's slope, and the most for one deviation."""
+_SURE, _LEAST_ENTROPY = 60.0, 1e-15
 
 
 class Samples(NamedTuple):
-    """By falling capacity."""
+    """By rising entropy."""
 
-    capacity: Array
+    entropy: Array
     errors: Array
     """With the columns on a last axis."""
 
@@ -34,7 +34,8 @@ class Samples(NamedTuple):
 class Told(NamedTuple):
     """The moments of what a sent bit tells, in bits."""
 
-    capacity: Array
+    entropy: Array
+    """1 less the capacity, which on a good channel would round to 1."""
     dispersion: Array
     skewness: Array
     """Towards telling little."""
@@ -42,14 +43,17 @@ class Told(NamedTuple):
 
 def information(channel: Channel, noise: Array) -> Told:
     ratios, chances = channel.law(noise)
-    told = 1 - jnp.logaddexp(0, -jnp.clip(ratios, -_SURE, _SURE)) / np.log(2)
-    capacity = 1 - chances @ entropy(jnp.minimum(abs(ratios), _SURE))
-    dispersion = jnp.maximum(chances @ (told - capacity) ** 2, 1e-30)
-    return Told(capacity, dispersion, chances @ (capacity - told) ** 3 / dispersion**1.5)
+    lost = jnp.logaddexp(0, -jnp.clip(ratios, -_SURE, _SURE)) / np.log(2)
+    mean = chances @ entropy(jnp.minimum(abs(ratios), _SURE))
+    dispersion = jnp.maximum(chances @ (lost - mean) ** 2, _LEAST_ENTROPY**2)
+    return Told(mean + _LEAST_ENTROPY, dispersion, chances @ (lost - mean) ** 3 / dispersion**1.5)
 
 
 def shifted(channel: Channel, n: Array, noise: Array) -> Callable[[Array], Array]:
-    """From a number of standard deviations, about the noise at which n bits tell that much less."""
+    """From a number of standard deviations, about the noise at which n bits tell that much less.
+
+    On a good channel a deviation is many times the entropy, and that grows exponentially with the noise.
+    """
     top = channel.noise_range[1]
     start = jnp.log(noise / jnp.maximum(top - noise, 1e-12))
 
@@ -57,9 +61,9 @@ def shifted(channel: Channel, n: Array, noise: Array) -> Callable[[Array], Array
         return top / (1 + jnp.exp(-logit))
 
     told, worse = information(channel, at(start)), information(channel, at(start + _NUDGE))
-    deviation = jnp.sqrt(told.dispersion / n)
-    step = deviation / ((told.capacity - worse.capacity) / _NUDGE + deviation / _WIDEST)
-    return lambda deviations: at(start + step * deviations)
+    share = jnp.sqrt(told.dispersion / n) / told.entropy
+    growth = jnp.log(worse.entropy / told.entropy) / _NUDGE + jnp.arcsinh(share) / _WIDEST
+    return lambda deviations: at(start + jnp.arcsinh(share * deviations) / growth)
 
 
 def sample(
@@ -77,7 +81,7 @@ def sample(
 
     def step(z: Array, stride: Array) -> tuple[Array, tuple[Array, Samples]]:
         errors = errors_at(noise_at(z))
-        found = Samples(information(channel, noise_at(z)).capacity, errors)
+        found = Samples(information(channel, noise_at(z)).entropy, errors)
         return jnp.where(errors @ counts > _WRONG_BITS, z - stride, z + stride), (z, found)
 
     z, found = loops.scan(step, jnp.asarray(_MIDDLE), strides)[1]

@@ -70,7 +70,7 @@ def log_probability(frame: Frame, constants: Constants = FITTED) -> Array:
     log_cluster = constants.cluster + constants.late_cluster * late * jnp.sqrt(_LENGTH / jnp.maximum(n, 100))
 
     # A chance is doubly exponential in the level, so the logarithm of its logarithm is nearly straight.
-    deviations = (told.capacity - samples.capacity) * jnp.sqrt(n / told.dispersion)
+    deviations = (samples.entropy - told.entropy) * jnp.sqrt(n / told.dispersion)
     chances = jnp.minimum(wrong / counts.sum(), 1 - _FLAT)
     at, widths, log_logs = _between(deviations, jnp.log(-jnp.log(chances)))
     log_clusters = jnp.log(counts.sum()) - jnp.exp(jnp.minimum(log_logs, 6.0)) - log_cluster
