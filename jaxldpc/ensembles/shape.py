@@ -251,19 +251,28 @@ def prefix(base: Any, columns: int) -> Any:
 def parity_shifts(base: np.ndarray) -> np.ndarray:
     """The shifts that make the standards' parity part encodable, in any order of the rows.
 
+    Its columns of degree 2 may join the core's rows in any tree, and not only in a double diagonal.
     The sum of the core's rows is then one circulant. Every other cell, and any other base, has `FREE`.
     """
     shifts, (leaves, is_extension) = np.full(base.shape, FREE), extensions(base)
     is_parity = np.arange(base.shape[1]) >= base.shape[1] - len(base)
     core = base * (is_parity & ~leaves) * ~is_extension[:, None]
     degrees = core.sum(0)
-    chain = core[:, degrees == 2]
-    ends, firsts = chain.sum(1) == 1, np.flatnonzero(degrees == 3)
-    is_standard = base.max() == 1 and firsts.size == 1 and ends.sum() == 2 and core[ends, firsts[0]].all()
+    tree, firsts = core[:, degrees == 2], np.flatnonzero(degrees == 3)
+    is_standard = base.max() == 1 and firsts.size == 1 and tree.shape[1] == (~is_extension).sum() - 1
     if is_standard and round(np.linalg.det(base[:, is_parity])) % 2 and leaves.sum() == is_extension.sum():
         shifts[(core + base * leaves) > 0] = 0
-        shifts[ends, firsts[0]] = 1
+        shifts[_farthest_two(tree, np.flatnonzero(core[:, firsts[0]])), firsts[0]] = 1
     return shifts
+
+
+def _farthest_two(tree: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of these rows, along the columns. Equal shifts in the two close a cycle with the path between them."""
+    reached, distances = np.eye(len(tree))[rows], np.zeros((rows.size, rows.size))
+    for _ in tree.T:
+        distances += reached[:, rows] == 0
+        reached = np.minimum(reached @ tree @ tree.T, 1)
+    return rows[[*np.unravel_index(distances.argmax(), distances.shape)]]
 
 
 def _check_blocks(n: int, z: int) -> None:

@@ -32,8 +32,13 @@ def floor_charge(floor: float, aim: float, decoder: Decoder) -> float:
 
     A code is then judged by the geometric mean of its error rates there and half a decibel on.
     """
-    rise = _RISE * min(_rounds(decoder) / _STEEP_ITERATIONS, 1) ** _RISE_POWER
-    return math.sqrt(1 + (_ENDLESS_RISE if decoders.is_endless(decoder) else rise) * floor / aim)
+    rise = _ENDLESS_RISE if decoders.is_endless(decoder) else _RISE * floor_weight(decoder)
+    return math.sqrt(1 + rise * floor / aim)
+
+
+def floor_weight(decoder: Decoder) -> float:
+    """How much a floor under the waterfall matters: 1 with many iterations, and near 0 with few."""
+    return min(_rounds(decoder) / _STEEP_ITERATIONS, 1) ** _RISE_POWER
 
 
 def _rounds(decoder: Decoder) -> float:

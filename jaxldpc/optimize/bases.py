@@ -10,14 +10,14 @@ from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from jaxldpc.ensembles.protograph import Layout, Protograph
-from jaxldpc.ensembles.shape import Shape, extensions, is_within, parity_part
+from jaxldpc.ensembles.shape import CORE_ROWS, FREE, Shape, extensions, is_within, parity_part, parity_shifts
 from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
 
 _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""
 _MIXED = 4
 """A random start is the mean of so many random whole bases."""
-_NEARNESS = 0.4
+_NEARNESS, _SPOKED_SHARE = 0.4, 0.6
 _START_DEGREES, _ATTEMPTS = (3.2, 3.6, 2.6, 2.0), 3
 """The mean degrees of columns that a whole start tries in turn, so many times."""
 _PER_EDGE = 0.1
@@ -66,13 +66,20 @@ def excesses(shape: Shape, base: Any, parity: Any) -> list[Any]:
 
 
 class BaseSpace(Space):
-    """Each start has its own order of rows. With the standards' parity part, it has its own core too."""
+    """Each start has its own order of rows. With the standards' parity part, it has its own core too.
+
+    Where no column may have degree 1, rows can leave the double diagonal as spokes: each has one parity
+    column, which ends in a hub row. If only the information bits count, they serve a few iterations nearly as
+    leaves would.
+    """
 
     layout: BaseLayout
     effort = Effort(lp_steps=3, finalists=None, candidates=0, newton_steps=0, margin=0.05, cpu_lanes=1)
 
-    def __init__(self, shape: Shape, has_parity: bool) -> None:
+    def __init__(self, shape: Shape, has_parity: bool, has_spokes: bool = False) -> None:
         self.shape, self.has_parity, self.layout = shape, has_parity, BaseLayout(shape)
+        room = min(shape.rows - CORE_ROWS, shape.check_degree - CORE_ROWS)
+        self.most_spokes = max(room, 0) if has_spokes and shape.hardware.least_degree > 1 else 0
         self.size = shape.rows * shape.columns
         self.columns, self.unit, self.upper = np.arange(self.size), np.ones(self.size), np.ones(self.size)
         self.sides = np.zeros((0, self.size))
@@ -128,6 +135,22 @@ class BaseSpace(Space):
         parity = base if self.has_parity else self._no_leaves
         return all((excess <= 0).all() for excess in excesses(self.shape, base, parity))
 
+    def regrafted(self, base: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With one edge of the core's parity part in another row, if that is still encodable.
+
+        Half the time an edge of the information goes the other way, so that the rows keep their degrees.
+        """
+        is_free, trial = self.is_free(base.ravel()).reshape(base.shape), base.copy()
+        in_core = ~extensions(base)[1]
+        edges = np.argwhere(~is_free & (base == 1) & in_core[:, None])
+        if not len(edges):
+            return base
+        (old, column), new = rng.choice(edges), rng.choice(np.flatnonzero(in_core))
+        others = np.flatnonzero(is_free[new] & (base[new] > base[old]))
+        for moved in [column, *rng.permutation(others)[: rng.integers(2)]]:
+            trial[[old, new], moved] = trial[[new, old], moved]
+        return trial if self.is_legal(trial) and parity_shifts(trial).max() > FREE else base
+
     @property
     def _no_leaves(self) -> np.ndarray:
         return np.zeros((self.shape.rows, self.shape.columns))
@@ -136,7 +159,12 @@ class BaseSpace(Space):
         shape, base = self.shape, self._no_leaves
         if self.has_parity:
             core = int(rng.choice(shape.cores, p=odds / odds.sum()))
-            base[:, shape.information :] = parity_part(shape.rows, core, int(rng.integers(1, core - 1)))
+            spokes = self.most_spokes and int(rng.integers(self.most_spokes // 2, self.most_spokes + 1))
+            spokes *= bool(spokes and rng.random() < _SPOKED_SHARE)
+            core -= spokes
+            middle = int(rng.integers(1, core - 1))
+            base[:, shape.information :] = parity_part(shape.rows, core, middle)
+            base[middle, shape.columns - spokes :] = 1
             # A decoder gains most from the light rows first, and those with a leaf are light.
             base = base[np.argsort(rng.random(shape.rows) + (np.arange(shape.rows) < core) / 2)]
         is_hidden = np.arange(shape.columns) < shape.punctured

@@ -1,4 +1,4 @@
-"""Single moves on a whole base: an edge changes its place, or a row its turn."""
+"""Single moves on a whole base: an edge changes its place, in the parity part too, or a row its turn."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from jaxldpc.base.budget import Budget
 
 _GUIDED, _BLIND, _REORDERINGS = 24, 8, 16
 """A round tries so many moves of an edge that the gradient favours, so many others, and so many of a row."""
+_REGRAFTS = 16
+"""And so many in the parity part, of which about half are legal."""
 _LEAST_GAIN = 1e-4
 _STRAYS, _NEUTRAL = 2, 0.7
 _SHORTLIST = 12
@@ -27,6 +29,8 @@ class Landscape(NamedTuple):
     slopes: Callable[[np.ndarray], np.ndarray]
     is_free: Callable[[np.ndarray], np.ndarray]
     is_legal: Callable[[np.ndarray], bool]
+    regrafted: Callable[[np.ndarray, np.random.Generator], np.ndarray]
+    """A legal neighbour with another parity part, or the base itself."""
 
 
 def improved(
@@ -40,6 +44,9 @@ def improved(
             best = _better(best, trial, land.cost)
     for _ in range(0 if budget.is_over else _REORDERINGS):
         best = _better(best, best.base[reordering(len(base), rng)], land.cost)
+    for _ in range(0 if budget.is_over else _REGRAFTS):
+        trial = land.regrafted(best.base, rng)
+        best = best if trial is best.base else _better(best, trial, land.cost)
     return None if best.base is base else best.base
 
 

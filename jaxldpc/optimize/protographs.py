@@ -86,7 +86,8 @@ class BaseDesigner:
         self.decoder, self._judge = decoder.as_run.capped(iterations * self._passes), decoder
         self.aim_at(AIMS[1])
         has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
-        self.space = BaseSpace(shape, has_parity)
+        is_brief = decoder.iterations <= _LP_ITERATIONS * self._passes
+        self.space = BaseSpace(shape, has_parity, has_spokes=is_brief and count != "all")
         real, whole = (
             Frames(Evolution(Support(width, True), ROUGH), count)
             for width in (None, min(shape.check_degree, shape.columns))
@@ -194,7 +195,11 @@ class BaseDesigner:
         def is_free(base: np.ndarray) -> np.ndarray:
             return self.space.is_free(base.ravel()).reshape(base.shape)
 
-        return Landscape(partial(self.cost, noise=noise), slopes, is_free, self.is_legal)
+        def regrafted(base: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            trial = self.space.regrafted(base, rng)
+            return trial if self.is_legal(trial) else base
+
+        return Landscape(partial(self.cost, noise=noise), slopes, is_free, self.is_legal, regrafted)
 
     def is_legal(self, base: np.ndarray) -> bool:
         values = (

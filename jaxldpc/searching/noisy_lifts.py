@@ -18,7 +18,7 @@ from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.ensembles.shape import Shape, is_within, parity_shifts
 from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.optimize.aims import floor_charge
+from jaxldpc.optimize.aims import floor_charge, floor_weight
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
 from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Base, Lifts
 from jaxldpc.searching.race import Entrant, Race
@@ -48,7 +48,7 @@ MEMBER_SHARE = 0.6
 """Of the time left for a family's lift. The shortest member has the highest floor."""
 THOROUGH_SHARE, THOROUGH_LIFTING, THOROUGH_CREDIT = 0.17, 0.8, 0.8
 """A long round ends by giving this share of its time to one lift of the leader's base. Its floor is lower
-than the race can see, so its failures count only so much."""
+than the race can see, so its failures count only so much where a floor matters."""
 _TOY_BHATTACHARYYA = 0.6
 _UNMODELLED = Note(
     "quick_base",
@@ -101,7 +101,7 @@ class NoisyLifts(Lifts):
         for i, base in enumerate(bases):
             entrants += self._entered(base, lifting.part(1 / (len(bases) - i)), allowed)
         for entrant in entrants if is_thorough else ():
-            entrant.handicap *= THOROUGH_CREDIT
+            entrant.handicap *= THOROUGH_CREDIT ** floor_weight(self._decoder)
         race.run(entrants, time, lambda: self.report("Racing"))
 
     @cached_property

@@ -140,10 +140,10 @@ def test_the_floor_is_that_of_the_words_that_no_shifts_avoid():
 def test_two_columns_that_each_lie_in_one_cell_give_a_word_of_four_bits():
     log_floor, x = jax.jit(floor.log_floor_of_base), 0.02
     base = np.array([[2, 2, 1, 0, 0, 1], [0, 0, 1, 2, 1, 1], [0, 0, 1, 1, 2, 1]])
-    words = lightest_words(jl.build(jl.Protograph(base), 300).code, UNLIMITED, 1).counts
-    assert min(words) == 4
-    bound = words[4] * x**4 / np.sqrt(4 - 16 * np.pi * np.log(x))
-    assert float(np.exp(log_floor(jl.Protograph(base), x, 50.0))) == pytest.approx(bound, rel=0.01)
+    words = lightest_words(jl.build(jl.Protograph(base), 6 * 53).code, UNLIMITED, 1).counts
+    assert min(words) == 4 and words[4] >= 53  # unlucky shifts may add more
+    bound = 53 * x**4 / np.sqrt(4 - 16 * np.pi * np.log(x))
+    assert float(np.exp(log_floor(jl.Protograph(base), x, 53.0))) == pytest.approx(bound, rel=0.01)
 
 
 def test_at_a_whole_cell_the_floor_has_the_slope_of_removing_its_edge():

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 import jaxldpc as jl
 from jaxldpc.ensembles.shape import Hardware, Shape, parity_part
 from jaxldpc.matrices.circulants import lift_at
+from jaxldpc.matrices.girth import girth
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
@@ -60,6 +61,25 @@ def test_build_keeps_a_protographs_rows_and_its_cheap_encoder():
     ):
         with pytest.raises(jl.InputError, match=cause):
             jl.build(p, n)
+
+
+def test_a_parity_part_stays_encodable_with_spokes_and_as_its_edges_move():
+    space, rng = (
+        BaseSpace(Shape(14, 6, 0, 5, 8, Hardware(31, encodable=True)), True, True),
+        np.random.default_rng(0),
+    )
+    most_in_a_row, parts = set(), set()
+    for x in space.random_starts(6, 0):
+        base = space.ensemble(space.whole(x)).base
+        most_in_a_row.add(base[:, 6:].sum(1).max())
+        for _ in range(3):
+            code = jl.build(jl.Protograph(base), 14 * 31).code
+            assert is_encodable(code, 31) and sorted(base[:, 6:].sum(0)) == [2] * 7 + [3]
+            assert girth(Graph.from_matrix(code.matrix), 31) >= 6
+            parts.add(base[:, 6:].tobytes())
+            for _ in range(12):
+                base = space.regrafted(base, rng)
+    assert min(most_in_a_row) == 3 and max(most_in_a_row) > 4 and len(parts) > 12
 
 
 def test_limits_conflict_just_where_no_base_meets_them():

@@ -45,7 +45,7 @@ def information(channel: Channel, noise: Array) -> Told:
     ratios, chances = channel.law(noise)
     lost = jnp.logaddexp(0, -jnp.clip(ratios, -_SURE, _SURE)) / np.log(2)
     mean = chances @ entropy(jnp.minimum(abs(ratios), _SURE))
-    dispersion = jnp.maximum(chances @ (lost - mean) ** 2, _LEAST_ENTROPY**2)
+    dispersion = chances @ (lost - mean) ** 2 + _LEAST_ENTROPY
     return Told(mean + _LEAST_ENTROPY, dispersion, chances @ (lost - mean) ** 3 / dispersion**1.5)
 
 
