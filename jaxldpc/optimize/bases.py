@@ -121,8 +121,12 @@ class BaseSpace(Space):
     def legal_start(
         self, is_sound: Callable[[np.ndarray], bool], rng: np.random.Generator
     ) -> np.ndarray | None:
-        """A sparse random whole base that passes a further test, if one is found."""
-        for degree in _START_DEGREES * _ATTEMPTS:
+        """A random whole base that passes a further test, if one is found.
+
+        It is sparse, for the annealer. A family's is used as it is, so that first takes all the edges it may.
+        """
+        full = (self.shape.rows,) * bool(self.shape.hardware.shorter)
+        for degree in (full + _START_DEGREES) * _ATTEMPTS:
             x = self.random_starts(1, int(rng.integers(2**32)))[0]
             gains = x + rng.random(x.size) / 2
             gains -= np.quantile(gains, max(1 - degree / self.shape.rows, 0))

@@ -11,6 +11,8 @@ FIRST_SECONDS = 15.0
 """Until then it gets this long, so that there is soon a matrix on disk."""
 OWED_MATRICES, OWED_SECONDS = 3, 3.0
 """Until there is a result, this much is tried even if compilation has used up the time limit."""
+AMPLE_ROUNDS = 2
+"""With time left for so many, a later round is a usual one, and may take longer over its base."""
 FRESH_SHARE, REWORK_SHARE, PILOT_SHARE, TEST_SHARE = 0.55, 0.35, 0.15, 0.5
 """Of a round: to build a new graph or go on from an old one, to measure it, and to test it if it promises."""
 LAST_TEST_SHARE = 0.85
@@ -78,7 +80,8 @@ class Schedule(NamedTuple):
 
     def next_round(self, matrices: int, has_result: bool) -> Round:
         seconds = min(self._wanted(has_result), self.budget.left)
-        if self.owes(matrices, has_result):
+        is_pressed = not matrices or self.budget.left <= AMPLE_ROUNDS * seconds
+        if is_pressed and self.owes(matrices, has_result):
             return Round(max(seconds, OWED_SECONDS), True, self.budget.anew())
         return Round(max(seconds, 0.0), False, self.budget, 2 * self.shortest_test)
 
