@@ -57,7 +57,7 @@ def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.n
     for i, frame in enumerate(frames):
         samples = frame.samples._replace(errors=padded(frame.samples.errors))
         wide = frame._replace(counts=padded(frame.counts), weakness=padded(frame.weakness), samples=samples)
-        groups.setdefault(samples.capacity.size, {})[i] = wide
+        groups.setdefault(samples.entropy.size, {})[i] = wide
     stacks = [jax.tree.map(lambda *leaves: np.stack(leaves), *group.values()) for group in groups.values()]
     order = np.argsort([i for group in groups.values() for i in group])
     logs = jax.jit(jax.vmap(waterfall.log_probability, in_axes=(0, None)))

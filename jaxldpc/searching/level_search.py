@@ -1,7 +1,7 @@
 """The search for the worst level at which a matrix of the given rate can be shown to meet the target."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +31,9 @@ what a test could pass."""
 SEEN = 15
 """Where a pilot would not see so many failures at that aim, they stay at a worse level, and extrapolate."""
 TRIES, RETRY_SHARE = 3, 0.3
-"""A given matrix has so many tests, each with at least this share of its time."""
+"""A matrix has so many tests. A given one's each have at least this share of its time."""
+KEPT_SHARE = 0.3
+"""Of the time left, a test leaves so much for the next, since about one in ten fails by chance."""
 
 
 def usual_noise(goal: Goal) -> float:
@@ -60,7 +62,7 @@ class LevelSearch(RateSearch):
         for _ in range(TRIES):
             allowed = Round(max(time.left, RETRY_SHARE * time.seconds), False, self.budget)
             sampler, pilot = self._pilot(candidate, allowed)
-            if pilot and (found := next(self._tested(sampler, candidate, pilot, allowed), None)):
+            if pilot and (found := next(super()._tested(sampler, candidate, pilot, allowed), None)):
                 return found
         return None
 
@@ -83,7 +85,7 @@ class LevelSearch(RateSearch):
             if pilot is None:
                 return sampler, None
             speed = max(speed, pilot.speed) if pilot.frames else pilot.speed
-            aim = CAUTION * self.target * sampler.passable(speed * allowed.test(self.budget.left))
+            aim = self._aim(sampler, speed, allowed)
             seen = max(aim, min(SEEN / (speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
             self._remember(pilot)
             if not (pilot.probability or pilot.frames):  # such an estimate shows no direction
@@ -95,11 +97,34 @@ class LevelSearch(RateSearch):
             if error < CLOSE or is_beaten:
                 break
         assert pilot
+        return sampler, self._aimed(sampler, replace(pilot, speed=speed), allowed)
+
+    def _tested(
+        self, sampler: MonteCarlo, candidate: Candidate, pilot: Measurement, allowed: Round
+    ) -> Generator[Search, None, Measurement | None]:
+        """A test that fails shows the matrix's level better, and another follows there."""
+        for _ in range(TRIES):
+            test = yield from super()._tested(sampler, candidate, pilot, allowed)
+            if test is None or self._passes(test) or allowed.limit.is_over:
+                break
+            pilot = self._aimed(sampler, pilot, allowed)
+        return test
+
+    def _test_seconds(self, allowed: Round) -> float:
+        return allowed.test((1 - KEPT_SHARE) * self.budget.left)
+
+    def _aim(self, sampler: MonteCarlo, speed: float, allowed: Round) -> float:
+        assert self.target
+        return CAUTION * self.target * sampler.passable(speed * self._test_seconds(allowed))
+
+    def _aimed(self, sampler: MonteCarlo, pilot: Measurement, allowed: Round) -> Measurement:
+        """Go to the level at which the next test should pass. Returns the pilot as it would be there."""
+        aim = self._aim(sampler, pilot.speed, allowed)
         if self._points:
             aim /= 1 + min(place_of(self._points, aim)[1], 1)
             self._step(place_of(self._points, aim)[0] - self._place)
         self._go_to(max(self.problem.level, self._best_noise))
-        return sampler, replace(pilot, probability=aim, positive=aim, error=0.0, speed=speed)
+        return replace(pilot, probability=aim, positive=aim, error=0.0)
 
     @property
     def _place(self) -> float:
@@ -121,7 +146,7 @@ class LevelSearch(RateSearch):
     ) -> Measurement | None:
         if candidate.k < (self.goal.least_k or 0) or self.problem.level <= self._best_noise:
             return None
-        test = sampler.test(candidate, pilot, allowed.test(self.budget.left), allowed.limit)
+        test = sampler.test(candidate, pilot, self._test_seconds(allowed), allowed.limit)
         self._remember(test)
         return test
 

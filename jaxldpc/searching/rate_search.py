@@ -39,9 +39,13 @@ PLAIN_SHARE, SCREENING_SHARE = 0.25, 0.005
 """Of the time, for the plain matrices; and of that, for each to show that it has lost."""
 WORDS_SHARE, WORDS_SECONDS = 0.003, 0.2
 """Of the time limit, and at least, to look for each result's lightest codewords."""
+TIMING_SHARE = 0.2
+"""Of a pilot's time, to see whether the decoder is quicker than was guessed, as in fixed point it is."""
 HIGHEST_AIM, MOST_BOUNDED = 0.1, 0.999
 LONG, COMPILING_SECONDS = 20_000, 10.0
 """A longer code is owed no matrices past the limit, unless a process's first set-up took over this."""
+
+Piloted = tuple[MonteCarlo, Candidate, Measurement]
 
 
 class RateSearch:
@@ -68,6 +72,7 @@ class RateSearch:
         self.longest_test = SIMULATED_SHARE * budget.seconds
         self._speed = threads * self.strategy.bits_a_second / self.problem.n
         """Of plain simulation, in frames a second."""
+        self._is_speed_guessed = True
         self._highest_k = self.strategy.highest_k()
 
     def results(self) -> Iterator[Search]:
@@ -160,35 +165,42 @@ class RateSearch:
         return test
 
     def _plain_results(self) -> Iterator[Search]:
-        """The obvious matrices get their chance.
+        """The obvious matrices get their chance. Without a rate, only the highest that promises is tested."""
+        left, rng = self.budget.left, np.random.default_rng(self.seed)
+        time = self.budget.within(max(PLAIN_SHARE * left, min(FIRST_SECONDS, left / 2)))
+        k = self.goal.least_k
+        for sampler, candidate, pilot in self._plain_at(k, rng, time) if k else self._climbed(rng, time):
+            if k or candidate.k > self.best_k:
+                yield from self._tested(sampler, candidate, pilot, self._plain_round())
 
-        Without a rate, they climb in growing steps while they pass, and then bisect.
-        """
-        time, rng, z = self.budget.share(PLAIN_SHARE), np.random.default_rng(self.seed), self.goal.z
-        if self.goal.least_k:
-            yield from self._plain_at(self.goal.least_k, rng, time)
-            return
+    def _climbed(self, rng: np.random.Generator, time: Budget) -> list[Piloted]:
+        """Those that promise to meet the target, the highest first. The steps grow, and then bisect."""
         assert self.target
-        missed, stride = self._highest_k // z + 1, 1
-        blocks = self.best_k // z + 1 if self.best_k else int(self.strategy.law.guess_k(self.target) // z)
-        while self.best_k // z + 1 < missed and not time.is_over:
-            best, blocks = self.best_k, min(max(blocks, self.best_k // z + 1), missed - 1)
-            yield from self._plain_at(blocks * z, rng, time)
-            missed, stride = (missed, 2 * stride) if self.best_k > best else (blocks, missed)
-            blocks = min(self.best_k // z + stride, (self.best_k // z + missed) // 2)
+        z, found, stride = self.goal.z, list[Piloted](), 1
+        met, missed = self.best_k // z, self._highest_k // z + 1
+        blocks = met + 1 if met else int(self.strategy.law.guess_k(self.target) // z)
+        while met + 1 < missed and not time.is_over:
+            blocks = min(max(blocks, met + 1), missed - 1)
+            piloted = self._plain_at(blocks * z, rng, time)
+            if promising := next((each for each in piloted if each[2].positive < self.target), None):
+                found, met, stride = [promising, *found], blocks, 2 * stride
+            else:
+                missed, stride = blocks, missed
+            blocks = min(met + stride, (met + missed) // 2)
+        return found
 
-    def _plain_at(self, k: int, rng: np.random.Generator, time: Budget) -> Iterator[Search]:
+    def _plain_at(self, k: int, rng: np.random.Generator, time: Budget) -> Iterator[Piloted]:
         for candidate in plain_candidates(self.goal, k, rng, time):
             self._report("Trying a plain matrix")
             screening = time.share(SCREENING_SHARE)
             if self.closest and not self.plain.may_beat(candidate, self._rival(), screening):
                 continue
-            allowed = Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
-            sampler, pilot = self._pilot(candidate, allowed)
+            sampler, pilot = self._pilot(candidate, self._plain_round())
             if pilot:
-                yield from self._tested(sampler, candidate, pilot, allowed)
-            if self.best_k >= k and not self.goal.least_k:
-                return
+                yield sampler, candidate, pilot
+
+    def _plain_round(self) -> Round:
+        return Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
 
     def _is_rare(self, probability: float) -> bool:
         return probability * self._speed * self.longest_test < FEWEST_FAILURES
@@ -218,6 +230,10 @@ class RateSearch:
     ) -> tuple[MonteCarlo, Measurement | None]:
         """Plain simulation where it reaches the target or, without one, the probability itself."""
         plain = None
+        if self._is_speed_guessed and self._is_rare(self.target or self.lowest):
+            timed = self.plain.pilot(candidate, TIMING_SHARE * allowed.pilot(), 1.0, allowed.limit)
+            self._speed = max(self._speed, timed.speed if timed else 0.0)
+        self._is_speed_guessed = False
         if not self._is_rare(self.target or self.lowest):
             self._report("Simulating")
             plain = self.plain.pilot(candidate, allowed.pilot(), rival, allowed.limit)

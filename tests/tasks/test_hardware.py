@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.line import Point, place_of
 from jaxldpc.searching.race import Entrant, Race
@@ -204,6 +206,22 @@ def test_a_search_keeps_every_limit_and_finds_the_level(command, monkeypatch):
         0
     ]
     assert again.probability > 4e-3 and again.interval[0] < 1e-2
+
+
+@slow
+@pytest.mark.usefixtures("ticking_limits")
+def test_a_matrix_whose_test_fails_by_chance_is_tested_again(monkeypatch):
+    tested, test = [], MonteCarlo.test
+
+    def unlucky(self, candidate, *others):
+        tested.append(candidate)
+        found = test(self, candidate, *others)
+        return replace(found, interval=(0.0, 1.0)) if len(tested) == 1 else found
+
+    monkeypatch.setattr(MonteCarlo, "test", unlucky)
+    shape = {"n": 384, "rate": 0.5, "circulant": 32, "max_var_degree": 5, "max_check_degree": 8}
+    found = jl.search(**shape, channel="awgn", target=1e-2, decoder=DECODER, time_limit=12, threads=1)
+    assert tested[0] is tested[1] and found.interval[1] < 1e-2
 
 
 @slow
