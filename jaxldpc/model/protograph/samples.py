@@ -62,8 +62,13 @@ def shifted(channel: Channel, n: Array, noise: Array) -> Callable[[Array], Array
 
     told, worse = information(channel, at(start)), information(channel, at(start + _NUDGE))
     share = jnp.sqrt(told.dispersion / n) / told.entropy
-    growth = jnp.log(worse.entropy / told.entropy) / _NUDGE + jnp.arcsinh(share) / _WIDEST
-    return lambda deviations: at(start + jnp.arcsinh(share * deviations) / growth)
+    growth = jnp.log(worse.entropy / told.entropy) / _NUDGE + _bent(share) / _WIDEST
+    return lambda deviations: at(start + _bent(share * deviations) / growth)
+
+
+def _bent(x: Array) -> Array:
+    """Nearly x up to 2, and then like its logarithm. The second term cancels the first one's cubic."""
+    return jnp.arcsinh(x) + 4 / 3 * jnp.tanh(x / 2) ** 3
 
 
 def sample(
