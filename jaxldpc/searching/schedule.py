@@ -80,7 +80,7 @@ class Schedule(NamedTuple):
 
     def next_round(self, matrices: int, has_result: bool) -> Round:
         seconds = min(self._wanted(has_result), self.budget.left)
-        is_pressed = not matrices or self.budget.left <= AMPLE_ROUNDS * seconds
+        is_pressed = not matrices or self.budget.left < AMPLE_ROUNDS * self._wanted(has_result)
         if is_pressed and self.owes(matrices, has_result):
             return Round(max(seconds, OWED_SECONDS), True, self.budget.anew())
         return Round(max(seconds, 0.0), False, self.budget, 2 * self.shortest_test)

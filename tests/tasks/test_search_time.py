@@ -42,6 +42,7 @@ def toy():
 def test_rounds_are_short_until_there_is_a_result_and_end_at_the_limit():
     assert at(0).next_round(0, False)[:2] == (15, True)
     assert at(20).next_round(1, True)[:2] == (75, False)
+    assert at(20).next_round(1, False)[:2] == (15, False) and at(580).next_round(1, False).is_owed
     assert at(590).next_round(9, True)[:2] == (10, False)
     owed, late = at(700).next_round(2, False), at(700).next_round(3, False)
     assert owed[:2] == (schedule.OWED_SECONDS, True) and not owed.limit.is_over
