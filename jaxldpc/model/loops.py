@@ -31,6 +31,14 @@ def while_loop(going: Callable[[State], Array], step: Callable[[State], State], 
     return jax.lax.while_loop(going, step, varying(first, step))
 
 
+def cond(condition: Array, then: Callable[[], State], otherwise: Callable[[], State]) -> State:
+    return jax.lax.cond(
+        condition,
+        lambda: varying(then(), lambda _: otherwise()),
+        lambda: varying(otherwise(), lambda _: then()),
+    )
+
+
 def repeat(step: Callable[[State], State], first: State, times: int) -> State:
     return scan(lambda state, _: (step(state), None), first, length=times)[0]
 

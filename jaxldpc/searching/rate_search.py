@@ -20,7 +20,14 @@ from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.plain import plain_candidates
 from jaxldpc.searching.precompile import is_compiled
-from jaxldpc.searching.schedule import FIRST_SECONDS, OWED_MATRICES, REWORK_SHARE, Round, Schedule
+from jaxldpc.searching.schedule import (
+    FIRST_SECONDS,
+    OWED_MATRICES,
+    OWED_SECONDS,
+    REWORK_SHARE,
+    Round,
+    Schedule,
+)
 from jaxldpc.searching.strategy import strategy_for
 
 SIMULATED_SHARE = 0.3
@@ -167,6 +174,8 @@ class RateSearch:
     def _plain_results(self) -> Iterator[Search]:
         """The obvious matrices get their chance. Without a rate, only the highest that promises is tested."""
         left, rng = self.budget.left, np.random.default_rng(self.seed)
+        if left <= 0:
+            return
         time = self.budget.within(max(PLAIN_SHARE * left, min(FIRST_SECONDS, left / 2)))
         k = self.goal.least_k
         for sampler, candidate, pilot in self._plain_at(k, rng, time) if k else self._climbed(rng, time):
@@ -230,7 +239,8 @@ class RateSearch:
     ) -> tuple[MonteCarlo, Measurement | None]:
         """Plain simulation where it reaches the target or, without one, the probability itself."""
         plain = None
-        if self._is_speed_guessed and self._is_rare(self.target or self.lowest):
+        can_time = self._is_speed_guessed and allowed.seconds >= OWED_SECONDS
+        if can_time and self._is_rare(self.target or self.lowest):
             timed = self.plain.pilot(candidate, TIMING_SHARE * allowed.pilot(), 1.0, allowed.limit)
             self._speed = max(self._speed, timed.speed if timed else 0.0)
         self._is_speed_guessed = False

@@ -79,8 +79,8 @@ class Schedule(NamedTuple):
         return FRESH_SHARE * min(self._wanted(has_result=True), self.budget.seconds)
 
     def next_round(self, matrices: int, has_result: bool) -> Round:
-        seconds = min(self._wanted(has_result), self.budget.left)
-        is_pressed = not matrices or self.budget.left < AMPLE_ROUNDS * self._wanted(has_result)
+        wanted, left = self._wanted(has_result), self.budget.left
+        seconds, is_pressed = min(wanted, left), not matrices or left < AMPLE_ROUNDS * wanted
         if is_pressed and self.owes(matrices, has_result):
             return Round(max(seconds, OWED_SECONDS), True, self.budget.anew())
         return Round(max(seconds, 0.0), False, self.budget, 2 * self.shortest_test)

@@ -324,7 +324,7 @@ def test_analyze_says_when_a_matrix_is_far_from_its_ensemble():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n", [60, 96])
+@pytest.mark.parametrize("n", [60, 84])
 def test_short_runs_against_every_pattern_of_a_few_errors(n, monkeypatch):
     """At so low a crossover the lightest failing patterns rule, and few frames are slow before they fail."""
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
@@ -334,6 +334,17 @@ def test_short_runs_against_every_pattern_of_a_few_errors(n, monkeypatch):
     assert all(truth < point.seen_interval[1] < 50 * truth for point in points)
     assert sum(holds(point.seen_interval, truth) for point in points) >= 2
     assert 1 / 1.5 < np.median([point.probability for point in points]) / truth < 1.5
+
+
+@pytest.mark.slow
+def test_the_wide_interval_covers_a_lone_pattern_that_a_short_run_may_miss(monkeypatch):
+    """Here about one of the 142,880 patterns of three errors fails, and whether a run meets it is chance."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
+    matrix = jl.build(jl.Ensemble.regular(3, 6), 96, s_min=4, girth=6).matrix
+    least = importlib.import_module("rare_accuracy").exact_symmetric(matrix, 1e-5)
+    for seed in range(2):
+        point = estimated(matrix, 200, crossover=1e-5, seed=seed)
+        assert 0 < point.probability < 1e-14 and least < point.interval[1] < 1e-9
 
 
 @pytest.mark.slow

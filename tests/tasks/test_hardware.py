@@ -152,7 +152,7 @@ def test_plain_matrices_alone_climb_to_the_rate_of_a_regular_code(monkeypatch):
     limits = {"circulant": 40, "girth": 6, "max_var_degree": 8, "max_check_degree": 20}
     regular = jl.build(jl.Ensemble.regular(3, 6), 960, circulant=40, girth=6).code
     assert jl.simulate(regular, ebn0=2.5).points[0].interval[1] < 1e-3
-    assert jl.search(n=960, ebn0=2.5, target=1e-2, **limits, time_limit=200, threads=1).rate >= 0.5
+    assert jl.search(n=960, ebn0=2.5, target=1e-2, **limits, time_limit=60, threads=1).rate >= 0.5
 
 
 @slow

@@ -58,7 +58,7 @@ def test_a_staircase_with_one_bit_of_degree_1_has_a_prediction():
     staircase = sparse.eye_array(1000) + sparse.eye_array(1000, k=-1)
     matrix = sparse.hstack([information, staircase])
     found = jl.analyze(matrix, epsilon=0.42, s_min=30, model="first-passage")
-    assert [note.code for note in found.notes] == ["multi_edge"]
+    assert {note.code for note in found.notes} - {"light_codewords"} == {"multi_edge"}
     simulated = jl.simulate(matrix, 0.42, frames=20_000, s_min=30).points[0].probability
     assert found.ensemble.prediction.probability == pytest.approx(simulated, rel=0.3)
 

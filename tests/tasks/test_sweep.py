@@ -184,7 +184,8 @@ def test_every_point_is_checked_before_the_first_runs(change, cause):
 @pytest.mark.slow
 def test_each_row_holds_the_base_and_the_level_of_its_decoder():
     with pytest.warns(UserWarning, match="rounded to whole steps"):
-        rows = jl.sweep(**DECODED, iterations=[3, 4])
+        decoder = jl.Decoder("offset-min-sum", offset=0.6, bits=6)
+        rows = jl.sweep(**DECODED | {"decoder": decoder, "bits": 6}, iterations=[3, 4])
     assert rows[1]["ebn0"] < rows[0]["ebn0"] - 0.2
     for row in rows:
         code = jl.build(jl.Protograph(**row["protograph"]), row["n"]).code

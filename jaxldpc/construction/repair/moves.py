@@ -48,6 +48,10 @@ class Swapper:
         w = int(self._partners[self.rng.integers(self._partners.size)])
         return w, self._any_check(w)
 
+    def movable(self) -> np.ndarray:
+        """Which bits have an edge that may move."""
+        return np.ones(self.graph.n, bool)
+
     def refresh(self) -> None:
         """Called between rounds of swaps."""
 
@@ -115,6 +119,9 @@ class ShiftSwapper(Swapper):
         self.lift = lift._replace(shifts=self._voltages.shifts)
         for node in range(sum(lift.shape)):
             self._write(node)
+
+    def movable(self) -> np.ndarray:
+        return np.isin(np.arange(self.graph.n) // self.orbit, self.lift.columns[self.is_free])
 
     def move(self, v: int) -> Move | None:
         for _ in range(TRIES):

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.construction.repair.failures import collect_failures, tilted
-from jaxldpc.construction.repair.moves import ShiftSwapper
+from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.stopping_sets import LARGE_SHARE, Repair, steered
 from jaxldpc.decoders import Decoder
 from jaxldpc.matrices.graph import Graph
@@ -31,7 +31,7 @@ class TrapRepair(Repair):
 
     def __init__(
         self,
-        swapper: ShiftSwapper,
+        swapper: Swapper,
         bhattacharyya: float,
         width: int,
         threads: int,
@@ -39,8 +39,7 @@ class TrapRepair(Repair):
     ) -> None:
         """The frames are drawn from the Gaussian channel that has this parameter, for ``decoder`` too."""
         super().__init__(swapper, bhattacharyya, width, threads)
-        self.decoder, columns = decoder, swapper.lift.columns[swapper.is_free]
-        self._can_move = np.append(np.isin(np.arange(self.graph.n) // swapper.orbit, columns), False)
+        self.decoder, self._can_move = decoder, np.append(swapper.movable(), False)
         self.sigma, self.weakening = (-2 * math.log(bhattacharyya)) ** -0.5, FIRST_WEAKENING
 
     def sizes(self, sets: np.ndarray) -> np.ndarray:

@@ -79,7 +79,7 @@ class Node(NamedTuple):
 def _either(cells: Array, is_single: bool, single: Callable[[], T], several: Callable[[], T]) -> T:
     if is_single:
         return single()
-    return jax.lax.cond((cells > 1).any(), jax.checkpoint(several), jax.checkpoint(single))
+    return loops.cond((cells > 1).any(), jax.checkpoint(several), jax.checkpoint(single))
 
 
 class Densities(Protocol):
