@@ -27,7 +27,9 @@ FLOORS = {("Wi-Fi", 5): 3.20, ("Wi-Fi", 10): 2.72, ("5G", 5): 3.02, ("5G", 10): 
 FLOOR_FAILURES, FLOOR_FRAMES = 100, 6 * 10**7
 Z, MEMBERS, QUICK_FAILURES = 104, (1560, 2080, 3120), 100
 CURVE, CURVE_FRAMES = np.arange(1.8, 3.7, 0.2).round(1), 4 * 10**6
-COLOURS = "grey", "C0", "C3"
+COLOURS = "grey", "C0", "C3", "C1"
+LEAVES = {"Wi-Fi": FOUND / "wifi_5_iterations_leaves.qc"}
+"""Made with --min-var-degree 1. In 5G's shape all ours have such bits, as 5G does."""
 
 
 def judged(iterations: int) -> dict[str, object]:
@@ -77,6 +79,11 @@ def levels(bench: Bench, folder: Path) -> None:
         row("", "reordered", *(bench.level(bench.reordered(code, count), count) for count in ITERATIONS))
         for made in ITERATIONS[:2]:
             row("", f"ours for {made}", *(bench.level(ours(name, made), count) for count in ITERATIONS))
+        if name in LEAVES:
+            leaves = jl.read_code(LEAVES[name])
+            row(
+                "", "ours for 5, with bits of degree 1", *(bench.level(leaves, count) for count in ITERATIONS)
+            )
 
 
 def floors(bench: Bench, folder: Path) -> None:
@@ -118,7 +125,10 @@ def figure(bench: Bench, folder: Path) -> None:
     for (name, file), ax in zip(STANDARDS.items(), drawn.subplots(1, 2, sharey=True), strict=True):
         code = jl.read_code(folder / file)
         codes = {f"{name} as published": code, f"{name}, rows reordered": bench.reordered(code, 5)}
-        for (label, each), colour in zip((codes | {"jaxldpc": ours(name, 5)}).items(), COLOURS, strict=True):
+        codes["jaxldpc"] = ours(name, 5)
+        if name in LEAVES:
+            codes["jaxldpc, with bits of degree 1"] = jl.read_code(LEAVES[name])
+        for (label, each), colour in zip(codes.items(), COLOURS, strict=False):
             points = []
             for level in CURVE.tolist():
                 points += bench.simulate(
