@@ -143,7 +143,7 @@ def figure(bench: Bench, folder: Path) -> None:
         ax.set(yscale="log", xlabel="Eb/N0, dB", title=f"{name}'s shape: {sent:,} bits at rate 1/2")
         ax.grid(alpha=0.3)
         ax.legend()
-    drawn.supylabel("frame error rate")
+    drawn.supylabel("frame error rate, by information bits")
     drawn.suptitle("Five iterations of layered 6-bit offset min-sum, with no more edges than the standard")
     drawn.savefig(FIGURE)
 
