@@ -260,9 +260,12 @@ class RateSearch:
         return self.rare, rare
 
     def _rival(self) -> float:
-        """The probability that a matrix must be under to be kept."""
+        """The probability that a matrix must be under to be kept.
+
+        A short test can be lucky, so the best so far stands halfway from its figure to its upper end.
+        """
         if self.goal.least_k and self._best:
-            return self._best.positive
+            return math.sqrt(self._best.positive * self._best.interval[1])
         return self.target or 1.0
 
     def _test(
@@ -285,8 +288,7 @@ class RateSearch:
             return False
         if self.goal.least_k is None or self._best is None:
             return True
-        # A short test can be lucky, so the upper end must fall too.
-        return test.positive < self._best.positive and test.interval[1] < self._best.interval[1]
+        return test.positive < self._rival() and test.interval[1] < self._best.interval[1]
 
     def _learn(self, constructor: Constructor[Any], k: int, probability: float, pilot: Measurement) -> None:
         """Tell the constructor how its parameters did."""

@@ -163,5 +163,7 @@ def test_a_lucky_short_test_neither_wins_nor_ends_the_search():
     )
     search._best = measured(200, 10**6)
     assert search._passes(measured(150, 10**6)) and not search._passes(measured(5, 40_000))
+    search._best = measured(27, 280_000)
+    assert search._passes(measured(150, 1_500_000)) and not search._passes(measured(1800, 15_000_000))
     search._best = measured(0, 1000)
     assert search._next_k(None, None, None, None) == 50
