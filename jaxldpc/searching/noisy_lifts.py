@@ -42,7 +42,8 @@ PROPOSING, LIFTING = 0.55, 0.4
 """Shares of a generation's time, and then of what is left. The race has the rest."""
 MIDDLE_SHARE, LAST_FROM, EVIDENCE_SHARE = 0.45, 0.35, 0.07
 """At a fixed rate a round takes this share of the time left. Once so much is spent it takes all but this."""
-WORDS_EFFORT = 0.15
+WORDS_EFFORT, WORDS_SECONDS = 0.15, 0.5
+"""To look for a lift's lightest codewords. It has this long even if the repair took all the lift's time."""
 RELIFTS = 2
 MEMBER_SHARE = 0.6
 """Of the time left for a family's lift. The shortest member has the highest floor."""
@@ -189,7 +190,7 @@ class NoisyLifts(Lifts):
         if candidate is None:
             return []
         shortest, noise = candidate.member(self.goal.lengths[0]), self.goal.ratios[0] * self._noise
-        words = lightest_words(shortest.code, time.at_least(0.0), self.threads, effort=WORDS_EFFORT)
+        words = lightest_words(shortest.code, time.at_least(WORDS_SECONDS), self.threads, effort=WORDS_EFFORT)
         charge = floor_charge(words.floor(self.goal.channel, noise), self.aim, self._decoder)
         if not (self._is_endless or self._tried.get(self._information)):
             candidate = candidate._replace(notes=(*candidate.notes, _UNMODELLED))

@@ -19,8 +19,11 @@ from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.lifts import Base
 from jaxldpc.searching.line import Point, place_of
 from jaxldpc.searching.race import Entrant, Race
+from jaxldpc.searching.schedule import Allowance, Round, Schedule
+from jaxldpc.searching.strategy import strategy_for
 from tests.support import plain_rank, ticking
 
 slow = pytest.mark.slow
@@ -166,6 +169,17 @@ def test_the_race_finds_the_better_matrix_at_a_level_where_it_can():
     entrants = [Entrant(Candidate(Graph.from_matrix(matrix), 0, 120), i) for i, matrix in enumerate(built)]
     race.run(entrants[::-1], ticking(400, 0.1), lambda: None)
     assert race.ranked()[0].origin == 0 and race.noise > goal.noise(120)
+
+
+@slow
+def test_a_lift_is_charged_for_its_codewords_though_its_time_is_spent():
+    shape = {"n": 128, "circulant": 32, "max_var_degree": 3, "max_check_degree": 6}
+    goal = Goal.of(**shape, ebn0=4, rate=0.5, target=1e-3)
+    lifts, limit = strategy_for(goal.channel, goal).constructor(0, 1), ticking(100, 1e-4)
+    assert lifts.plan_first(Schedule(limit))
+    base = Base(np.ones((2, 4), np.int64), lifts._shape())  # every lift has words of weight 6
+    (entrant,) = lifts._entered(base, Allowance(0, limit), Round(0, False, limit))
+    assert entrant.handicap > 2
 
 
 @slow
