@@ -1,6 +1,6 @@
 """Fit the constants of the frame error model to `frame_error_cases.py`'s curves, and give its misses in dB.
 
-Only the even-numbered bases are fitted to. The odd ones are tests, and so are the curves in any FILE.
+Only the even ones of the first 32 bases are fitted to. The rest are tests, and so are the curves in any FILE.
 On the symmetric channel a miss is that of the Gaussian channel whose hard decisions it is.
 """
 
@@ -13,8 +13,9 @@ from pathlib import Path
 import jax
 import numpy as np
 from frame_error_cases import DATA
+from scipy.interpolate import interp1d
 from scipy.optimize import least_squares
-from scipy.special import ndtri
+from scipy.special import ndtri, ndtri_exp
 
 import jaxldpc as jl
 from jaxldpc.ensembles.protograph import Support
@@ -23,7 +24,9 @@ from jaxldpc.model.protograph import waterfall
 from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.protograph.frames import Frames
 
-FEWEST_FAILURES, LOWEST, USUAL_MISS, LEAST_SLOPE = 8, 6e-5, 0.06, 3.0
+FEWEST_FAILURES, LOWEST, USUAL_MISS = 8, 6e-5, 0.06
+SEEN = 32
+"""So many bases were in view when the formula's terms were chosen."""
 
 
 def frames_of(case: dict) -> list[waterfall.Frame]:
@@ -34,17 +37,18 @@ def frames_of(case: dict) -> list[waterfall.Frame]:
     return [jax.tree.map(np.asarray, frame(noise)) for noise, _, _ in case["points"]]
 
 
-def points_of(case: dict, frames: list[waterfall.Frame]) -> list[tuple[dict, waterfall.Frame, float, float]]:
-    """With the simulated log P, and its fall for each dB."""
-    kept = [i for i, (_, failures, _) in enumerate(case["points"]) if failures >= FEWEST_FAILURES]
-    noise, failures, sent = np.array(case["points"])[kept].T
-    db, logs = (
-        20 * np.log10(-ndtri(noise) if case["channel"] == "bsc" else 1 / noise),
-        np.log(failures / sent),
-    )
-    slopes = -np.polyval(np.polyder(np.polyfit(db, logs, 1 + (len(kept) > 3))), db)
-    rows = zip(kept, logs, np.maximum(slopes, LEAST_SLOPE), strict=True)
-    return [(case, frames[i], log, slope) for i, log, slope in rows if log > np.log(LOWEST)]
+def measured(case: dict) -> np.ndarray:
+    """The places of the points that have enough failures, and are in range."""
+    _, failures, sent = np.array(case["points"]).T
+    return np.flatnonzero((failures >= FEWEST_FAILURES) & (failures > LOWEST * sent))
+
+
+def misses_of(case: dict, predicted: np.ndarray) -> np.ndarray:
+    """How many dB further on the model reaches each simulated rate. ``predicted`` is log P at those levels."""
+    noise, failures, sent = np.array(case["points"])[measured(case)].T
+    db = 20 * np.log10(-ndtri(noise) if case["channel"] == "bsc" else 1 / noise)
+    level_at = interp1d(ndtri_exp(np.minimum(predicted, -1e-9)), db, fill_value="extrapolate")
+    return level_at(ndtri(failures / sent)) - db
 
 
 def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.ndarray]:
@@ -56,7 +60,7 @@ def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.n
 
     for i, frame in enumerate(frames):
         samples = frame.samples._replace(errors=padded(frame.samples.errors))
-        wide = frame._replace(counts=padded(frame.counts), weakness=padded(frame.weakness), samples=samples)
+        wide = frame._replace(counts=padded(frame.counts), samples=samples)
         groups.setdefault(samples.entropy.size, {})[i] = wide
     stacks = [jax.tree.map(lambda *leaves: np.stack(leaves), *group.values()) for group in groups.values()]
     order = np.argsort([i for group in groups.values() for i in group])
@@ -69,7 +73,7 @@ def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.n
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="*")
-    parser.add_argument("--cache", type=Path, help="keeps the density evolution, which takes five minutes")
+    parser.add_argument("--cache", type=Path, help="keeps the density evolution, which takes ten minutes")
     given = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     known = pickle.loads(given.cache.read_bytes()) if given.cache and given.cache.exists() else {}
@@ -77,19 +81,21 @@ def main() -> None:
     known |= {line: frames_of(json.loads(line)) for line in lines if line not in known}
     if given.cache:
         given.cache.write_bytes(pickle.dumps(known))
-    cases, frames, logs, slopes = zip(
-        *(p for line in lines for p in points_of(json.loads(line), known[line])), strict=True
-    )
-    predicted = predictor(frames)
+    curves = [json.loads(line) for line in lines]
+    frames = [[known[line][i] for i in measured(case)] for line, case in zip(lines, curves, strict=True)]
+    cases = [case for case, points in zip(curves, frames, strict=True) for _ in points]
+    predicted = predictor([frame for points in frames for frame in points])
+    ends = np.cumsum([len(points) for points in frames])[:-1]
 
     def misses(constants: Sequence[float]) -> np.ndarray:
-        return (predicted(constants) - np.array(logs)) / np.array(slopes)
+        return np.concatenate(list(map(misses_of, curves, np.split(predicted(constants), ends))))
 
     names = np.array([case["name"] for case in cases])
     is_ours = np.char.startswith(names, "base ")
-    is_fitted = np.array([ours and int(name[5:]) % 2 == 0 for name, ours in zip(names, is_ours, strict=True)])
+    is_seen = np.isin(names, [f"base {i}" for i in range(SEEN)])
+    is_fitted = np.isin(names, [f"base {i}" for i in range(0, SEEN, 2)])
     found = least_squares(
-        lambda c: misses(c)[is_fitted], np.zeros(len(waterfall.FITTED)), loss="cauchy", f_scale=USUAL_MISS
+        lambda c: misses(c)[is_fitted], waterfall.FITTED, loss="soft_l1", f_scale=USUAL_MISS
     )
     print(waterfall.Constants(*found.x.round(2).tolist()), "\n\nWith the constants in the package:\n")
     miss = misses(waterfall.FITTED)
@@ -104,7 +110,8 @@ def main() -> None:
     for kind, is_kind in kinds.items():
         for label, among in (
             ("fitted to", is_fitted),
-            ("ours, not fitted to", is_ours & ~is_fitted),
+            ("not fitted to", is_seen & ~is_fitted),
+            ("drawn afterwards", is_ours & ~is_seen),
             ("given", ~is_ours),
         ):
             if (sizes := abs(miss[is_kind & among])).size:

@@ -31,16 +31,14 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
     sent, _, shortened = p.shares()
     costs = (sent * x + (1 - sent - shortened)) ** 2
 
-    def shares(ends: Array) -> tuple[Array, Array, Array]:
-        """A column's cost with every edge ended, and the factors for leaving one open, or a cell's two."""
+    def deeper(ends: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        """Gives a column's cost with every edge ended, and each cell's part in that."""
         ended = 1 - first + single * ends
-        return costs * ended.prod(0), single / ended, double / ended
+        whole = costs * jnp.exp(jnp.log(ended).sum(0))  # a product's derivative is slow to compile
+        return whole * single / ended @ (1 - np.eye(len(sent))), (whole, ended)
 
-    def ending(ends: Array) -> Array:
-        whole, open_, _ = shares(ends)
-        return whole * open_ @ (1 - np.eye(len(sent)))
-
-    whole, open_, looped = shares(loops.repeat(ending, jnp.zeros_like(single), _DEPTH))
+    whole, ended = (part[-1] for part in loops.scan(deeper, jnp.zeros_like(single), length=_DEPTH + 1)[1])
+    open_, looped = single / ended, double / ended
     edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(single)))[..., None])[None] ** _POWERS[
         ..., None
     ]

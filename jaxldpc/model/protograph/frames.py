@@ -18,7 +18,7 @@ from jaxldpc.ensembles.shape import prefix
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.protograph import floor, waterfall
 from jaxldpc.model.protograph.bit_errors import checked_protograph
-from jaxldpc.model.protograph.decoding import Evolution, checked_decoder
+from jaxldpc.model.protograph.decoding import SMALLEST, Evolution, checked_decoder
 from jaxldpc.model.protograph.samples import information, sample
 
 
@@ -53,7 +53,8 @@ class Frames(NamedTuple):
             lambda at: self.errors(e, channel, decoder, at), counts, channel, n, noise, form.iterations
         )
         rounds = form.iterations * (1 if form.is_layered and isinstance(e, Protograph) else 1 / 2)
-        return waterfall.Frame(n, counts, information(channel, noise), samples, rounds, _weakness(e))
+        counted, told = _counted(e, self.count == "all").sum(), information(channel, noise)
+        return waterfall.Frame(n, counts, counted, told, samples, rounds, _weakness(e))
 
     def logs(
         self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
@@ -166,12 +167,15 @@ def _(e: Protograph, n: Array, x: Array) -> Array:
 
 
 @singledispatch
-def _weakness(e: Any) -> Array:
-    """For each column, the mean degree of its checks over that of all checks."""
-    return jnp.ones(1)
+def _weakness(e: Any) -> waterfall.Weakness:
+    """A pair spreads its bits evenly."""
+    return waterfall.Weakness()
 
 
 @_weakness.register
-def _(e: Protograph) -> Array:
-    degrees = e.base.sum(1)
-    return degrees @ e.base / e.base.sum(0) / degrees.mean()
+def _(e: Protograph) -> waterfall.Weakness:
+    degrees = jnp.maximum(e.base.sum(0), 1.0)
+    second_edge = jnp.minimum(degrees - 1, 1.0)
+    inner = second_edge**2 * (3 - 2 * second_edge)  # 0 for a leaf and 1 for any other column, with no corner
+    loads = e.base @ (inner / degrees**2) + SMALLEST
+    return waterfall.Weakness(jnp.log((loads**2).mean() / loads.mean() ** 2), (1 - inner).sum() / loads.size)

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxldpc.model.protograph.samples import Samples, Told
 
@@ -21,29 +22,40 @@ _LENGTH, _ROUNDS = 2000.0, 8.0
 _ROOTS, _WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(24))
 _TAIL, _FLAT = 12.0, 1e-8
 """The integral goes so far past the outer samples. A smaller product of slopes is rounding error."""
+_KNEE = 0.01
+"""A weakness adds skewness, and never takes any. The corner is rounded by this much."""
 
 
 class Constants(NamedTuple):
-    """Fitted by experiments/frame_error_fit.py.
+    """Fitted by experiments/frame_error_fit.py. The channel alone would give 1 for ``skew``, and else 0."""
 
-    The channel alone would give 0 for each, and 1 for the last.
-    """
-
-    spread: float = 0.14
+    spread: float = 0.08
     """log κ: the random graph's own share."""
-    uneven_spread: float = 0.99
-    """More of it, where the wrong bits hang on checks that are heavier than the rest."""
-    shift: float = -0.5
-    late_shift: float = 0.79
+    shift: float = -0.54
+    late_shift: float = 1.09
     """δ·n^(1/6), with few iterations and what many add."""
-    cluster: float = 0.14
-    late_cluster: float = 1.86
+    cluster: float = 0.12
+    late_cluster: float = 1.95
     """log c, and what many iterations add to it, times √n."""
-    skew: float = 0.79
+    counted_cluster: float = 0.3
+    """c goes as this power of the share of the bits that are counted."""
+    skew: float = 0.92
     """The share of the information's skewness that u has."""
+    crowded_skew: float = 1.19
+    leaf_skew: float = -0.99
+    """More skewness, for the graph's `Weakness`."""
 
 
 FITTED = Constants()
+
+
+class Weakness(NamedTuple):
+    """Bits of low degree that crowd into a few rows are a short code of their own, with a long tail."""
+
+    crowding: ArrayLike = 0.0
+    """The log of the rows over those that such bits fill, in effect."""
+    leaves: ArrayLike = 0.0
+    """The columns of degree 1, for each row. Their rows have no such bits, but do help them."""
 
 
 class Frame(NamedTuple):
@@ -52,31 +64,31 @@ class Frame(NamedTuple):
     n: Array
     counts: Array
     """Each column's counted bits."""
+    counted: Array
+    """The counted bits, for each sent one."""
     told: Told
     samples: Samples
     rounds: float
     """The iterations, of which flooding needs two for a layered one."""
-    weakness: Array
-    """For each column, the mean degree of its checks over that of all checks."""
+    weakness: Weakness
 
 
 def log_probability(frame: Frame, constants: Constants = FITTED) -> Array:
-    n, counts, told, samples, rounds, weakness = frame
+    n, counts, counted, told, samples, rounds, weakness = frame
     wrong, late = samples.errors @ counts, rounds / (rounds + _ROUNDS)
-    blame = counts * ((1 + wrong) ** -2 @ samples.errors)
-    uneven = jnp.log(blame @ weakness / blame.sum())
-    kappa = jnp.exp(constants.spread + constants.uneven_spread * uneven * abs(uneven))
+    kappa = jnp.exp(constants.spread)
     delta = (constants.shift + constants.late_shift * late) * (n / _LENGTH) ** (-1 / 6)
     log_cluster = constants.cluster + constants.late_cluster * late * jnp.sqrt(_LENGTH / jnp.maximum(n, 100))
+    log_cluster += constants.counted_cluster * jnp.log(counted)
+    weak = jnp.maximum(constants.crowded_skew * weakness.crowding + constants.leaf_skew * weakness.leaves, 0.0)
+    skewness = constants.skew * told.skewness / jnp.sqrt(n) + weak**2 / (weak + _KNEE)
 
     # A chance is doubly exponential in the level, so the logarithm of its logarithm is nearly straight.
     deviations = (samples.entropy - told.entropy) * jnp.sqrt(n / told.dispersion)
     chances = jnp.minimum(wrong / counts.sum(), 1 - _FLAT)
     at, widths, log_logs = _between(deviations, jnp.log(-jnp.log(chances)))
     log_clusters = jnp.log(counts.sum()) - jnp.exp(jnp.minimum(log_logs, 6.0)) - log_cluster
-    log_weights = jnp.log(widths) + _log_density(
-        (at - delta) / kappa, constants.skew * told.skewness / jnp.sqrt(n)
-    )
+    log_weights = jnp.log(widths) + _log_density((at - delta) / kappa, skewness)
     return jax.nn.logsumexp(log_weights + log_some(log_clusters)) - jax.nn.logsumexp(log_weights)
 
 
