@@ -44,7 +44,7 @@ def measured(case: dict) -> np.ndarray:
 
 
 def misses_of(case: dict, predicted: np.ndarray) -> np.ndarray:
-    """How many dB further on the model reaches each simulated rate. ``predicted`` is log P at those levels."""
+    """How many dB later the model reaches each simulated rate. ``predicted`` is log P at those levels."""
     noise, failures, sent = np.array(case["points"])[measured(case)].T
     db = 20 * np.log10(-ndtri(noise) if case["channel"] == "bsc" else 1 / noise)
     level_at = interp1d(ndtri_exp(np.minimum(predicted, -1e-9)), db, fill_value="extrapolate")

@@ -80,7 +80,9 @@ def log_probability(frame: Frame, constants: Constants = FITTED) -> Array:
     delta = (constants.shift + constants.late_shift * late) * (n / _LENGTH) ** (-1 / 6)
     log_cluster = constants.cluster + constants.late_cluster * late * jnp.sqrt(_LENGTH / jnp.maximum(n, 100))
     log_cluster += constants.counted_cluster * jnp.log(counted)
-    weak = jnp.maximum(constants.crowded_skew * weakness.crowding + constants.leaf_skew * weakness.leaves, 0.0)
+    weak = jnp.maximum(
+        constants.crowded_skew * weakness.crowding + constants.leaf_skew * weakness.leaves, 0.0
+    )
     skewness = constants.skew * told.skewness / jnp.sqrt(n) + weak**2 / (weak + _KNEE)
 
     # A chance is doubly exponential in the level, so the logarithm of its logarithm is nearly straight.
