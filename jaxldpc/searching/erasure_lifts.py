@@ -8,15 +8,15 @@ from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.searching.candidate import SHORTEST, Candidate, construct
-from jaxldpc.searching.lifts import BASE_SHARE, CYCLIC_REACH, SHIFTS_SHARE, WHOLE_SHARE, Lifts
+from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Lifts
 from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Allowance, Round
 from jaxldpc.searching.tuning import LiftParameters
 
 START_SHARE = 0.25
 """Of a matrix's time, for a protograph that only starts the base graph."""
-RANDOM_REACH, LARGE_CIRCULANT = 1.6, 16
-"""The first parameters', below this size of circulant."""
+RANDOM_REACH, CYCLIC_REACH, LARGE_CIRCULANT = 1.6, 2.4, 16
+"""The first parameters'. Large circulants put the stopping sets in few orbits, so larger ones can go."""
 LONGER = 1.5
 """A round this many times as long as the parent's is better spent on a new protograph."""
 

@@ -20,6 +20,7 @@ from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
 from jaxldpc.construction.graphs.protographs import Size
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.objectives.permanents import WIDEST
+from jaxldpc.construction.objectives.stalls import Waterfall
 from jaxldpc.construction.repair.stopping_sets import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.ensembles.shape import FREE, Shape, parity_shifts
@@ -46,8 +47,6 @@ HEAVIEST = 26
 """Unavoidable codewords of more bits take too long to list."""
 PUNCTURED_A_COLUMN, PUNCTURED_A_ROW = 0.12, 0.25
 """At first, the punctured columns are at most these shares of the sent columns, and of the redundancy."""
-CYCLIC_REACH = 2.4
-"""The first parameters'. Circulants put the stopping sets in few orbits, so larger ones can be removed."""
 LARGEST_REPAIRED = 0.4
 """Of the bits that the channel erases. Only a very short code comes near it."""
 SHORT_RUNS, SHORT_SHARE = 6, 0.04
@@ -83,8 +82,8 @@ class Lifts(Constructor[LiftParameters]):
         """Whether the matrix is a cyclic lift of the protograph itself."""
 
     @property
-    def _first_reach(self) -> float:
-        return CYCLIC_REACH
+    @abstractmethod
+    def _first_reach(self) -> float: ...
 
     @property
     def bits_per_log(self) -> float:
@@ -214,16 +213,15 @@ class Lifts(Constructor[LiftParameters]):
         smallest = self.parameters.reach * repair_size(epsilon, self.aim)
         return min(smallest, LARGEST_REPAIRED * epsilon * self.goal.problem.n)
 
+    def _waterfall(self) -> Waterfall:
+        size, smallest = self._size(), self._smallest(self.objective.bhattacharyya(self._noise))
+        copies, caution = self.goal.problem.n / size.sent, self._first_reach / self.parameters.reach
+        return self.objective.waterfall(self._noise, smallest, size.punctured, copies, caution)
+
     def _anneal(self, budget: Budget) -> Annealed:
         """One chain a thread. Half the time, the first goes on from the best protograph of this size."""
         size, limits, reach, stop = self._size(), self._limits(), self.parameters.reach, threading.Event()
-        smallest, copies = (
-            self._smallest(self.objective.bhattacharyya(self._noise)),
-            self.goal.problem.n / size.sent,
-        )
-        waterfall = self.objective.waterfall(
-            self._noise, smallest, size.punctured, copies, self._first_reach / reach
-        )
+        waterfall = self._waterfall()
         known, budget = self._annealed.get((size, reach)), budget.within(SECONDS_A_CELL * self._start.size)
         chains = [(self._start, 1.0, rng) for rng in self.rng.spawn(self.threads)]
         if known and self.rng.random() < 1 / 2:

@@ -12,6 +12,7 @@ from jaxldpc import decoders
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Note
 from jaxldpc.construction.annealing import graph_of
+from jaxldpc.construction.objectives.gaussian import Constants
 from jaxldpc.construction.objectives.stalls import POINTS
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
@@ -114,6 +115,10 @@ class NoisyLifts(Lifts):
     def _compile(self) -> None:
         super()._compile()
         TrapRepair(self._toy_lift(), _TOY_BHATTACHARYYA, SPARE_WIDTH, 1).run(SHORTEST, 1, UNLIMITED)
+
+    @property
+    def _first_reach(self) -> float:
+        return Constants().reach
 
     def _is_lifted_cyclically(self) -> bool:
         return self._is_whole() if self.goal.circulant else not self._is_whole()

@@ -7,7 +7,7 @@ x = exp(−s) each node follows the erasure channel's rule, and its variance is 
 At each of 16 stages of decoding, a tilt holds the mean of x still. The progress that the tilt undoes, over
 its standard deviation, gives the chance of a stall there. Both are weighted by the round's left eigenvector.
 
-Real messages are not Gaussian, and the constants of `fitted` make up for that.
+Real messages are not Gaussian, and `Constants` make up for that.
 """
 
 import math
@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.construction.objectives import fitted
 from jaxldpc.construction.objectives.duality import STRONGEST, WEAKEST, dualise
 from jaxldpc.construction.objectives.stalls import POINTS, drift_of, steers
 from jaxldpc.matrices.graph import Graph
@@ -31,6 +30,25 @@ HOPELESS = 9.0
 """A stage this many deviations from a stall need not settle."""
 
 
+class Constants(NamedTuple):
+    """Fitted by experiments/annealer_fit.py. They guide a search, and reach no result."""
+
+    bit_variance: float = 2.82
+    check_variance: float = 2.39
+    """Over the erasure rule's."""
+    shortfall: float = 0.0485
+    """The share by which a strong message from a check falls short of a Gaussian one."""
+    harsh_share: float = 3.01
+    harsh_onset: float = 2.36
+    """How much of the harshness a bit suffers, and after how many times its own strength from checks."""
+    unmixed: float = 1.04
+    """A bit of degree 1 sends the channel's own law, which a check makes more use of than of a mixture."""
+    scale: float = 0.0908
+    """Of the sum over the stages."""
+    reach: float = 0.901
+    """The smallest stage, as a multiple of the size to which stopping sets are removed."""
+
+
 class GaussianApproximation(NamedTuple):
     """The waterfall under sum-product. `Waterfall` describes the other fields and the methods."""
 
@@ -41,9 +59,11 @@ class GaussianApproximation(NamedTuple):
     copies: float = 1.0
     harshness: float = 0.0
     """That channel's strength less the real one's, which is what counts at the end of decoding."""
-    caution: float = fitted.CAUTION
+    caution: float = 1.0
+    """A factor on the shortfall."""
     floor_weight: float = 0.5
     """A light codeword brings trapping sets, but Bhattacharyya's bound is about twelve times too high."""
+    constants: Constants = Constants()
 
     @kernel
     def log_chances(
@@ -55,7 +75,10 @@ class GaussianApproximation(NamedTuple):
         sizes[0], deviations[0] = sizes[0] * drift, deviations[0] * math.sqrt(drift)
         for k in range(POINTS):
             z = deviations[k] * math.sqrt(self.copies)
-            found[1, k], misses[k] = _log_chance(z), misses[k] * (z < HOPELESS)
+            found[1, k], misses[k] = (
+                math.log(self.constants.scale) + _log_chance(z),
+                misses[k] * (z < HOPELESS),
+            )
         return found, drift
 
     @kernel
@@ -150,18 +173,17 @@ def _iterate(
         _backward(graph, checks, m, now, sums)
         put(lanes, 3, _hold(graph, get(lanes, 0), u, m, now, damping))
 
-    progress, doubtful = filled(0), filled(0)
+    progress, doubtful, fitted = filled(0), filled(0), waterfall.constants
     for p in range(edges):  # from weights on the strengths to weights on x
         x = _decay(get(m, 4 * p + STRENGTH))
         put(now.bit_weights, p, get(now.bit_weights, p) / x)
         put(now.check_weights, p, get(now.check_weights, p) / _decay(get(now.from_checks, p)))
-        gained = x - _decay(get(now.from_bits, p))
-        progress += get(now.bit_weights, p) * (gained - fitted.LEAST_PROGRESS * x * (1 - x))
+        progress += get(now.bit_weights, p) * (x - _decay(get(now.from_bits, p)))
     for v in range(n):
         put(m, 4 * (edges + v) + STRENGTH, _tilted(get(beliefs, v), get(u, 0) - 1)[0])
         doubtful += _decay(get(m, 4 * (edges + v) + STRENGTH))
-    variance = fitted.BIT_VARIANCE * _variance(graph.bits, now.into_bits, now.from_bits, now.bit_weights, n)
-    variance += fitted.CHECK_VARIANCE * _variance(
+    variance = fitted.bit_variance * _variance(graph.bits, now.into_bits, now.from_bits, now.bit_weights, n)
+    variance += fitted.check_variance * _variance(
         checks, now.into_checks, now.from_checks, now.check_weights, rows
     )
     put(lanes, 0, doubtful)
@@ -188,10 +210,10 @@ def _forward(
     beliefs: np.ndarray,
 ) -> None:
     """One round of messages, with no tilt."""
-    bits, strength = graph.bits, -math.log(waterfall.epsilon)
+    bits, strength, fitted = graph.bits, -math.log(waterfall.epsilon), waterfall.constants
     for p in range(bits.size):
         put(
-            now.into_checks, p, get(m, 4 * p + STRENGTH) * (1.0 if steers(graph, bits[p]) else fitted.UNMIXED)
+            now.into_checks, p, get(m, 4 * p + STRENGTH) * (1.0 if steers(graph, bits[p]) else fitted.unmixed)
         )
     dualise(now.into_checks, now.check_slopes)
     _others(checks, now.into_checks, _reset(sums, 0, 0.0), now.from_checks)
@@ -200,14 +222,14 @@ def _forward(
     dualise(now.into_bits, now.bit_slopes)
     for p in range(bits.size):
         t = get(now.into_bits, p)
-        shortfall = waterfall.caution * t / (1 + t)
+        shortfall = waterfall.caution * fitted.shortfall * t / (1 + t)
         put(now.into_bits, p, t * (1 - shortfall))
         put(now.bit_slopes, p, get(now.bit_slopes, p) * (1 - shortfall - shortfall / (1 + t)))
     _others(bits, now.into_bits, _reset(beliefs, waterfall.punctured, strength), now.from_bits)
     for p in range(bits.size if waterfall.harshness else 0):
         if bits[p] >= waterfall.punctured:
             heard = at_least(get(now.from_bits, p) - strength, 0)
-            loss = fitted.HARSH_SHARE * waterfall.harshness * heard / (heard + fitted.HARSH_ONSET * strength)
+            loss = fitted.harsh_share * waterfall.harshness * heard / (heard + fitted.harsh_onset * strength)
             put(now.from_bits, p, get(now.from_bits, p) - loss)
 
 
@@ -258,5 +280,5 @@ def _tilted(strength: Any, tilt: Any) -> tuple[Any, Any]:
 def _log_chance(z: float) -> float:
     """Of a stall that is z deviations away, also where Q(z) underflows."""
     if z < HOPELESS:
-        return math.log(fitted.SCALE * math.erfc(z / math.sqrt(2)) / 2)
-    return math.log(fitted.SCALE / (z * math.sqrt(2 * math.pi))) - z * z / 2
+        return math.log(math.erfc(z / math.sqrt(2)) / 2)
+    return -math.log(z * math.sqrt(2 * math.pi)) - z * z / 2

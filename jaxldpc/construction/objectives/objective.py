@@ -5,7 +5,7 @@ from functools import singledispatch
 
 from jaxldpc.channels.channel import Channel
 from jaxldpc.channels.erasure import Erasure
-from jaxldpc.construction.objectives import duality, fitted
+from jaxldpc.construction.objectives import duality
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.objectives.gaussian import GaussianApproximation
 from jaxldpc.construction.objectives.stalls import Waterfall
@@ -33,9 +33,7 @@ class Objective:
         """``caution`` multiplies what the model allows for a slow end of decoding, if it has such a term."""
         gaussian, own = self.bhattacharyya(noise), float(self.channel.bhattacharyya(noise))
         harshness = math.log(max(own / gaussian, 1.0))
-        return GaussianApproximation(
-            gaussian, smallest, punctured, copies, harshness, caution * fitted.CAUTION
-        )
+        return GaussianApproximation(gaussian, smallest, punctured, copies, harshness, caution)
 
 
 class ErasureObjective(Objective):
