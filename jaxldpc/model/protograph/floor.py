@@ -33,7 +33,7 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
 
     def deeper(ends: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         """Gives a column's cost with every edge ended, and each cell's part in that."""
-        ended = 1 - first + single * ends
+        ended = jnp.maximum(1 - first + single * ends, _TINY / 2)  # a cell may be a little below 0
         whole = costs * jnp.exp(jnp.log(ended).sum(0))  # a product's derivative is slow to compile
         return whole * single / ended @ (1 - np.eye(len(sent))), (whole, ended)
 

@@ -177,5 +177,8 @@ def _(e: Protograph) -> waterfall.Weakness:
     degrees = jnp.maximum(e.base.sum(0), 1.0)
     second_edge = jnp.minimum(degrees - 1, 1.0)
     inner = second_edge**2 * (3 - 2 * second_edge)  # 0 for a leaf and 1 for any other column, with no corner
-    loads = e.base @ (inner / degrees**2) + SMALLEST
-    return waterfall.Weakness(jnp.log((loads**2).mean() / loads.mean() ** 2), (1 - inner).sum() / loads.size)
+    sent, unsent, shortened = e.shares()
+    loads = e.base @ ((1 - shortened) * inner / degrees**2) + SMALLEST
+    rows = jnp.maximum(1 - e.base @ ((1 - inner) * unsent), SMALLEST)  # an unsent leaf takes its check along
+    crowding = jnp.log((rows @ loads**2) * rows.sum() / (rows @ loads) ** 2)
+    return waterfall.Weakness(crowding, (1 - inner) @ sent / rows.sum())
