@@ -12,6 +12,7 @@ import numpy as np
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
 from jaxldpc.construction.annealing import anneal
+from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.objectives.gaussian import Constants, GaussianApproximation
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.level_search import usual_noise
@@ -25,7 +26,10 @@ AIM, FAILURES, FRAMES = 2e-4, 100, 250_000
 ANNEALING_SECONDS, LIFTING_SECONDS = 3.0, 1.5
 UNPUNCTURED_GAP = 0.8
 """In the channel's quality times √n: what a code without punctured bits needs more."""
-ERRORS = Constants(0.25, 0.25, 0.5, 0.2, 0.2, 0.02, 0.0, 0.3)
+WORSE = 1.8
+"""In the same unit: each base is also simulated so much further into the noise, where many frames fail."""
+SMALLEST_FAILURE = 20
+ERRORS = Constants(0.25, 0.25, 0.5, 0.2, 0.2, 0.02, 0.0, 0.0, 0.3)
 """The standard deviation of each constant's logarithm."""
 SHAPES = [  # the channel, columns sent, information columns, Z, largest degrees, and the most punctured
     ("awgn", 20, 10, 96, 9, 10, 3),
@@ -41,7 +45,7 @@ SHAPES = [  # the channel, columns sent, information columns, Z, largest degrees
 ]
 
 
-def lifts_of(shape: tuple, seed: int) -> NoisyLifts:
+def lifts_of(shape: tuple, seed: int, worse: float = 0.0) -> NoisyLifts:
     """At the level where a good code of this shape fails `AIM` of its frames."""
     channel, sent, information, z, bit_degree, check_degree, punctured = shape
     degrees = {"max_var_degree": bit_degree, "max_check_degree": check_degree}
@@ -54,7 +58,7 @@ def lifts_of(shape: tuple, seed: int) -> NoisyLifts:
         puncture=punctured > 0,
         **degrees,
     )
-    goal = goal.at(goal.moved(usual_noise(goal), 0.0 if punctured else -UNPUNCTURED_GAP))
+    goal = goal.at(goal.moved(usual_noise(goal), worse - (0.0 if punctured else UNPUNCTURED_GAP)))
     lifts = NoisyLifts(strategy_for(goal.channel, goal).law, seed, threads=1)
     lifts.aim = AIM
     return lifts
@@ -88,7 +92,22 @@ def case(seed: int) -> dict:
         "punctured": punctured,
         "base": " ".join("".join(map(str, row)) for row in base),
     }
-    return found | {"failures": point.failures, "small": point.small_failures, "frames": point.frames}
+    counts = {"failures": point.failures, "small": point.small_failures, "frames": point.frames}
+    return found | counts | {"worse": worse_counts(found)}
+
+
+def base_of(case: dict) -> np.ndarray:
+    return np.array([list(map(int, row)) for row in case["base"].split()])
+
+
+def worse_counts(case: dict) -> dict:
+    """There the floor does not matter, so any lift serves."""
+    goal = lifts_of(SHAPES[case["shape"]], 0, WORSE).goal
+    matrix = random_lift(base_of(case), goal.z, np.random.default_rng(0)).matrix()
+    code = jl.Code(matrix, punctured=tuple(range(case["punctured"] * goal.z)))
+    level = {goal.channel.noise_unit.name: goal.problem.level}
+    (point,) = jl.simulate(code, **level, s_min=SMALLEST_FAILURE, failures=FAILURES, frames=FRAMES).points
+    return {"failures": point.failures, "frames": point.frames}
 
 
 def main() -> None:

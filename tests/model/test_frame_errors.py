@@ -185,3 +185,10 @@ def test_the_floor_sees_what_the_exact_listing_sees_among_columns_of_degree_two(
 def test_refusals(e, options, cause):
     with pytest.raises(jl.InputError, match=cause):
         jl.error_probability(e, 1000, 0.8, **options)
+
+
+def test_the_floor_is_finite_for_a_cell_just_below_zero():
+    """Finite differences make one. The first column's edges all lie in rows with a leaf."""
+    whole = jl.Protograph(np.array([[1, 1, 0, 1, 0], [1, 1, 1, 0, 1], [0, 1, 1, 0, 0]]))
+    below = jax.tree.map(lambda base: np.where(base > 0, base, -1e-3), whole)
+    assert_allclose(*(floor.log_floor_of_base(each, 0.5, 100.0) for each in (below, whole)), atol=0.05)

@@ -44,7 +44,8 @@ class Constants(NamedTuple):
     unmixed: float = 1.04
     """A bit of degree 1 sends the channel's own law, which a check makes more use of than of a mixture."""
     scale: float = 0.0908
-    """Of the sum over the stages."""
+    likely: float = 0.107
+    """A rare stall counts by the first, and a certain one in full. The second is the chance halfway."""
     reach: float = 0.901
     """The smallest stage, as a multiple of the size to which stopping sets are removed."""
 
@@ -75,10 +76,7 @@ class GaussianApproximation(NamedTuple):
         sizes[0], deviations[0] = sizes[0] * drift, deviations[0] * math.sqrt(drift)
         for k in range(POINTS):
             z = deviations[k] * math.sqrt(self.copies)
-            found[1, k], misses[k] = (
-                math.log(self.constants.scale) + _log_chance(z),
-                misses[k] * (z < HOPELESS),
-            )
+            found[1, k], misses[k] = _scaled(_log_chance(z), self.constants), misses[k] * (z < HOPELESS)
         return found, drift
 
     @kernel
@@ -282,3 +280,9 @@ def _log_chance(z: float) -> float:
     if z < HOPELESS:
         return math.log(math.erfc(z / math.sqrt(2)) / 2)
     return -math.log(z * math.sqrt(2 * math.pi)) - z * z / 2
+
+
+@kernel
+def _scaled(log_chance: float, fitted: Constants) -> float:
+    chance = math.exp(log_chance)
+    return log_chance + math.log(fitted.scale + (1 - fitted.scale) * chance / (chance + fitted.likely))
