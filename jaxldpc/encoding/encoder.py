@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxldpc.base import limits
-from jaxldpc.base.budget import Budget
+from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import InputError
 from jaxldpc.decoding import inactivation
 from jaxldpc.encoding import parity
+from jaxldpc.encoding.information import has_data_first
 from jaxldpc.encoding.symbols import as_array, as_symbols
 from jaxldpc.matrices.code import Code, as_code
 from jaxldpc.matrices.elimination import Eliminator, OutOfTimeError, rank
@@ -20,8 +21,9 @@ class Encoder:
     """A systematic encoder for any matrix or `Code`, on bits or on packets.
 
     Args:
-        information: The k columns that carry the data, in its order. By default they are the first k that
-            are sent, unless the others are dependent or costly to solve for; then the encoder picks them.
+        information: The k columns that carry the data, in its order. By default they are `Code.information`,
+            which `search`, `simulate` and `export` count. With "sent", the encoder picks cheap positions
+            that avoid the punctured bits.
 
     >>> encoder = Encoder([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]])
     >>> encoder.encode(np.array([5, 3, 8], np.uint8)).tolist()
@@ -36,6 +38,12 @@ class Encoder:
             raise InputError(inactivation.TOO_DENSE)
         self._n, k = graph.n, graph.n - found
         if information is None:
+            self._layout = _default_layout(code, graph, k, UNLIMITED)
+        elif isinstance(information, str):
+            if information != "sent":
+                raise InputError(
+                    f'information must be "sent" or a list of column numbers, got {information!r}'
+                )
             self._layout = parity.chosen_layout(graph, code.punctured, k, Eliminator())
         elif layout := parity.layout_at(graph, _positions(information, k, graph.n), Eliminator()):
             self._layout = layout
@@ -95,10 +103,22 @@ class Encoder:
 def xors_per_bit(code: Code, k: int, budget: Budget) -> float | None:
     """`Encoder.xors` over k. None if that is out of reach in memory, or within the budget."""
     try:
-        layout = parity.chosen_layout(Graph.from_matrix(code.matrix), code.punctured, k, Eliminator(budget))
+        layout = _default_layout(code, Graph.from_matrix(code.matrix), k, budget)
     except (InputError, OutOfTimeError):
         return None
     return layout.schedule.sums.xors / k
+
+
+def _default_layout(code: Code, graph: Graph, k: int, budget: Budget) -> parity.Layout:
+    """With the data at `Code.information`."""
+    if not has_data_first(code, k, budget):
+        return parity.chosen_layout(graph, code.punctured, k, Eliminator(budget))
+    try:
+        layout = parity.layout_at(graph, np.arange(k), Eliminator(budget))
+    except InputError as error:
+        raise InputError(f'{error}. Or try information="sent", which picks cheaper positions') from None
+    assert layout is not None
+    return layout
 
 
 def _positions(given: Any, k: int, n: int) -> np.ndarray:

@@ -20,7 +20,7 @@ def parity_checks(code: Code, notes: list[Note]) -> Code:
 
     g = code.matrix if code.matrix.shape[0] <= code.matrix.shape[1] else code.matrix.T.tocsr()
     identity = _identity_columns(g)
-    others = None if identity is None else np.delete(np.arange(g.shape[1]), identity)
+    others = "sent" if identity is None else np.delete(np.arange(g.shape[1]), identity)
     dual = Encoder(g, information=others)  # the words that G checks are the rows of H
     if not dual.k:
         raise InputError("as a generator it spans every word, so its code has no check")

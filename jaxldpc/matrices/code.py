@@ -25,6 +25,20 @@ class Code(NamedTuple):
     transposed: bool = False
     """Whether the file that it was read from held the transpose of its format's usual layout."""
 
+    @property
+    def information(self) -> np.ndarray:
+        """The k columns that carry the data, rising: where `Encoder` puts it, and what every command counts.
+
+        They are the first k, punctured ones too, whenever the others are independent. Otherwise they are
+        cheap to encode with, and avoid the punctured bits. Each use works them out anew.
+
+        >>> Code([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]], punctured=(0,)).information.tolist()
+        [0, 1, 2]
+        """
+        from jaxldpc.encoding.information import information_of
+
+        return information_of(self)
+
     def matched(self, sent: int | None = None, shorten: int = 0) -> "Code":
         """Rate matching: the code without its shortened and unsent columns.
 
@@ -33,8 +47,8 @@ class Code(NamedTuple):
 
         Args:
             sent: So many bits are sent: the first that are neither punctured nor shortened. By default, all.
-            shorten: So many of the last information bits are fixed to 0. Those are the first k columns,
-                punctured ones too; if the others are dependent, they are `Encoder`'s, with a warning.
+            shorten: So many of the last of `information` are fixed to 0. It warns unless those bits are the
+                first k columns.
 
         >>> mother = Code([[1, 1, 1, 1, 0, 0], [1, 0, 1, 0, 1, 0], [0, 1, 1, 1, 0, 1]])
         >>> mother.matched(sent=4, shorten=1).matrix.toarray().tolist()

@@ -93,7 +93,7 @@ class Mother(NamedTuple):
         buffer = np.setdiff1d(np.arange(code.matrix.shape[1]), [*code.punctured, *shortened])
         message = (
             f"The last n − k columns are dependent, so the first {k:,} cannot be the information bits. "
-            "The last of `Encoder`'s are shortened."
+            "The last of `Code.information` are shortened."
         )
         notes = (Note("shortened_bits", message),) if on_places and shorten else ()
         return cls(code, kept, shortened, buffer, notes)

@@ -111,12 +111,8 @@ def export(
         )
     _check_folder(folder, name)
 
-    information, _ = information_bits(code)
-    encoder, steps, sent = (
-        Encoder(code, information=information),
-        encoding_steps(lift),
-        n - len(code.punctured),
-    )
+    information, on_places = information_bits(code)
+    encoder, steps, sent = Encoder(code), encoding_steps(lift), n - len(code.punctured)
     noise = unit.noise(level, encoder.k / sent)
     link = Link(code, encoder, unit.channel, chosen, np.arange(n) if count == "all" else information, seed)
     vectors, groups = golden_vectors(link, noise, frames)
@@ -156,7 +152,13 @@ def export(
             | ({unit.name: level} if group.noise == noise else {})
             for group in groups
         ),
-        notes=(*chosen.notes, *chosen.notes_on(unit.channel, noise), *on_matching, *_notes(contents)),
+        notes=(
+            *chosen.notes,
+            *chosen.notes_on(unit.channel, noise),
+            *on_matching,
+            *on_places,
+            *_notes(contents),
+        ),
     )
 
 
@@ -210,7 +212,7 @@ def _write(folder: Path, contents: dict[Path, bytes]) -> None:
 
 
 def _notes(contents: Contents) -> Iterator[Note]:
-    lift, information, failed = contents.lift, contents.information, contents.frames.failed
+    lift, failed = contents.lift, contents.frames.failed
     if lift.z == 1:
         yield Note(
             "not_quasi_cyclic", "The matrix is not quasi-cyclic, so the files list its ones, with Z = 1."
@@ -220,12 +222,6 @@ def _notes(contents: Contents) -> Iterator[Note]:
             "Some blocks are sums of circulants, so the files list the circulants, and have no base table."
         )
         yield Note("sums_of_circulants", message)
-    if information[-1] >= information.size:
-        message = (
-            f"The last {contents.n - information.size:,} columns are dependent, so the data cannot stand in "
-            f"the first {information.size:,}. The files give its places."
-        )
-        yield Note("information_bits", message)
     if contents.steps is None:
         instead = "A generator matrix stands in their place."
         if contents.generator is None:

@@ -14,7 +14,7 @@ from jaxldpc.decoding import inactivation
 from jaxldpc.encoding import parity
 from jaxldpc.matrices import echelon
 from jaxldpc.matrices.elimination import Eliminator
-from tests.support import plain_peel, plain_rank, python
+from tests.support import DATA, plain_peel, plain_rank, python
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
 SMALL = np.array([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]])
@@ -70,12 +70,37 @@ def test_any_matrix_is_encoded_with_its_data_on_sent_bits_where_that_can_be(monk
         matrix = random_matrix(rng)
         n = matrix.shape[1]
         punctured = rng.choice(n, rng.integers(0, n // 2 + 1), replace=False)
-        encoder, _ = check_encoder(jl.Code(matrix, tuple(punctured)), rng)
+        encoder, _ = check_encoder(jl.Code(matrix, tuple(punctured)), rng, information="sent")
         assert encoder.k == n - plain_rank(matrix)
         assert np.isin(encoder.information, punctured).sum() == punctured.size - rank_of(matrix[:, punctured])
         generator = encoder.generator()
         assert generator.shape == (encoder.k, n) and not (matrix @ generator.T % 2).any()
         assert np.array_equal(generator[:, encoder.information], np.eye(encoder.k))
+
+
+def test_the_data_is_in_the_first_columns_whenever_the_others_are_independent(monkeypatch):
+    monkeypatch.setattr(parity, "_PREMIUM", 1)  # even where other positions are cheaper
+    rng, first = np.random.default_rng(3), 0
+    for _ in range(60):
+        matrix = random_matrix(rng, 12)
+        n, rank = matrix.shape[1], plain_rank(matrix)
+        code = jl.Code(matrix, tuple(rng.choice(n, rng.integers(0, n // 2 + 1), replace=False)))
+        is_first = rank_of(matrix[:, n - rank :]) == rank
+        expected = np.arange(n - rank) if is_first else jl.Encoder(code, information="sent").information
+        assert code.information.tolist() == check_encoder(code, rng)[0].information.tolist() == [*expected]
+        first += is_first
+    assert 10 < first < 50
+
+
+@pytest.mark.parametrize("name", ["punctured", "dependent"])
+def test_packets_that_the_last_release_stored_are_recovered(name):
+    stored = json.loads((DATA / "packets_v3.json").read_text())[name]
+    data, word = (np.frombuffer(bytes.fromhex(stored[key]), np.uint16) for key in ("data", "packets"))
+    matrix = np.array([np.isin(np.arange(word.size), bits) for bits in stored["checks"]])
+    code = jl.Code(matrix, tuple(stored["punctured"]))
+    encoder, (symbols, _) = jl.Encoder(code, information="sent"), jl.decode(code, word, word % 16 == 0)
+    assert np.array_equal(encoder.encode(data), word) and np.array_equal(symbols[encoder.information], data)
+    assert np.array_equal(code.information, encoder.information) == (name == "dependent")
 
 
 def test_given_positions_are_taken_exactly_when_the_others_are_independent():
@@ -223,6 +248,7 @@ def test_a_sparse_matrix_is_checked_however_it_is_stored():
         (lambda e: jl.Encoder(SMALL, information=[0, 1, 5]), "column 5"),
         (lambda e: jl.Encoder(SMALL, information=[0, 1, 1]), "more than once"),
         (lambda e: jl.Encoder(SMALL, information=NONE_LOST), "column numbers"),
+        (lambda e: jl.Encoder(SMALL, information="first"), '"sent" or a list'),
         (lambda e: jl.Encoder("code.alist"), "matrix"),
         (lambda e: jl.decode(SMALL, [0] * 4, NONE_LOST), "5 rows"),
         (lambda e: jl.decode(SMALL, [0.5] * 5, NONE_LOST), "unsigned"),

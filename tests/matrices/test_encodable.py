@@ -97,14 +97,15 @@ def test_exactly_the_encodable_matrices_get_steps_and_those_encode():
     assert all(kinds.count(kind) > 3 for kind in (0, 1, 2, "invertible", "singular"))
 
 
-def check_cheap(code, rng, by_default=1.15):
+def check_cheap(code, rng, on_sent_bits=1.15):
     """The steps only add up rows, and `Encoder` spends about one XOR for each one of H."""
     lift, (checks, n) = blocks_of(code.matrix), code.matrix.shape
     steps = encoding_steps(lift)
     check_steps(lift, steps, rng)
     assert len(steps.terms) <= lift.shape[0] and len(steps.inverse) == 1
-    assert jl.Encoder(code, information=range(n - checks)).xors < 1.05 * code.matrix.nnz
-    assert jl.Encoder(code).xors < by_default * code.matrix.nnz
+    assert code.information.tolist() == [*range(n - checks)]
+    assert jl.Encoder(code).xors < 1.05 * code.matrix.nnz
+    assert jl.Encoder(code, information="sent").xors < on_sent_bits * code.matrix.nnz
 
 
 @pytest.mark.parametrize("z", [16, 81, 384])
@@ -113,7 +114,7 @@ def test_the_standards_structure_is_cheap_in_any_order(z, extension):
     rng = np.random.default_rng(z)
     for heavy in (None, None, (1, 0, 1), (0, 0, 0), (z // 2, 0, z // 2)):
         code = standard_like(rng, z, 4 if extension else 12, extension, 10, heavy)
-        check_cheap(code, rng, 2.5 if extension else 1)  # the default solves for the punctured bits too
+        check_cheap(code, rng, 2.5 if extension else 1)  # "sent" solves for the punctured bits too
 
 
 @pytest.mark.skipif(not (FOLDER / "SOURCES.tsv").exists(), reason="needs JAXLDPC_TEST_CODES")
