@@ -15,6 +15,8 @@ from jaxldpc.formats.tokens import Numbers
 
 HEADER = 4
 """Its numbers: the two sides' sizes, and their largest degrees."""
+MARK = "# The bits come first, and there are more checks than bits."
+"""It is the last line, which programs that count their lists never reach."""
 _FEW_LISTS = 8
 """So few lists may have one width by chance."""
 
@@ -43,6 +45,11 @@ def parse(numbers: Numbers, blank_lines: Callable[[], np.ndarray], notes: list[N
                 raise
     if reduced:
         return _reduced(body, numbers, blank_lines, notes)
+    if numbers.sizes[0] not in (2, HEADER):
+        raise InputError(
+            f"line {numbers.lines[0]}: it is in no known layout: its numbers are no table of 0 and 1, and do "
+            "not start as an alist, a .qc file or a PEG file does"
+        )
     if numbers.values.size < HEADER + n + m:
         raise InputError(f"line {end}: the alist is truncated before its {n + m} degrees end")
     sums = [side.sum() for side in _degrees(numbers)]
@@ -50,6 +57,19 @@ def parse(numbers: Numbers, blank_lines: Callable[[], np.ndarray], notes: list[N
         f"line {numbers.line_of(HEADER)}: the degrees do not fit a {n} by {m} matrix; "
         f"they add up to {sums[0]} on one side and {sums[1]} on the other"
     )
+
+
+def without_positions(numbers: Numbers) -> tuple[Numbers, tuple[int, ...]]:
+    """After both halves, AFF3CT may write k, and the information bits' positions from 0."""
+    degrees, k = declared_degrees(numbers), int(numbers.sizes[-1])
+    end = numbers.values.size - k - 1
+    if not degrees or numbers.sizes[-2:-1].tolist() != [1] or numbers.values[end] != k:
+        return numbers, ()
+    lists = numbers.values[HEADER + degrees[0].size + degrees[1].size : end]
+    if np.count_nonzero(lists > 0) != 2 * degrees[0].sum():
+        return numbers, ()
+    rest = Numbers(numbers.values[:end], numbers.lines[:-2], numbers.sizes[:-2])
+    return rest, tuple(numbers.values[end + 1 :].tolist())
 
 
 def declared_degrees(numbers: Numbers) -> Degrees | None:
@@ -85,7 +105,8 @@ def dump(matrix: sparse.csr_array, padding: bool = True) -> str:
     for half, degree in zip(halves, degrees, strict=True):
         indices, zeros = (half.indices + 1).tolist(), [0] * max(1, degree.max()) if padding else []
         lines += (indices[start:end] + zeros[end - start :] for start, end in pairwise(half.indptr.tolist()))
-    return "".join(" ".join(map(str, line)) + "\n" for line in lines)
+    is_tall = matrix.shape[0] > matrix.shape[1]
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines) + f"{MARK}\n" * is_tall
 
 
 def _degrees(numbers: Numbers) -> Degrees:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
@@ -98,7 +99,21 @@ def _scaled(lift: Lift, reading: Reading) -> Lift:
         raise InputError(f"it gives its circulant size as {lift.z:,}, and neither {z:,} nor {base:,}")
     if (largest := lift.shifts.max(initial=0)) >= base:
         raise InputError(f"it has a shift of {largest:,}, so its shifts are not for --scale-from {base:,}")
-    return lift._replace(shifts=lift.shifts.astype(np.int64) * z // base, z=z)
+    scaled = lift._replace(shifts=lift.shifts.astype(np.int64) * z // base, z=z)
+    if (parts := _parts(scaled)) > 1 and parts > _parts(lift._replace(z=base)):
+        raise InputError(
+            f"scaled from {base:,} to Z = {z:,}, it falls apart into {parts:,} codes that share no check, "
+            "and so gains nothing from its length: take another Z, or let `jaxldpc build` choose new shifts"
+        )
+    return scaled
+
+
+def _parts(lift: Lift) -> int:
+    """The connected components of its graph."""
+    from scipy.sparse.csgraph import connected_components
+
+    h = lift.matrix()
+    return int(connected_components(sparse.block_array([[None, h], [h.T, None]]))[0])
 
 
 def bits_of(columns: tuple[int, ...], z: int) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ _NOT_READ = {
         for protocol in range(2, 6)
     },
 }
+_STANDARD = (".alist", ".qc", ".base", ".mtx", ".pchk")
 _HEADER_BYTES = 8 * BLOCK_BYTES
 """Enough for the largest alist's degrees."""
 
@@ -39,7 +40,7 @@ class Content(NamedTuple):
 def parse_content(data: bytes, path: files.PathLike, reading: Reading, found: list[Note]) -> Content:
     """A matrix or a protograph. Its notes are added to ``found``."""
     try:
-        parsed = _parse(packed.unpack(data), packed.inner_suffix(path), reading, found)
+        parsed = _in_any_layout(packed.unpack(data), packed.inner_suffix(path), reading, found)
         if reading.takes_numbers and isinstance(parsed.code.matrix, np.ndarray) and not parsed.counts_edges:
             parsed = base_matrix.from_array(parsed.code.matrix, reading, found)
         found += _unused_options(parsed, reading, found)
@@ -70,6 +71,19 @@ def protograph_of(code: Code, z: int) -> MultiEdge:
     return MultiEdge.from_protograph(lift.base(), [bit // z for bit in code.punctured[::z]])
 
 
+def _in_any_layout(data: bytes, suffix: str, reading: Reading, found: list[Note]) -> Parsed:
+    """A refusal shows the way round the readers, unless the file's name says which format it has."""
+    try:
+        return _parse(data, suffix, reading, found)
+    except InputError as error:
+        if suffix in _STANDARD or isinstance(error, notes.SeveralMatricesError):
+            raise
+        raise InputError(
+            f"{error} (for a layout of your own, make the array H of 0 and 1 in Python, and save it with "
+            'jl.write_code(jl.Code(H), "h.npz"))'
+        ) from None
+
+
 def _parse(data: bytes, suffix: str, reading: Reading, found: list[Note]) -> Parsed:
     if data.startswith((b"PK\3\4", b"PK\5\6")):
         return Parsed(numpy_files.parse_npz(data, reading.variable, found, reading.takes_numbers))
@@ -84,7 +98,10 @@ def _parse(data: bytes, suffix: str, reading: Reading, found: list[Note]) -> Par
             raise InputError(f"it is {what}")
     if len(data) > 2 * _HEADER_BYTES and not reading.takes_numbers:
         matrix_text.refuse_oversized(decode(data[:_HEADER_BYTES]))
-    return matrix_text.parse(decode(data), suffix, found, reading)
+    text = decode(data)
+    parsed = matrix_text.parse(text, suffix, found, reading)
+    found += notes.on_rate_matching(text, bool(parsed.code.punctured or reading.punctured))
+    return parsed
 
 
 def _unused_options(parsed: Parsed, reading: Reading, found: list[Note]) -> list[Note]:
@@ -106,7 +123,12 @@ def _matrix(parsed: Parsed, reading: Reading, found: list[Note]) -> Content:
     code = _oriented(parsed, reading.orientation)
     z = parsed.z if reading.protograph else parsed.z or reading.circulant
     if reading.format == "generator":
-        code, z = generator.parity_checks(code, found), None
+        code, z = generator.parity_checks(code, parsed.positions, found), None
+    elif parsed.positions:
+        raise InputError(
+            "it ends in the positions of its information bits, as AFF3CT's generators do. If it is G, pass "
+            "--format generator. If it is H, remove those two lines"
+        )
     code = _punctured(_of_length(code, reading.length, parsed.is_listed), reading, z or 1)
     if reading.protograph:
         return Content(protograph_of(code, z or 1), None)
@@ -124,7 +146,7 @@ def _oriented(parsed: Parsed, orientation: str) -> Code:
     code = as_code(parsed.code)
     checks, bits = code.matrix.shape
     unusual = "checks-first" if parsed.is_alist else "bits-first"
-    lies_on_its_side = parsed.is_alist and orientation == "auto" and checks > bits
+    lies_on_its_side = parsed.is_alist and orientation == "auto" and checks > bits and not parsed.is_marked
     if orientation != unusual and not lies_on_its_side:
         return code
     if code.punctured:

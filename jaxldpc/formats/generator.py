@@ -6,6 +6,7 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
+from jaxldpc.formats.notes import quoted
 from jaxldpc.matrices.code import Code, as_code
 
 _FEWEST_ROWS = 10
@@ -14,8 +15,11 @@ _HEAVY_COLUMN = 5
 _DENSE = 0.3
 
 
-def parity_checks(code: Code, notes: list[Note]) -> Code:
-    """An H of full rank with G·Hᵀ = 0. For G = [I | P] it is [Pᵀ | I]."""
+def parity_checks(code: Code, positions: tuple[int, ...], notes: list[Note]) -> Code:
+    """An H of full rank with G·Hᵀ = 0. For G = [I | P] it is [Pᵀ | I].
+
+    ``positions`` are where the file says that the data is.
+    """
     from jaxldpc.encoding.encoder import Encoder
 
     g = code.matrix if code.matrix.shape[0] <= code.matrix.shape[1] else code.matrix.T.tocsr()
@@ -30,6 +34,12 @@ def parity_checks(code: Code, notes: list[Note]) -> Code:
         "the author's H, but may be far denser, and then does worse under peeling and belief propagation."
     )
     notes.append(Note("from_generator", message))
+    if positions != tuple(range(len(positions))):
+        message = (
+            f"The file puts the data at {quoted(' '.join(map(str, positions)))}, and a matrix does not keep "
+            "that. To encode as its author does, pass those positions to `Encoder` as information."
+        )
+        notes.append(Note("positions", message))
     return as_code(Code(dual.generator(), code.punctured))
 
 

@@ -1,5 +1,6 @@
 """The lists that only `--format` can tell apart: each check's bits, pairs, and DVB's address tables."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import sparse
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.formats import index_lists
+from jaxldpc.formats import index_lists, tokens
 from jaxldpc.formats.reading import Parsed, Reading
 from jaxldpc.formats.table import whole
+from jaxldpc.formats.text import line_at
 from jaxldpc.formats.tokens import Numbers
 from jaxldpc.matrices.code import Code
 
@@ -20,6 +22,7 @@ _DVB_ROWS, _DVB_DEGREE = 180, 3
 """The standards' tables have at most so many rows, of at least so many addresses."""
 _MOSTLY = 0.9
 """Lists of a matrix use at least this share of the indices up to their largest."""
+HEADER_LINE = re.compile(r'^[ "]*(nc|mc|nnz|puncture) *(?:\[(\d{1,9})\] *)?:(.*)', re.I | re.M)
 
 
 def parse(rows: Numbers, reading: Reading, notes: list[Note]) -> Parsed:
@@ -28,6 +31,22 @@ def parse(rows: Numbers, reading: Reading, notes: list[Note]) -> Parsed:
     else:
         matrix = (_pairs if reading.format == "pairs" else _check_lists)(rows, notes)
     return Parsed(Code(matrix), is_listed=True)
+
+
+def with_header(pairs: Parsed, text: str, notes: list[Note]) -> Parsed:
+    """Lines such as "nc: 42" must agree with the pairs, and "puncture [2]: 0 1" counts as they do."""
+    code, first = pairs.code, any(note.code == "from_one" for note in notes)
+    sizes = {"mc": code.matrix.shape[0], "nc": code.matrix.shape[1], "nnz": code.matrix.nnz}
+    for line in HEADER_LINE.finditer(text):
+        key, values = line[1].lower(), tokens.integers(text, *line.span(3)).values.tolist()
+        start = f"line {line_at(text, line.start())}: {key}"
+        if key in sizes and values != [sizes[key]]:
+            raise InputError(f"{start} disagrees with the pairs, which give {sizes[key]:,}")
+        if line[2] and int(line[2]) != len(values):
+            raise InputError(f"{start} promises {line[2]} columns, and lists {len(values)}")
+        if key == "puncture":
+            code = code._replace(punctured=tuple(column - first for column in values))
+    return pairs._replace(code=code)
 
 
 def advice(rows: Numbers) -> str | None:

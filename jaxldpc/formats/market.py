@@ -16,6 +16,10 @@ from jaxldpc.formats.tokens import Numbers
 from jaxldpc.matrices.code import Code
 
 _BANNER = re.compile(r"%+ *MatrixMarket\W+matrix\W+(\w+)\W+(\w+)\W+([\w-]+)", re.I)
+_BANNER_START = re.compile(
+    r"^[^\w#\n]*(?:%% *MatrixMarket|MatrixMarket\W+matrix\W+(?:coord|array))", re.I | re.M
+)
+"""Even of a damaged banner, but not of a comment that names the format."""
 _BANNER_WITHIN = 2000
 _PUNCTURED = "punctured columns:"
 _CONTINUED = "punctured, continued:"
@@ -26,7 +30,7 @@ _FIELDS = ("pattern", "integer", "unsigned-integer", "real", "double")
 
 
 def looks_like(text: str) -> bool:
-    return "matrixmarket" in text[:_BANNER_WITHIN].lower()
+    return bool(_BANNER_START.search(text, 0, _BANNER_WITHIN))
 
 
 def parse(text: str, notes: list[Note]) -> Code:

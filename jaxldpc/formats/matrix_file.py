@@ -146,6 +146,13 @@ def write_code(
         warnings.warn(
             f"{suffix} cannot mark the {len(code.punctured)} punctured bits; {able} can", stacklevel=2
         )
+    if suffix == ".alist" and code.matrix.shape[0] > code.matrix.shape[1]:
+        warnings.warn(
+            "the matrix has more checks than bits, which this alist says only in a last comment. Earlier "
+            "releases, or this one without the comment, read it transposed unless given --orientation "
+            "bits-first",
+            stacklevel=2,
+        )
 
 
 def convert(
@@ -232,7 +239,7 @@ def _warner(path: files.PathLike, depth: int = 5) -> Listener:
     """``depth`` points the warning at the line that called the public function."""
 
     def warn(note: Note) -> None:
-        if note.code in notes.WARNED:
+        if notes.is_warned(note):
             warnings.warn(f"{path}: {note.message}", notes.MatrixFileWarning, stacklevel=depth)
 
     return warn

@@ -13,6 +13,7 @@ from jaxldpc.formats import (
     alist,
     base_matrix,
     columns_json,
+    fec_core,
     index_lists,
     list_text,
     lists,
@@ -45,6 +46,8 @@ def parse(source: str, suffix: str, notes: list[Note], reading: Reading = PLAIN)
         return Parsed(market.parse(source, notes))
     if columns_json.looks_like(source):
         return columns_json.parse(source)
+    if fec_core.looks_like(source):
+        return fec_core.parse(source, reading.variable, notes)
     if is_design(source):
         if not has_design_key(source):
             raise InputError("it is a JSON object with no matrix in it: write the rows as a list of lists")
@@ -54,6 +57,9 @@ def parse(source: str, suffix: str, notes: list[Note], reading: Reading = PLAIN)
     if printouts.is_sparse(source):
         return Parsed(Code(printouts.parse_sparse(source)))
     text = reader.with_plain_labels(without_comments(source))
+    if reading.format == "pairs" and ":" in text:
+        pairs = list_text.read(lists.HEADER_LINE.sub("", text), source, reading.variable, notes)
+        return lists.with_header(lists.parse(pairs, reading, notes), text, notes)
     if reading.takes_lists:
         return lists.parse(list_text.read(text, source, reading.variable, notes), reading, notes)
     if protograph.looks_like(text[: tokens.SAMPLE_CHARACTERS]):
@@ -183,7 +189,9 @@ def _sized(
     elif _starts_as_peg(numbers.sizes[: peg.HEADER + 1].tolist()):
         parsed = Parsed(Code(peg.parse(numbers, found)))
     else:
-        parsed = Parsed(Code(alist.parse(numbers, lambda: _blank_lines(source), found)), is_alist=True)
+        numbers, positions = alist.without_positions(numbers)
+        matrix = alist.parse(numbers, lambda: _blank_lines(source), found)
+        parsed = Parsed(Code(matrix), is_alist=True, is_marked=alist.MARK in source, positions=positions)
     notes += found
     return parsed
 

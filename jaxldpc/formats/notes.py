@@ -1,20 +1,22 @@
 """What a reader passed over or reinterpreted, and results that no one could mean."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
+from jaxldpc.formats.text import BLOCK_BYTES
 from jaxldpc.matrices.code import Code
 
-WARNED = frozenset(
+_WARNED = frozenset(
     {"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"}
     | {"counting", "no_zero_block", "partial", "margin", "gap"}
     | {"from_one", "padding", "size_line", "length", "generator", "missing_blocks", "sums", "no_effect"}
-    | {"shortened_bits", "unrecoverable"}
+    | {"shortened_bits", "unrecoverable", "rate_matching", "positions", "totals"}
 )
-"""The codes of the notes that `read_code` warns of. The others leave the file's plain reading as it is."""
+_TRANSPOSED = "The matrix was transposed"
 
 CHOSEN = "chosen"
 """The code of the note that says which matrix ``variable`` picked."""
@@ -29,6 +31,11 @@ class MatrixFileWarning(UserWarning):
 
 class SeveralMatricesError(InputError):
     """The user must name one."""
+
+
+def is_warned(note: Note) -> bool:
+    """Whether `read_code` warns of it. The other notes leave the file's plain reading as it is."""
+    return note.code in _WARNED or note.message.startswith(_TRANSPOSED)
 
 
 def quoted(text: str) -> str:
@@ -57,7 +64,7 @@ def listed(names: Sequence[str]) -> str:
 def choose(names: Sequence[str], variable: str | None, notes: list[Note]) -> str:
     """Among a file's matrices, the one that the user named. Else the only one, or H."""
     if not names:
-        raise InputError("it holds no two-dimensional array of numbers")
+        raise InputError("it holds no two-dimensional array of numbers; numbers stored as text are not read")
     if variable is not None:
         found = [variable] if variable in names else [name for name in names if is_called(name, variable)]
         if len(found) != 1:
@@ -86,6 +93,18 @@ def choose(names: Sequence[str], variable: str | None, notes: list[Note]) -> str
     )
 
 
+def on_rate_matching(text: str, is_punctured: bool) -> list[Note]:
+    """A title, a comment or a footer may say that some columns are not sent."""
+    ends, found = f"{text[:BLOCK_BYTES]}\n{text[-BLOCK_BYTES:]}", []
+    flags = {"shorten": "--shorten"} | ({} if is_punctured else {"punctur": "--punctured"})
+    for stem, flag in flags.items():
+        if said := re.search(rf"(?<![a-z]){stem}(?!\w* *\[0\] *:).*", ends, re.I):
+            line = ends[ends.rfind("\n", 0, said.start()) + 1 : said.end()]
+            message = f"The file says {quoted(line)}, which was not applied. {flag} does that."
+            found.append(Note("rate_matching", message))
+    return found
+
+
 def on_result(code: Code) -> list[Note]:
     """Signs that the matrix is not the one that was meant."""
     checks, bits = code.matrix.shape
@@ -108,10 +127,10 @@ def on_orientation(code: Code) -> list[Note]:
     """Say how the file was taken wherever its bytes cannot tell."""
     checks, bits = code.matrix.shape
     if code.transposed:
-        taken, other = "was transposed, to take its longer side as the bits", "to keep it as it is"
+        taken, other = f"{_TRANSPOSED}, to take its longer side as the bits", "to keep it as it is"
     elif checks > bits:
-        taken, other = "has more checks than bits", "if its rows are the bits"
+        taken, other = "The matrix has more checks than bits", "if its rows are the bits"
     else:
         return []
     size = f"{bits:,} bits, {checks:,} checks"
-    return [Note("orientation", f"The matrix {taken}: {size}. Pass --orientation bits-first {other}.")]
+    return [Note("orientation", f"{taken}: {size}. Pass --orientation bits-first {other}.")]

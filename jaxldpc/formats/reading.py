@@ -95,3 +95,7 @@ class Parsed(NamedTuple):
     """The circulant size of a `Lift`."""
     counts_edges: bool = False
     """Whether ``code`` holds a protograph's table in place of a matrix."""
+    is_marked: bool = False
+    """Whether an alist says that its bits come first."""
+    positions: tuple[int, ...] = ()
+    """Of the information bits, if the file lists them."""

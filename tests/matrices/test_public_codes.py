@@ -75,7 +75,7 @@ def test_sizes_and_ranks():
     for row in csv.DictReader((FOLDER / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"):
         if row["file"] in (*NOT_MATRICES, QCCSC):
             continue
-        facts = inspect(jl.read_code(FOLDER / row["file"]))
+        facts = inspect(read(row["file"]))
         if row["measured"]:
             *sides, edges, rank = map(int, re.findall(r"\d+", row["measured"].replace("gf2", ""))[:4])
             assert (facts.n, facts.checks, facts.edges, facts.rank) == (max(sides), min(sides), edges, rank)

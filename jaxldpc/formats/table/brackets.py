@@ -98,6 +98,10 @@ def read(
     else:
         rows = literal.rows(text, array.groups[0].start, array.groups[0].end, size, notes)
         literal.check_flat(rows, before, after, size, sizes.length(before, source))
+        if text[array.start] == "{" and not ragged and len({len(row.kinds) for row in rows}) > 1:
+            raise InputError(
+                f"line {line}: the array is one flat list, and its lines are no rows of one width"
+            )
     _check_rows(rows, ragged)
     table = Table(rows, surroundings.check(text, array.start, array.end, notes))
     if size:
@@ -164,7 +168,8 @@ def _array(text: str, run: list[_Group]) -> _Array:
     closed = _CLOSED.match(text, end)
     is_call = closed and closed[0].endswith(")") and not (opened and opened[0].startswith("("))
     is_last_field = closed and not opened and text[max(0, start - _NEAR) : start].rstrip().endswith(":")
-    if is_call or is_last_field:
+    ends_scope = closed and not opened and len(run) == 1 and ";" in closed[0]  # as a struct's last member
+    if is_call or is_last_field or ends_scope:
         closed = None
     return _Array(
         tuple(run),

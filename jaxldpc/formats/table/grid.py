@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from typing import NamedTuple
 
 from jaxldpc.base.errors import InputError
@@ -62,6 +62,7 @@ def read(rows: list[Row], notes: list[Note], nothing: str | None = None) -> Tabl
         notes.append(Note("counting", doubt))
     notes += passed_over("title", [(row.line, row.text()) for row in title])
     notes += passed_over("footer", [(row.line, row.text()) for row in footer])
+    notes += _on_totals(rows, blocks, nothing)
     notes += _gaps(blocks[0].rows, empty, table)
     return table
 
@@ -107,7 +108,7 @@ def _data_rows(rows: list[Row], nothing: str | None) -> list[bool]:
     row_labels = {row.cell(0) for row in sample if row.kinds[0] == WORD and row.count_of(cell_kinds) > 1}
 
     def is_data(row: Row) -> bool:
-        if row.line in counting or (row.kinds[0] == WORD and _TOTALS.search(row.cell(0))):
+        if row.line in counting:
             return False
         if 2 * row.count_of(cell_kinds) > row.filled():
             return True
@@ -125,11 +126,39 @@ def _data_rows(rows: list[Row], nothing: str | None) -> list[bool]:
         return _is_bit_string(row, width) or _has_wrong_separator(row)
 
     found = [is_data(row) for row in rows]
+    data = list(compress(rows, found))
+    summaries = {row.line for row in data if _names_totals(row) and _is_summary(row, data, nothing)}
+    found = [kept and row.line not in summaries for kept, row in zip(found, rows, strict=True)]
     if blank_zeros and row_labels:  # a label with nothing beside it is a check on no bit
         label = min(row_labels)
         for k, row in enumerate(rows):
             found[k] |= row.kinds == WORD + BLANK * (length - 1) and labels.are_alike(row.cell(0), label)
     return found
+
+
+def _names_totals(row: Row) -> bool:
+    return row.kinds[0] == WORD and bool(_TOTALS.search(row.cell(0)))
+
+
+def _is_summary(row: Row, data: list[Row], nothing: str | None) -> bool:
+    """Whether its values are too large for a check's, or add up or count the other rows' in each column."""
+    large = row.count_of(INTEGER)
+    if not nothing and (large > 1 or 2 * large >= row.count_of(NUMERIC)):
+        return True
+
+    def totals(others: list[Row], j: int) -> tuple[int, int]:
+        """Columns count from the right, since only some rows may have labels."""
+        cells = [other.cell(len(other.kinds) + j) for other in others]
+        values = [int(cell) for cell in cells if re.fullmatch(r"-?\d{1,18}", cell)]
+        return sum(values), sum(value >= 0 if nothing == DASH else value > 0 for value in values)
+
+    places = [j for j in range(1 - len(row.kinds), 0) if row.kinds[j] in NUMERIC]
+    return any(
+        all(row.cell(len(row.kinds) + j) == str(totals(others, j)[way]) for j in places)
+        for others in ([r for r in data if r is not row], [r for r in data if not _names_totals(r)])
+        for way in (0, 1)
+        if others
+    )
 
 
 def _headers_of_numbers(rows: list[Row], counting: set[int]) -> set[int]:
@@ -222,6 +251,17 @@ def _side_by_side(blocks: list[_Block], parts: list[labels.Stripped]) -> list[Ro
             [left.joined(right) for left, right in zip(rows, part.rows, strict=True)] if rows else part.rows
         )
     return rows
+
+
+def _on_totals(rows: list[Row], blocks: list[_Block], nothing: str | None) -> list[Note]:
+    """For a line that is labelled as totals, and whose values could be either those or a row's."""
+    kept = {row.line for block in blocks for row in block.rows}
+    for row in filter(_names_totals, rows):
+        if row.count_of(NUMERIC) > 1 and (nothing or INTEGER not in row.kinds):
+            taken = "a row, and not as" if row.line in kept else "no row, but as"
+            message = f"By its values, line {row.line} was taken as {taken} the columns' totals."
+            return [Note("totals", f"{message} Its label is {quoted(row.cell(0))}.")]
+    return []
 
 
 def _gaps(rows: list[Row], empty: list[Row], table: Table) -> list[Note]:

@@ -119,7 +119,7 @@ class _Columns:
             kinds, name = set(_column(self.rows, end - 1)), self.name(end - 1)
             unnamed_and_empty = kinds == {BLANK} and not name
             apart = bool(name) and self.is_odd(end - 1)
-            if not (unnamed_and_empty or (apart and (_REMARKS.fullmatch(name) or not kinds <= set(BINARY)))):
+            if not (unnamed_and_empty or (apart and not kinds <= set(BINARY))):
                 break
             end -= 1
         for j in (start, end - 1):
