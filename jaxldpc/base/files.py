@@ -4,6 +4,7 @@ import contextlib
 import errno
 import functools
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,24 @@ PathLike = str | os.PathLike[str]
 
 _PROBE = bytes(4096)
 """A block of the disk. A file of a few bytes may fit in its folder's own entry."""
+_OTHER_KINDS = re.compile(
+    r"\.([ct]sv|jsonl|xls[xm]?|ods|parquet|png|pdf|svg|jpe?g|eps|html?|xml|toml|md|tex|m|mat|np[yz]|h5|hdf5?|pkl"
+    r"|pickle|alist|qc|base|mtx|pchk|[ch]|s?v|vhdl?|hex|gz|tgz|bz2|xz|zip|tar)"
+)
+"""Endings by which people and programs choose a reader."""
+
+
+def check_kind(path: PathLike, content: str, *endings: str) -> Path:
+    """`check_writable`, and refuse a name that promises another format than one of these ``endings``."""
+    path = check_writable(path)
+    if _OTHER_KINDS.fullmatch(suffix := path.suffix.lower()) and suffix not in endings:
+        raise InputError(f"cannot write {path}: {content}, and not {suffix}; name it {path.stem}{endings[0]}")
+    return path
+
+
+def check_json(path: PathLike) -> Path:
+    """`check_kind`, for one JSON object."""
+    return check_kind(path, "the file is JSON", ".json")
 
 
 def check_writable(path: PathLike) -> Path:

@@ -116,7 +116,7 @@ def design(
         **decoding,
     )
     limits.run(method, starts, seed)
-    o.check_outputs(out, plot, structure)
+    o.check_outputs(out and files.check_json(out), plot, structure)
     if verify and n > limits.MAX_NODES:
         raise jl.InputError(f"--verify simulates lengths of up to {limits.MAX_NODES:,}")
     if verify and problem.decoder:

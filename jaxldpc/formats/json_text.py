@@ -12,6 +12,7 @@ MAX_JSON_BYTES = 2**24
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENT = re.compile(rf"({_STRING})|//.*|#.*|```.*|/\*(?s:.{{0,100000}}?)\*/")
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*[]}}])")
+_LITERAL = re.compile(rf"({_STRING})|\b(?:true|false|null)\b", re.I)
 _DECIMAL_COMMA = re.compile(r"\d,\d+(?:[eE][-+]?\d+)?\s*[,}\n]")
 _OBJECT = re.compile(r"(?:\s|//.*|#.*|```.*|/\*(?s:.*?)\*/)*+\{\s*+(?![-{\d]|true|false)", re.I)
 _OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho|multi.edge)["'“”‘’]\s*:""", re.I)
@@ -48,6 +49,7 @@ def loads(text: str) -> Any:
         text = re.sub("[“”„]", '"', text)
         for pattern in (_COMMENT, _LAST_COMMA):
             text = pattern.sub(lambda match: match[1] or re.sub(".", " ", match[0]), text)
+        text = _LITERAL.sub(lambda match: match[1] or match[0].lower(), text)
         return json.loads(text, object_pairs_hook=without_repeats)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.formats.json_text import plain_key, without_repeats
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., '’_])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]0+)?")
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]000")
@@ -32,3 +33,15 @@ def number(name: str, value: Any) -> Any:
         return int(text) if text.isdecimal() else float(text.replace(",", "."))
     except ValueError:
         raise InputError(f"{name} must be a number, got {value[:30]!r}") from None
+
+
+def plain(value: Any) -> Any:
+    """A JSON value as it is written here: with its keys and words in lower case, and its numbers unquoted."""
+    if isinstance(value, dict):
+        return without_repeats([(plain_key(key), plain(item)) for key, item in value.items()])
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    try:
+        return number("", value)
+    except InputError:
+        return value.strip().lower()

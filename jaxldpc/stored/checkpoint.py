@@ -25,7 +25,7 @@ class Checkpoint:
     """Open for one writer. ``points`` maps each level, as ε, σ or a crossover probability, to its record."""
 
     def __init__(self, out: files.PathLike, settings: Record, unit: Unit) -> None:
-        self.path, self._settings, self._unit = files.check_writable(out), settings, unit
+        self.path, self._settings, self._unit = files.check_json(out), settings, unit
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"cannot keep a simulation in {self.path}: it is not a regular file")
         self._lock = files.lock(self.path, f"another simulation is writing {self.path}")

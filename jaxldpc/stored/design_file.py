@@ -1,14 +1,16 @@
 """The design file: one JSON object, with a format version."""
 
+import difflib
+import math
 import re
 from typing import Any, NamedTuple
 
 from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.decoders import Decoder
+from jaxldpc.decoders import PEELING, Decoder, choose
 from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
+from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
 from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.formats import json_text, packed, spelling
 from jaxldpc.formats.text import decode, read_bytes
@@ -17,18 +19,23 @@ from jaxldpc.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
 from jaxldpc.stored.records import Record, analysis_record, dumps
 
 _NUMBERS = ("format_version", "n", *channels.UNITS, "target", "s_min", "circulant")
+_OF_DECODER = ("decoder", "iterations", "schedule", "scale", "offset", "bits", "step")
+"""As the flags are named. They may stand beside "decoder_settings", or in its place."""
 _SETTINGS = (
     *_NUMBERS,
-    "lambda",
-    "rho",
-    "multi_edge",
-    "protograph",
-    "decoder_settings",
-    "count",
-    "metric",
-    "model",
-    "channel",
+    *_OF_DECODER,
+    *("lambda", "rho", "multi_edge", "protograph", "decoder_settings", "count", "metric", "model", "channel"),
 )
+_RESULTS = re.compile(
+    r"(lambda|rho)_nodes|node_counts|rate|threshold\w*|stability_limit|critical_points|column_errors|bounds"
+    r"|(log_|expurgation_)?probability|waterfall|floor|efficiency|advice|problem|seed|method|start(s|s?_\w+)"
+    r"|sensitivities|simulation"
+)
+_REMARKS = re.compile(r"(comment|note|remark|author)s?|title|name|description|date|[_#$/].*")
+_NO_DECODER = '"decoder_settings" must hold the arguments of a Decoder: rule, ' + ", ".join(_OF_DECODER[1:])
+_ALIKE, _ROUNDED = 0.8, 0.01
+_NOISE_TOLERANCE = 1e-3
+"""One level in two units may differ by this share of the noise, which is about 0.01 dB."""
 
 
 class DesignFile(NamedTuple):
@@ -52,10 +59,7 @@ class DesignFile(NamedTuple):
     @property
     def level(self) -> tuple[channels.Unit, float | None]:
         """The channel's unit, and its level if the file has one."""
-        name = next((name for name in channels.UNITS if self.record.get(name) is not None), None)
-        unit, level = channels.level_given(
-            self.record.get("channel"), **({name: self.record[name]} if name else {})
-        )
+        unit, level = channels.level_given(self.record.get("channel"), **dict(_levels(self.record)[:1]))
         return unit, None if level is None else unit.checked(level)
 
     @property
@@ -67,17 +71,19 @@ class DesignFile(NamedTuple):
     @property
     def decoding(self) -> dict[str, Any]:
         """The decoder and the count that it was made for, if any, as keywords."""
-        settings = self.record.get("decoder_settings")
-        if settings is None or "matrix_file" in self.record:  # a search report's only judged its matrix
+        if _is_report(self.record):  # its decoder only judged its matrix
+            return {}
+        count = limits.choice("count", self.record.get("count") or "all", limits.COUNTS)
+        settings = _decoder_settings(self.record)
+        if settings == {"rule": PEELING.name}:
+            choose(self.level[0].channel, PEELING.name)
+            settings = {}
+        if not settings and count == "all":
             return {}
         try:
-            decoder = Decoder(**settings)
+            return {"decoder": Decoder(**settings), "count": count}
         except TypeError:
-            raise InputError('"decoder_settings" must hold the arguments of a Decoder') from None
-        return {
-            "decoder": decoder,
-            "count": limits.choice("count", self.record.get("count", "all"), limits.COUNTS),
-        }
+            raise InputError(_NO_DECODER) from None
 
 
 def design_record(design: Design) -> Record:
@@ -112,7 +118,7 @@ def write_design(design: Design, path: files.PathLike) -> None:
     ...     read_design(f"{folder}/design.json").n
     200
     """
-    files.replace(path, dumps(design_record(design)).encode())
+    files.replace(files.check_json(path), dumps(design_record(design)).encode())
 
 
 def read_design(path: files.PathLike) -> DesignFile:
@@ -144,6 +150,7 @@ def _parse(text: str) -> DesignFile:
         raise InputError('not a design file: it has no "format_version"')
     check_version(record["format_version"], NEWEST_VERSION)
     given = {key: value for key, value in record.items() if value is not None}
+    _check_keys(given)
     design = DesignFile(
         ensemble=_ensemble(given),
         n=limits.length(given["n"]) if "n" in given else None,
@@ -154,8 +161,12 @@ def _parse(text: str) -> DesignFile:
         model=limits.choice("model", given.get("model", "scaling"), limits.MODELS),
         record=record,
     )
-    _ = design.level, design.circulant, design.decoding  # refuses a bad one now
-    return design
+    _ = design.level, design.decoding  # refuses a bad one now
+    if _is_report(record):
+        return design
+    _check_levels(design)
+    _check_summary(design)
+    return design._replace(n=_length(design))
 
 
 def check_version(found: Any, newest: int) -> None:
@@ -175,18 +186,80 @@ def _without_title(text: str) -> str:
 def _setting(key: str, value: Any) -> tuple[str, Any]:
     """A key and its value as they are written here, whatever their case or quotes."""
     name = json_text.plain_key(key)
-    if name not in _SETTINGS:
-        return key, value
     if name in _NUMBERS:
         return name, spelling.number(name, value)
-    if isinstance(value, dict) and name in ("multi_edge", "protograph", "decoder_settings"):
-        return name, {json_text.plain_key(part): content for part, content in value.items()}
-    if isinstance(value, dict):
-        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
-    return name, value.strip().lower() if isinstance(value, str) else value
+    return name, spelling.plain(value) if name in _SETTINGS else value
+
+
+def _is_report(record: Record) -> bool:
+    return "verified" in record or "matrix_file" in record
+
+
+def _check_keys(record: Record) -> None:
+    """No key may be passed over that was meant as a setting. Files that commands write have more results."""
+    for key in () if _is_report(record) else record:
+        if key in _SETTINGS or _RESULTS.fullmatch(key) or _REMARKS.fullmatch(key):
+            continue
+        alike = difflib.get_close_matches(key, _SETTINGS, 1, _ALIKE)
+        if alike or "problem" not in record:
+            fix = f'write "{alike[0]}"' if alike else f"the settings are {', '.join(_SETTINGS[1:])}"
+            raise InputError(f'the key "{key}" is unknown: {fix}. A remark goes under "comment"')
+
+
+def _decoder_settings(record: Record) -> Record:
+    flags = {key: record.get(key) for key in _OF_DECODER}
+    named = flags.pop("decoder")
+    parts = record.get("decoder_settings"), named if isinstance(named, dict) else {"rule": named}, flags
+    settings: Record = {}
+    for part in filter(None, parts):
+        if not isinstance(part, dict):
+            raise InputError(_NO_DECODER)
+        for key, value in part.items():
+            if value is not None and settings.setdefault(key, value) != value:
+                raise InputError(f"it gives the decoder's {key} as {settings[key]}, and as {value}: keep one")
+    return settings
+
+
+def _levels(record: Record) -> list[tuple[str, Any]]:
+    return [(name, record[name]) for name in channels.UNITS if record.get(name) is not None]
+
+
+def _check_levels(design: DesignFile) -> None:
+    """A file may give its level in several units, and an edit may have changed only one."""
+    unit, level = design.level
+    for name, value in _levels(design.record)[1:]:
+        other, code_rate = unit.channel.unit(name), float(rate(design.ensemble))
+        noises = unit.noise(level, code_rate), other.noise(other.checked(value), code_rate)
+        if not math.isclose(*noises, rel_tol=_NOISE_TOLERANCE):
+            raise InputError(f'"{unit.name}" and "{name}" give different levels: keep only the one you mean')
+
+
+def _check_summary(design: DesignFile) -> None:
+    """Beside another ensemble, "lambda" and "rho" must be its own."""
+    if isinstance(design.ensemble, Ensemble):
+        return
+    for key, own in zip(("lambda", "rho"), design.ensemble.edge_degrees(), strict=True):
+        given = own if design.record.get(key) is None else _degrees(design.record, key)
+        if any(abs(limits.number(key, given.get(d, 0)) - own.get(d, 0)) > _ROUNDED for d in {*own, *given}):
+            raise InputError(f'"{key}" disagrees with the protograph or "multi_edge" beside it: keep one')
+
+
+def _length(design: DesignFile) -> int | None:
+    """A protograph's follows from its circulant size."""
+    e, z = design.ensemble, design.circulant
+    if z is None or not isinstance(e, Protograph):
+        if design.record.get("circulant") is not None:
+            raise InputError('"circulant" goes with "protograph": else give it to build, as --circulant')
+        return design.n
+    n = z * (e.base.shape[1] - len(e.punctured))
+    if design.n not in (None, n):
+        raise InputError(f'"n" is {design.n:,}, and "circulant" {z:,} gives {n:,} sent bits: keep one')
+    return n
 
 
 def _ensemble(record: Record) -> AnyEnsemble | Protograph:
+    if "protograph" in record and "multi_edge" in record:
+        raise InputError('"protograph" and "multi_edge" each give the ensemble: keep one')
     if "protograph" in record:
         parts = record["protograph"]
         if not isinstance(parts, dict) or set(parts) - {"punctured"} != {"base"}:
@@ -211,4 +284,5 @@ def _degrees(record: Record, key: str) -> dict[int, float]:
     side = record[key]
     if not isinstance(side, dict) or not all(d.strip().isdecimal() and len(d) < 10 for d in side):
         raise InputError(f'"{key}" must map node degrees to fractions of edges, such as {{"3": 1.0}}')
-    return {int(d): share for d, share in side.items()}
+    degrees = json_text.without_repeats([(str(int(d)), share) for d, share in side.items()])
+    return {int(d): share for d, share in degrees.items()}

@@ -107,7 +107,7 @@ class Grid(NamedTuple):
 
 def paths(out: files.PathLike) -> tuple[Path, Path]:
     """The journal and the table that ``out`` names."""
-    out = files.check_writable(out)
+    out = files.check_kind(out, "a sweep is JSON Lines and CSV", ".jsonl", ".csv")
     stem = out.with_suffix("") if out.suffix.lower() in (".jsonl", ".csv") else out
     named = [
         out if out.suffix.lower() == suffix else Path(f"{stem}{suffix}") for suffix in (".jsonl", ".csv")
@@ -141,20 +141,16 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
     name = json_text.plain_key(key)
     if name not in _KNOWN:
         return key, value
-    if name in ("lambda", "rho") and isinstance(value, dict):
-        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
-    if name == "settings" and isinstance(value, dict):
-        return name, {k: v.strip().lower() if isinstance(v, str) else v for k, v in value.items()}
-    if not isinstance(value, str) or name == "message":
+    if name == "message":
         return name, value
     if name == "status":
-        return name, value.strip().lower()
+        return name, spelling.plain(value)
     if name not in _JSON_COLUMNS:
         return name, spelling.number(name, value)
     try:
-        return name, json_text.loads(value.lower())
+        return name, spelling.plain(json_text.loads(value.lower()) if isinstance(value, str) else value)
     except (ValueError, RecursionError):
-        raise InputError(f"cannot read {name} from {value[:30]!r}") from None
+        raise InputError(f"cannot read {name} from {str(value)[:30]!r}") from None
 
 
 def _json_rows(text: str) -> Iterator[tuple[int, Any]]:

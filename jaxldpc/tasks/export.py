@@ -189,21 +189,25 @@ def _files(contents: Contents) -> Iterator[tuple[str, bytes]]:
 def _check_folder(folder: Path, name: str) -> None:
     if folder.exists() and not folder.is_dir():
         raise WriteError(f"cannot write into {folder}: it is no folder")
-    files.check_writable(folder / f"{name}.md" if folder.exists() else folder)
+    if folder.exists():
+        files.check_writable(folder / f"{name}.md")
+    else:
+        files.check_kind(folder, "an export is a folder", "")
 
 
 def _write(folder: Path, contents: dict[Path, bytes]) -> None:
     """All the files or none. Someone may have edited one that is there, or built on it."""
-    for path, data in contents.items():
-        if path.exists() and not (path.is_file() and path.read_bytes() == data):
-            raise WriteError(
-                f"{path} exists and differs from this export's, so nothing was written: choose another "
-                "folder, or remove the old files"
-            )
-    is_new = not folder.exists()
+    is_new, first = not folder.exists(), next(iter(contents))
     folder.mkdir(exist_ok=True)
     try:
-        files.replace_together(contents)
+        with files.lock(first, f"another export is writing {first}, so nothing was written"):
+            for path, data in contents.items():
+                if path.exists() and not (path.is_file() and path.read_bytes() == data):
+                    raise WriteError(
+                        f"{path} exists and differs from this export's, so nothing was written: choose "
+                        "another folder, or remove the old files"
+                    )
+            files.replace_together(contents)
     except BaseException:
         if is_new:
             with contextlib.suppress(OSError):

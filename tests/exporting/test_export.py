@@ -207,3 +207,16 @@ def test_a_note_says_when_the_search_was_for_another_decoder(command):
         printed = command(f"export h.alist --ebn0 3 --iterations {iterations} --out to{iterations} --json")[1]
         notes = {note["code"]: note["message"] for note in json.loads(printed)["notes"]}
         assert notes.get("other_decoder", "").endswith(": iterations 4.") == is_noted
+
+
+def test_of_two_exports_at_once_the_second_is_refused(tmp_path, monkeypatch):
+    write = files.replace_together
+
+    def after_another(contents):
+        monkeypatch.undo()
+        with pytest.raises(jl.InputError, match="another export is writing"):
+            jl.export(PLAIN, tmp_path, ebn0=1.0, frames=2)
+        write(contents)
+
+    monkeypatch.setattr(files, "replace_together", after_another)
+    assert sorted(jl.export(PLAIN, tmp_path, ebn0=1.0, frames=1).files) == sorted(tmp_path.iterdir())

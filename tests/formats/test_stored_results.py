@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 
@@ -52,6 +53,8 @@ SWEEPS = {
     "remarks.csv": table([[*CELLS[0], "Remark"], *([*row, "fine,\nreally"] for row in CELLS[1:])]),
     "framed.jsonl": "My sweep\n" + JOURNAL.replace("\n", "\r\n\r\n") + "Saved today\n",
     "capitals.jsonl": JOURNAL.replace('"epsilon"', '"Epsilon"').replace('"ok"', '"OK"'),
+    "all capitals.jsonl": re.sub(r'"\w+"|null', lambda word: word[0].upper(), JOURNAL),
+    "quoted.jsonl": re.sub(r"(?<=: )(\d[-+.e\d]*)(?=[,}])", r'"\1"', JOURNAL),
     "one list.jsonl": json.dumps(ROWS, indent=2),
     "torn and saved.jsonl": JOURNAL + '{"format_version": 1, "n": 10\n',
 }
@@ -109,3 +112,95 @@ def test_an_edited_design_reads_the_same(tmp_path, text):
 def test_a_faulty_design_names_the_cause(tmp_path, text, cause):
     with pytest.raises(jl.InputError, match=cause):
         jl.read_design(stored(tmp_path, "d.json", text))
+
+
+PAIR = {"format_version": 1, "lambda": {"3": 1}, "rho": {"6": 1}}
+BASE = {"format_version": 3, "protograph": {"base": [[1, 2, 1], [2, 1, 2]], "punctured": [0]}}
+FIVE = jl.Decoder("offset-min-sum", 5, bits=6)
+
+
+def design_of(tmp_path, record):
+    return jl.read_design(stored(tmp_path, "d.json", json.dumps(record)))
+
+
+@pytest.mark.parametrize(
+    ("keys", "decoder", "count"),
+    [
+        ({"decoder": "offset-min-sum", "iterations": 5, "bits": 6}, FIVE, "all"),
+        (
+            {"Decoder": "Offset-Min-Sum", "ITERATIONS": "5", "bits": "6", "count": "Information"},
+            FIVE,
+            "information",
+        ),
+        ({"decoder": {"rule": "offset-min-sum", "bits": 6}, "iterations": 5, "comment": "ours"}, FIVE, "all"),
+        (
+            {"decoder_settings": {"Rule": "MIN-SUM", "scale": ["0.5", "1"]}, "schedule": "Flooding"},
+            jl.Decoder("min-sum", 2, "flooding", scale=[0.5, 1]),
+            "all",
+        ),
+        ({"iterations": 7}, jl.Decoder(iterations=7), "all"),
+        ({"count": "information"}, jl.Decoder(), "information"),
+    ],
+    ids=range(6),
+)
+def test_a_design_file_names_its_decoder_as_the_flags_do(tmp_path, keys, decoder, count):
+    assert design_of(tmp_path, PAIR | keys).decoding == {"decoder": decoder, "count": count}
+
+
+def test_simulate_runs_a_design_files_decoder(command, tmp_path):
+    design_of(tmp_path, PAIR | {"n": 96, "ebn0": 2, "decoder": "offset-min-sum", "iterations": 5, "bits": 6})
+    assert json.loads(command("simulate d.json --frames 1 --json")[1])["decoder_settings"] == FIVE.settings()
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("design_v*.json")) + sorted(DATA.glob("search_v*.json")))
+def test_stored_designs_in_capitals_and_with_quoted_numbers(tmp_path, path):
+    text = re.sub(r"(?<=\s)(-?\d[-+.e\d]*)(?=,?\n)", r'"\1"', path.read_text()).upper().replace("\\U", "\\u")
+    design, own = jl.read_design(stored(tmp_path, "d.json", text)), jl.read_design(path)
+    assert design.ensemble.edge_degrees() == own.ensemble.edge_degrees() and design[1:-1] == own[1:-1]
+    assert (design.level[1], design.decoding, design.circulant) == (own.level[1], own.decoding, own.circulant)
+
+
+def test_a_protographs_length_follows_from_its_circulant(tmp_path):
+    assert design_of(tmp_path, BASE | {"circulant": 50}).n == 100
+
+
+@pytest.mark.parametrize(
+    ("record", "cause"),
+    [
+        (PAIR | {"iteration": 5}, 'write "iterations"'),
+        (PAIR | {"problem": {}, "Epsilom": 0.4}, 'write "epsilon"'),
+        (PAIR | {"girth": 8}, '"girth" is unknown'),
+        (BASE | {"punctured": [1]}, '"punctured" is unknown'),
+        (PAIR | {"bits": 6}, "bits is for min-sum"),
+        (PAIR | {"decoder": "ml"}, "got 'ml'"),
+        (PAIR | {"decoder": "peeling", "ebn0": 2}, "got 'peeling'"),
+        (PAIR | {"decoder_settings": {"iterations": 3}, "iterations": 5}, "iterations as 3, and as 5"),
+        (PAIR | {"sigma": 1, "ebn0": 2}, "different levels"),
+        (PAIR | {"epsilon": 0.4, "ebn0": 2}, "ebn0 is no level"),
+        (PAIR | {"lambda": {"3": 0.5, "03": 1}}, "twice"),
+        (PAIR | {"circulant": 8}, "--circulant"),
+        (BASE | {"circulant": 50, "n": 150}, "gives 100 sent bits"),
+        (BASE | {"multi_edge": {"protograph": [[3, 3]]}}, "keep one"),
+        (BASE | {"rho": {"6": 1}}, '"rho" disagrees'),
+    ],
+    ids=range(15),
+)
+def test_a_key_that_cannot_be_honoured_is_refused(tmp_path, record, cause):
+    with pytest.raises(jl.InputError, match=cause):
+        design_of(tmp_path, record)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "design --n 200 --epsilon 0.4 --target 1e-4 --max-var-degree 3 --max-check-degree 8 --out x.csv",
+        "simulate --lambda 3:1 --rho 6:1 --n 96 --epsilon 0.4 --out x.CSV",
+        "simulate --lambda 3:1 --rho 6:1 --n 96 --epsilon 0.4 --out x.json.gz",
+        "sweep --n 200 --epsilon 0.4 --target 1e-4 --max-var-degree 3 --max-check-degree 8 --out x.xlsx",
+        f"export {DATA / 'hidden_set.qc'} --ebn0 2 --out x.zip",
+    ],
+    ids=range(5),
+)
+def test_a_name_that_promises_another_format_is_refused(command, tmp_path, line):
+    status, _, message = command(line)
+    assert status == 2 and ", and not ." in message and not list(tmp_path.iterdir())

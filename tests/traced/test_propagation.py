@@ -204,3 +204,13 @@ def test_bad_input_is_named():
     }.items():
         with pytest.raises(jl.InputError, match=cause):
             call()
+
+
+@pytest.mark.parametrize("decode", [jl.decode_llrs, jl.belief_propagation])
+def test_bits_do_not_pass_as_llrs(decode):
+    code = jl.Code([[1, 1, 0], [0, 1, 1]], (0,))
+    for bits in ([1.0, 0.0], np.array([[0, 0, 0], [0, 0, 1]]), jnp.array([0, 1, 0], jnp.bfloat16)):
+        with pytest.raises(jl.InputError, match="only 0 and 1"):
+            decode(code, bits)
+    for llrs in ([0.0, 1.0, 1.0], [0.0, 0.0, 0.0], [0.0, 0.0, 2.0]):
+        decode(code, llrs)
