@@ -12,6 +12,7 @@ import typer
 from jaxldpc import __version__
 from jaxldpc.base import memory
 from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.base.text import printable
 from jaxldpc.cli import analyze, build, convert, design, export, search, simulate, sweep
 
 app = typer.Typer(
@@ -103,7 +104,7 @@ def guard_streams() -> None:
 
 def _fail(message: str, status: int) -> int:
     message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), " ".join(message.split()))
-    print(f"jaxldpc: {message}", file=sys.stderr)
+    print(f"jaxldpc: {printable(message)}", file=sys.stderr)
     return status
 
 

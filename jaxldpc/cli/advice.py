@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from jaxldpc.base.text import printable
 from jaxldpc.cli import tables
 from jaxldpc.formats.reading import PLAIN, Reading
 from jaxldpc.results import Advice, Analysis, MatrixAnalysis
@@ -32,7 +33,7 @@ def show(analysis: Analysis, command: str | None = None) -> None:
     )
     if advice.row_order:
         print(f"Best order of the rows, from 0: {_listed(advice.row_order)}")
-        print(f"To apply it: {command}\n" if command else "")
+        print(f"To apply it: {printable(command)}\n" if command else "")
 
 
 def reordering_command(

@@ -11,6 +11,7 @@ from typing import Any
 
 from jaxldpc.base import files, memory
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.base.text import printable
 from jaxldpc.stored.records import Record, dumps
 
 JAX_BYTES = 400 * 2**20
@@ -57,7 +58,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     console = Console(stderr=True)
     columns = (
         SpinnerColumn(),
-        TextColumn("{task.description}"),
+        TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
@@ -103,4 +104,4 @@ def save_figure(draw: Callable[[], Any], path: Path, beside: Path | None = None)
 
 
 def wrote(path: Path) -> None:
-    print(f"Wrote {path}", file=sys.stderr)
+    print(f"Wrote {printable(path)}", file=sys.stderr)

@@ -15,6 +15,7 @@ from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
+from jaxldpc.base.text import printable
 from jaxldpc.cli import (
     cluster,
     curves,
@@ -192,7 +193,10 @@ def _runs(
         members_of(given.subject, given.n, **matching)
         options = decoding | matching | {"n": given.length("simulating an ensemble")}
         yield _Run(
-            ", ".join(filter(None, (name, label))), name or (path.name if path else ""), given, options
+            ", ".join(filter(None, (printable(name), label))),
+            name or (path.name if path else ""),
+            given,
+            options,
         )
 
 

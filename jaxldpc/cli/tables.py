@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxldpc.base.probability import Note, Probability
+from jaxldpc.base.text import printable
 from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble
@@ -66,7 +67,7 @@ def facts(rows: Facts) -> None:
 
 def notes(found: Iterable[Note]) -> None:
     for note in found:
-        show(f"Note: {note.message}", stderr=True, style="yellow")
+        show(f"Note: {printable(note.message)}", stderr=True, style="yellow")
 
 
 def protograph(base: "np.ndarray", punctured: Sequence[int]) -> None:

@@ -13,7 +13,7 @@ from jaxldpc import channels, decoders
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
 from jaxldpc.plot import harq
-from jaxldpc.plot.style import figure_and_axes, stacked_axes, style_of, symbol
+from jaxldpc.plot.style import draw_legend, figure_and_axes, literal, stacked_axes, style_of, symbol
 from jaxldpc.results import Analysis, Design, MatrixAnalysis
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def plot_simulation(
     """Simulated points with their 95% intervals, over the curve of an ensemble's analysis if one is given.
 
     A mapping from labels to simulations draws each in its own colour, with the bound for its length and rate.
-    Incremental redundancy has its throughput above, unless ``ax`` is given.
+    Labels are plain text. Incremental redundancy has its throughput above, unless ``ax`` is given.
 
     >>> simulation = jl.simulate(jl.Ensemble.regular(3, 6), [0.38, 0.42], n=200, frames=512)
     >>> plot_simulation(simulation, target=1e-2).axes[0].get_title()
@@ -86,7 +86,8 @@ def plot_simulation(
     """
     target = None if target is None else limits.number("target", target)
     is_comparison = isinstance(simulation, Mapping)
-    labelled = dict(simulation) if isinstance(simulation, Mapping) else {"": simulation}
+    given = simulation if isinstance(simulation, Mapping) else {"": simulation}
+    labelled = {literal(label): each for label, each in given.items()}
     first = _comparable(list(labelled.values()), analysis)
     unit = first.medium.unit(first.unit)
     if target is None and first.crossing:
@@ -227,4 +228,4 @@ def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int, unit: 
     ax.set(yscale="log", xlabel=unit.label, ylabel=f"{metric} {style_of(unit.channel).fault} probability")
     ax.set_title(title + (f", failures of {s_min} bits or more" if s_min > 1 else ""))
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    draw_legend(ax)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxldpc.plot.style import draw_legend
+
 if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation
 
@@ -28,7 +30,7 @@ def draw_throughput(ax: Axes, labelled: Mapping[str, "Simulation"]) -> None:
         ax.plot(levels, [first.medium.capacity(noise) for noise in between], "k--", lw=1, label="capacity")
     ax.set(ylabel="throughput, for each sent bit", ylim=(0, None))
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    draw_legend(ax)
 
 
 def draw_earlier_failures(ax: Axes, simulation: "Simulation") -> None:

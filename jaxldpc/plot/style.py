@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxldpc import channels
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.base.text import printable
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import rate
 from jaxldpc.results import Analysis
@@ -18,6 +19,8 @@ from jaxldpc.results import Analysis
 Rows = Sequence[dict[str, Any]]
 
 _SYMBOLS = {"epsilon": "ε", "sigma": "σ", "ebn0": "Eb/N0", "esn0": "Es/N0", "crossover": "p"}
+_SHIELD = "\u200b"
+"""It has no width. Matplotlib leaves a label that starts with an underscore out of the legend."""
 
 
 class _Style:
@@ -90,6 +93,17 @@ def stacked_axes() -> tuple[Axes, Axes]:
     """Two, on a new figure, that share their levels."""
     above, below = Figure(figsize=(7, 7), dpi=130, layout="constrained").subplots(2, sharex=True)
     return above, below
+
+
+def literal(label: object) -> str:
+    """A user's label, which Matplotlib then draws as it stands, and not as mathematics."""
+    text = printable(label).replace("$", r"\$")
+    return _SHIELD * text.startswith("_") + text
+
+
+def draw_legend(ax: Axes) -> None:
+    for text in ax.legend(fontsize="small").get_texts():
+        text.set_text(text.get_text().removeprefix(_SHIELD))
 
 
 def symbol(unit: channels.Unit) -> str:
