@@ -41,7 +41,7 @@ def two_sided(wrong: float, down: float, up: float, key: np.uint64, first: int, 
         for i in range(frame * vectors, (frame + 1) * vectors):
             side, state = uniform(state)
             height, state = uniform(state)
-            put(frames, i, log(height) * if_negative(side - wrong, down, -up))
+            put(frames, i, log(height, portable=True) * if_negative(side - wrong, down, -up))
 
 
 @kernel

@@ -65,7 +65,7 @@ def _weigh(
             gap = point - axes[axis, j]
             put(logs, j, (get(logs, j) if axis else filled(0)) - gap * (0.5 * gap + noise))
     for j in range(len(logs)):
-        put(likelihoods, j, exp(at_least(get(logs, j), _LEAST_LOG)))
+        put(likelihoods, j, exp(at_least(get(logs, j), _LEAST_LOG), portable=True))
 
 
 @inlined
@@ -75,7 +75,7 @@ def _ratio(logs: np.ndarray, likelihoods: np.ndarray, mask: int) -> Any:
     for j in range(len(logs)):
         if not j & mask:
             zero, one = zero + get(likelihoods, j), one + get(likelihoods, j | mask)
-    ratio = log(zero) - log(one)
+    ratio = log(zero, portable=True) - log(one, portable=True)
     room = _EXACT_UP_TO - magnitude(ratio)
     if not negatives(room):
         return ratio

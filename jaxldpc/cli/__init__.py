@@ -1,10 +1,11 @@
 """The `jaxldpc` command. A command imports the heavy libraries only after its input has passed."""
 
-import contextlib
+import errno
 import io
 import os
 import re
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -83,23 +84,35 @@ class _Outlet(io.FileIO):
 
     def write(self, data: Any) -> int:
         left = memoryview(data)
-        with contextlib.suppress(BrokenPipeError):
+        try:
             while left:
                 left = left[super().write(left) or 0 :]
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+                raise
         return len(data)
 
 
 def guard_streams() -> None:
-    """Let neither an odd character nor a closed pipe end a command."""
+    """Let neither an odd character nor a closed pipe end a command, and no library print into its JSON."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # it was closed before the start
             stream = io.TextIOWrapper(io.BytesIO())
         elif not stream.isatty():
-            outlet = _Outlet(stream.fileno(), "w", closefd=False)
+            is_json = name == "stdout" and "--json" in sys.argv
+            outlet = _Outlet(_taken_over(stream.fileno()) if is_json else stream.fileno(), "w", closefd=False)
             stream = io.TextIOWrapper(outlet, stream.encoding, write_through=True)
         stream.reconfigure(errors="replace")
         setattr(sys, name, stream)
+
+
+def _taken_over(descriptor: int) -> int:
+    """Another for the same stream. What C code writes to the old one, as scipy.milp may, is dropped."""
+    with Path(os.devnull).open("wb") as nowhere:
+        own = os.dup(descriptor)
+        os.dup2(nowhere.fileno(), descriptor)
+    return own
 
 
 def _fail(message: str, status: int) -> int:

@@ -23,6 +23,8 @@ _TRIES_A_FAILURE = 8
 """Each level gets at least so many frames for each failure that is still wanted."""
 _WORSE = 10 ** (0.5 / 20)
 """From one noise to the next. For σ that is 0.5 dB."""
+_CLEANEST = 1e-3
+"""No worse level has a lower Bhattacharyya parameter: a crossover of 2.5e-7, or Es/N0 of 8.4 dB."""
 
 
 class Frames(NamedTuple):
@@ -102,10 +104,11 @@ def _parts(link: Link, noise: float, count: int) -> Iterator[tuple[Frames, Group
     yield plain(count - wanted)
     level, tries = noise, min(_MOST_TRIES, _EDGES_TRIED // link.code.matrix.nnz)
     size = max(tries // _BATCHES, _LEAST_BATCH)
+    cleanest = float(link.channel.noise_at(_CLEANEST))
     while wanted:
         frames, group = _failures(link, level, wanted, size, max(tries, _TRIES_A_FAILURE * wanted))
         yield frames, group
-        wanted, level, tries = wanted - group.frames, level * _WORSE, 0
+        wanted, level, tries = wanted - group.frames, max(level * _WORSE, cleanest), 0
         if wanted and level > link.channel.noise_range[1]:
             yield plain(wanted)
             return

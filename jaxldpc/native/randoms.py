@@ -47,6 +47,6 @@ def normal(state: State) -> tuple[Any, Any, State]:
     """Twice 16 standard normal numbers, by Box and Muller's method. The tails end at 6.6."""
     height, state = uniform(state)
     turn, state = uniform(state)
-    radius = sqrt(0 - 2 * log(height))
+    radius = sqrt(0 - 2 * log(height, portable=True))
     cosine, sine = on_circle(turn)
     return radius * cosine, radius * sine, state

@@ -25,7 +25,7 @@ def in_order(
     tasks: Iterable[T],
     threads: int,
     abort: Callable[[], None] = lambda: None,
-    watch: Callable[[], None] | None = None,
+    watch: Callable[[], None] = lambda: None,
 ) -> Generator[R]:
     """``map``, on threads, reading only a little ahead so that ``tasks`` may be endless.
 
@@ -36,7 +36,7 @@ def in_order(
     pool = ThreadPoolExecutor(threads)
 
     def oldest() -> R:
-        while watch and not wait([pending[0]], _SECONDS_A_LOOK).done:
+        while not wait([pending[0]], _SECONDS_A_LOOK).done:  # on Windows, Ctrl-C ends no wait
             watch()
         return pending.popleft().result()
 

@@ -1,17 +1,21 @@
-"""An export, as C, Icarus Verilog and Octave read it."""
+"""An export, as C, Icarus Verilog, Yosys, Verilator and Octave read it."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxldpc as jl
+from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.formats.hardware.languages import identifier
+from jaxldpc.matrices.circulants import blocks_of
 from jaxldpc.matrices.code import as_code
 from jaxldpc.stored.search_file import digest
 from tests.matrices.test_encodable import lift_of, standard_like
@@ -98,6 +102,36 @@ def test_icarus_loads_the_package_and_the_vectors(case):
     total = values(result, "inputs", result.decoder.bits).sum()
     offset = round(np.ravel(result.decoder.offset)[-1] / result.decoder.step)
     assert run(folder, "vvp", "bench") == f"0 faults, input sum {total}, offset {offset}\n"
+
+
+def test_yosys_and_verilator_read_the_package(case):
+    code, folder, _ = case
+    lift, has_base = blocks_of(code.matrix), "int base(" in (folder / "ldpc_code_pkg.sv").read_text()
+    sources = ["-DHAS_BASE"] * has_base + ["ldpc_code_pkg.sv", shutil.copy(HERE / "tables.sv", folder)]
+    run(folder, "verilator", "--lint-only", "-Wall", *sources)
+    e = lift.shifts.size - 2
+    printed = run(folder, "yosys", "-p", f"read_verilog -sv {' '.join(sources)}; proc; eval -set e {e}")
+    found = {name: int(value) for name, value in re.findall(r"Eval result: .(\w+) = (\d+)\.", printed)}
+    assert found == {
+        "column": lift.columns[e],
+        "shift": lift.shifts[e],
+        "last_shift": lift.shifts[-1],
+        "zero_blocks": lift.base().size - lift.shifts.size if has_base else 0,
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "crc"), [("awgn", 3650784051), ("rayleigh", 2687782317), ("16qam", 1372686283)]
+)
+def test_drawn_llrs_are_the_same_on_every_cpu(name, crc):
+    """These are from a CPU with no fused multiply-add, as NUMBA_CPU_NAME=generic gives."""
+    assert zlib.crc32(channels.named(name).sampler(0.5, 64, ())(np.uint64(1), 0, 4)) == crc
+
+
+def test_failures_are_found_from_the_cleanest_channel(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxldpc.encoding.vectors._MOST_TRIES", 32)
+    clean, failing = jl.export(SUMS, tmp_path, crossover=5e-324, iterations=2, frames=2).groups[1:]
+    assert (clean["failures"], failing["failures"]) == (0, 1) and 1e-4 < failing["crossover"] < 0.1
 
 
 @pytest.mark.slow

@@ -60,7 +60,10 @@ def c_header(contents: Contents) -> str:
 
 
 def verilog_package(contents: Contents) -> str:
-    """Icarus has no parameters that are arrays. So each table is a constant function, in pages."""
+    """Icarus has no parameters that are arrays. So each table is a constant function, in pages.
+
+    Yosys has no `return`. Verilator wants a time scale just where the user's files have one.
+    """
 
     def declared(constant: Constant) -> Iterator[str]:
         name, value, meaning, sizes = constant
@@ -89,14 +92,17 @@ def verilog_package(contents: Contents) -> str:
         digits = len(str(len(pages) - 1))
         yield from (f"      {number:{digits}}: page = {{{text}}};" for number, text in enumerate(pages))
         yield "      default: page = 'x;\n    endcase"
-        yield f"    return int'($signed(page[({size - 1} - {place}) * {bits} +: {bits}]));\n  endfunction"
+        yield f"    {name} = 32'($signed(page[({size - 1} - {place}) * {bits} +: {bits}]));\n  endfunction"
 
     return _text(
         f"// {_title(contents)}",
         "// Each table is a constant function, such as shift(i).",
+        "// The package has no delays, so it suits a design with any time scale, or none.",
+        "/* verilator lint_save */",
+        "/* verilator lint_off TIMESCALEMOD */\n/* verilator lint_off UNUSED */",
         f"package {contents.name}_pkg;",
         *_sections(contents, "  // ---- {} ----", declared),
-        "\nendpackage",
+        "\nendpackage\n/* verilator lint_restore */",
     )
 
 
