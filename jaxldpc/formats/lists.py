@@ -40,7 +40,9 @@ def with_header(pairs: Parsed, text: str, notes: list[Note]) -> Parsed:
     for line in HEADER_LINE.finditer(text):
         key, values = line[1].lower(), tokens.integers(text, *line.span(3)).values.tolist()
         start = f"line {line_at(text, line.start())}: {key}"
-        if key in sizes and values != [sizes[key]]:
+        if key == "nc" and len(values) == 1 and sizes[key] < values[0] <= limits.MAX_NODES:
+            code.matrix.resize(sizes["mc"], values[0])  # the last bits are in no check
+        elif key in sizes and values != [sizes[key]]:
             raise InputError(f"{start} disagrees with the pairs, which give {sizes[key]:,}")
         if line[2] and int(line[2]) != len(values):
             raise InputError(f"{start} promises {line[2]} columns, and lists {len(values)}")

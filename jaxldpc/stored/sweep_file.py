@@ -141,6 +141,8 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
     name = json_text.plain_key(key)
     if name not in _KNOWN:
         return key, value
+    if name in ("lambda", "rho") and isinstance(value, dict):
+        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
     if name == "message":
         return name, value
     if name == "status":

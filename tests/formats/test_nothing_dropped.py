@@ -21,6 +21,7 @@ def test_the_header_of_pairs_gives_their_puncturing(tmp_path):
     code = jl.read_code(OTHERS / "pairs_with_puncturing.txt", format="pairs", on_note=lambda note: None)
     assert np.array_equal(code.matrix.toarray(), RIGHT) and code.punctured == tuple(range(7, 14))
     assert set(read(PAIRS, format="pairs")[1]) == {"title", "from_zero"}
+    assert read(PAIRS.replace("nc: 42", "nc: 44"), format="pairs")[0].shape == (21, 44)
     (tmp_path / "h").write_text("Puncture [1]: 3\n1 1\n1 2\n2 2\n2 3\n")
     assert jl.read_code(tmp_path / "h", format="pairs", on_note=lambda note: None).punctured == (2,)
 
