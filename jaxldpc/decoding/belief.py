@@ -2,10 +2,13 @@
 
 A decoder's lanes each hold a frame. Most frames take a few iterations and some take all, so a lane is
 refilled as soon as its frame ends.
+
+The quick floating kernels cap their messages, which matters once large ones conflict, as they do in a
+trapping set. Such a frame is decoded again by a wide kernel.
 """
 
 from collections.abc import Callable
-from functools import singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +29,8 @@ _MOST_MIN_SUM_MESSAGE = 1e3
 """Up to here float32 still resolves a channel's usual ratio beside a message."""
 _BYTES_A_CHUNK = 2**20
 """Frames are drawn in chunks that stay in the cache, and in whole groups."""
-_NO_FRAMES = np.zeros((0, 0), np.float32)
+_STRAINED = -1
+"""Stands for the iterations of a frame that is left to the wide kernel."""
 _NO_SYNDROMES = np.zeros((0, 0), np.uint8)
 
 Supply = Callable[[int, int], np.ndarray]
@@ -37,16 +41,14 @@ class Outcomes(NamedTuple):
     """Each has an entry for each frame."""
 
     wrong: np.ndarray
-    """The counted bits that are not decided as 0."""
+    """The counted bits that are decided as 1."""
     iterations: np.ndarray
     is_codeword: np.ndarray
     """Or, where a syndrome is given, whether the word has that one."""
-    is_strained: np.ndarray
-    """Only where beliefs are read: whether it ended on no codeword, with a message near a floating cap."""
 
     @classmethod
     def of(cls, frames: int) -> "Outcomes":
-        return cls._make(np.zeros(frames, kind) for kind in (np.int64, np.int64, bool, bool))
+        return cls._make(np.zeros(frames, kind) for kind in (np.int64, np.int64, bool))
 
 
 class _Queue(NamedTuple):
@@ -61,9 +63,9 @@ class _Queue(NamedTuple):
 class _Settings(NamedTuple):
     iterations: int
     stop_early: bool
+    is_wide: bool
     counted: np.ndarray
     key: np.uint64
-    first: int
     syndromes: np.ndarray
 
 
@@ -78,7 +80,7 @@ def lanes_for(
 def _lanes(
     arithmetic: object, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool, syndrome_bits: int
 ) -> Any:
-    return FloatLanes.of(graph, decoder, _floating(decoder.form.rule, wide), syndrome_bits)
+    return FloatLanes.of(graph, decoder, _floating(decoder.form.rule, wide), is_zero_word, syndrome_bits)
 
 
 @_lanes.register
@@ -125,38 +127,74 @@ class Receiver:
         syndromes: np.ndarray = _NO_SYNDROMES,
         stop: np.ndarray | None = None,
     ) -> None:
-        self.graph, self.lanes = graph, lanes_for(graph, decoder, wide, key is not None, syndromes.shape[1])
+        self._lanes_for = partial(
+            lanes_for, graph, decoder, is_zero_word=key is not None, syndrome_bits=syndromes.shape[1]
+        )
+        self.graph, self.lanes = graph, self._lanes_for(wide)
         columns = np.arange(graph.n) if counted is None else counted
         self._settings = _Settings(
-            decoder.iterations, stop_early, columns.astype(np.uint32), np.uint64(key or 0), 0, syndromes
+            decoder.iterations, stop_early, wide, columns.astype(np.uint32), np.uint64(key or 0), syndromes
         )
         self._stop = stop_flag() if stop is None else stop
 
-    def run(self, supply: Supply, first: int, count: int, beliefs: np.ndarray = _NO_FRAMES) -> Outcomes:
+    @cached_property
+    def _wide_lanes(self) -> Any:
+        return self._lanes_for(wide=True)
+
+    def run(self, supply: Supply, first: int, count: int, read: bool = False) -> tuple[np.ndarray, Outcomes]:
         """The outcomes of ``count`` frames from ``first`` on, or of as many as the stop flag allows.
 
-        ``beliefs`` may have a row for each, which takes its final ones in the lanes' own form.
+        With ``read``, their final log P(0)/P(1) come first.
         """
-        width, settings = self.lanes.width, self._settings._replace(first=first)
+        numbers = first + np.arange(count)
+        final, outcomes = self._pass(
+            self.lanes, self._settings, numbers, read, lambda part: supply(int(part[0]), part.size)
+        )
+        again = np.flatnonzero(outcomes.iterations == _STRAINED)
+        if not again.size:
+            return final, outcomes
+
+        def redraw(part: np.ndarray) -> np.ndarray:
+            return np.concatenate([supply(number, 1) for number in part.tolist()])
+
+        wide, found = self._pass(
+            self._wide_lanes, self._settings._replace(is_wide=True), numbers[again], read, redraw
+        )
+        done, left = np.split(again, [found.wrong.size])
+        for column, part in zip(outcomes, found, strict=True):
+            column[done] = part
+        if read:
+            final[done] = wide
+        end = left[0] if left.size else None
+        return final[:end], Outcomes._make(column[:end] for column in outcomes)
+
+    def _pass(
+        self,
+        lanes: Any,
+        settings: _Settings,
+        numbers: np.ndarray,
+        read: bool,
+        draw: Callable[[np.ndarray], np.ndarray],
+    ) -> tuple[np.ndarray, Outcomes]:
+        """Decode the frames of these numbers in one kind of lanes."""
+        width, count, n = lanes.width, numbers.size, self.graph.n
         queue = _Queue(np.full(width, -1), np.zeros(width, np.int64), np.zeros(width, np.uint64))
-        outcomes = Outcomes.of(count)
-        chunk = GROUP * max(1, _BYTES_A_CHUNK // (GROUP * self.graph.n * self.lanes.memory.beliefs.itemsize))
+        outcomes, beliefs = Outcomes.of(count), np.ones((count * read, n), np.float32)
+        chunk = GROUP * max(1, _BYTES_A_CHUNK // (GROUP * n * lanes.memory.beliefs.itemsize))
         admitted = 0
         while admitted < count:
             end = min(admitted + chunk, count)
-            frames, span = supply(first + admitted, end - admitted), (admitted, end)
+            frames, span = draw(numbers[admitted:end]), (admitted, end)
             admitted = _decode(
-                self.graph, self.lanes, queue, settings, frames, span, self._stop, outcomes, beliefs
+                self.graph, lanes, queue, settings, numbers, frames, span, self._stop, outcomes, beliefs
             )
             if admitted < end:
                 break
-        return Outcomes._make(column[:admitted] for column in outcomes)
+        return lanes.ratios(beliefs[:admitted]), Outcomes._make(column[:admitted] for column in outcomes)
 
     def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, Outcomes]:
         """The final log P(0)/P(1), and the outcomes, for rows of them from the channel."""
-        beliefs = np.empty(llrs.shape, np.float32)
-        outcomes = self.run(lambda at, count: self.lanes.packed(llrs[at : at + count]), 0, len(llrs), beliefs)
-        return self.lanes.ratios(beliefs[: outcomes.wrong.size]), outcomes
+        return self.run(lambda at, count: self.lanes.packed(llrs[at : at + count]), 0, len(llrs), read=True)
 
 
 @kernel
@@ -165,13 +203,14 @@ def _decode(
     lanes: Any,
     queue: _Queue,
     settings: _Settings,
+    numbers: np.ndarray,
     frames: np.ndarray,
     span: tuple[int, int],
     stop: np.ndarray,
     outcomes: Outcomes,
     beliefs: np.ndarray,
 ) -> int:
-    """Admit the frames numbered in ``span``, and iterate until a lane wants one more or all have ended.
+    """Admit the frames at the places in ``span``, and iterate until a lane wants one more or all have ended.
 
     Returns how many have been admitted in all, or 0 if they are abandoned.
     """
@@ -184,9 +223,9 @@ def _decode(
             incoming[lane] = -1
             if held[lane] < 0 and admitted < span[1] and is_open:
                 incoming[lane], held[lane] = admitted - span[0], admitted
-                keys[lane] = word(settings.key, -2 - settings.first - admitted)
+                keys[lane] = word(settings.key, -2 - numbers[admitted])
                 for c in range(len(signs)):
-                    signs[c, lane] = -1 if syndromes[settings.first + admitted, c] else 1
+                    signs[c, lane] = -1 if syndromes[numbers[admitted], c] else 1
                 admitted += 1
         lanes.admit(frames, incoming)
         wants_more = admitted == span[1] < outcomes.wrong.size and held.min() < 0
@@ -194,16 +233,21 @@ def _decode(
             return admitted
         lanes.iterate(graph, ages)
         codewords, zero_words = lanes.survey(graph, keys)
+        strained = 0 if settings.is_wide else lanes.strained()
         for lane in range(held.size):
             frame, is_codeword = held[lane], (codewords >> lane) & 1
-            ages[lane] += frame >= 0
-            if frame < 0 or not (ages[lane] == settings.iterations or (is_codeword and settings.stop_early)):
+            if frame < 0:
                 continue
-            if not (zero_words >> lane) & 1:
-                outcomes.wrong[frame] = lanes.wrong_bits(lane, settings.counted, keys[lane])
-            outcomes.iterations[frame], outcomes.is_codeword[frame] = ages[lane], is_codeword
-            if len(beliefs):
-                lanes.read(lane, beliefs[frame])
-                outcomes.is_strained[frame] = not is_codeword and lanes.is_strained(lane)
+            ages[lane] += 1
+            if (strained >> lane) & 1:
+                outcomes.iterations[frame] = _STRAINED
+            elif ages[lane] == settings.iterations or (is_codeword and settings.stop_early):
+                if not (zero_words >> lane) & 1:
+                    outcomes.wrong[frame] = lanes.wrong_bits(lane, settings.counted, keys[lane])
+                outcomes.iterations[frame], outcomes.is_codeword[frame] = ages[lane], is_codeword
+                if len(beliefs):
+                    lanes.read(lane, beliefs[frame])
+            else:
+                continue
             held[lane], ages[lane] = -1, 0
     return 0

@@ -35,7 +35,7 @@ from jaxldpc.native.integers import (
     negatives,
     put,
 )
-from jaxldpc.native.kernel import inlined, part, word
+from jaxldpc.native.kernel import coin, inlined, part
 from jaxldpc.native.lanes import lowest_bit
 from jaxldpc.native.methods import with_methods
 
@@ -157,13 +157,13 @@ class IntegerLanes(NamedTuple):
         beliefs, wrong = self.memory.beliefs, 0
         for v in counted:
             belief = beliefs[v, lane]
-            wrong += belief < 0 or (belief == 0 and self.is_zero_word and _coin(key, v))
+            wrong += belief < 0 or (belief == 0 and self.is_zero_word and coin(key, v))
         return wrong
 
     @part
-    def is_strained(self, lane: int) -> bool:
+    def strained(self) -> int:
         """Saturation is part of this arithmetic."""
-        return False
+        return 0
 
     @part
     def read(self, lane: int, frame: np.ndarray) -> None:
@@ -178,12 +178,6 @@ def _fractions(scales: np.ndarray, most: int) -> np.ndarray:
     sizes = np.arange(1, most + 1)
     ratios = np.floor(distinct[:, None] * sizes + NUDGE) / sizes
     return np.ceil(ratios.max(1) * 2**FRACTION_BITS)[places]
-
-
-@part
-def _coin(key: np.uint64, v: int) -> bool:
-    """Bit v of the random word that a frame stands for."""
-    return word(key, v) >> np.uint64(63) == 1
 
 
 @part
@@ -248,6 +242,6 @@ def _ones(belief: Any, v: int, keys: np.ndarray, lanes: int) -> int:
     ties = np.uint64(negatives(minus(belief, like(belief, 1))) & lanes & ~wrong)
     while ties:
         lane = lowest_bit(ties)
-        wrong |= _coin(keys[lane], v) << lane
+        wrong |= coin(keys[lane], v) << lane
         ties &= ties - np.uint64(1)
     return wrong

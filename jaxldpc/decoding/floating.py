@@ -14,24 +14,26 @@ from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import (
     WIDTH,
     aligned_floats,
-    at_least,
     at_most,
     bit_or,
     bit_xor,
     filled,
+    fused,
     get,
     if_negative,
     magnitude,
     negatives,
     put,
 )
-from jaxldpc.native.kernel import inlined, part
+from jaxldpc.native.kernel import coin, inlined, part
 from jaxldpc.native.methods import with_methods
 
-FRESH, SCALE, OFFSET, WRONG = range(4)
-"""The rows of `Memory.state`. The first is negative where a frame is new, and has no messages yet."""
+FRESH, SCALE, OFFSET, STRAIN, WRONG = range(5)
+"""The rows of `Memory.state`. FRESH is negative where a frame is new, and has no messages yet. STRAIN is
+negative where the last pass met a broken check whose inputs were all past `NEAR_CAP`."""
+NEAR_CAP = 0.5
+"""Of the cap on messages. The cap changes no decision until evidence of this size stands on both sides."""
 _SCRATCH_AN_EDGE = 3
-_NEAR_CAP = 0.6
 _ALL = 2**WIDTH - 1
 _CHECKS_A_LOOK = 16
 """Between two looks at whether every lane has already failed one."""
@@ -55,6 +57,17 @@ def first_parity(signs: np.ndarray, c: int) -> Any:
     return get(signs, c) if len(signs) else filled(0)
 
 
+@inlined
+def either(one: Any, other: Any) -> Any:
+    """The chance that just one of two independent bits is wrong."""
+    return fused(fused(other, -2, 1), one, other)
+
+
+@inlined
+def _is_wrong(lean: float, tie: float, key: np.uint64, v: int) -> bool:
+    return coin(key, v) if abs(lean) < tie else lean < 0
+
+
 @with_methods
 class FloatLanes(NamedTuple):
     rule: Any
@@ -67,9 +80,13 @@ class FloatLanes(NamedTuple):
     """The scale and the offset of each iteration."""
     row: np.ndarray
     """One frame, on its way in."""
+    is_zero_word: bool
+    """Whether the frames stand for random words. An undecided bit is then wrong half of the time."""
 
     @classmethod
-    def of(cls, graph: Graph, decoder: Decoder, rule: Any, syndrome_bits: int) -> "FloatLanes":
+    def of(
+        cls, graph: Graph, decoder: Decoder, rule: Any, is_zero_word: bool, syndrome_bits: int
+    ) -> "FloatLanes":
         widest = int(graph.check_degrees().max(initial=0))
         rows = graph.n, graph.bits.size, _SCRATCH_AN_EDGE * widest, WRONG + 1, syndrome_bits
         flooded = graph.bits[: 0 if decoder.form.is_layered else None]
@@ -80,6 +97,7 @@ class FloatLanes(NamedTuple):
             np.argsort(flooded, kind="stable").astype(np.uint32),
             decoder.corrections().astype(np.float32),
             aligned_floats(-(-graph.n // WIDTH), 0.0).ravel(),
+            is_zero_word,
         )
 
     @property
@@ -147,28 +165,36 @@ class FloatLanes(NamedTuple):
             broken = bit_or(broken, parity)
             if c % _CHECKS_A_LOOK == 0 and negatives(broken) | settled == _ALL:
                 break
-        return _ALL & ~(negatives(broken) | undecided), zero_word
+        codewords = _ALL & ~(negatives(broken) | undecided)
+        for lane in range(WIDTH if undecided and self.is_zero_word else 0):
+            if (undecided >> lane) & 1 and self.holds_codeword(graph, lane, keys[lane]):
+                codewords |= 1 << lane
+        return codewords, zero_word
+
+    @part
+    def holds_codeword(self, graph: Graph, lane: int, key: np.uint64) -> bool:
+        """Of one lane, whose ties are broken."""
+        start, bits, beliefs = graph.check_start, graph.bits, self.memory.beliefs
+        for c in range(start.size - 1):
+            parity = False
+            for p in range(np.uint64(start[c]), np.uint64(start[c + 1])):
+                parity ^= _is_wrong(self.rule.lean(beliefs[bits[p], lane]), self.rule.undecided, key, bits[p])
+            if parity:
+                return False
+        return True
 
     @part
     def wrong_bits(self, lane: int, counted: np.ndarray, key: np.uint64) -> int:
-        """How many of the ``counted`` bits are not decided as 0, as of the last `survey`."""
-        rule, beliefs, wrong = self.rule, self.memory.beliefs, 0
-        if counted.size == len(beliefs):
-            return int(self.memory.state[WRONG, lane])
+        """How many of the ``counted`` bits are decided as 1."""
+        beliefs, tie, wrong = self.memory.beliefs, self.rule.undecided * self.is_zero_word, 0
         for v in counted:
-            wrong += (negatives(rule.lean(get(beliefs, v)) - rule.undecided) >> lane) & 1
+            wrong += _is_wrong(self.rule.lean(beliefs[v, lane]), tie, key, v)
         return wrong
 
     @part
-    def is_strained(self, lane: int) -> bool:
-        """Whether a message has come near enough to the rule's cap to be changed by it."""
-        rule, messages = self.rule, self.memory.messages
-        near = _NEAR_CAP * rule.most_message
-        one, other, outside = rule.belief(filled(near)), rule.belief(filled(-near)), filled(0)
-        low, high = at_most(one, other), at_least(one, other)
-        for p in range(len(messages)):
-            outside = bit_or(outside, bit_or(get(messages, p) - low, high - get(messages, p)))
-        return (negatives(outside) >> lane) & 1 == 1
+    def strained(self) -> int:
+        """A mask of the lanes in which the rule's cap began to matter in the last pass."""
+        return negatives(get(self.memory.state, STRAIN))
 
     @part
     def read(self, lane: int, frame: np.ndarray) -> None:

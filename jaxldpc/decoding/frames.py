@@ -1,7 +1,7 @@
 """A receiver's own frames, whose ratios may have any size.
 
 The quick floating kernels have a range. A frame goes through the wide ones instead if it starts outside that
-range, if it fails with a message near the cap, or if its decisions go against a strong ratio.
+range, or if its decisions go against a strong ratio.
 """
 
 from collections.abc import Callable
@@ -64,7 +64,7 @@ def _(
     largest = sizes.max(1)
     is_usual = (largest >= FAINT) & (largest <= MOST_MESSAGE)
     run(is_usual, wide=False)
-    run(~is_usual | outcomes.is_strained | (_overruled(llrs, final) > STRONG), wide=True)
+    run(~is_usual | (_overruled(llrs, final) > STRONG), wide=True)
     if (largest >= CERTAIN).any():
         outcomes.is_codeword[_overruled(llrs, final) >= CERTAIN] = False
     return final, outcomes

@@ -1,7 +1,8 @@
 """Sum-product on the odds P(1)/P(0), which needs no logarithm, and so has a range.
 
 Beliefs are clamped to stay in it. Under the layered schedule, what a check is remembered to have sent is what
-the clamp let through, so taking a message out of a belief loses nothing.
+the clamp let through, so taking a message out of a belief loses nothing. That is sum-product only while no two
+large messages conflict, so each pass reports the lanes in which they do.
 """
 
 import math
@@ -9,16 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, Memory, first_parity
+from jaxldpc.decoding.floating import FRESH, NEAR_CAP, STRAIN, Memory, either, first_parity
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp
 from jaxldpc.native.floats import (
     at_least,
     at_most,
+    bit_and,
+    bit_or,
     bit_xor,
     exponent,
     filled,
-    fused,
     get,
     if_negative,
     power_of_two,
@@ -30,6 +32,7 @@ from jaxldpc.native.methods import with_methods
 MOST_MESSAGE, MOST_BELIEF = 30.0, 55.0
 """As log-likelihood ratios. Together they stay under float32's limit of 87."""
 _LEAST_FLIP, _LOW, _HIGH = math.exp(-MOST_MESSAGE), math.exp(-MOST_BELIEF), math.exp(MOST_BELIEF)
+_STRAINED_FLIP = math.exp(-NEAR_CAP * MOST_MESSAGE)
 _MOST_EXPONENT = 100
 """Past a belief's clamp, and within float32."""
 
@@ -38,7 +41,6 @@ _MOST_EXPONENT = 100
 class Odds(NamedTuple):
     undecided: float
     """A belief with a smaller ratio says nothing, and must not pass for a 0."""
-    most_message: float = MOST_MESSAGE
 
     def ratios(self, beliefs: np.ndarray) -> np.ndarray:
         return -np.log(beliefs)
@@ -54,10 +56,10 @@ class Odds(NamedTuple):
 
     @part
     def update_checks(self, graph: Graph, memory: Memory, is_layered: bool) -> None:
-        """A message is a sign, and the chance m ≤ 1/2 that it is wrong. Two combine as m + M − 2·m·M."""
+        """A message is a sign, and the chance m ≤ 1/2 that it is wrong."""
         start, bits = graph.check_start, graph.bits
         beliefs, undo, scratch, state, signs = memory
-        fresh = get(state, FRESH)
+        fresh, strain = get(state, FRESH), filled(0)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
             before, parity = filled(_LEAST_FLIP), first_parity(signs, c)
@@ -69,13 +71,12 @@ class Odds(NamedTuple):
                 put(scratch, 3 * i, odds)
                 put(scratch, 3 * i + 1, flip)
                 put(scratch, 3 * i + 2, before)
-                before = fused(fused(flip, -2, 1), before, flip)
-            after = filled(0)
+                before = either(before, flip)
+            after, strain = filled(0), bit_or(strain, bit_and(parity, before - _STRAINED_FLIP))
             for i in range(degree - 1, -1, -1):
                 p = np.uint64(first + i)
                 odds, flip, before = get(scratch, 3 * i), get(scratch, 3 * i + 1), get(scratch, 3 * i + 2)
-                wrong = fused(fused(after, -2, 1), before, after)
-                after = fused(fused(flip, -2, 1), after, flip)
+                wrong, after = either(before, after), either(after, flip)
                 sign, right = bit_xor(parity, 1 - odds), 1 - wrong
                 ones, zeros = if_negative(sign, right, wrong), if_negative(sign, wrong, right)
                 if is_layered:
@@ -84,6 +85,7 @@ class Odds(NamedTuple):
                     put(undo, p, odds / belief)
                 else:
                     put(undo, p, zeros / ones)
+        put(state, STRAIN, strain)
 
     @part
     def update_bits(self, graph: Graph, memory: Memory, channel: np.ndarray, edges: np.ndarray) -> None:

@@ -1,16 +1,18 @@
 """Min-sum and sum-product on log-likelihood ratios, whose range is nearly float32's own."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, OFFSET, SCALE, Memory, first_parity
+from jaxldpc.decoding.floating import FRESH, NEAR_CAP, OFFSET, SCALE, STRAIN, Memory, either, first_parity
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp, log
 from jaxldpc.native.floats import (
     at_least,
     at_most,
     bit_and,
+    bit_or,
     bit_xor,
     filled,
     get,
@@ -25,8 +27,9 @@ CERTAIN = 1e24
 """A channel's ratio of this size counts as infinite."""
 MOST_MESSAGE = 1e32
 """No sum of such messages overflows."""
-_NEGLIGIBLE = 40.0
+_NEGLIGIBLE = 20.0
 """exp(−x) is nothing beside 1 from here on."""
+_LEAST_FLIP = math.exp(-3 * _NEGLIGIBLE)
 
 
 def _unchanged(self: Any, beliefs: Any) -> Any:
@@ -64,6 +67,7 @@ class MinSum(NamedTuple):
         start, bits = graph.check_start, graph.bits
         beliefs, messages, scratch, state, signs = memory
         fresh, scale, offset = get(state, FRESH), get(state, SCALE), get(state, OFFSET)
+        strain = filled(0)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
             least, second, parity = filled(MOST_MESSAGE), filled(MOST_MESSAGE), first_parity(signs, c)
@@ -75,17 +79,19 @@ class MinSum(NamedTuple):
                 put(scratch, i, t)
             usual = at_most(at_least(scale * least - offset, 0), self.most_message)
             to_least = at_most(at_least(scale * second - offset, 0), self.most_message)
+            strain = bit_or(strain, bit_and(parity, NEAR_CAP * self.most_message - least))
             for i in range(degree):
                 p, t = np.uint64(first + i), get(scratch, i)
                 message = _signed(if_negative(least - magnitude(t), usual, to_least), bit_xor(parity, t))
                 put(messages, p, message)
                 if is_layered:
                     put(beliefs, bits[p], t + message)
+        put(state, STRAIN, strain)
 
 
 @with_methods
 class SumProduct(NamedTuple):
-    """Several times slower than on odds."""
+    """About half as fast as on odds."""
 
     undecided: float
     most_message: float
@@ -94,24 +100,42 @@ class SumProduct(NamedTuple):
 
     @part
     def update_checks(self, graph: Graph, memory: Memory, is_layered: bool) -> None:
-        """Each message combines the sizes before its edge with those after it."""
+        """As on odds, after a shift that brings the check's least sizes into range.
+
+        Large sizes combine as −log Σ exp(−|t|), so a shift of the inputs only shifts the output. The least
+        input has a shift of its own, since the others may lie out of range beyond it.
+        """
         start, bits = graph.check_start, graph.bits
         beliefs, messages, scratch, state, signs = memory
         fresh = get(state, FRESH)
         for c in range(start.size - 1):
             first, degree = np.int64(start[c]), np.int64(start[c + 1]) - np.int64(start[c])
-            before, parity = filled(self.most_message), first_parity(signs, c)
+            least, second, parity = filled(MOST_MESSAGE), filled(MOST_MESSAGE), first_parity(signs, c)
             for i in range(degree):
                 p = np.uint64(first + i)
                 t = get(beliefs, bits[p]) - if_negative(fresh, 0, get(messages, p))
-                put(scratch, 2 * i, t)
-                put(scratch, 2 * i + 1, before)
-                before, parity = _box_plus(before, magnitude(t)), bit_xor(parity, t)
-            after = filled(self.most_message)
+                second = at_most(second, at_least(least, magnitude(t)))
+                least, parity = at_most(least, magnitude(t)), bit_xor(parity, t)
+                put(scratch, 3 * i, t)
+            new_least = at_most(least, _NEGLIGIBLE)
+            new_second = at_most(new_least + (second - least), 2 * _NEGLIGIBLE)
+            before = filled(_LEAST_FLIP)
+            for i in range(degree):
+                size = magnitude(get(scratch, 3 * i))
+                size = if_negative(least - size, new_second + (size - second), new_least)
+                odds = exp(0 - at_most(size, 3 * _NEGLIGIBLE))
+                flip = odds / (1 + odds)
+                put(scratch, 3 * i + 1, flip)
+                put(scratch, 3 * i + 2, before)
+                before = either(before, flip)
+            after = filled(0)
             for i in range(degree - 1, -1, -1):
-                p, t = np.uint64(first + i), get(scratch, 2 * i)
-                message = _signed(_box_plus(get(scratch, 2 * i + 1), after), bit_xor(parity, t))
-                after = _box_plus(after, magnitude(t))
+                p, t = np.uint64(first + i), get(scratch, 3 * i)
+                wrong, after = either(get(scratch, 3 * i + 2), after), either(after, get(scratch, 3 * i + 1))
+                is_other = least - magnitude(t)
+                loss = if_negative(is_other, new_least, new_second) - log((1 - wrong) / wrong)
+                size = at_least(if_negative(is_other, least, second) - at_least(loss, 0), 0)
+                message = _signed(size, bit_xor(parity, t))
                 put(messages, p, message)
                 if is_layered:
                     put(beliefs, bits[p], t + message)
@@ -120,10 +144,3 @@ class SumProduct(NamedTuple):
 @part
 def _signed(size: Any, sign: Any) -> Any:
     return bit_xor(size, bit_and(sign, -0.0))
-
-
-@part
-def _box_plus(a: Any, b: Any) -> Any:
-    """Of two sizes: min(a, b) + log(1 + exp(−a − b)) − log(1 + exp(−|a − b|))."""
-    agreeing, opposed = exp(0 - at_most(a + b, _NEGLIGIBLE)), exp(0 - at_most(magnitude(a - b), _NEGLIGIBLE))
-    return at_least(at_most(a, b) + log((1 + agreeing) / (1 + opposed)), 0)

@@ -52,6 +52,12 @@ def word(key: np.uint64, index: int) -> np.uint64:
     return mix(key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))
 
 
+@part
+def coin(key: np.uint64, index: int) -> bool:
+    """A random bit."""
+    return word(key, index) >> np.uint64(63) == 1
+
+
 @kernel
 def below(key: np.uint64, index: int, size: int) -> int:
     """A uniform integer in [0, size)."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _EDGE_PASSES_A_TASK = 4_000_000
 _WIDE_FROM = MOST_MESSAGE / 4
-"""Where even weak ratios are larger, a few of them outweigh a capped message: a false floor."""
+"""Where even weak LLRs are larger, every frame is near the quick kernel's cap from the start."""
 
 
 class Propagated:
@@ -54,7 +54,7 @@ class Propagated:
         draw = receiver.lanes.sampler(
             experiment.channel, self._level, experiment.graph.n, experiment.punctured
         )
-        return receiver.run(partial(draw, self._key), first, frames)
+        return receiver.run(partial(draw, self._key), first, frames)[1]
 
     def outcomes_within(self, whole: "Propagated", columns: np.ndarray, first: int, frames: int) -> Outcomes:
         """Of these columns of the frames that are drawn for a longer code."""
@@ -66,7 +66,7 @@ class Propagated:
             part[:, hidden] = 0
             return part
 
-        return receiver.run(supply, first, frames)
+        return receiver.run(supply, first, frames)[1]
 
     def count(self, graph: Graph, first: int, rows: np.ndarray) -> int:
         if self._experiment.draw:  # a draw rewires only each check's bits

@@ -117,7 +117,7 @@ def decode_llrs(
     tasks = [slice(first, first + step) for first in range(0, max(len(rows), 1), step)]
     finals, outcomes = zip(*in_order(work, tasks, threads, partial(stop.fill, ABANDON)), strict=True)
     final = np.concatenate(finals).reshape(given.shape)
-    _, taken, converged, _ = (
+    _, taken, converged = (
         np.concatenate(parts).reshape(given.shape[:-1]) for parts in zip(*outcomes, strict=True)
     )
     return Decoded((final < 0).astype(np.uint8), final, converged, taken)
