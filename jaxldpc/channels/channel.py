@@ -8,11 +8,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.probability import Note
 from jaxldpc.channels.units import Unit, ebn0, esn0, sigma
 
-POINTS = 192
-"""A continuous law is given on about this many sizes of ratio, unless more are asked for."""
+POINTS, FINE_POINTS = 192, 4096
+"""A continuous law is given on about so many sizes of ratio: as a rule, and where it will be quantised."""
 ROW_MULTIPLE = 32
 """A drawn frame is padded to whole pairs of vectors."""
 _CERTAIN = 30.0
@@ -90,10 +89,10 @@ class Channel:
     known_range: Any = 0.0, math.inf
     """Outside these noises the model has no law."""
     bits_a_symbol = 1
+    is_hard = False
+    """Whether it gives hard decisions: LLRs of one size."""
     least_ebn0 = 10 * math.log10(math.log(2))
     """Shannon's limit at rate 0, in dB."""
-    notes_on_law: tuple[Note, ...] = ()
-    """For a result that draws each bit alone from the `law`."""
 
     def __new__(cls, *law: Any, **named: Any) -> Self:
         if cls is not Channel:
@@ -193,7 +192,7 @@ class Channel:
 
         A ratio on an edge goes to the side away from 0. It is None for a channel that draws bits together.
         """
-        ratios, chances = map(np.asarray, self.law(noise))
+        ratios, chances = map(np.asarray, self.law(noise, FINE_POINTS))
         places = np.where(ratios < 0, edges.searchsorted(ratios, "left"), edges.searchsorted(ratios, "right"))
         return np.bincount(places, chances, edges.size + 1)
 

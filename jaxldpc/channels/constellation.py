@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.probability import Note
 from jaxldpc.channels.channel import (
+    FINE_POINTS,
     POINTS,
     Information,
     Law,
@@ -30,6 +30,9 @@ _MOST_OUTCOMES = 2**19
 _FARTHEST = 10.0
 """In standard deviations."""
 _LEAST_LIKELIHOOD = 1e-100
+_ANGLE = math.atan((math.sqrt(5) - 1) / 2)
+_TURN = np.array([[math.cos(_ANGLE), -math.sin(_ANGLE)], [math.sin(_ANGLE), math.cos(_ANGLE)]])
+"""By the golden slope, which no line of a square grid comes near."""
 
 
 class Constellation(Derived):
@@ -39,13 +42,6 @@ class Constellation(Derived):
     """
 
     adjective = "given constellation's"
-    notes_on_law = (
-        Note(
-            "interleaved",
-            "The estimate draws each bit alone, so it is for an ideal interleaver. A plain simulation sends "
-            "real symbols, in which each bit has its own place, and may differ.",
-        ),
-    )
     _axes: Any
     """A row of coordinates for each real dimension. Point j has the label j, most significant bit first."""
 
@@ -66,6 +62,17 @@ class Constellation(Derived):
     def law(self, noise: Any, points: int = POINTS) -> Law:
         """Averaged over the places in a symbol."""
         return _mixed(*_outcomes(self._axes, noise, points))
+
+    def symbol_law(self, noise: float) -> Law:
+        """The joint law of a real symbol's LLRs, which are on the last axis.
+
+        The other axes are the point sent, and the noise in each dimension. In the plane the nodes are turned
+        against the points, or many would give the same LLRs, and those would alias with a quantiser.
+        """
+        dimensions, size = self._axes.shape
+        ratios, chances = _outcomes(_TURN @ self._axes if dimensions == 2 else self._axes, noise, FINE_POINTS)
+        shape = size, *[round((chances.size // size) ** (1 / dimensions))] * dimensions
+        return Law(ratios.reshape(*shape, -1), chances.reshape(shape))
 
     def information(self, noise: float) -> Information:
         """For each bit, under this demapper. The bits of a symbol vary together."""

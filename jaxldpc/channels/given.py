@@ -25,6 +25,10 @@ _NEEDED = 0.2, 0.8
 _FAULTY_DISTANCE = 0.25
 """A faulty row counts as this much further from B = 1/2."""
 _FIRST_NOISE = np.float64(0.4)
+_MOST_DISCRETE = 64
+"""A law with more finite LLRs than this samples a density."""
+_PIECES, _HOLE = 2**15, 8.0
+"""For a quantiser it is cut into about so many pieces. A gap of so many mean ones stays empty."""
 _NO_LAW = Law(np.full(1, np.nan), np.full(1, np.nan))
 
 
@@ -42,6 +46,8 @@ class Given(Derived):
         self._function: Callable[[Any], Any] | None = law
         self._kept: dict[float, Law] = {}
         chances, confusions, faults = self._rows(NOISES)
+        with _numerics():
+            self.is_hard = self._evaluated(_FIRST_NOISE).ratios.size == 2
         xp = namespace(confusions)
         low, high, is_sound = _sound_stretch(confusions, faults)
         noises = xp.asarray(NOISES)[xp.clip(np.arange(NOISES.size), low, high)]
@@ -64,6 +70,9 @@ class Given(Derived):
     def law(self, noise: Any, points: int = POINTS) -> Law:
         if limits.is_traced(noise) or limits.is_traced(self.modelled.chances):
             return self.modelled.law(noise)
+        return _spread(self._listed(noise)) if points > POINTS else self._listed(noise)
+
+    def _listed(self, noise: float) -> Law:
         if self._function is None:
             return self._kept.get(noise) or self.modelled.law(noise)
         with _numerics():
@@ -129,6 +138,24 @@ class Absent(Derived):
             f"{self.name} is a user's own channel, which a file does not hold: it has to be given again, "
             "as channel= in Python. Or name another channel, with its level"
         )
+
+
+def _spread(law: Law) -> Law:
+    """Each sample of a density, shared out evenly as far as halfway to its neighbours.
+
+    A quantiser would otherwise catch more samples in some cells than in others, or those on its edges whole.
+    """
+    is_finite = np.isfinite(law.ratios)
+    llrs, which = np.unique(law.ratios[is_finite], return_inverse=True)
+    if llrs.size <= _MOST_DISCRETE:
+        return law
+    gaps, pieces = np.diff(llrs), -(-_PIECES // llrs.size)
+    reach = np.pad(np.where(gaps < _HOLE * gaps.mean(), gaps / 2, 0.0), 1)
+    places = (llrs - reach[:-1])[:, None] + np.outer(
+        reach[:-1] + reach[1:], (np.arange(pieces) + 0.5) / pieces
+    )
+    chances = np.repeat(np.bincount(which, law.chances[is_finite]) / pieces, pieces)
+    return Law(np.append(places, law.ratios[~is_finite]), np.append(chances, law.chances[~is_finite]))
 
 
 def _numerics() -> contextlib.ExitStack:

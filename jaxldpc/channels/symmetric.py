@@ -18,7 +18,7 @@ class Symmetric(Coin):
     name, adjective = "bsc", "binary symmetric"
     noise_range = 1e-12, 0.4999
     fixed_point_noises = 1e-6, 0.1, 0.499
-    needs_rate = True
+    needs_rate = is_hard = True
 
     @property
     def units(self) -> tuple[Unit, ...]:

@@ -42,7 +42,7 @@ def _flags(
         int | None, _flag("INTEGER", "Fixed point, with messages of 3 to 8 bits.", parser=count)
     ] = None,
     step: Annotated[
-        float | None, _flag("NUMBER", "The ratio that 1 stands for. Default: 2^(5-bits).")
+        float | None, _flag("NUMBER", "The LLR that 1 stands for. By default it suits the rule and the bits.")
     ] = None,
     count: Annotated[
         str | None,

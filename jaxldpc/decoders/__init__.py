@@ -24,7 +24,7 @@ def is_given(iterations: Any) -> bool:
 @singledispatch
 def choose(channel: Channel, decoder: Any = None, iterations: Any = None) -> AnyDecoder:
     """The decoder with this name, or the channel's usual one. A value is checked against the channel."""
-    return soft(decoder, iterations, f"the decoder on the {channel.adjective} channel")
+    return soft(decoder, iterations, f"the decoder on the {channel.adjective} channel").on(channel)
 
 
 @choose.register
@@ -71,7 +71,7 @@ def soft(decoder: Any, iterations: Any = None, role: str = "decoder") -> Decoder
             f"iterations is {iterations}, and the Decoder has {decoder.iterations}: give only one"
         )
     limits.untraced("the decoder", (decoder.scale, decoder.offset))
-    return Decoder(**decoder.settings())  # an optimiser may have moved its leaves out of range
+    return decoder.changed()  # an optimiser may have moved its leaves out of range
 
 
 def modelled(decoder: Any, iterations: Any, count: str = "all", is_needed: bool = False) -> Decoder | None:

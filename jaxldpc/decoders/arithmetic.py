@@ -1,6 +1,6 @@
 """The numbers that a decoder works in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +19,7 @@ NUDGE = 2.0**-16
 class Floating:
     bits: ClassVar[None] = None
     step: ClassVar[None] = None
+    is_step_open: ClassVar[bool] = False
     description: ClassVar[str] = ""
 
     def rounded(self, offsets: np.ndarray) -> np.ndarray:
@@ -39,12 +40,18 @@ class FixedPoint:
 
     bits: int
     step: float
+    is_step_open: bool = field(default=False, compare=False)
+    """The step is a default, which a channel's own or a stored run's may replace."""
 
     @classmethod
     def of(cls, bits: Any, step: Any) -> "FixedPoint":
         width = limits.whole("bits", bits, LEAST_BITS, MOST_BITS)
-        usual = 2.0 ** (5 - width)
-        return cls(width, usual if step is None else limits.within("step", step, LEAST_STEP, MOST_STEP))
+        return cls(width, limits.within("step", step, LEAST_STEP, MOST_STEP))
+
+    @classmethod
+    def by_default(cls, bits: Any, steps: dict[int, float]) -> "FixedPoint":
+        width = limits.whole("bits", bits, LEAST_BITS, MOST_BITS)
+        return cls(width, steps[width], is_step_open=True)
 
     @property
     def most_message(self) -> int:

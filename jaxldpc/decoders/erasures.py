@@ -14,6 +14,7 @@ class ErasureDecoder:
     inactivates: ClassVar[bool]
     """Whether it solves by elimination what peeling leaves."""
     iterations: ClassVar[None] = None
+    step: ClassVar[None] = None
     takes_repeated_edges: ClassVar[bool] = True
     notes: ClassVar[tuple[Note, ...]] = ()
 

@@ -57,7 +57,8 @@ class Decoder(_Pytree):
         scale: Over 0 and at most 1. A number, or one for each iteration.
         offset: At least 0, as a log-likelihood ratio. A number, or one for each iteration.
         bits: From 3 to 8 for min-sum in fixed point, where beliefs have two bits more. By default, float32.
-        step: The ratio that the integer 1 stands for: 2^(5 − bits) by default.
+        step: The LLR that the integer 1 stands for. The default depends on the rule and the width. On hard
+            decisions a command such as `simulate` may take a finer one, which its result records.
 
     >>> decoder = Decoder("offset-min-sum", iterations=5, bits=6)
     >>> decoder.description
@@ -92,7 +93,11 @@ class Decoder(_Pytree):
             raise InputError("step is for fixed point: give bits too")
         scale = _correction("scale", check_rule.scale if scale is None else scale)
         offset = _correction("offset", check_rule.offset if offset is None else offset)
-        arithmetic = Floating() if bits is None else FixedPoint.of(bits, step)
+        arithmetic: Floating | FixedPoint = Floating()
+        if bits is not None:
+            arithmetic = (
+                FixedPoint.by_default(bits, check_rule.steps) if step is None else FixedPoint.of(bits, step)
+            )
         form = Form(
             check_rule, schedule == LAYERED, _iterations(iterations, scale=scale, offset=offset), arithmetic
         )
@@ -180,6 +185,28 @@ class Decoder(_Pytree):
         count = int(min(self.iterations, iterations))
         scale, offset = (value[:count] if np.ndim(value) else value for value in (self.scale, self.offset))
         return Decoder._make(({replace(self.form, iterations=count): None}, scale, offset))
+
+    def changed(self, **settings: Any) -> "Decoder":
+        """With these arguments in place of its own. A step that was left to its default still is."""
+        own = self.settings() | ({"step": None} if self.form.arithmetic.is_step_open else {})
+        return Decoder(**own | settings)
+
+    def with_default_step(self, step: float | None) -> "Decoder":
+        """The same at this step, unless it was given one."""
+        if step is None or not self.form.arithmetic.is_step_open:
+            return self
+        arithmetic = replace(FixedPoint.of(self.bits, step), is_step_open=True)
+        _check_ranges(self.scale, self.offset, arithmetic)
+        return self._replace(static={replace(self.form, arithmetic=arithmetic): None})
+
+    def on(self, channel: Channel) -> "Decoder":
+        """As a command runs it on this channel."""
+        return self.with_default_step(self.default_steps(channel).get(self.bits or 0))
+
+    def default_steps(self, channel: Channel) -> dict[int, float]:
+        """By width. Hard decisions have one size, which a coarse step leaves too few integers to correct."""
+        rule = self.form.rule
+        return rule.steps | rule.hard_steps if channel.is_hard else rule.steps
 
     def settings(self) -> dict[str, Any]:
         """For JSON. ``Decoder(**settings)`` is this decoder again."""

@@ -1,8 +1,8 @@
 """Sum-product on the odds P(1)/P(0), which needs no logarithm, and so has a range.
 
 Beliefs are clamped to stay in it. Under the layered schedule, what a check is remembered to have sent is what
-the clamp let through, so taking a message out of a belief loses nothing. That is sum-product only while no two
-large messages conflict, so each pass reports the lanes in which they do.
+the clamp let through, so taking a message out of a belief loses nothing. That is sum-product only while no
+two large messages conflict, so each pass reports the lanes in which they do.
 """
 
 import math

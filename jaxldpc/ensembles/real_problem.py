@@ -45,7 +45,7 @@ def posed(
     model = settings.get("model", limits.DEFAULT_MODEL)
     if chosen is None:
         return replace(problem, hardware=hardware, notes=tuple(scope_of(problem.medium).unused(model)))
-    scope = DecodedScope()
+    scope, chosen = DecodedScope(), chosen.on(problem.medium)
     scope.model(problem.model, problem.s_min, problem.metric)
     notes = *decoders.modelled_notes(problem.medium, chosen), *scope.unused(model)
     return replace(problem, decoder=chosen, counted=count, hardware=hardware, notes=notes)

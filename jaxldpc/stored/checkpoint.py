@@ -1,5 +1,7 @@
 """A simulation's file: its counts so far as one JSON object, which survives a kill."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from jaxldpc.base import files, limits
@@ -10,7 +12,8 @@ from jaxldpc.formats.text import decode, read_bytes
 from jaxldpc.stored.design_file import check_version
 from jaxldpc.stored.records import Record, dumps
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""Earlier versions counted otherwise in floating point, and on a user's continuous law."""
 ADDED_SETTINGS = ("decoder_settings", "count", "harq")
 """A reader of version 1 would pass these over. A file that needs none of them is written as version 1."""
 TOTALS = ("sums", "squares", "largest")
@@ -22,9 +25,14 @@ _NAMES = {"digest": "matrix or ensemble", "decoder_settings": "decoder", "harq":
 
 
 class Checkpoint:
-    """Open for one writer. ``points`` maps each level, as ε, σ or a crossover probability, to its record."""
+    """Open for one writer. ``points`` maps each level, as ε, σ or a crossover probability, to its record.
 
-    def __init__(self, out: files.PathLike, settings: Record, unit: Unit) -> None:
+    If the run ``is_revised``, it counts otherwise than versions 1 and 2 did. Their points are then set aside
+    as ``superseded``, and never added to.
+    """
+
+    def __init__(self, out: files.PathLike, settings: Record, unit: Unit, is_revised: bool) -> None:
+        self._is_revised, self.superseded = is_revised, list[Record]()
         self.path, self._settings, self._unit = files.check_json(out), settings, unit
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"cannot keep a simulation in {self.path}: it is not a regular file")
@@ -39,18 +47,21 @@ class Checkpoint:
         """The file is whole, and on disk, when this returns."""
         points = [self.points[level] for level in sorted(self.points)]
         settings = {k: v for k, v in self._settings.items() if v is not None or k not in ADDED_SETTINGS}
-        version = FORMAT_VERSION if settings.keys() & ADDED_SETTINGS else 1
+        version = FORMAT_VERSION if self._is_revised else 2 if settings.keys() & ADDED_SETTINGS else 1
         record = {"format_version": version, "settings": settings, "points": points}
+        record |= {"superseded": self.superseded} if self.superseded else {}
         files.replace(self.path, dumps(record).encode())
 
     def close(self) -> None:
         self._lock.close()
 
     def _stored_points(self) -> dict[float, Record]:
-        if not self.path.exists() or not (data := read_bytes(self.path, json_text.MAX_JSON_BYTES)):
-            return {}
         try:
-            points = self._checked(json_text.load(decode(data), "simulation's file"))
+            if (record := _stored(self.path)) is None:
+                return {}
+            points, self.superseded = self._checked(record), record.get("superseded", [])
+            if self._is_revised and int(record["format_version"]) < FORMAT_VERSION:
+                points, self.superseded = [], points
             return {self._unit.checked(point.get(self._unit.name)): point for point in points}
         except InputError as error:
             raise InputError(f"cannot resume from {self.path}: {error}. Write to a new file") from None
@@ -69,6 +80,18 @@ class Checkpoint:
         for point in points:
             _check_totals(point.get("totals") if isinstance(point, dict) else None, columns)
         return points
+
+
+def stored_step(out: files.PathLike) -> float | None:
+    """The step of the fixed-point decoder whose counts are in this file. `Checkpoint` reports any fault."""
+    with suppress(InputError, LookupError, TypeError):
+        return _stored(Path(out))["settings"]["decoder_settings"]["step"]
+    return None
+
+
+def _stored(path: Path) -> Any:
+    data = path.is_file() and read_bytes(path, json_text.MAX_JSON_BYTES)
+    return json_text.load(decode(data), "simulation's file") if data else None
 
 
 def _check_totals(totals: Any, columns: int) -> None:

@@ -70,6 +70,23 @@ class Journal:
         files.replace(self.path, "".join(dumps(row, indent=None) for row in self.rows).encode())
 
 
+def stored_steps(out: files.PathLike) -> Record:
+    """What the sweep in these files says of its decoders' steps, if anything."""
+    rows = (row for path in paths(out) if path.exists() for row in read_sweep(path))
+    settings = next(rows, {}).get("settings")
+    decoder = settings.get("decoder") if isinstance(settings, dict) else None
+    return (
+        {key: decoder[key] for key in ("step", "steps") if key in decoder}
+        if isinstance(decoder, dict)
+        else {}
+    )
+
+
+def step_in(steps: Record, bits: int | None) -> float | None:
+    """One ``step`` for all widths, or ``steps`` by width. A file with neither has 2^(5 − bits)."""
+    return bits and (steps.get("step") or steps.get("steps", {}).get(str(bits), 2.0 ** (5 - bits)))
+
+
 def _cell(value: object) -> str:
     if value is None:
         return ""

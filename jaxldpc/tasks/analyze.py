@@ -124,6 +124,7 @@ def analyze(
     level = None if level is None else unit.checked(level)
     chosen = decoders.modelled(decoder, iterations, count, is_needed=isinstance(source, Protograph))
     decoders.check_modelled(unit.channel, decoder)
+    chosen = chosen and chosen.on(unit.channel)
     scope = DecodedScope() if chosen else scope_of(unit.channel)
     settings = Model.of(scope.model(model, s_min, metric), metric, s_min)
     assessor = assessor_under(unit, settings, chosen, count)

@@ -95,7 +95,11 @@ def export(
     unit, level = channels.level_given(channel, ebn0=ebn0, esn0=esn0, sigma=sigma, crossover=crossover)
     if level is None:
         raise InputError("give the level at which the vectors are drawn: ebn0, esn0, sigma or crossover")
-    level, chosen, seed = unit.checked(level), _fixed_point(decoder, iterations), limits.seed(seed)
+    level, chosen, seed = (
+        unit.checked(level),
+        _fixed_point(decoder, iterations).on(unit.channel),
+        limits.seed(seed),
+    )
     limits.choice("count", count, limits.COUNTS)
     if not isinstance(name, str):
         raise InputError(f"name must be a string, got {name!r}")

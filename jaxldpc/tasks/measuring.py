@@ -91,13 +91,13 @@ class Counter(Meter):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """On what the time limit cut short."""
+        """On the file, and on what the time limit cut short."""
         tallies, messages = self.tallies.values(), []
         if missing := ", ".join(tally.name for tally in tallies if not tally.frames):
             messages.append(f"The time limit ended before any frame did at {missing}.")
         if self.saver and (unsaved := ", ".join(tally.name for tally in tallies if 0 < tally.frames < BATCH)):
             messages.append(f"The file keeps whole batches of {BATCH} frames, and none ended at {unsaved}.")
-        return tuple(Note("time_limit", message) for message in messages)
+        return (*(self.saver.notes if self.saver else ()), *(Note("time_limit", text) for text in messages))
 
 
 @dataclass(kw_only=True)

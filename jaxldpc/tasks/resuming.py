@@ -6,6 +6,8 @@ from jaxldpc import decoders
 from jaxldpc.base import files
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
+from jaxldpc.base.probability import Note
+from jaxldpc.channels.given import Given
 from jaxldpc.matrices.code import Code
 from jaxldpc.simulation.batches import BATCH, Totals
 from jaxldpc.simulation.experiment import Experiment
@@ -30,9 +32,19 @@ class Saver:
         settings["decoder_settings"] = None if decoders.is_named_in_full(full) else full
         settings["count"] = None if experiment.counted is None else simulation.count
         settings["harq"] = simulation.harq and list(simulation.harq)
-        self._file, self._rate = Checkpoint(out, settings, experiment.channel.noise_unit), simulation.rate
+        is_revised = full is not None and ("bits" not in full or isinstance(experiment.channel, Given))
+        self._file = Checkpoint(out, settings, experiment.channel.noise_unit, is_revised)
+        self._rate = simulation.rate
         self._tally: Tally | None = None
         self._next_save = budget.anew(0)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        message = (
+            f"{self._file.path} has counts from a simulator that has since been corrected. They are "
+            'kept under "superseded", and are no part of these.'
+        )
+        return (Note("superseded", message),) if self._file.superseded else ()
 
     def follow(self, tally: Tally, progress: Progress | None) -> Progress:
         """Give ``tally`` its stored counts. Returns ``progress``, which now saves them too."""

@@ -115,6 +115,10 @@ def simulate(
     chosen, is_all = decoders.choose(unit.channel, decoder, iterations), _counts_all(count)
     if rare:
         _refuse_with_rare(frames=frames, failures=failures, out=out, executor=executor)
+    if out is not None and isinstance(chosen, decoders.Decoder):
+        from jaxldpc.stored.checkpoint import stored_step
+
+        chosen = chosen.with_default_step(stored_step(out))
     frames, failures = _stopping_rule(frames, failures, target, HARQ_FRAMES if harq else DEFAULT_FRAMES)
     s_min, seed = limits.whole("s_min", s_min, 1, limits.MAX_S_MIN), limits.seed(seed)
     if harq and (rare or s_min > 1):

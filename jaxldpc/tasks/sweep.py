@@ -19,7 +19,7 @@ from jaxldpc.ensembles.problem import Problem
 from jaxldpc.ensembles.structures import posed
 from jaxldpc.simulation.remote import as_finished
 from jaxldpc.stored.design_file import design_record
-from jaxldpc.stored.journal import Journal
+from jaxldpc.stored.journal import Journal, step_in, stored_steps
 from jaxldpc.stored.layout import unit_record
 from jaxldpc.stored.records import Record, dumps
 from jaxldpc.stored.sweep_file import Grid
@@ -71,7 +71,7 @@ def sweep(
     Args:
         rate: With ``channel`` and no level: find the worst level that each point survives at this rate.
         iterations, bits: Further axes, which take the place of the ``decoder``'s own.
-        step: For every one of ``bits``. By default each has its usual one, and so the same range.
+        step: For every one of ``bits``. By default each has its own, or the one that ``out`` records.
         out: Rows are written as they finish to this name with .jsonl, and at the end with .csv too.
             Points already there are not run again.
         executor: Where to run the points. A process pool must spawn its workers, not fork them.
@@ -90,6 +90,7 @@ def sweep(
     ns, targets = _axis("n", n, limits.length), _axis("target", target, limits.target)
     levels = [None] if given is None else _axis(unit.name, given, unit.checked)
     chosen = _decoders(decoder, iterations, bits, step, count, is_needed=circulant not in (None, 1))
+    chosen, steps = _with_steps(chosen, unit.channel, out)
     if len(ns) * len(levels) * len(targets) * len(chosen) > MAX_POINTS:
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points")
     if puncture and circulant in (None, 1):
@@ -126,7 +127,7 @@ def sweep(
     for note in dict.fromkeys([*base.notes, *of_decoders]):
         (on_note or _warn)(note)
     base = replace(base, notes=())
-    settings = _settings(base, _shared_step(base.decoder) if bits is None else step)
+    settings = _settings(base, steps)
     settings = json.loads(dumps(settings | {"method": method, "starts": starts, "seed": seed}))
     grid = Grid.of(settings)
     problems = (
@@ -165,29 +166,37 @@ def _decoders(
         if bits is None
         else [{"bits": each, "step": step} for each in _axis("bits", bits, _whole("bits"))]
     )
-    return [
-        decoders.Decoder(**first.settings() | width | {"iterations": cap}) for width in widths for cap in caps
-    ]
+    return [first.changed(**width, iterations=cap) for width in widths for cap in caps]
+
+
+def _with_steps(
+    chosen: list[Any], channel: channels.Channel, out: files.PathLike | None
+) -> tuple[list[Any], Record]:
+    """The decoders, and what the settings say of their steps. A sweep that is resumed keeps its own."""
+    first = chosen[0]
+    if first is None or first.scale is None:
+        return chosen, {"step": None}
+    if out is not None and (stored := stored_steps(out)):
+        resumed = [each.with_default_step(step_in(stored, each.bits)) for each in chosen]
+        if all(each.step == step_in(stored, each.bits) for each in resumed):
+            return resumed, stored
+    if first.bits and not first.form.arithmetic.is_step_open:
+        return chosen, {"step": first.step}
+    return [each.on(channel) for each in chosen], {"step": None, "steps": first.default_steps(channel)}
 
 
 def _whole(name: str) -> Callable[[Any], int]:
     return lambda value: limits.whole(name, value, 1, limits.MAX_ITERATIONS)
 
 
-def _settings(problem: Problem, step: float | None) -> Record:
-    """What all rows share. A ``step`` of None is the usual one of each width."""
+def _settings(problem: Problem, steps: Record) -> Record:
+    """What all rows share."""
     varied = "n", problem.unit, "target", "decoder_settings", *["rate"] * (problem.rate is None)
     settings = {key: value for key, value in problem.record().items() if key not in varied}
     if problem.decoder:
-        own = problem.decoder.settings() | {"step": step}
+        own = problem.decoder.settings() | steps
         settings["decoder"] = {key: value for key, value in own.items() if key not in ("iterations", "bits")}
     return settings | unit_record(problem.medium.usual_unit if problem.rate else problem.level_unit)
-
-
-def _shared_step(decoder: decoders.Decoder | None) -> float | None:
-    if decoder is None or decoder == decoders.Decoder(**decoder.settings() | {"step": None}):
-        return None
-    return decoder.step
 
 
 def _place(problem: Problem) -> Record:

@@ -95,14 +95,11 @@ def test_levels(code):
     ("name", "sigma", "decoder", "ticks"), [("rayleigh", 0.36, FIXED, 100), ("16qam", 0.195, FLOAT, 500)]
 )
 def test_rare_agrees_with_plain_frames(code, name, sigma, decoder, ticks):
-    """On QAM those are of the ideally interleaved channel, which is the one that has only its law."""
     run = partial(jl.simulate, code, sigma=sigma, decoder=decoder)
-    alone = jl.Channel(channels.named(name).law) if name == "16qam" else name
-    plain = run(channel=alone, failures=60).points[0]
+    plain = run(channel=name, failures=60).points[0]
     rare = run(channel=name, rare=True, time_limit=ticking(ticks * 1e6, 1e6), threads=1).points[0]
     assert 0.4 < rare.probability / plain.probability < 2.5
     assert rare.interval[0] < plain.interval[1] and plain.interval[0] < rare.interval[1]
-    assert ("interleaved" in [note.code for note in rare.notes]) == (name == "16qam")
 
 
 def hard(sigma, gain=1.0):

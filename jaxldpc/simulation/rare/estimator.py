@@ -2,8 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache, singledispatch
+from functools import cache, partial, singledispatch
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,8 @@ from jaxldpc.base import limits
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
 from jaxldpc.channels import Channel, Erasure, Gaussian
+from jaxldpc.channels.channel import FINE_POINTS
+from jaxldpc.channels.constellation import Constellation
 from jaxldpc.decoders import PEELING, AnyDecoder
 from jaxldpc.matrices.circulants import symmetry
 from jaxldpc.matrices.code import Code
@@ -21,11 +22,12 @@ from jaxldpc.simulation.intervals import TAIL
 from jaxldpc.simulation.rare.erasures import ErasurePlanner
 from jaxldpc.simulation.rare.noisy import NoisyPlanner
 from jaxldpc.simulation.rare.plan import PLAIN, Plan, Source
-from jaxldpc.simulation.rare.ratios import FINE_POINTS, Frames, Normal, Tabulated
+from jaxldpc.simulation.rare.ratios import Frames, Normal, Tabulated
 from jaxldpc.simulation.rare.result import Estimate
 from jaxldpc.simulation.rare.schedule import OutOfTime, Progress, Schedule
 from jaxldpc.simulation.rare.summary import Summary
 from jaxldpc.simulation.rare.sums import Sums, together
+from jaxldpc.simulation.rare.symbols import Symbols
 
 PLAIN_SHARE, PLAIN_FAILURES = 0.02, 60
 """Plain frames serve if this share of the time gives so many failures."""
@@ -51,7 +53,14 @@ class Interrupted(KeyboardInterrupt):
 
 @singledispatch
 def _planner(channel: Channel, level: float, experiment: Experiment, schedule: Schedule) -> Planner:
-    return NoisyPlanner(Frames(experiment, level, Tabulated(channel.law(level, FINE_POINTS)), schedule))
+    law = Tabulated(channel.law(level, FINE_POINTS), experiment.decoder.step)
+    return NoisyPlanner(Frames(experiment, level, law, schedule))
+
+
+@_planner.register
+def _(channel: Constellation, level: float, experiment: Experiment, schedule: Schedule) -> Planner:
+    law, symbols = Tabulated(channel.law(level, FINE_POINTS)), partial(Symbols, channel.symbol_law(level))
+    return NoisyPlanner(Frames(experiment, level, law, schedule, symbols))
 
 
 @_planner.register
@@ -101,8 +110,7 @@ def estimate(
 
     def point() -> Estimate:
         summary = Summary(plan, found, pilot, experiment.graph.n, tail)
-        result = summary.estimate(schedule.budget.spent, **{unit.name: level})
-        return replace(result, notes=result.notes + experiment.channel.notes_on_law)
+        return summary.estimate(schedule.budget.spent, **{unit.name: level})
 
     try:
         with suppress(OutOfTime):

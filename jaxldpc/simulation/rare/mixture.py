@@ -4,7 +4,6 @@ A frame weighs the channel's density over the whole mixture's, so sets that over
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -18,47 +17,54 @@ SET_TILTS = np.array([0.5, 0.65])
 _NEGLIGIBLE = -30.0
 
 
-class Mixture(NamedTuple):
+class Mixture:
     """Each padded set of sent bits at each of `SET_TILTS`, and the whole frame at each of ``frame_tilts``.
 
     A set stands for all its rotations in blocks of ``z``.
     """
 
-    frames: Frames
-    sets: np.ndarray
-    frame_tilts: np.ndarray
-    shares: np.ndarray
-    z: int
-    batch: int
+    def __init__(
+        self,
+        frames: Frames,
+        sets: np.ndarray,
+        frame_tilts: np.ndarray,
+        shares: np.ndarray,
+        z: int,
+        batch: int,
+    ) -> None:
+        self.frames, self.sets, self.frame_tilts = frames, sets, frame_tilts
+        self.shares, self.z, self.batch = shares, z, batch
+        turned, sent = (
+            rotations(np.repeat(sets, z, 0), z, np.tile(np.arange(z), len(sets))),
+            np.flatnonzero(frames.sent),
+        )
+        self._on_sets = np.stack([frames.real.log_moments(turned, t).reshape(-1, z) for t in SET_TILTS], 1)
+        """log M(t), for each set, tilt and rotation."""
+        self._on_frame = np.concatenate([frames.real.log_moments(sent[None], t) for t in frame_tilts])
 
     def failures(self, key: np.uint64) -> tuple[np.ndarray, np.ndarray]:
         """The ratios and the wrong bits of the failures in one batch."""
-        frames, rng = self.frames, np.random.default_rng(key)
-        chosen, noise = (
+        real, rng = self.frames.real, np.random.default_rng(key)
+        chosen, on_sets = (
             rng.choice(self.shares.size, self.batch, p=self.shares),
-            frames.normal(rng, self.batch),
+            len(self.sets) * SET_TILTS.size,
         )
-        llrs, on_sets = frames.ratios(noise), len(self.sets) * SET_TILTS.size
+        llrs = real.ratios(real.normal(rng, self.batch))
         for k, tilt in enumerate(SET_TILTS):
             rows = np.flatnonzero((chosen < on_sets) & (chosen % SET_TILTS.size == k))
             sets = rotations(
                 self.sets[chosen[rows] // SET_TILTS.size], self.z, rng.integers(self.z, size=rows.size)
             )
-            where = np.repeat(rows, (sets >= 0).sum(1)), sets[sets >= 0]
-            llrs[where] = frames.law.at(noise[where], tilt)
+            real.tilt(llrs, rows, sets, tilt, rng)
         for k, tilt in enumerate(self.frame_tilts, on_sets):
-            llrs[chosen == k] = frames.ratios(noise[chosen == k], tilt)
-        wrong = frames.decode(llrs, rng).wrong
+            llrs[chosen == k] = real.tilted(rng, int((chosen == k).sum()), tilt)
+        wrong = self.frames.decode(llrs, rng).wrong
         return llrs[wrong > 0], wrong[wrong > 0]
 
     def log_terms(self, llrs: np.ndarray) -> np.ndarray:
         """For each frame and component, its share times its density over the channel's."""
-        law, sent = self.frames.law, np.count_nonzero(self.frames.sent)
-        on_set, on_frame = (
-            np.array([law.log_moment(t) for t in tilts]) for tilts in (SET_TILTS, self.frame_tilts)
-        )
-        whole = -np.outer(llrs.sum(1, dtype=float), self.frame_tilts) - sent * on_frame
-        return np.hstack([_log_ratios(llrs, self.sets, SET_TILTS, on_set, self.z), whole]) + np.log(
+        whole = -np.outer(llrs.sum(1, dtype=float), self.frame_tilts) - self._on_frame
+        return np.hstack([_log_ratios(llrs, self.sets, SET_TILTS, self._on_sets), whole]) + np.log(
             self.shares
         )
 
@@ -67,26 +73,27 @@ class Mixture(NamedTuple):
 
 
 @kernel
-def _log_ratios(
-    llrs: np.ndarray, sets: np.ndarray, tilts: np.ndarray, log_moments: np.ndarray, z: int
-) -> np.ndarray:
-    """For each frame, set and tilt, the logarithm of the rotations' mean of Π exp(−t·L)/M(t)."""
+def _log_ratios(llrs: np.ndarray, sets: np.ndarray, tilts: np.ndarray, log_moments: np.ndarray) -> np.ndarray:
+    """For each frame, set and tilt, the logarithm of the rotations' mean of exp(−t·ΣL)/M(t)."""
+    z = log_moments.shape[2]
     result, sums = np.empty((len(llrs), len(sets) * tilts.size)), np.empty(z, np.float32)
     for frame in range(len(llrs)):
         for j in range(len(sets)):
-            size, least = _rotated_sums(llrs[frame], sets[j], sums), sums.min()
+            _rotated_sums(llrs[frame], sets[j], sums)
             for i, tilt in enumerate(tilts):
-                total = 0.0
+                least, total = math.inf, 0.0
                 for k in range(z):
-                    exponent = tilt * (least - sums[k])
+                    least = min(least, tilt * sums[k] + log_moments[j, i, k])
+                for k in range(z):
+                    exponent = least - tilt * sums[k] - log_moments[j, i, k]
                     total += math.exp(exponent) if exponent > _NEGLIGIBLE else 0.0
-                result[frame, j * tilts.size + i] = math.log(total / z) - tilt * least - size * log_moments[i]
+                result[frame, j * tilts.size + i] = math.log(total / z) - least
     return result
 
 
 @kernel
-def _rotated_sums(llrs: np.ndarray, members: np.ndarray, sums: np.ndarray) -> int:
-    """The ratios' sum over each rotation of one set. Returns the set's size."""
+def _rotated_sums(llrs: np.ndarray, members: np.ndarray, sums: np.ndarray) -> None:
+    """The ratios' sum over each rotation of one set."""
     z, size = sums.size, 0
     sums[:] = 0
     while size < members.size and members[size] >= 0:
@@ -97,4 +104,3 @@ def _rotated_sums(llrs: np.ndarray, members: np.ndarray, sums: np.ndarray) -> in
         for k in range(turn, z):
             sums[k] += llrs[np.uint64(v + k - z)]
         size += 1
-    return size

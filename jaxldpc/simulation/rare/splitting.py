@@ -83,7 +83,7 @@ class Splitting:
 
     def _first(self, rng: np.random.Generator, longest: float) -> _Population:
         return _joined(
-            [self._decoded(self.frames.normal(rng, self.chains), longest, rng) for _ in range(STATES)]
+            [self._decoded(self.frames.real.normal(rng, self.chains), longest, rng) for _ in range(STATES)]
         )
 
     def _chains(
@@ -96,7 +96,7 @@ class Splitting:
         while (fell := states[0].delay <= level.delay).any():  # it passed by a tie, so it must win one again
             states[0].wrong[fell], states[0].delay[fell] = self._decoded(z[fell], longest, rng)[1:]
         for _ in range(STATES - 1):
-            z = math.sqrt(1 - level.step**2) * states[-1].z + level.step * self.frames.normal(
+            z = math.sqrt(1 - level.step**2) * states[-1].z + level.step * self.frames.real.normal(
                 rng, self.chains
             )
             tried = self._decoded(z, longest, rng)
@@ -108,11 +108,11 @@ class Splitting:
         return _joined(states), accepted / (STATES - 1)
 
     def _decoded(self, z: np.ndarray, longest: float, rng: np.random.Generator) -> _Population:
-        return _Population(z, *self.frames.decode(self.frames.ratios(z), rng, longest))
+        return _Population(z, *self.frames.decode(self.frames.real.ratios(z), rng, longest))
 
     def _failures(self, population: _Population, log_share: float) -> Run:
         failed = population.wrong > 0
-        llrs = self.frames.ratios(population.z[failed])
+        llrs = self.frames.real.ratios(population.z[failed])
         return Run(llrs, population.wrong[failed], log_share - math.log(failed.size))
 
 

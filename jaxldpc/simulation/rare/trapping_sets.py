@@ -128,7 +128,9 @@ class TrappingSets:
 
     def _weakened(self, weakening: float, key: np.uint64) -> np.ndarray:
         shifts = ((traps.signals(self.graph, weakening) - 1) * self._distance).astype(np.float32)
-        return self.frames.ratios(self.frames.normal(np.random.default_rng(key), self.frames.batch) + shifts)
+        return self.frames.bits.ratios(
+            self.frames.bits.normal(np.random.default_rng(key), self.frames.batch) + shifts
+        )
 
     def _least_patterns(self, llrs: np.ndarray) -> np.ndarray:
         """Error patterns that fail though every other bit has its median ratio, thinned while they still do.
@@ -136,7 +138,7 @@ class TrappingSets:
         On a channel with few ratios these are the likeliest failures, and they need not lie in one small set.
         """
         rng = np.random.default_rng(np.count_nonzero(llrs < 0))
-        median = self.frames.ratios(np.zeros((1, self.graph.n), np.float32))
+        median = self.frames.bits.ratios(np.zeros((1, self.graph.n), np.float32))
 
         def fail(errors: np.ndarray) -> np.ndarray:
             return self.frames.decode(np.where(errors, llrs, median), rng).wrong > 0
