@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.base.probability import Evidence, Note, Probability
+from jaxldpc.base.probability import Crossing, Evidence, Note, Probability
 from jaxldpc.channels import ERASURE
 from jaxldpc.ensembles.medium import Medium, OnChannel
 from jaxldpc.ensembles.problem import Problem
@@ -262,6 +262,9 @@ class Search:
     lightest_words: "LightestWords | None" = None
     codeword_floor: float | None = None
     """The error rate that those words alone give at this level, under any decoder."""
+    crossing: Crossing | None = None
+    """Where the level was sought: the one at which the matrix fails as often as the target, in Eb/N0 if the
+    channel has that. Compare codes by this. The result's own level is better, by what its evidence needs."""
     members: tuple["Search", ...] = ()
     """Of a nested family, from the shortest to the whole matrix, each with its own level and evidence."""
 

@@ -45,10 +45,11 @@ def ticking_limits(monkeypatch, request):
     def even_tasks(batches, most):  # so that a simulation does as much in each tick
         return (batches[first : first + most] for first in range(0, len(batches), most))
 
-    def estimate(experiment, level, budget, seed, threads, progress, tail):
+    def estimate(experiment, level, budget, seed, threads, progress, tail, overtime):
         steps = ticking(2e8, 1e6)  # so long that none of the estimator's real timers goes off
         return replace(
-            rare.estimate(experiment, level, steps, seed, threads, None, tail), seconds=budget.seconds
+            rare.estimate(experiment, level, steps, seed, threads, None, tail, 1e9 * bool(overtime)),
+            seconds=budget.seconds,
         )
 
     monkeypatch.setattr(Budget, "of", of)

@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import pytest
 
@@ -31,16 +32,19 @@ def test_every_name_argument_default_and_flag_stays(release):
             )
 
 
-def test_a_released_gaussian_checkpoint_goes_on_as_one_run(tmp_path):
-    code, out = jl.read_code(DATA / "irregular.txt"), shutil.copy(DATA / "simulation_v1_awgn.json", tmp_path)
-    stored = json.loads((DATA / "simulation_v1_awgn.json").read_text())["points"][0]
-    fresh = jl.simulate(code, ebn0=2.0, frames=stored["frames"]).points[0].record()
-    assert fresh["failures"] == pytest.approx(stored["failures"], abs=2)  # CPUs may round a frame differently
-    assert stored.keys() - {"totals"} <= fresh.keys()
-    resumed = jl.simulate(code, ebn0=2.0, frames=4096, out=out).points[0]
-    assert resumed.failures == pytest.approx(
-        jl.simulate(code, ebn0=2.0, frames=4096).points[0].failures, abs=2
-    )
+@pytest.mark.parametrize(
+    ("name", "kept"), [("simulation_v1_awgn.json", "points"), ("simulation_v3.json", "superseded")]
+)
+def test_counts_of_the_capped_decoder_are_kept_and_not_pooled(tmp_path, name, kept):
+    code, out = jl.read_code(DATA / "irregular.txt"), Path(shutil.copy(DATA / name, tmp_path))
+    stored = json.loads(out.read_text())[kept]
+    resumed = jl.simulate(code, ebn0=2.0, frames=1536, out=out)
+    assert stored[0]["frames"] > 1536 and stored[0].keys() - {"totals"} <= resumed.points[0].record().keys()
+    fresh = jl.simulate(code, ebn0=2.0, frames=1536).points[0]
+    assert resumed.points[0].frames == 1536
+    assert resumed.points[0].failures == pytest.approx(fresh.failures, abs=2)  # CPUs may round a frame apart
+    now = json.loads(out.read_text())
+    assert (now["format_version"], now["superseded"], resumed.notes[0].code) == (3, stored, "superseded")
 
 
 def test_results_are_plain_data_and_keep_their_channel():

@@ -15,6 +15,18 @@ class Note(NamedTuple):
     message: str
 
 
+class Crossing(NamedTuple):
+    """The level at which a code fails as often as the target, in its result's unit."""
+
+    target: float
+    level: float
+    interval: Interval
+    """At 95%."""
+    evidence: Evidence
+    efficiency: float | None = None
+    """There, on the symmetric channel."""
+
+
 def no_effect(option: str, reason: str) -> Note:
     """For an option that was given, and changes nothing."""
     return Note("no_effect", f"{option} has no effect: {reason}.")

@@ -64,15 +64,16 @@ class Constellation(Derived):
         return _mixed(*_outcomes(self._axes, noise, points))
 
     def symbol_law(self, noise: float) -> Law:
-        """The joint law of a real symbol's LLRs, which are on the last axis.
+        """The joint law of a real symbol's LLRs, which are on the last axis, in the order that they are sent.
 
         The other axes are the point sent, and the noise in each dimension. In the plane the nodes are turned
         against the points, or many would give the same LLRs, and those would alias with a quantiser.
         """
         dimensions, size = self._axes.shape
-        ratios, chances = _outcomes(_TURN @ self._axes if dimensions == 2 else self._axes, noise, FINE_POINTS)
+        axes, points = (_TURN @ self._axes, _MOST_OUTCOMES) if dimensions == 2 else (self._axes, FINE_POINTS)
+        ratios, chances = _outcomes(axes, noise, points)
         shape = size, *[round((chances.size // size) ** (1 / dimensions))] * dimensions
-        return Law(ratios.reshape(*shape, -1), chances.reshape(shape))
+        return Law(ratios[:, ::-1].reshape(*shape, -1), chances.reshape(shape))
 
     def information(self, noise: float) -> Information:
         """For each bit, under this demapper. The bits of a symbol vary together."""

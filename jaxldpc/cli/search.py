@@ -126,6 +126,13 @@ def _counts(name: str, text: str) -> list[int]:
         raise typer.BadParameter(error.message, param_hint=f"'{name}'") from None
 
 
+def _crossing(found: "Search") -> str:
+    if found.crossing is None:
+        return ""
+    low, high = found.crossing.interval
+    return f"{found.crossing.level:.4g} [{low:.4g}, {high:.4g}]"
+
+
 def _members(found: "Search") -> None:
     unit, rows = found.problem.medium.usual_unit.name, []
     for member in found.members:
@@ -134,9 +141,13 @@ def _members(found: "Search") -> None:
         size = f"{member.problem.n:,}", f"{member.rate:.4f}", f"{member.matrix.nnz:,}"
         evidence = "verified" if member.verified else "estimated"
         rate = f"{tables.estimate(member.probability, member.interval)} {evidence}"
-        rows.append((*size, f"{level:.4g}", f"{level - bound:+.3g}", rate))
+        rows.append((*size, f"{level:.4g}", f"{level - bound:+.3g}", rate, _crossing(member)))
     if rows:
-        tables.grid(("n", "rate", "edges", unit, "from bound", "block error rate [95%]"), rows, "Members")
+        tables.grid(
+            ("n", "rate", "edges", unit, "from bound", "block error rate [95%]", "crosses the target at"),
+            rows,
+            "Members",
+        )
 
 
 def _facts(found: "Search") -> tables.Facts:
@@ -159,6 +170,13 @@ def _facts(found: "Search") -> tables.Facts:
     if found.iterations:
         rows.append(("  by", decoders.described(found.decoder, found.decoder_settings)))
         rows.append(("  counting", f"{found.count} bits"))
+    if found.crossing:
+        rows.append(
+            (
+                f"crosses {found.crossing.target:g} at {found.problem.medium.usual_unit.name} [95%]",
+                _crossing(found),
+            )
+        )
     if found.lightest_words:
         rows += word_report(found.lightest_words, found.codeword_floor).rows
     return [

@@ -19,9 +19,9 @@ from jaxldpc.stored.records import counts_record
 if TYPE_CHECKING:
     import numpy as np
 
+    from jaxldpc.base.probability import Crossing
     from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
-    from jaxldpc.simulation.result import Crossing
 
 Facts = list[tuple[str, str]]
 

@@ -1,18 +1,37 @@
-"""Evidence for a search where plain simulation cannot reach: importance sampling on the matrix itself."""
+"""Evidence for a search where plain simulation cannot reach: importance sampling on the matrix itself.
+
+An estimate can miss a whole kind of failure. So a test is two independent estimates, each with enough
+samples, and a descent by plain simulation that must not contradict them.
+"""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 from scipy.special import ndtri
 
 from jaxldpc.base.budget import Budget
+from jaxldpc.base.probability import Note
+from jaxldpc.model.bounds import worst_noise
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import Measurement, MonteCarlo
+from jaxldpc.searching.evidence import Ledger, Measurement, MonteCarlo
+from jaxldpc.searching.goal import Goal
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
-from jaxldpc.simulation.rare import estimate, prepare
+from jaxldpc.simulation.ladder import Ladder, descend
+from jaxldpc.simulation.rare import Estimate, estimate, prepare, short_of_samples
+from jaxldpc.simulation.rare.noisy import AIMED
 
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
+FIRST_SHARE, SECOND_SHARE, PLAIN_SHARE = 0.7, 0.3, 0.15
+"""Of a test's time. The second estimate and the plain frames are only for a matrix that passes the first."""
+OVERTIME_SHARE = 0.4
+"""Of the search's time left, for an estimate in a test to reach its least number of samples."""
+UNSEEN_FACTOR = 10.0
+"""On a noisy channel, even a list whose every set was met twice may hold only this fraction of the floor."""
+FIRST_HEADROOM, MOST_HEADROOM, SPARE = 6 * UNSEEN_FACTOR, 1e3, 1.5
+"""The search aims under the target by the latest test's headroom, and by this factor more."""
 LOWEST_SHARE, LEAST_ERROR, MOST_ERROR = 0.1, 1e-3, 1.0
 FLOOR_BITS = 4 * SMALL
 """Failures of up to this many bits are those that other parameters could lower."""
@@ -21,44 +40,148 @@ FLOOR_BITS = 4 * SMALL
 class ImportanceSampling(MonteCarlo):
     """A pilot's ``speed`` counts effective failures. Each run lists its sets and fits its tilts afresh."""
 
+    def __init__(
+        self, goal: Goal, seed: int, threads: int, report: Callable[[], None], ledger: Ledger, budget: Budget
+    ) -> None:
+        """A test may overrun its round to get its samples, but not the search's ``budget``."""
+        super().__init__(goal, seed, threads, report, ledger)
+        self.budget = budget
+        self.is_slow = False
+        """Whether the latest estimate was short of the samples that a test needs."""
+        self._headroom: float | None = None
+        """The latest test's upper end over its estimate, if the allowance for unseen failures set that."""
+
     def pilot(self, candidate: Candidate, seconds: float, rival: float, limit: Budget) -> Measurement | None:
-        return self._estimate(candidate, seconds, intervals.TAIL, limit)
+        point = self._estimate(candidate, seconds, intervals.TAIL, limit)
+        if point and point.sets.kind == "trapping" and self._headroom is None:
+            self._headroom = FIRST_HEADROOM
+        return _measurement(point, intervals.TAIL) if point else None
 
     def passable(self, failures: float) -> float:
         """The share of the target at which a matrix would most likely pass, on this many effective ones."""
-        return max(1 / (1 + (1 - ndtri(self.tail)) / math.sqrt(max(failures, 1.0))), LOWEST_SHARE)
+        share = max(1 / (1 + (1 - ndtri(self.tail)) / math.sqrt(max(failures, 1.0))), LOWEST_SHARE)
+        return min(share, 1 / (self._headroom or 1.0))
 
     def test(
         self, candidate: Candidate, pilot: Measurement, seconds: float, limit: Budget
     ) -> Measurement | None:
         if self.target is not None and pilot.probability > self.target * self.passable(pilot.speed * seconds):
             return None
-        tail, self.tests = self.tail, self.tests + 1
-        return self._estimate(candidate, seconds, tail, limit)
+        tail, goal = self._spend_tail(), self.target or math.inf
+        first = self._estimate(candidate, FIRST_SHARE * seconds, tail, limit, is_test=True)
+        if first and first.probability:
+            is_wide = first.interval[1] > 2 * first.seen_interval[1]
+            self._headroom = (
+                min(SPARE * first.interval[1] / first.probability, MOST_HEADROOM) if is_wide else 1.0
+            )
+        if first is None or first.interval[1] >= goal:
+            return _measurement(first, tail) if first else None
+
+        n = self.goal.problem.n
+        experiment = self._experiment(candidate.graph, candidate.punctured)
+        start, time = (
+            worst_noise(self.goal.channel, n, 0.5, candidate.k / n),
+            limit.within(PLAIN_SHARE * seconds),
+        )
+        ladder = descend(experiment, start, first.noise, self._seed(), self.threads, time, tail)
+        second = self._estimate(candidate, SECOND_SHARE * seconds, tail, limit, is_test=True)
+        return confirmed(first, second, ladder, tail) if second else None
 
     measure = test
 
     def _estimate(
-        self, candidate: Candidate, seconds: float, tail: float, limit: Budget
-    ) -> Measurement | None:
+        self, candidate: Candidate, seconds: float, tail: float, limit: Budget, is_test: bool = False
+    ) -> Estimate | None:
         seed, experiment = self._seed(), self._experiment(candidate.graph, candidate.punctured)
         prepare(experiment)  # compiling is no part of its time
         budget, noise = limit.within(max(seconds, LEAST_SECONDS)), self.goal.noise(candidate.k)
         if budget.is_over:
             return None
-        point = estimate(experiment, noise, budget, seed, self.threads, lambda *_: self.report(), tail)
-        found, upper = point.probability, point.seen_interval[1]
-        error = (upper / found - 1) / -ndtri(tail) if found else MOST_ERROR
-        error = min(max(error, LEAST_ERROR), MOST_ERROR)
-        small = sum(part for bits, part in point.failure_sizes.items() if bits <= FLOOR_BITS)
-        return Measurement(
-            probability=found,
-            evidence="estimated",
-            interval=point.seen_interval,
-            notes=point.notes,
-            positive=found or upper,
-            error=error,
-            speed=1 / (error**2 * max(point.seconds, LEAST_SECONDS / 100)),
-            floor_share=small / (found or 1.0),
-            estimate=point.record(),
+        overtime = is_test * OVERTIME_SHARE * max(min(limit.left, self.budget.left) - budget.seconds, 0.0)
+        point = estimate(
+            experiment, noise, budget, seed, self.threads, lambda *_: self.report(), tail, overtime
         )
+        self.is_slow = _is_short(point)
+        return with_allowance(point)
+
+
+def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) -> Measurement:
+    """The first estimate, as far as the other evidence bears it out.
+
+    With too few samples, or against the plain frames, nothing is known but what those frames allow.
+    """
+    chosen = second if second.probability > first.interval[1] else first
+    found, (low, high) = _measurement(chosen, tail), chosen.interval
+    high = max(min(high, ladder.most), found.probability)
+    plain = [point.record() for point in ladder.points]
+    checks = {
+        "other_estimate": (first if chosen is second else second).record(),
+        "plain": plain,
+        "floor": ladder.least,
+    }
+    found = replace(found, interval=(low, high), estimate=chosen.record() | {"checks": checks})
+    if ladder.least > high:
+        interval = min(low, ladder.most), ladder.most
+        return replace(
+            found, probability=ladder.least, positive=ladder.least, interval=interval, notes=(_CONTRADICTED,)
+        )
+    if _is_short(first) or _is_short(second):
+        return replace(found, interval=(low, max(high, ladder.most)), notes=(*found.notes, _UNCONFIRMED))
+    return found
+
+
+def with_allowance(point: Estimate) -> Estimate:
+    """With the upper end that suits a graph which a search has drawn at random and repaired.
+
+    Its stopping sets thin out as they get smaller, so one orbit a little below those found is allowed for,
+    and not the estimator's set that was hidden on purpose. Its trapping sets may be far more than a list
+    holds: the fewer that were met twice, the more are taken to be missing.
+    """
+    sets, seen, (low, high) = point.sets, point.seen_interval[1], point.interval
+    if sets.smaller is not None:
+        high = min(high, seen + sets.smaller)
+    elif sets.kind == "trapping":
+        unlisted = min(UNSEEN_FACTOR * seen / sets.met_again, 1.0) if sets.met_again else 1.0
+        is_from_list = max(point.samplings, key=lambda each: each.probability).method == AIMED
+        high = unlisted if is_from_list else min(high, unlisted)
+    floor, waterfall = (
+        replace(part, interval=part.interval and (part.interval[0], min(part.interval[1], high)))
+        for part in (point.floor, point.waterfall)
+    )
+    notes = tuple(note for note in point.notes if note.code != "unlisted_sets")
+    return replace(point, interval=(low, high), floor=floor, waterfall=waterfall, notes=notes)
+
+
+def _is_short(point: Estimate) -> bool:
+    """Plain frames that only stand in for an unfinished estimate are too few, however many they are."""
+    is_unfinished = any(note.code == "too_short" for note in point.notes)
+    return is_unfinished or short_of_samples([sampling.samples for sampling in point.samplings]) is not None
+
+
+def _measurement(point: Estimate, tail: float) -> Measurement:
+    found, upper = point.probability, point.seen_interval[1]
+    error = (upper / found - 1) / -ndtri(tail) if found else MOST_ERROR
+    error = min(max(error, LEAST_ERROR), MOST_ERROR)
+    small = sum(part for bits, part in point.failure_sizes.items() if bits <= FLOOR_BITS)
+    return Measurement(
+        probability=found,
+        evidence="estimated",
+        interval=point.interval,
+        notes=point.notes,
+        positive=found or upper,
+        error=error,
+        speed=1 / (error**2 * max(point.seconds, LEAST_SECONDS / 100)),
+        floor_share=small / (found or 1.0),
+        estimate=point.record(),
+    )
+
+
+_CONTRADICTED = Note(
+    "floor_extrapolated",
+    "Plain simulation at worse levels shows a floor that importance sampling missed. The probability is that "
+    "floor's line at this level, which is likely to be too low, and the upper end is plain simulation's.",
+)
+_UNCONFIRMED = Note(
+    "unconfirmed",
+    "The time gave too few samples to confirm the estimate, so the upper end is plain simulation's.",
+)

@@ -58,6 +58,11 @@ class Measurement(Probability):
     estimate: dict[str, Any] | None = None
     """All that importance sampling saw, if it was used."""
 
+    @property
+    def seen_high(self) -> float:
+        """The upper end by which matrices are ranked."""
+        return self.estimate["seen_interval"][1] if self.estimate else self.interval[1]
+
 
 class _AbandonedError(Exception):
     pass
@@ -72,17 +77,32 @@ def _longer(seconds: float, pilot: Measurement) -> float:
     return max(seconds, BATCH / pilot.speed)
 
 
+@dataclass
+class Ledger:
+    """What a search's samplers have used between them: seeds, and their one chance of a false claim."""
+
+    runs: int = 0
+    tests: int = 0
+
+
 class MonteCarlo:
     """Test j may err with a chance of 2.5%/(j·(j + 1)). Those add up to under 2.5%, however many are run."""
 
-    def __init__(self, goal: Goal, seed: int, threads: int, report: Callable[[], None]) -> None:
+    def __init__(
+        self, goal: Goal, seed: int, threads: int, report: Callable[[], None], ledger: Ledger | None = None
+    ) -> None:
         self.goal, self.target, self.seed, self.threads = goal, goal.problem.target, seed, threads
-        self.report, self.runs, self.tests = report, 0, 0
+        self.report, self.ledger = report, ledger or Ledger()
 
     @property
     def tail(self) -> float:
         """For the next test."""
-        return intervals.TAIL / ((self.tests + 1) * (self.tests + 2))
+        return intervals.TAIL / ((self.ledger.tests + 1) * (self.ledger.tests + 2))
+
+    def _spend_tail(self) -> float:
+        tail = self.tail
+        self.ledger.tests += 1
+        return tail
 
     def set_up(self) -> None:
         """Compile the decoder, which is no part of its speed."""
@@ -155,7 +175,7 @@ class MonteCarlo:
     def _fixed_run(
         self, candidate: Candidate, frames: float, seconds: float, limit: Budget
     ) -> Measurement | None:
-        tail, self.tests = self.tail, self.tests + 1
+        tail = self._spend_tail()
         budget = limit.within(OVERTIME * seconds + GRACE)
         found = self._run(candidate, math.ceil(frames), _ENDLESS, budget, budget, tail)
         return found if found and found.frames >= max(frames, BATCH) else None
@@ -199,8 +219,8 @@ class MonteCarlo:
 
     def _seed(self) -> int:
         """A fresh one, which JSON holds exactly."""
-        self.runs += 1
-        return int(stream(self.seed, self.runs)) >> 11
+        self.ledger.runs += 1
+        return int(stream(self.seed, self.ledger.runs)) >> 11
 
     def _experiment(self, graph: Graph, punctured: int) -> Experiment:
         return experiment_of(self.goal, graph, punctured)

@@ -8,12 +8,13 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.base.probability import Crossing
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.line import Point, place_of
+from jaxldpc.searching.line import Point, place_error, place_of
 from jaxldpc.searching.rate_search import HIGHEST_AIM, RateSearch
 from jaxldpc.searching.schedule import Round
 
@@ -32,6 +33,8 @@ SEEN = 15
 """Where a pilot would not see so many failures at that aim, they stay at a worse level, and extrapolate."""
 TRIES, RETRY_SHARE = 3, 0.3
 """A matrix has so many tests. A given one's each have at least this share of its time."""
+DEVIATIONS = 1.96
+"""Of a 95% interval."""
 KEPT_SHARE = 0.3
 """Of the time left, a test leaves so much for the next, since about one in ten fails by chance."""
 
@@ -128,7 +131,10 @@ class LevelSearch(RateSearch):
 
     @property
     def _place(self) -> float:
-        return -math.sqrt(self.problem.n) * float(self.goal.channel.quality(self.problem.level))
+        return self._place_at(self.problem.level)
+
+    def _place_at(self, noise: float) -> float:
+        return -math.sqrt(self.problem.n) * float(self.goal.channel.quality(noise))
 
     def _remember(self, run: Measurement | None) -> None:
         if run and run.probability:
@@ -158,7 +164,29 @@ class LevelSearch(RateSearch):
 
     def _result(self, candidate: Candidate, test: Measurement) -> Search:
         self._best_noise = self.problem.level
-        return super()._result(candidate, test)
+        return replace(super()._result(candidate, test), crossing=self._crossing(candidate.k, test))
+
+    def _crossing(self, k: int, test: Measurement) -> Crossing | None:
+        """On the line through all the matrix's runs. The test has shown that it is at no better level."""
+        assert self.target
+        if len(self._points) < 2:
+            return None
+        channel, rate = self.goal.channel, k / self.problem.n
+        place, margin = (
+            place_of(self._points, self.target)[0],
+            DEVIATIONS * place_error(self._points, self.target),
+        )
+        noise, *ends = (self._noise_at(max(place + step, self._place)) for step in (0, -margin, margin))
+        low, high = sorted(channel.usual_unit.level(end, rate) for end in ends)
+        level = channel.usual_unit.level(noise, rate)
+        return Crossing(self.target, level, (low, high), test.evidence, channel.efficiency(noise, rate))
+
+    def _noise_at(self, place: float) -> float:
+        """By Newton's steps from the present level."""
+        noise = self.problem.level
+        for _ in range(STEPS):
+            noise = self.goal.moved(noise, place - self._place_at(noise))
+        return noise
 
     def _standing(self) -> str:
         unit = self.goal.channel.usual_unit

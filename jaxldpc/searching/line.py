@@ -29,6 +29,18 @@ def place_of(points: list[Point], aim: float) -> tuple[float, float]:
     >>> round(place_of([Point(0.0, 1e-2, 0.01), Point(-2.0, 1e-3, 0.01)], 1e-3)[0], 2)
     -2.0
     """
+    place, doubt, _ = _fitted(points, aim)
+    return place, float(_log_slope(aim) * doubt)
+
+
+def place_error(points: list[Point], aim: float) -> float:
+    """The standard error of that place."""
+    _, doubt, slope = _fitted(points, aim)
+    return doubt / slope
+
+
+def _fitted(points: list[Point], aim: float) -> tuple[float, float, float]:
+    """The place, the standard error of the line's height there, and its slope."""
     places, chances, errors = np.array(points).T
     chances = np.minimum(chances, _HIGHEST)
     heights = ndtri(chances) - ndtri(aim)
@@ -39,7 +51,7 @@ def place_of(points: list[Point], aim: float) -> tuple[float, float]:
         (weights @ ((places - centre) * heights) + USUAL_SLOPE / SLOPE_DOUBT**2) / spread, LEAST_SLOPE
     )
     step = -height / slope
-    return float(centre + step), float(_log_slope(aim) * math.sqrt(1 / weights.sum() + step**2 / spread))
+    return float(centre + step), math.sqrt(1 / weights.sum() + step**2 / spread), float(slope)
 
 
 def _log_slope(chance: np.ndarray | float) -> np.ndarray:

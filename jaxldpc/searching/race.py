@@ -38,6 +38,8 @@ class Entrant:
     tallies: list[tuple[Tally, np.uint64]] = field(default_factory=list)
     """For each member of its family, with the key of its frames."""
     seconds: float = 0.0
+    has_run: bool = False
+    """Whether it has had a whole turn at the race's level."""
 
     def bound(self, deviations: float = 0.0) -> float:
         """Its members' geometric mean error rate, moved by so many standard deviations."""
@@ -72,11 +74,17 @@ class Race:
         return sorted(self.entrants, key=lambda entrant: entrant.bound(DEVIATIONS))
 
     def run(self, new: list[Entrant], budget: Budget, report: Callable[[], None]) -> None:
-        """In turn, the leader and whichever other could be the best."""
+        """In turn, the leader and whichever other could be the best.
+
+        The leader has the first turn at each level, so it never loses only for want of frames.
+        """
         self.entrants = self.ranked()[:FIELD] + new
         while len(self.entrants) > 1 and not budget.is_over:
             report()
             leader, *others = self.ranked()
+            if not leader.has_run:
+                self._heat(leader, budget)
+                continue
             rival = min(others, key=lambda entrant: entrant.bound(-DEVIATIONS))
             if rival.tallies and self._has_moved(leader):
                 continue
@@ -96,6 +104,7 @@ class Race:
             turn = budget.within(HEAT_SECONDS / len(entrant.tallies))
             tally.run(np.uint64(key), _ENDLESS, wanted, self.threads, budget=turn, overtime=budget)
             entrant.seconds += turn.spent
+        entrant.has_run |= not budget.is_over
 
     def _has_moved(self, leader: Entrant) -> bool:
         """To a level at which the leader fails often enough to be told from the others, but not always."""
@@ -108,6 +117,7 @@ class Race:
         else:
             return False
         old, self.noise = self.noise, self.goal.moved(self.noise, step)
+        self.entrants = self.ranked()
         for entrant in self.entrants if self.noise != old else ():
-            entrant.tallies = []
+            entrant.tallies, entrant.has_run = [], False
         return self.noise != old

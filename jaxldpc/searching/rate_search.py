@@ -65,7 +65,7 @@ class RateSearch:
         self.seed, self.threads, self.budget, self._progress = seed, threads, budget, progress
         self.strategy = strategy_for(goal.channel, goal)
         self.plain = MonteCarlo(goal, seed, threads, self._report)
-        self.rare = ImportanceSampling(goal, seed, threads, self._report)
+        self.rare = ImportanceSampling(goal, seed, threads, self._report, self.plain.ledger, budget)
         self.candidates, self.best_k, self.lowest = 0, 0, math.inf
         self.closest: Candidate | None = None
         """The matrix that has the lowest probability."""
@@ -228,8 +228,10 @@ class RateSearch:
         """With rounds that are long enough for their tests."""
         if self.target is None:
             return Schedule(self.budget, 0.0, self._owed)
-        plainly = TEST_FAILURES / (self.target * self._speed)
-        return Schedule(self.budget, SHORTEST_TEST if self._is_rare(self.target) else plainly, self._owed)
+        if not self._is_rare(self.target):
+            return Schedule(self.budget, TEST_FAILURES / (self.target * self._speed), self._owed)
+        owed = 0 if self.rare.is_slow else self._owed  # so short a round could confirm no estimate
+        return Schedule(self.budget, SHORTEST_TEST, owed)
 
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
         return self._pilot_against(self._rival(), candidate, allowed)
@@ -265,7 +267,7 @@ class RateSearch:
         A short test can be lucky, so the best so far stands halfway from its figure to its upper end.
         """
         if self.goal.least_k and self._best:
-            return math.sqrt(self._best.positive * self._best.interval[1])
+            return math.sqrt(self._best.positive * self._best.seen_high)
         return self.target or 1.0
 
     def _test(
@@ -288,7 +290,7 @@ class RateSearch:
             return False
         if self.goal.least_k is None or self._best is None:
             return True
-        return test.positive < self._rival() and test.interval[1] < self._best.interval[1]
+        return test.positive < self._rival() and test.seen_high < self._best.seen_high
 
     def _learn(self, constructor: Constructor[Any], k: int, probability: float, pilot: Measurement) -> None:
         """Tell the constructor how its parameters did."""
@@ -385,5 +387,5 @@ _UNSEEN = Note(
 _ESTIMATED = Note(
     "estimated",
     "Plain simulation cannot reach this probability in the time, so it is estimated by importance sampling "
-    "on fresh samples, and not verified. The interval cannot show a kind of failure that no sample met.",
+    "on fresh samples, and not verified. The interval's allowance for unseen failures is a rule of thumb.",
 )

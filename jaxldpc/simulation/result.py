@@ -1,23 +1,11 @@
 """What `simulate` returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxldpc import channels
-from jaxldpc.base.probability import Evidence, Interval, Note
+from jaxldpc.base.probability import Crossing, Note
 from jaxldpc.ensembles.medium import Medium, OnChannel
-
-
-class Crossing(NamedTuple):
-    """The level at which a code fails as often as the target, in its simulation's unit."""
-
-    target: float
-    level: float
-    interval: Interval
-    """At 95%."""
-    evidence: Evidence
-    efficiency: float | None = None
-    """There, on the symmetric channel."""
 
 
 @dataclass(frozen=True)

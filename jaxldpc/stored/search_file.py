@@ -57,7 +57,13 @@ def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bo
 def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
     problem, layout = found.problem, layout_of(found.problem.medium)
-    left_out = ("matrix", "lightest_words", "members", *(() if found.iterations else ("iterations",)))
+    left_out = (
+        "matrix",
+        "lightest_words",
+        "members",
+        "crossing",
+        *(() if found.iterations else ("iterations",)),
+    )
     plain = {key: value for key, value in vars(found).items() if key not in left_out}
     bounds = found.bounds._asdict()
     rates = {name: bound for name, bound in bounds.items() if not name.endswith("_level")}
@@ -70,6 +76,7 @@ def search_record(found: Search) -> Record:
         **present(efficiency=found.efficiency),
         "target": problem.target,
         **plain,
+        **present(crossing=found.crossing and found.crossing._asdict()),
         "estimated": not found.verified,
         "digest": digest(found.code),
         "punctured": len(found.punctured),

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.probability import Note, Probability
+from jaxldpc.base.probability import Crossing, Note, Probability
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.simulation import crossing
-from jaxldpc.simulation.result import Crossing, Simulation
+from jaxldpc.simulation.result import Simulation
 from jaxldpc.tasks.experiments import design_rate
 from jaxldpc.tasks.measuring import Counter, Estimator
 

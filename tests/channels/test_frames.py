@@ -12,6 +12,7 @@ from scipy.stats import ks_2samp
 
 import jaxldpc as jl
 from jaxldpc import channels
+from jaxldpc.simulation.rare.symbols import Symbols
 from tests.channels.plain import labels_of, qam, through_fading, through_symbols
 from tests.support import python, ticking
 
@@ -21,7 +22,7 @@ CASES = {
     **{f"{2**m}qam": (f"{2**m}qam", partial(through_symbols, qam(m))) for m in (4, 6, 8)},
     "8psk": (jl.Channel.from_constellation(3 * PSK[::-1], labels_of(3)[::-1]), partial(through_symbols, PSK)),
 }
-FLOAT, FIXED = jl.Decoder(iterations=20), jl.Decoder("offset-min-sum", iterations=8, bits=5)
+FLOAT, FIXED = jl.Decoder(iterations=20), jl.Decoder("offset-min-sum", iterations=8, bits=5, step=1)
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +101,51 @@ def test_rare_agrees_with_plain_frames(code, name, sigma, decoder, ticks):
     rare = run(channel=name, rare=True, time_limit=ticking(ticks * 1e6, 1e6), threads=1).points[0]
     assert 0.4 < rare.probability / plain.probability < 2.5
     assert rare.interval[0] < plain.interval[1] and plain.interval[0] < rare.interval[1]
+
+
+@pytest.mark.parametrize(("name", "sigma"), [("16qam", 0.3), ("64qam", 0.15), ("8psk", 0.4)])
+def test_the_rare_samplers_draw_and_tilt_real_symbols(name, sigma):
+    (channel, send), rng, sent = CASES[name], np.random.default_rng(0), ~np.isin(np.arange(13), [0, 3])
+    symbols, words = (
+        Symbols(channels.named(channel).symbol_law(sigma), sent),
+        rng.integers(2, size=(40_000, 11)),
+    )
+    plain, drawn = send(words, sigma, rng) * (1 - 2 * words), symbols.ratios(symbols.normal(rng, 40_000))
+    assert not drawn[:, ~sent].any() and ks_2samp(drawn[:, sent], plain).statistic.max() < 0.015
+    assert np.corrcoef(drawn[:, sent].T) == pytest.approx(np.corrcoef(plain.T), abs=0.035)
+
+    columns = np.array([[1, 2, 12, -1]])
+    weights = np.exp(-0.2 * plain[:, [0, 1, 10]].sum(1))
+    assert math.exp(symbols.log_moments(columns, 0.2)[0]) == pytest.approx(weights.mean(), rel=0.04)
+    symbols.tilt(drawn, np.arange(40_000), columns.repeat(40_000, 0), 0.2, rng)
+    assert drawn[:, sent].mean(0) == pytest.approx(np.average(plain, 0, weights), rel=0.06, abs=0.12)
+
+
+@pytest.mark.parametrize("grid", ["of the noise", "of the LLRs"])
+def test_a_sampled_density_does_not_alias_with_the_quantiser(grid):
+    def law(sigma):
+        llrs = 2 / sigma**2 * (1 + sigma * np.linspace(-8, 8, 801))
+        llrs = llrs if grid == "of the noise" else np.linspace(-50, 50, 801)
+        chances = np.exp(-((llrs - 2 / sigma**2) ** 2) * sigma**2 / 8)
+        return llrs, chances / chances.sum()
+
+    edges = (np.arange(-31, 31) + 0.5) * 0.5
+    assert jl.Channel(law).cells(0.8, edges) == pytest.approx(channels.AWGN.cells(0.8, edges), abs=3e-4)
+
+
+@pytest.mark.slow
+def test_rare_sees_which_bits_have_the_weak_places():
+    """Two repetition codes, one on each place of an axis."""
+    matrix = np.eye(6, 8, dtype=int) + np.eye(6, 8, 2, dtype=int)
+    run = partial(jl.simulate, matrix, sigma=0.155, channel="16qam", iterations=8)
+    rare = run(rare=True, time_limit=ticking(2e8, 1e6), threads=1).points[0]
+    assert rare.samplings[0].method != "plain"
+    assert rare.probability == pytest.approx(run(failures=200).points[0].probability, rel=0.25)
+
+
+def test_a_few_llrs_are_quantised_as_they_stand():
+    size, wrong = hard(0.8)[0][0], hard(0.8)[1][1]
+    assert jl.Channel(hard).cells(0.8, np.array([-size, size])) == pytest.approx([wrong, 0, 1 - wrong])
 
 
 def hard(sigma, gain=1.0):

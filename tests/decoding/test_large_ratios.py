@@ -1,6 +1,7 @@
 """Ratios of any size, against brute force on trees and plain float64 on graphs with cycles."""
 
 import itertools
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -95,3 +96,44 @@ def test_the_simulator_takes_a_nearly_perfect_channel(crossover):
     experiment = Experiment(Graph.from_matrix(IRREGULAR), channel=channels.BSC, decoder=decoders.soft(None))
     receiver = Propagated(experiment, crossover, np.uint64(0)).receiver()
     assert np.count_nonzero(receiver.decode(-np.log(crossover) * two_flips(42))[1].wrong) == 49
+
+
+def exact_layered(code, z, llrs, iterations):
+    """Sum-product in float64 with no cap, a block row at a time. Returns the decisions."""
+    layers = [
+        code.matrix[first : first + z].indices.reshape(z, -1).T for first in range(0, code.matrix.shape[0], z)
+    ]
+    beliefs, messages = llrs.T.copy(), [np.zeros((*bits.shape, len(llrs))) for bits in layers]
+    decided, is_open = np.zeros(beliefs.shape, bool), np.ones(len(llrs), bool)
+
+    def box_plus(a, b):
+        return np.logaddexp(0, a + b) - np.logaddexp(a, b)
+
+    for _ in range(iterations):
+        for bits, message in zip(layers, messages, strict=True):
+            t = beliefs[bits] - message
+            message[:] = [reduce(box_plus, np.delete(t, i, 0)) for i in range(len(t))]
+            beliefs[bits] = t + message
+        decided[:, is_open] = beliefs[:, is_open] < 0
+        is_open &= (code.matrix @ decided.astype(int) % 2).any(0)
+    return decided.T
+
+
+def test_frames_that_never_stop_are_decoded_as_in_exact_arithmetic():
+    """Under caps on its beliefs, this matrix loses its information bits in 2.8e-3 of its frames."""
+    code, options = jl.read_code(DATA / "fragile.qc"), {"ebn0": 2.7, "iterations": 10}
+    assert jl.simulate(code, **options, count="information", frames=20_000).points[0].failures <= 4
+    llrs = np.random.default_rng(0).normal(3.724, 2.729, (2000, 1944))
+    found = jl.decode_llrs(code, llrs, iterations=10)
+    trapped = np.flatnonzero(~found.converged)[:12]
+    assert trapped.size == 12 and np.abs(found.llrs[trapped]).max() > 200
+    assert (found.bits[trapped] == exact_layered(code, 81, llrs[trapped], 10)).all()
+
+
+@pytest.mark.parametrize("decoder", [*SUM_PRODUCT, jl.Decoder("min-sum", scale=1.0)])
+def test_a_tie_is_wrong_half_of_the_time(decoder):
+    """Two bits that disagree end in a tie, and each is then a coin."""
+    point = jl.simulate(chain(2), crossover=0.1, decoder=decoder, count="information", frames=50_000).points[
+        0
+    ]
+    assert point.probability == pytest.approx(0.1**2 + 2 * 0.1 * 0.9 / 2, abs=0.005)

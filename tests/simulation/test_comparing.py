@@ -180,7 +180,7 @@ def test_format_2_records_the_decoder_and_goes_on(tmp_path):
     versions = [
         json.loads(Path(path).read_text())["format_version"] for path in (out, tmp_path / "plain.json")
     ]
-    assert versions == [2, 1]
+    assert versions == [2, 3]
 
 
 @pytest.mark.slow

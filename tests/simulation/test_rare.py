@@ -217,7 +217,7 @@ def test_splitting_alone_is_unbiased():
 def test_a_frame_is_weighed_against_every_rotation():
     frames, sets = frames_of(chain(6), channels.AWGN, 0.8, Normal(0.8)), np.array([[0, 4], [2, -1]], np.int32)
     mixture = Mixture(frames, sets, np.array([0.1]), np.array([0.4, 0.1, 0.05, 0.25, 0.2]), z=3, batch=1)
-    noise = frames.normal(np.random.default_rng(0), 5)
+    noise = frames.bits.normal(np.random.default_rng(0), 5)
 
     def density(bits, lost):
         return norm.pdf(noise, -lost / 0.8 * np.isin(np.arange(6), bits)).prod(1)
@@ -225,7 +225,7 @@ def test_a_frame_is_weighed_against_every_rotation():
     total = 0.2 * density(range(6), 0.2)
     total += sum(0.4 * density(bits, 1) + 0.1 * density(bits, 1.3) for bits in ([0, 4], [1, 5], [2, 3])) / 3
     total += sum(0.05 * density([v], 1) + 0.25 * density([v], 1.3) for v in range(3)) / 3
-    assert mixture.log_weights(frames.ratios(noise)) == pytest.approx(
+    assert mixture.log_weights(frames.bits.ratios(noise)) == pytest.approx(
         np.log(density([], 0) / total), abs=1e-5
     )
 

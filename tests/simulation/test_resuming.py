@@ -97,7 +97,7 @@ def test_other_settings_are_refused(tmp_path, change, cause):
         (lambda text: text[:200], "not a whole"),
         (lambda text: "a,b", "not a whole"),
         (lambda text: (DATA / "design_v1.json").read_text(), "not a simulation's"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 4'), "upgrade"),
         (lambda text: text.replace('"totals"', '"total"'), "totals"),
         (lambda text: text.replace('"batches": 10', '"batches": -1'), "batches"),
         (lambda text: text.replace('"sums": [', '"sums": [1,'), "8 numbers"),

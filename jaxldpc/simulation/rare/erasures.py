@@ -16,7 +16,7 @@ from jaxldpc.simulation.rare.bitsliced import NO_SETS, count_sets, drawn, residu
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands, reach, typical_bits
 from jaxldpc.simulation.rare.result import Sets
 from jaxldpc.simulation.rare.schedule import Schedule
-from jaxldpc.simulation.rare.stopping_sets import StoppingSets, log_chances
+from jaxldpc.simulation.rare.stopping_sets import WIDTH, StoppingSets, log_chances
 from jaxldpc.simulation.rare.sums import EDGES, Draws, Sums
 from jaxldpc.simulation.rare.thinning import Thinning
 from jaxldpc.simulation.rare.tilting import Tilting, focused
@@ -30,6 +30,8 @@ THINNED_BANDS = 5
 PILOT_SETS = 300_000
 NEGLIGIBLE = 1e-6
 """Sets with under this share of the probability are not sought."""
+SMALLER = 0.9
+"""See `Sets.smaller`."""
 LEAST_SHARE, UNION_SHARE = 0.3, 0.15
 """Of the time that is left. A sampler that saw little may not yet have met its heaviest failures."""
 
@@ -71,7 +73,10 @@ class ErasurePlanner:
         if len(listed):
             sources += [self._union(listed, known)]
         sizes = {size: int(count) for size, count in enumerate(np.bincount(lists.sizes(listed))) if count}
-        return Plan(sources, Sets(sizes, known.met_again(), known.complete, known.unlisted()), unseen)
+        smaller = known.unlisted(math.ceil(SMALLER * lists.sizes(known.heaviest()[0]).min(initial=WIDTH)))
+        return Plan(
+            sources, Sets(sizes, known.met_again(), known.complete, known.unlisted(), smaller), unseen
+        )
 
     def _list(self, known: StoppingSets, thinning: Thinning, large: float) -> tuple[Sums, Unseen]:
         """Make the list. Returns a pilot of the small failures outside it, and what may have escaped."""

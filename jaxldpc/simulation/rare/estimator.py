@@ -37,6 +37,8 @@ PRECISE, LEAST_TURNS = 0.005, 4
 """The run ends at this relative standard error, once each sampler has had so many turns."""
 GRACE = 0.5
 """A run overruns by up to so many seconds, or by its own length, rather than give no estimate."""
+LEAST_SAMPLES, LEAST_EACH = 2000, 3
+"""In all, and from each sampler. A whole run of splitting is one sample."""
 _TOY_BHATTACHARYYA = 0.7
 
 Planner = ErasurePlanner | NoisyPlanner
@@ -85,17 +87,19 @@ def estimate(
     threads: int,
     progress: Progress | None = None,
     tail: float = TAIL,
+    overtime: float = 0.0,
 ) -> Estimate:
     """A matrix's block failure probability at one level of its channel's noise.
 
     It takes what is left of ``budget``, after compiling. Each end of an interval is meant to be wrong with a
-    chance of ``tail``. Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
+    chance of ``tail``. It goes on for up to ``overtime`` seconds while it is `short_of_samples`.
+    Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
     """
     unit = experiment.channel.noise_unit
     seconds, level, tail = max(budget.left, 0.0), unit.checked(level), limits.fraction("tail", tail)
     entropy, threads = (limits.seed(seed), *level.as_integer_ratio()), limits.threads(threads)
     prepare(experiment)
-    schedule = Schedule(budget.anew(seconds), min(GRACE, seconds), entropy, threads, progress)
+    schedule = Schedule(budget.anew(seconds), max(min(GRACE, seconds), overtime), entropy, threads, progress)
     planner = _planner(experiment.channel, level, experiment, schedule)
     pilot, plan = Sums(), Plan([Source(PLAIN, planner.plain, 1.0)])
     with suppress(OutOfTime):
@@ -115,11 +119,21 @@ def estimate(
     try:
         with suppress(OutOfTime):
             _sample(plan, found, schedule)
+            while overtime and (lacking := short_of_samples([sums.samples for sums in found])) is not None:
+                for draws in schedule.repeat(plan.sources[lacking].sampler, share=0):
+                    found[lacking] = found[lacking].plus(draws)
     except KeyboardInterrupt:
         if all(sums.samples for sums in found):
             raise Interrupted(point()) from None
         raise
     return point()
+
+
+def short_of_samples(samples: list[int]) -> int | None:
+    """The sampler that must go on before an estimate can serve as evidence, if any."""
+    if min(samples) < LEAST_EACH:
+        return int(np.argmin(samples))
+    return int(np.argmax(samples)) if sum(samples) < LEAST_SAMPLES else None
 
 
 def prepare(experiment: Experiment) -> None:

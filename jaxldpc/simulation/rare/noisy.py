@@ -22,6 +22,7 @@ from jaxldpc.simulation.rare.stopping_sets import StoppingSets
 from jaxldpc.simulation.rare.sums import EDGES, Draws
 from jaxldpc.simulation.rare.trapping_sets import MOST_ORBITS, WATCHED, TrappingSets
 
+AIMED = "aimed noise"
 LEVELLING, EXHAUSTING, WALKING, WEAKENING, FITTING = 0.08, 0.01, 0.02, 0.06, 0.12
 """The pilots' shares of the time."""
 LONGEST_LEVELLING = 0.3
@@ -87,10 +88,12 @@ class NoisyPlanner:
 
         sources = [
             Source("splitting", from_splitting, 1 - share, sees_all=not small),
-            Source("aimed noise", from_mixture, share, missing=missing),
+            Source(AIMED, from_mixture, share, missing=missing),
         ]
         return Plan(
-            sources, Sets(known.sizes(), again, stopping.complete, stopping.unlisted(), "trapping"), unseen
+            sources,
+            Sets(known.sizes(), again, stopping.complete, stopping.unlisted(), kind="trapping"),
+            unseen,
         )
 
     def _levels(self, known: TrappingSets) -> tuple[list[Level], float]:

@@ -32,6 +32,8 @@ class Sets:
     """Every minimal stopping set of up to this many bits was found, and so every codeword."""
     unlisted: float = 0.0
     """What a stopping set or a codeword of one bit more would add, with its rotations."""
+    smaller: float | None = None
+    """On erasures, the same for a set that is a tenth smaller than any that was found."""
     kind: str = "stopping"
     """Or "trapping"."""
 

@@ -1,0 +1,102 @@
+"""What plain simulation at worse levels says of a failure probability that it cannot reach.
+
+Let x = −log B, for the channel's Bhattacharyya parameter B. Each kind of failure in an error floor falls
+about as exp(−w·x), so the logarithm of their sum is convex in x. The line through two levels of a floor
+therefore passes under the floor at every better level. A waterfall is concave, and its line shows nothing.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+from jaxldpc.base.budget import Budget
+from jaxldpc.simulation import intervals
+from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation.tally import SimulatedPoint, Tally, channel_key
+
+FAILURES, FEWEST_FAILURES = 50, 5
+"""A level ends at so many failures. With under the second number it is out of reach."""
+FALL, MOST_GROWTH = 6.0, 1.3
+"""Each step aims to divide the failures by the first number, and is at most so many times the last."""
+RUNG_SHARE = 0.4
+"""Of the time left. The level itself gets what remains at the end."""
+DEVIATIONS = 1.5
+"""A line is made steeper by so many of its standard errors."""
+_ENDLESS = 2**62
+
+
+class Ladder(NamedTuple):
+    least: float
+    """The probability at the level is at least about this."""
+    most: float
+    """Plain frames at the level itself allow no more."""
+    points: tuple[SimulatedPoint, ...]
+    """From the worst level to the level itself."""
+
+
+class _Rung(NamedTuple):
+    x: float
+    failures: int
+    frames: int
+
+
+def descend(
+    experiment: Experiment, start: float, noise: float, seed: int, threads: int, budget: Budget, tail: float
+) -> Ladder:
+    """Simulate from the noise ``start``, where most frames fail, towards ``noise``, while frames still do."""
+    channel, points = experiment.channel, list[SimulatedPoint]()
+
+    def place(level: float) -> float:
+        return -math.log(max(float(channel.bhattacharyya(level)), intervals.SMALLEST))
+
+    def run(level: float, time: Budget) -> SimulatedPoint | None:
+        tally = Tally(experiment, level).run(
+            channel_key(seed, level), _ENDLESS, FAILURES, threads, budget=time
+        )
+        points.extend([tally.point()] if tally.frames else [])
+        return points[-1] if tally.frames else None
+
+    x, end, last = place(start), place(noise), 1.0
+    step = math.sqrt(x / experiment.graph.n)
+    while x < end and not budget.is_over:
+        point = run(float(channel.noise_at(math.exp(-x))), budget.within(RUNG_SHARE * budget.left))
+        if point is None or point.failures < FEWEST_FAILURES:
+            break
+        step *= math.log(FALL) / max(math.log(last / point.probability), math.log(FALL) / MOST_GROWTH)
+        x, last = x + step, point.probability
+    small, every = (
+        [_Rung(place(point.noise), getattr(point, kind), point.frames) for point in points]
+        for kind in ("small_failures", "failures")
+    )
+    floor = max(floor_at(end, small, is_floor=True), floor_at(end, every, is_floor=False))
+    own = run(noise, budget)
+    low, high = intervals.binomial(own.failures, own.frames, tail) if own else (0.0, 1.0)
+    return Ladder(min(max(floor, low), high), high, tuple(points))
+
+
+def floor_at(x: float, rungs: list[_Rung], is_floor: bool) -> float:
+    """On the line through the last two levels that have enough failures, or 0 if there is none.
+
+    Unless the failures are known to be a floor's, the curve must be seen to have flattened.
+    """
+    last = max((i for i, rung in enumerate(rungs) if rung.failures >= FEWEST_FAILURES), default=0)
+    if any(not rung.failures for rung in rungs[max(last - 1, 0) : last]) or not last:
+        return 0.0
+    *earlier, (slope, error) = (_slope(*pair) for pair in itertools.pairwise(rungs[: last + 1]))
+    steepest, rung = slope + DEVIATIONS * error, rungs[last]
+    has_flattened = any(steepest < before - DEVIATIONS * doubt for before, doubt in earlier)
+    if not (is_floor or has_flattened):
+        return 0.0
+    for later in rungs[last + 1 :]:  # its few failures may show a steeper fall
+        slope, error = _slope(rung, later)
+        steepest = max(steepest, slope - error)
+    return rung.failures / rung.frames * math.exp(-max(steepest, 0.0) * (x - rung.x))
+
+
+def _slope(worse: _Rung, better: _Rung) -> tuple[float, float]:
+    """How fast log P falls in x, and the standard error of that."""
+    one, other = worse.failures + 0.5, better.failures + 0.5
+    width = better.x - worse.x
+    return math.log(one / worse.frames * better.frames / other) / width, math.sqrt(
+        1 / one + 1 / other
+    ) / width

@@ -1,0 +1,140 @@
+"""What a search accepts as evidence where plain simulation cannot reach."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import jaxldpc as jl
+from jaxldpc import channels
+from jaxldpc.base.budget import UNLIMITED
+from jaxldpc.base.probability import Probability
+from jaxldpc.matrices.graph import Graph
+from jaxldpc.searching import estimates, race
+from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.rate_search import RateSearch
+from jaxldpc.simulation import ladder
+from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation.rare.result import Estimate, Sampling, Sets
+from tests.simulation.test_rare import chain
+from tests.support import DATA, goal_at, measured, ticking
+
+pytestmark = pytest.mark.usefixtures("ticking_limits")
+FLASH = {"max_var_degree": 6, "max_check_degree": 50, "decoder": jl.Decoder("min-sum", 20, bits=4, step=1)}
+QUIET = ladder.Ladder(0.0, 1e-5, ())
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    monkeypatch.setattr("jaxldpc.simulation.experiment._MOST_BATCHES_A_TASK", 16)
+
+
+def estimate_of(probability, samples=(5, 5000), met_again=0.5):
+    """Its own upper end is twice itself."""
+    ends = {
+        "probability": probability,
+        "interval": (probability / 2, 2 * probability),
+        "evidence": "estimated",
+    }
+    part = Probability(**ends)
+    samplings = (
+        Sampling("splitting", 0.0, samples[0], 0, 0.0, ()),
+        Sampling("aimed noise", probability, samples[1], 99, 30.0, ()),
+    )
+    rest = {"floor_bits": 30, "failure_sizes": {}, "seconds": 1.0, "crossover": 0.00044345}
+    sets = Sets(met_again=met_again, kind="trapping")
+    return Estimate(
+        **ends,
+        seen_interval=ends["interval"],
+        waterfall=part,
+        floor=part,
+        samplings=samplings,
+        sets=sets,
+        **rest,
+    )
+
+
+@pytest.mark.parametrize(
+    ("second", "plain", "high"),
+    [
+        (estimate_of(1.5e-12), QUIET, 2e-12),
+        (estimate_of(1e-9), QUIET, 2e-9),
+        (estimate_of(1e-12, samples=(1, 5000)), QUIET, 1e-5),
+        (estimate_of(1e-12, samples=(5, 284)), QUIET, 1e-5),
+        (estimate_of(1e-12), QUIET._replace(least=1e-9), 1e-5),
+    ],
+)
+def test_an_estimate_stands_only_as_far_as_the_other_evidence_bears_it_out(second, plain, high):
+    found = estimates.confirmed(estimate_of(1e-12), second, plain, 0.01)
+    assert found.interval[0] <= found.probability <= found.interval[1] == high
+    assert found.probability >= plain.least
+
+
+def test_a_list_that_was_seldom_met_again_gets_a_wide_interval():
+    highs = [
+        estimates.with_allowance(estimate_of(1e-12, met_again=share)).interval[1] for share in (1, 0.1, 0)
+    ]
+    assert highs == pytest.approx([2e-11, 2e-10, 1], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("crossover", [1e-3, 1e-5])
+def test_the_line_of_a_floor_passes_a_little_under_it(crossover, small_tasks):
+    experiment = Experiment(
+        Graph.from_matrix(chain(3)), channel=channels.BSC, decoder=jl.Decoder("layered", 5)
+    )
+    found = ladder.descend(experiment, 0.3, crossover, 0, 1, ticking(60, 1), 0.025)
+    truth = binom.sf(1, 3, crossover)
+    assert truth / 1000 < found.least < truth < found.most
+
+
+def test_a_waterfall_has_no_line():
+    rungs = [ladder._Rung(x, 50, round(50 * math.exp(x**2))) for x in (1, 2, 3)]
+    assert ladder.floor_at(5, rungs, is_floor=False) == 0
+    rungs.append(ladder._Rung(4, 50, round(50 * math.exp(10))))
+    assert math.exp(-11.5) < ladder.floor_at(5, rungs, is_floor=False) < math.exp(-11)
+
+
+@pytest.mark.slow
+def test_plain_frames_refute_a_false_estimate(monkeypatch):
+    """This matrix fails 3.9e-6 of its frames. Both estimates are made to miss that by a million times."""
+    monkeypatch.setattr(estimates, "estimate", lambda *_: estimate_of(3.9e-12, met_again=1.0))
+    goal = Goal.of(n=4608, crossover=0.00044345, target=1e-10, **FLASH)
+    sampler = RateSearch(goal, 0, UNLIMITED, 2, lambda *_: None).rare
+    candidate = Candidate(Graph.from_matrix(jl.read_code(DATA / "false_claim.qc").matrix), 0, 4160)
+    found = sampler.test(candidate, replace(measured(0, 1), speed=100), 4000, ticking(math.inf, 1))
+    assert 1e-10 < found.probability < 3.9e-6 < found.interval[1]
+    assert found.notes[0].code == "floor_extrapolated"
+
+
+def test_plain_and_rare_tests_share_one_chance_of_error():
+    search = RateSearch(goal_at(0.3, 1e-3), 0, UNLIMITED, 1, lambda *_: None)
+    assert sum(sampler._spend_tail() for sampler in [search.plain, search.rare] * 50) < 0.025
+
+
+@pytest.mark.parametrize("ticks", range(1, 16, 2))
+def test_a_race_that_ends_after_a_change_of_level_keeps_its_leader(ticks, small_tasks):
+    goal = Goal.of(n=11, crossover=0.01, rate=0.1, max_var_degree=3, max_check_degree=8, iterations=9)
+    matrices = chain(11)[:-1], chain(11)  # the first leaves a bit unprotected
+    contest = race.Race(goal, 1, np.random.default_rng(0), 1)
+    entrants = [
+        race.Entrant(Candidate(Graph.from_matrix(matrix), 0, 1), i) for i, matrix in enumerate(matrices)
+    ]
+    contest.entrants = entrants
+    for entrant in entrants:
+        contest._heat(entrant, ticking(100, 1))
+    entrants[1].seconds = race.HEAT_SECONDS
+    contest.run([], ticking(ticks, 1), lambda: None)
+    assert contest.ranked()[0].origin == 1
+
+
+@pytest.mark.slow
+def test_a_level_search_reports_where_its_matrix_crosses_the_target():
+    shape = {"n": 96, "rate": 0.5, "circulant": 8, "max_var_degree": 4, "max_check_degree": 8}
+    found = jl.search(**shape, channel="awgn", target=1e-2, iterations=10, time_limit=1, threads=1)
+    truth = jl.simulate(found.code, target=1e-2, channel="awgn", iterations=10).crossing
+    low, high = found.crossing.interval
+    assert low <= found.crossing.level <= high <= found.levels["ebn0"] + 1e-9
+    assert low < truth.interval[1] and truth.interval[0] < high < low + 0.5
