@@ -1,5 +1,6 @@
 """What `analyze`, `design` and `search` return: plain data, with no JAX in it."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -50,7 +51,8 @@ class Change(NamedTuple):
     gain: float
     """By how much that level is a worse channel than before: in dB, where the unit is Eb/N0."""
     factor: float
-    """By which the probability is multiplied, at the analysis's level or else at the advice's."""
+    """By which the probability is multiplied, at the analysis's level or, without a prediction, at the
+    advice's. It is NaN if the model does not resolve the new probability."""
     decoder_settings: dict[str, Any]
     row_order: tuple[int, ...] | None
 
@@ -109,6 +111,11 @@ class Analysis(OnChannel):
     """The bit error probability that it leaves in each column of a protograph, at infinite length."""
     advice: Advice | None = None
     """What another iteration, another bit or another order of the rows would buy."""
+
+    @property
+    def resolved(self) -> Prediction | None:
+        """The prediction, unless its probability is NaN. A note then says why the model has none."""
+        return self.prediction if self.prediction and not math.isnan(self.prediction.probability) else None
 
     @property
     def thresholds(self) -> dict[str, float]:

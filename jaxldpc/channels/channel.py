@@ -12,6 +12,8 @@ from jaxldpc.channels.units import Unit, ebn0, esn0, sigma
 
 POINTS, FINE_POINTS = 192, 4096
 """A continuous law is given on about so many sizes of ratio: as a rule, and where it will be quantised."""
+MOST_DISCRETE = 64
+"""A law with more LLRs than this samples a density."""
 ROW_MULTIPLE = 32
 """A drawn frame is padded to whole pairs of vectors."""
 _CERTAIN = 30.0
@@ -176,6 +178,11 @@ class Channel:
     def law(self, noise: Any, points: int = POINTS) -> Law:
         """Differentiable in the noise."""
         raise NotImplementedError
+
+    def discrete(self, noise: Any) -> Law | None:
+        """The `law`, if it is a few points and not samples of a density. They keep their order."""
+        law = self.law(noise)
+        return law if law.ratios.size <= MOST_DISCRETE else None
 
     def weak_ratio(self, noise: float) -> float:
         """A tenth of all ratios are no larger in size."""

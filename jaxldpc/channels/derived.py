@@ -39,6 +39,12 @@ def summary(law: Law) -> tuple[Any, Any]:
     return shares, chances @ (2 * root / (1 + root**2))
 
 
+def listed(law: Law) -> tuple[Any]:
+    """A row of a `Table`'s points."""
+    xp = namespace(*law)
+    return (xp.stack([xp.clip(law.ratios, -_SURE, _SURE), xp.log(xp.maximum(law.chances, 1e-100))]),)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Channel):
     """A law at noises that are even in their logarithm, with cubics between them. Its arrays may be traced.
@@ -50,6 +56,8 @@ class Table(Channel):
     log_qualities: Any
     log_noises: Any
     known_range: Any
+    points: Any = None
+    """Of a discrete law, for a quantiser: its own LLRs and the logs of their chances, from `listed`."""
     noise_range = LEAST_SIGMA, MOST_SIGMA / 2
 
     @classmethod
@@ -68,6 +76,16 @@ class Table(Channel):
         chances = low + _cubic(t, high - low, (high - before) / 2, (after - low) / 2)[0]
         return Law(_RATIOS, xp.concatenate([(chances * _WRONG)[:-1], chances * (1 - _WRONG)]))
 
+    def discrete(self, noise: Any) -> Law | None:
+        if self.points is None:
+            return None
+        xp = namespace(noise, self.points)
+        t, (before, low, high, after) = self._around(self.points, noise)
+        chord = high - low
+        slopes = (_mean_slope(chord, other) for other in (low - before, after - high))
+        ratios, logs = low + _cubic(t, chord, *slopes)[0]
+        return Law(ratios, xp.exp(logs) / xp.exp(logs).sum())
+
     def quality(self, noise: Any) -> Any:
         return self._quality(noise)[0]
 
@@ -84,10 +102,10 @@ class Table(Channel):
         return xp.clip(xp.exp(logs), *self.known_range)
 
     def _quality(self, noise: Any) -> tuple[Any, Any]:
-        """And the slope of its log in log σ. Harmonic means of the chords keep it from rising."""
+        """And the slope of its log in log σ."""
         t, (before, low, high, after) = self._around(self.log_qualities, noise)
         chord = high - low
-        slopes = (2 * chord * other / (chord + other - _TINY) for other in (low - before, after - high))
+        slopes = (_mean_slope(chord, other) for other in (low - before, after - high))
         rise, slope = _cubic(t, chord, *slopes)
         return namespace(t, low).exp(low + rise), slope / (self.log_noises[1] - self.log_noises[0])
 
@@ -98,6 +116,11 @@ class Table(Channel):
         place = xp.clip(place, 0, last)
         row = xp.floor(place).astype(int)
         return place - row, [xp.asarray(rows)[xp.clip(row + step, 0, last)] for step in (-1, 0, 1, 2)]
+
+
+def _mean_slope(one: Any, other: Any) -> Any:
+    """The harmonic mean of two chords, or 0 at a peak. A cubic with such slopes does not overshoot."""
+    return (one * abs(other) + abs(one) * other) / (abs(one) + abs(other) + _TINY)
 
 
 def _cubic(t: Any, chord: Any, first: Any, last: Any) -> tuple[Any, Any]:

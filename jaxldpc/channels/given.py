@@ -3,14 +3,15 @@
 import contextlib
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jaxldpc.base import limits
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels.channel import POINTS, Law, namespace
-from jaxldpc.channels.derived import NOISES, Derived, Table, stacked, summary
+from jaxldpc.channels.channel import MOST_DISCRETE, POINTS, Law, namespace
+from jaxldpc.channels.derived import NOISES, Derived, Table, listed, stacked, summary
 
 _FAULTS = (
     "has a ratio or a chance that is not a number",
@@ -25,8 +26,6 @@ _NEEDED = 0.2, 0.8
 _FAULTY_DISTANCE = 0.25
 """A faulty row counts as this much further from B = 1/2."""
 _FIRST_NOISE = np.float64(0.4)
-_MOST_DISCRETE = 64
-"""A law with more finite LLRs than this samples a density."""
 _PIECES, _HOLE = 2**15, 8.0
 """For a quantiser it is cut into about so many pieces. A gap of so many mean ones stays empty."""
 _NO_LAW = Law(np.full(1, np.nan), np.full(1, np.nan))
@@ -45,20 +44,21 @@ class Given(Derived):
             raise InputError(f"law must be a function from sigma to (ratios, chances), got {law!r}")
         self._function: Callable[[Any], Any] | None = law
         self._kept: dict[float, Law] = {}
-        chances, confusions, faults = self._rows(NOISES)
+        chances, confusions, faults = self._rows(NOISES, _row)
         with _numerics():
             self.is_hard = self._evaluated(_FIRST_NOISE).ratios.size == 2
         xp = namespace(confusions)
         low, high, is_sound = _sound_stretch(confusions, faults)
         noises = xp.asarray(NOISES)[xp.clip(np.arange(NOISES.size), low, high)]
         if limits.is_traced(confusions):  # a faulty row would put NaN in the derivatives
-            chances, confusions, _ = self._rows(noises)
+            chances, confusions, _ = self._rows(noises, _row)
             chances, confusions = (rows * xp.where(is_sound, 1.0, xp.nan) for rows in (chances, confusions))
         else:
             chances, confusions = (rows[NOISES.searchsorted(noises)] for rows in (chances, confusions))
             self.noise_range = float(noises[0]), float(noises[-1])
         known = xp.where(low > 0, noises[0], 0.0), xp.where(high < NOISES.size - 1, noises[-1], xp.inf)
-        self.modelled = Table.of(NOISES, chances, confusions, xp.stack(known))
+        table = Table.of(NOISES, chances, confusions, xp.stack(known))
+        self.modelled = replace(table, points=self._points(noises))
         self._name_by("law", chances, confusions)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -103,19 +103,26 @@ class Given(Derived):
             )
         return Law(ratios.ravel(), chances.ravel())
 
-    def _rows(self, noises: Any) -> list[Any]:
-        """The `summary` and the faults at each noise."""
+    def _points(self, noises: Any) -> Any:
+        """None unless the law has the same few points throughout."""
+        with _numerics(), contextlib.suppress(ValueError):  # rows of different lengths do not stack
+            if self._evaluated(_FIRST_NOISE).ratios.size <= MOST_DISCRETE:
+                return self._rows(noises, listed)[0]
+        return None
+
+    def _rows(self, noises: Any, row: Callable[[Law], Any]) -> list[Any]:
+        """An array for each thing that ``row`` says of the law, at each noise."""
         with _numerics():
             if namespace(*self._evaluated(_FIRST_NOISE)) is np:
-                return stacked([_row(self._where_defined(noise)) for noise in noises])
+                return stacked([row(self._where_defined(noise)) for noise in noises])
             from jaxldpc.channels import in_jax
 
             laws = in_jax.laws(self._evaluated, noises)
             if laws is None:
-                return stacked([_row(self._where_defined(noise)) for noise in noises])
+                return stacked([row(self._where_defined(noise)) for noise in noises])
             if any(map(limits.is_traced, laws)):
-                return list(in_jax.of_each(_row, laws))
-            return stacked([_row(Law(*law)) for law in zip(*map(np.asarray, laws), strict=True)])
+                return list(in_jax.of_each(row, laws))
+            return stacked([row(Law(*law)) for law in zip(*map(np.asarray, laws), strict=True)])
 
     def _where_defined(self, noise: Any) -> Law:
         try:
@@ -147,7 +154,7 @@ def _spread(law: Law) -> Law:
     """
     is_finite = np.isfinite(law.ratios)
     llrs, which = np.unique(law.ratios[is_finite], return_inverse=True)
-    if llrs.size <= _MOST_DISCRETE:
+    if llrs.size <= MOST_DISCRETE:
         return law
     gaps, pieces = np.diff(llrs), -(-_PIECES // llrs.size)
     reach = np.pad(np.where(gaps < _HOLE * gaps.mean(), gaps / 2, 0.0), 1)

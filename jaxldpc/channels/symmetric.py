@@ -49,7 +49,7 @@ class Symmetric(Coin):
         return 2 * namespace(noise).sqrt(noise * (1 - noise))
 
     def _noise_at(self, bhattacharyya: Any) -> Any:
-        return (1 - namespace(bhattacharyya).sqrt(1 - bhattacharyya**2)) / 2
+        return bhattacharyya**2 / (2 + 2 * namespace(bhattacharyya).sqrt(1 - bhattacharyya**2))
 
 
 def _checked_crossover(name: str, value: Any) -> float:

@@ -18,13 +18,26 @@ def show(analysis: Analysis, command: str | None = None) -> None:
         lines = (
             range(first, len(errors))[:_COLUMNS_A_LINE] for first in range(0, len(errors), _COLUMNS_A_LINE)
         )
-        tables.facts([(f"{at[0]} to {at[-1]}", "  ".join(f"{errors[i]:.1e}" for i in at)) for at in lines])
+        tables.facts(
+            [
+                (
+                    f"{at[0]} to {at[-1]}",
+                    "  ".join(f"{errors[i]:.1e}" if errors[i] else " <1e-17" for i in at),
+                )
+                for at in lines
+            ]
+        )
     advice = analysis.advice
     if advice is None:
         return
-    where = "P here" if analysis.prediction else "P there"
+    where = "P here" if analysis.resolved else "P there"
     rows = [["as it is", f"{advice.level:.4g}", "", ""]] + [
-        [change.description, f"{change.level:.4g}", f"{change.gain:+.3g}", f"× {change.factor:.3g}"]
+        [
+            change.description,
+            f"{change.level:.4g}",
+            f"{change.gain:+.3g}",
+            tables.figure(change.factor, "× {:.3g}"),
+        ]
         for change in advice.changes
     ]
     unit = analysis.medium.unit(advice.unit).label

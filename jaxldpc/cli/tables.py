@@ -1,5 +1,6 @@
 """Results as tables for people."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -143,6 +144,10 @@ def estimate(value: float, interval: tuple[float, float]) -> str:
     return f"{value:.3g} [{interval[0]:.3g}, {interval[1]:.3g}]"
 
 
+def figure(value: float, form: str = "{:.4g}") -> str:
+    return "unknown" if math.isnan(value) else form.format(value)
+
+
 def analysis_facts(analysis: Analysis) -> Facts:
     channel = analysis.medium
     threshold = named(analysis.thresholds, ".6f")
@@ -164,13 +169,13 @@ def analysis_facts(analysis: Analysis) -> Facts:
         rows += [
             (
                 f"predicted {analysis.metric} failure probability",
-                f"{point.probability:.4g} at n = {analysis.n:,}, {named(point.levels)}{counted}",
+                f"{figure(point.probability)} at n = {analysis.n:,}, {named(point.levels)}{counted}",
             ),
             (
                 "  waterfall",
-                f"{point.waterfall:.4g}" + f" ({analysis.model} model)" * (not analysis.decoder_settings),
+                figure(point.waterfall) + f" ({analysis.model} model)" * (not analysis.decoder_settings),
             ),
-            ("  floor", "left out" if point.floor is None else f"{point.floor:.4g}"),
+            ("  floor", "left out" if point.floor is None else figure(point.floor)),
             *efficiency(point.efficiency),
         ]
     if analysis.expurgation_probability is not None and analysis.s_min > 1:

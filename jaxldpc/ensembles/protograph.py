@@ -31,6 +31,8 @@ class Layout:
 
     punctured: tuple[int, ...]
     cuts: tuple[Cut, ...] = ()
+    information: tuple[float, ...] = ()
+    """The share of each column that is information, for a matrix in which that is not the first columns."""
 
 
 class Support(NamedTuple):
@@ -106,7 +108,8 @@ class Protograph(_Pytree):
     def counted(self, is_all: bool) -> np.ndarray:
         """Each column's bits, or only its information bits, for each sent bit."""
         (rows, columns), (sent, punctured, _) = self.base.shape[-2:], self.shares()
-        return (np.arange(columns) < columns - rows * (not is_all)) * (sent + punctured) / sent.sum()
+        information = self.layout.information or np.arange(columns) < columns - rows
+        return np.maximum(information, 1.0 * is_all) * (sent + punctured) / sent.sum()
 
     def with_base(self, base: Any) -> "Protograph":
         """With the same columns punctured and cut."""

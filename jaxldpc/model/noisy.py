@@ -73,7 +73,7 @@ def log_error_probability(
     """
     medium = inputs.channel(channel)
     if decoder is not None or isinstance(e, Protograph):
-        return frames.frame_logs(e, n, noise, medium, decoder or "sum-product", count).total
+        return frames.frame_logs(e, n, noise, medium, decoder or "sum-product", count).predicted
     if limits.choice("count", count, limits.COUNTS) != "all":
         raise InputError(f'count="{count}" needs a decoder: without one a failure is over 30 wrong bits')
     return _log_probability_on(medium, e, n, noise)
@@ -91,7 +91,9 @@ def error_probability(
 
     With a ``decoder``, it follows that decoder's density evolution, and adds the light codewords that no
     lift avoids. Trapping sets are left out. A `Protograph`'s decoder is 100 iterations of sum-product by
-    default. A pair has no layers, so its schedule is taken to be flooding.
+    default. A pair has no layers, so its schedule is taken to be flooding. The result is NaN under
+    1e-17·n, where the channel spoils under about one bit of a frame, and where saturation in fixed point
+    makes a better channel fail more often.
 
     A pair with no decoder gets the chance that endless sum-product leaves over 30 bits wrong, with no floor.
     That never falls as the noise rises, and is 1 past the stability limit. With b(s) the margin, in standard
@@ -104,7 +106,8 @@ def error_probability(
 
     Args:
         noise: σ, or the channel's own noise: the crossover probability for "bsc", and ε for "erasure".
-        count: With a decoder, "information" lets a frame fail only by the first k columns.
+        count: With a decoder, "information" lets a frame fail only by the first k columns. If the
+            others are dependent in every lift, those cannot be the information, and all bits count.
 
     >>> round(float(error_probability(Ensemble.regular(3, 6), 1000, 0.8)), 3)
     0.014

@@ -47,7 +47,7 @@ def plot_curve(
         raise InputError("there is no predicted curve to draw: use `jaxldpc simulate --plot`")
     target = result.problem.target if isinstance(result, Design) and target is None else target
     figure, ax = figure_and_axes(ax)
-    point = analysis.prediction
+    point = analysis.resolved
     unit = analysis.medium.usual_unit
     lowest = _draw_prediction(ax, analysis, unit, [point.noise] if point else [])
     if target:
@@ -220,7 +220,7 @@ def _draw_prediction(ax: Axes, analysis: Analysis, unit: channels.Unit, noises: 
         ax.plot(levels, part, _PART_STYLES[name], lw=1.2, label=name)
     if not decoder:  # with a cap on iterations there is no true threshold
         ax.axvline(edge, color="grey", ls=":", label=f"threshold {edge:.4g}")
-    return float(np.nan_to_num(curve.total[0], nan=1e-6))
+    return float(next(iter(curve.total[~np.isnan(curve.total)]), 1e-6))
 
 
 def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int, unit: channels.Unit) -> None:

@@ -229,6 +229,6 @@ class _Run:
         rate = facts.rate or (facts.n - facts.checks) / (facts.n - facts.punctured)
         if self.level is not None and words.counts and (rate > 0 or not unit.needs_rate):
             floor = words.floor(unit.channel, unit.noise(self.level, rate))
-        point = ensemble.prediction if ensemble and ensemble.metric == "block" else None
+        point = ensemble.resolved if ensemble and ensemble.metric == "block" else None
         notes = word_report(words, floor, point.probability if point else None).notes
         return replace(found, lightest_words=words, codeword_floor=floor, notes=(*found.notes, *notes))

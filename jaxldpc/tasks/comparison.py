@@ -21,7 +21,7 @@ _REMEDY = "`jaxldpc simulate --rare` estimates the matrix itself"
 
 
 def notes(code: Code, ensemble: Analysis, assessor: Assessor, budget: Budget) -> Iterator[Note]:
-    prediction = ensemble.prediction
+    prediction = ensemble.resolved
     if prediction is None:
         return
     frames, decoding = int(assessor.compared_edges / code.matrix.nnz), assessor.simulated(ensemble.ensemble)

@@ -72,26 +72,28 @@ def design_base(
     analysis = run.assessor.assess(found.best, problem.n, problem.level)
     analysis = replace(analysis, notes=(*analysis.notes, *problem.notes))
     assert analysis.prediction is not None
+    noise = analysis.prediction.noise
+    met = np.isfinite(found.logs) & (found.logs <= math.log(problem.target or 1.0))
     starts = tuple(
         Start(
-            "unmet" if base is None else "converged",
-            None if base is None else found.shape.rate,
-            None if base is None else math.exp(log),
+            "converged" if is_met else "unmet",
+            found.shape.rate if is_met else None,
+            math.exp(run.assessor.logs(base, problem.n, noise).predicted) if is_met else None,
             base or program.ensemble(x),
             history,
             program.ensemble(first),
-            base,
+            base if is_met else None,
         )
-        for base, log, history, x, first in zip(
+        for base, is_met, history, x, first in zip(
             found.bases,
-            found.logs,
+            met,
             found.starts.histories(),
             found.starts.point.x,
             found.starts.initial,
             strict=True,
         )
     )
-    agreed = int((found.logs <= found.logs.min() + AGREEMENT).sum())
+    agreed = int((met & (found.logs <= found.logs.min() + AGREEMENT)).sum())
     return Design(problem, seed, method, analysis, analysis.prediction, starts, agreed, None)
 
 

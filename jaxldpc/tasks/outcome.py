@@ -10,13 +10,16 @@ from jaxldpc.ensembles.pair import AnyEnsemble, checked_any
 from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import RateBounds, most_noise
+from jaxldpc.model.protograph.frames import least_resolved
 from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.results import Design, Start
 from jaxldpc.tasks.assessment import Assessor
-from jaxldpc.tasks.assessment.decoded import assessor_under, least_resolved
+from jaxldpc.tasks.assessment.decoded import assessor_under
 
 TINY_SETS = 6
+LEAST_TARGET = 1e-12
+"""For each bit of the length, under a decoder. Lower down the floors that the model leaves out decide."""
 _LEVEL_TOLERANCE, _NOTABLE_RATE = 1e-6, 0.005
 
 
@@ -26,10 +29,10 @@ def assessor_of(problem: Problem) -> Assessor:
 
 
 def check_resolved(problem: Problem) -> None:
-    if problem.decoder and problem.target and problem.target < least_resolved(problem.n):
+    if problem.decoder and problem.target and problem.target < LEAST_TARGET * problem.n:
         raise RequirementError(
-            f"at n = {problem.n:,} the model of a decoder resolves no error rate under "
-            f"{least_resolved(problem.n):.2g}: raise the target, then try `simulate --rare` on the matrix"
+            f"at n = {problem.n:,} a design for a decoder resolves no error rate under "
+            f"{LEAST_TARGET * problem.n:.2g}: raise the target, then try `simulate --rare` on the matrix"
         )
 
 
@@ -45,14 +48,14 @@ def worst_level(e: AnyEnsemble, problem: Problem) -> float:
 
 
 def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Design:
-    program, scores = starts.program, starts.scores()
+    program, scores, assessor = starts.program, starts.scores(), assessor_of(problem)
     if not np.isfinite(scores).any():
         raise unmet(problem, np.inf, bool(program.rows.constraints))
     while True:
         # On very short codes an optimiser finds holes in the approximation. Those starts do not count.
         winner = int(scores.argmin())
         e = checked_any(program.ensemble(starts.best.x[winner]))
-        analysis = assessor_of(problem).assess(e, problem.n, problem.level)
+        analysis = assessor.assess(e, problem.n, problem.level)
         prediction = analysis.prediction
         assert prediction is not None
         # Not counting failures below s_min is worth at most s_min bits over the converse bound.
@@ -60,7 +63,10 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
         impossible = (
             isinstance(bounds, RateBounds) and analysis.rate > bounds.converse + problem.s_min / problem.n
         )
-        if prediction.probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
+        is_unresolved = problem.decoder and not analysis.resolved
+        log_p = assessor.log_probability(e, problem.n, problem.level) if is_unresolved else None
+        probability = prediction.probability if log_p is None else np.exp(log_p)
+        if probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
             break
         scores[scores <= scores[winner] + 1e-4] = np.inf
         if not np.isfinite(scores).any():
@@ -92,11 +98,14 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
     status = np.select(
         [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
     )
+    probabilities = np.exp(np.minimum(starts.best.value[:, LOG_P], 0.0))
+    if problem.decoder:
+        probabilities[probabilities < least_resolved(problem.n)] = np.nan
     outcomes = tuple(
         Start(
             str(status[i]),
             float(starts.best.value[i, RATE]) if met[i] else None,
-            float(np.exp(min(starts.best.value[i, LOG_P], 0.0))) if met[i] else None,
+            float(probabilities[i]) if met[i] else None,
             program.ensemble(starts.best.x[i]),
             history,
             program.ensemble(starts.initial[i]),

@@ -6,6 +6,8 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
@@ -14,8 +16,10 @@ from jaxldpc.ensembles.protograph import Support
 from jaxldpc.ensembles.shape import parity_part
 from jaxldpc.matrices.codewords import lightest_words
 from jaxldpc.model import inputs
-from jaxldpc.model.protograph import floor
+from jaxldpc.model.protograph import floor, parity, waterfall
 from jaxldpc.model.protograph.decoding import Evolution
+from jaxldpc.model.protograph.frames import Frames, frame_logs
+from jaxldpc.model.protograph.samples import Samples
 
 slow = pytest.mark.slow
 INFORMATION = [[1, 1, 0, 1, 0], [1, 0, 1, 1, 1], [0, 1, 1, 1, 1], [1, 1, 1, 0, 1], [1, 1, 1, 1, 0]]
@@ -157,10 +161,81 @@ def test_at_a_whole_cell_the_floor_has_the_slope_of_removing_its_edge():
 
 
 @slow
-def test_the_error_rate_falls_on_and_on_as_the_channel_gets_better():
-    decoder, sigmas = jl.Decoder("offset-min-sum", 3, bits=6), np.geomspace(0.8, 0.02, 40)
-    rates = np.asarray(jl.error_probability(jl.Protograph(BASE), 1200, sigmas, decoder=decoder))
-    assert rates[0] > 0.1 and (rates[1:] < np.maximum(rates[:-1], 1e-12 * 1200)).all()
+@pytest.mark.parametrize("iterations", [3, 20])
+def test_the_error_rate_falls_smoothly_until_it_is_nan(iterations):
+    decoder = jl.Decoder("offset-min-sum", iterations, bits=6)
+    sigmas = np.append(np.geomspace(0.85, 0.35, 60), [0.2, 0.02])
+    logs = np.asarray(
+        jl.log_error_probability(jl.Protograph(BASE), 1200, sigmas, "awgn", decoder, "information")
+    )
+    known = logs[: np.isfinite(logs).sum()]
+    assert known[0] > np.log(0.01) and np.log(1e-17 * 1200) < known[-1] < np.log(1e-12) and np.isnan(logs[-1])
+    assert (np.diff(known) < 0).all() and abs(np.diff(known, 2)).max() < 0.5
+
+
+@slow
+def test_few_samples_give_the_integral_over_the_whole_curve():
+    """Where the decoder gives way many deviations from the channel's level too."""
+    p, decoder, channel = jl.Protograph(BASE), jl.Decoder("layered", 40), inputs.channel("erasure")
+    model, worse = Frames(Evolution(Support.of(BASE)), "all"), np.linspace(0.2, 0.7, 2000)
+
+    @jax.jit
+    def by_all_levels(epsilon):
+        errors = jax.vmap(lambda at: model.errors(p, channel, decoder, at))(worse)
+        frame = model.frame(p, 1500.0, epsilon, channel, decoder)
+        return waterfall.log_probability(frame._replace(samples=Samples(worse, errors)))
+
+    for epsilon in 0.42, 0.38, 0.35:
+        found = frame_logs(p, 1500, epsilon, channel, decoder, "all")
+        assert float(found.waterfall) == pytest.approx(float(by_all_levels(epsilon)), abs=0.15)
+    assert np.log(1e-13) < found.waterfall < np.log(1e-7)
+    assert np.isnan(jl.error_probability(p, 1500, 0.1, "erasure", decoder))
+
+
+@slow
+def test_on_hard_decisions_frames_fail_as_predicted_on_either_side_of_a_quantisers_edge():
+    """The LLR is 2.5 steps there, and 3 leaves a message of 2 after the offset, where 2 leaves 1."""
+    p, decoder = (
+        jl.Protograph(np.ones((3, 6))),
+        jl.Decoder("offset-min-sum", 6, bits=5, step=1.25, offset=1.25),
+    )
+    crossovers = list(1 / (1 + np.exp(1.25 * np.array([2.499, 2.501]))))
+    points = jl.simulate(jl.build(p, 2004).code, crossover=crossovers, decoder=decoder, failures=50).points
+    simulated = [point.probability for point in sorted(points, key=lambda point: -point.noise)]
+    predicted = np.asarray(jl.error_probability(p, 2004, crossovers, "bsc", decoder))
+    assert simulated[0] > 10 * simulated[1]
+    assert_allclose(np.log(predicted), np.log(simulated), atol=np.log(1.6))
+
+
+@slow
+def test_a_floor_that_rises_with_the_snr_is_nan():
+    """A bit of degree 1 stays wrong if its LLR outweighs the largest message, as it does ever more often."""
+    p, decoder = (
+        jl.Protograph(np.c_[np.ones((4, 4)), np.eye(4)[:, 3]]),
+        jl.Decoder("min-sum", 10, bits=6, step=0.5),
+    )
+    rates = np.asarray(jl.error_probability(p, 2000, np.geomspace(1.2, 0.45, 40), decoder=decoder))
+    known = rates[: np.isfinite(rates).sum()]
+    assert known[-1] < 1e-5 and (np.diff(known) < 0).all() and np.isnan(rates[-1])
+
+
+def test_the_last_columns_are_dependent_if_they_lack_a_matching():
+    rng, dependent = np.random.default_rng(0), jax.jit(parity.dependence)
+    bases = (rng.random((100, 7, 9)) < 0.35) * 1.0
+    expected = [structural_rank(sparse.csr_array(base[:, 2:])) < 7 for base in bases]
+    assert 20 < sum(expected) < 80
+    assert_allclose([dependent(base) for base in bases], expected, atol=1e-20)
+
+
+@slow
+def test_emptying_parity_columns_gains_nothing():
+    """Their bits become information that no check protects, or that a few share."""
+    decoder, fading = jl.Decoder("offset-min-sum", 4, bits=5, step=0.5), np.arange(10) >= 8
+    predict = jax.jit(lambda p: jl.error_probability(p, 2000, 0.7, decoder=decoder, count="information"))
+    shared = np.c_[INFORMATION, np.eye(5)[:, [0, 0, 0, 1, 2]]]
+    whole, *others = (predict(jl.Protograph(b)) for b in (BASE, BASE * (1 - 0.999 * fading), shared))
+    assert whole < 0.01 and min(others) > 0.99
+    assert predict(jl.Protograph(BASE * (1 - 0.5 * fading))) > whole
 
 
 def test_the_floor_sees_what_the_exact_listing_sees_among_columns_of_degree_two():

@@ -1,5 +1,7 @@
 """Density evolution of a real decoder, against simulated lifts, enumeration and finite differences."""
 
+import functools
+import math
 import pickle
 
 import jax
@@ -7,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 import jaxldpc as jl
+from jaxldpc import channels
 from jaxldpc.matrices.circulants import Lift
 
 slow = pytest.mark.slow
@@ -36,6 +40,67 @@ def test_a_long_lift_errs_as_predicted(decoder):
     assert_allclose(
         jl.bit_error_probability(jl.Protograph(BASE, [0]), sigma, decoder=decoder), wrong, rtol=0.03
     )
+
+
+def by_convolution(law):
+    """`FIXED` on `BASE` with column 0 punctured, from the chances of −15 to 15. Nothing is subtracted."""
+    values, silence = np.arange(-15, 16), np.eye(31)[15]
+    signed_minimum = np.sign(np.outer(values, values)) * np.minimum.outer(abs(values), abs(values))
+    messages = dict.fromkeys(map(tuple, np.argwhere(BASE)), silence)
+
+    def belief(column, but=None):
+        heard = [message for (row, c), message in messages.items() if c == column and row != but]
+        total = functools.reduce(np.convolve, heard, law if column else silence)
+        return np.bincount(np.clip(np.arange(total.size) - total.size // 2, -15, 15) + 15, total)
+
+    def at_check(one, other):
+        return np.bincount(signed_minimum.ravel() + 15, np.outer(one, other).ravel())
+
+    for row in [*range(len(BASE))] * 3:
+        sent = {column: belief(column, row) for column in np.flatnonzero(BASE[row])}
+        for column in sent:
+            least = functools.reduce(at_check, (each for c, each in sent.items() if c != column))
+            messages[row, column] = np.bincount(values - np.sign(values) + 15, least, 31)
+    return np.array([belief(column) @ (1 - np.sign(values)) / 2 for column in range(6)])
+
+
+def test_small_chances_are_right_down_to_where_they_are_zero():
+    edges, found, exact = (np.arange(-15, 15) + 0.5) / 2, [], []
+    for sigma in 0.3, 0.2, 0.19, 0.18, 0.15:
+        found.append(jl.bit_error_probability(jl.Protograph(BASE, [0]), sigma, decoder=FIXED))
+        exact.append(by_convolution(channels.named("awgn").cells(sigma, edges)))
+    exact = np.array(exact)
+    assert ((exact > 1e-17) & (exact < 1e-14)).any() and (exact < 1e-18).any()
+    assert_allclose(found, np.where(exact < 1e-17, 0, exact), rtol=0.02)
+
+
+def hard_decisions(sigma):
+    wrong = math.erfc(1 / sigma / math.sqrt(2)) / 2
+    size = math.log((1 - wrong) / wrong)
+    return [size, -size], [1 - wrong, wrong]
+
+
+@pytest.mark.parametrize("is_own", [False, pytest.param(True, marks=slow)])
+def test_a_hard_decision_beside_a_quantisers_edge_goes_the_decoders_way(is_own):
+    channel = jl.Channel(hard_decisions) if is_own else "bsc"
+    for steps, size in (5.499, 5), (5.501, 6):
+        wrong = 1 / (1 + math.exp(steps / 2))
+        noise = -1 / ndtri(wrong) if is_own else wrong
+        found = jl.bit_error_probability(jl.Protograph(BASE, [0]), noise, channel, FIXED)
+        assert_allclose(
+            found, by_convolution(np.bincount([15 - size, 15 + size], [wrong, 1 - wrong], 31)), 1e-3
+        )
+
+
+@slow
+def test_floating_point_has_no_floor_from_its_lattice():
+    """Eight bits at step 1/4 reach twice as far. The last column has degree 1."""
+    p = jl.Protograph(np.c_[np.ones((4, 4)), np.eye(4)[:, 3]])
+    floating, wide = (
+        jl.bit_error_probability(p, 1.0, decoder=jl.Decoder("min-sum", 4, scale=1.0, **width))[-1]
+        for width in ({}, {"bits": 8, "step": 0.25})
+    )
+    assert wide < 1e-9 and 1 / 2 < floating / wide < 2
 
 
 @slow

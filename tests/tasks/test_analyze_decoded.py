@@ -22,10 +22,10 @@ DECODER = jl.Decoder("offset-min-sum", 3, bits=5, step=0.5)
 FLAGS = "--decoder offset-min-sum --iterations 3 --bits 5 --step 0.5 --count information"
 
 
-def lift(z):
-    rows, columns = np.nonzero(BASE)
+def lift(z, base=BASE):
+    rows, columns = np.nonzero(base)
     shifts = np.random.default_rng(3).integers(z, size=rows.size)
-    return jl.Code(Lift(rows, columns, shifts, BASE.shape, z).matrix(), tuple(range(z)))
+    return jl.Code(Lift(rows, columns, shifts, base.shape, z).matrix(), tuple(range(z)))
 
 
 def codes(result):
@@ -151,3 +151,32 @@ def test_peeling_is_refused_on_a_noisy_channel_and_arithmetic_is_idle_on_erasure
         jl.analyze(jl.Protograph(BASE), 800, ebn0=3, decoder="peeling")
     notes = jl.analyze(jl.Protograph(BASE), 1600, epsilon=0.2, decoder=DECODER, quick=True).notes
     assert {note.code for note in notes} == {"partial_floor", "no_effect"}
+
+
+@pytest.mark.slow
+def test_past_the_models_resolution_there_is_no_number_and_the_curve_stops(command):
+    p = jl.Protograph(np.ones((3, 6)))
+    found = jl.analyze(p, 1200, epsilon=0.05, decoder="layered", iterations=6)
+    assert np.isnan(found.prediction.probability) and "unresolved" in codes(found)
+    assert found.advice.probability == 1e-4 and all(0 < each.factor < 1 for each in found.advice.changes)
+    run = jl.simulate(jl.build(p, 1200).code, epsilon=[0.05, 0.4], frames=512)
+    epsilons, rates = jl.plot_simulation(run, found).axes[0].lines[0].get_data()
+    is_drawn = np.isfinite(rates)
+    assert epsilons[is_drawn].min() > 0.2 and (np.diff(rates[is_drawn]) > 0).all()
+    np.savetxt("p.txt", p.base, "%d")
+    line = "analyze p.txt --protograph --n 1200 --epsilon 0.05 --decoder layered --iterations 6"
+    assert json.loads(command(line, "--json")[1])["probability"] is None
+    status, out, _ = command(line, "--plot p.png")
+    assert status == 0 and "unknown" in out and "nan" not in out
+
+
+@pytest.mark.slow
+def test_first_columns_that_cannot_be_the_information_are_not_the_ones_counted():
+    """The last two are of degree 1 and share their check, so one of them is information, and often wrong."""
+    p = jl.Protograph(np.c_[np.ones((4, 4)), np.eye(4)[:, [0, 1, 2, 2]]])
+    options = {"sigma": 0.7, "decoder": DECODER, "count": "information"}
+    of_base, code = jl.analyze(p, 1600, quick=True, **options), lift(200, p.base).matrix
+    assert of_base.prediction.probability > 0.9 and "information_bits" in codes(of_base)
+    of_matrix = jl.analyze(code, quick=True, **options).ensemble
+    assert of_matrix.prediction.probability > 0.9 < jl.simulate(code, **options).points[0].probability
+    assert sum(of_matrix.ensemble.layout.information[6:]) >= 1

@@ -35,8 +35,15 @@ def test_a_stored_protograph_keeps_its_circulant_its_rows_and_its_decoder(comman
 @slow
 def test_the_worst_level_and_the_highest_rate_agree(command):
     """A little above the level that rate 1/2 needs, it is the highest rate; a little below, it is not met."""
-    at_rate = jl.design(**BASES, rate=0.5, channel="awgn", target=1e-3)
+    at_rate = jl.design(**BASES | {"starts": 6}, rate=0.5, channel="awgn", target=1e-3)
     assert at_rate.probability == pytest.approx(1e-3, rel=0.01)
+    missed = [start for start in at_rate.starts if start.status == "unmet"]
+    for start in at_rate.starts:
+        rate = jl.error_probability(
+            start.ensemble, 1280, at_rate.prediction.noise, "awgn", DECODER, "information"
+        )
+        assert (start.status == "converged") == (rate <= 1e-3) == (start.probability is not None)
+    assert 0 < len(missed) <= 6 - at_rate.agreed
     ebn0 = at_rate.prediction.ebn0
     assert jl.design(**BASES, ebn0=ebn0 + 0.1, target=1e-3).rate == 0.5
     assert jl.design(**BASES, ebn0=ebn0 - 0.1, rate=0.5).probability > 1e-3
@@ -50,7 +57,7 @@ def test_the_worst_level_and_the_highest_rate_agree(command):
 @slow
 def test_a_base_for_capped_peeling_is_plotted_and_says_what_is_not_resolved(command):
     line = "design --n 1280 --circulant 128 --max-var-degree 4 --max-check-degree 7 --starts 2 --rate 0.5"
-    status, out, _ = command(line, "--epsilon 0.2 --iterations 4 --plot curve.png --json")
+    status, out, _ = command(line, "--epsilon 0.01 --iterations 4 --plot curve.png --json")
     assert status == 0 and Path("curve.png").stat().st_size
     assert "unresolved" in [note["code"] for note in json.loads(out)["notes"]]
 

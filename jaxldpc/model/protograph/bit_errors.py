@@ -13,7 +13,7 @@ from jaxldpc.ensembles.pair import SUM_TOLERANCE
 from jaxldpc.ensembles.protograph import MAX_CELL, Protograph, Support, check_cells
 from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, transforms
-from jaxldpc.model.protograph.decoding import FINE, Evolution, checked_decoder
+from jaxldpc.model.protograph.decoding import FINE, Evolution, checked_decoder, resolved
 
 
 def bit_error_probability(
@@ -22,7 +22,8 @@ def bit_error_probability(
     """The chance that a bit of each column is wrong after the decoder's last iteration, at infinite length.
 
     It is density evolution of that decoder, a row of the base at a time. A belief of 0 is wrong half of
-    the time. It is differentiable in the base, the noise, the decoder's leaves, and the channel's law.
+    the time. It is differentiable in the base, the noise, the decoder's leaves, and the channel's law. A
+    chance under 1e-17 is not resolved, and is given as 0.
 
     Args:
         p: The protograph.
@@ -62,6 +63,6 @@ def _bit_errors(
     evolution: Evolution, p: Protograph, channel: Channel, decoder: Decoder, noise: Array
 ) -> Array:
     def one(shared: tuple[Protograph, Channel, Decoder], noise: Array) -> Array:
-        return evolution.errors(*shared, noise)
+        return resolved(evolution.errors(*shared, noise))
 
     return transforms.broadcast(one, (p, channel, decoder), noise)

@@ -1,7 +1,7 @@
 """A decoder on a channel, as the model sees it: the laws that stand for its messages, and what they cost."""
 
 from functools import singledispatch
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,9 +19,11 @@ from jaxldpc.model.protograph import evolution, min_sum, sum_product
 
 MAX_NUMBERS = 2**27
 """Cap on the numbers that a gradient keeps: a law for each cell and iteration."""
-SMALLEST = 1e-13
-"""A Fourier transform resolves no smaller chance."""
+SMALLEST, RESOLVED = 1e-19, 1e-17
+"""The first is added to each bit's chance, to cover rounding errors. From the second up neither matters."""
 _FLOAT_STEP, _FLOAT_MOST = 0.25, 64
+_DOUBLED_EDGES = 3
+"""A column is taken to have at most so many more edges than there are rows."""
 
 Weighted = list[tuple[float, evolution.Densities]]
 """The logarithms of their results, with these weights, add up to the decoder's."""
@@ -33,6 +35,8 @@ class Resolution(NamedTuple):
     sum_product: evolution.Densities
     is_coarse: bool
     """Whether min-sum in floating point, or in over 6 bits, is left to one coarse lattice."""
+    terms: int = 0
+    """In fixed point, any sum of so many values is followed, however unlikely true LLRs would make it."""
 
 
 FINE, USUAL = Resolution(sum_product.Sizes(), False), Resolution(sum_product.Moments(), False)
@@ -45,13 +49,26 @@ class Evolution(NamedTuple):
     support: Support
     resolution: Resolution = USUAL
 
-    def errors(self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, noise: Array) -> Array:
-        """The bit error probability of each column, or of a pair's mean bit."""
-        form, product = decoder.form, jnp.ones(())
+    def errors(
+        self,
+        e: Protograph | Ensemble,
+        channel: Channel,
+        decoder: Decoder,
+        noise: Array,
+        assumed: Array | None = None,
+    ) -> Array:
+        """The bit error probability of each column, or of a pair's mean bit, plus `SMALLEST`.
+
+        In fixed point, hard decisions enter as the integers that they are at the ``assumed`` noise.
+        """
+        form, resolution, product = decoder.form, self.resolution, jnp.ones(())
+        if assumed is not None and channel.discrete(assumed) is not None:
+            degree = len(e.base) + _DOUBLED_EDGES if isinstance(e, Protograph) else e.lam.size
+            resolution = resolution._replace(terms=degree + 1)
         given = (1.0, 0.0) if decoder.scale is None else (decoder.scale, decoder.offset)
         corrections = jnp.stack([jnp.broadcast_to(value, form.iterations) for value in given], 1)
-        for weight, laws in densities_on(channel, form, self.resolution):
-            received = laws.received(channel, noise)
+        for weight, laws in densities_on(channel, form, resolution):
+            received = laws.received(channel, noise, noise if assumed is None else assumed)
             if isinstance(e, Protograph):
                 received, judged = _of_columns(laws, e, received)
                 heard = evolution.of_base(laws, e.base, self.support, received, corrections, form.is_layered)
@@ -73,6 +90,11 @@ class Evolution(NamedTuple):
             )
 
 
+def resolved(errors: Any) -> Any:
+    """`Evolution.errors` for a user: 0 where they are too small to know."""
+    return (errors - SMALLEST) * (errors >= RESOLVED)
+
+
 def _of_columns(laws: evolution.Densities, p: Protograph, received: Array) -> tuple[Array, Array]:
     """Each column's law from the channel: over all its bits, and over those that are in the matched code."""
     (sent, punctured, shortened), erased = p.shares()[..., None], laws.bit.neutral
@@ -80,8 +102,8 @@ def _of_columns(laws: evolution.Densities, p: Protograph, received: Array) -> tu
     if not p.layout.cuts:
         return judged, judged
     known = laws.to_bit(laws.check.ones(1), laws.correction(jnp.ones(()), jnp.zeros(())))
-    told = sent * (received - erased)
-    return erased + told + shortened * (known - erased), erased + told / (sent + punctured)
+    told = sent * received + punctured * erased
+    return told + shortened * known + (1 - sent - punctured - shortened) * erased, told / (sent + punctured)
 
 
 @singledispatch
@@ -115,7 +137,7 @@ def _lattices(arithmetic: object, resolution: Resolution) -> Weighted:
 def _(arithmetic: FixedPoint, resolution: Resolution) -> Weighted:
     if resolution.is_coarse and arithmetic.most_message > _FLOAT_MOST // 2:
         return _lattices(None, resolution)
-    return [(1.0, min_sum.Quantised(arithmetic.most_message, arithmetic.step))]
+    return [(1.0, min_sum.Quantised(arithmetic.most_message, arithmetic.step, resolution.terms))]
 
 
 def checked_decoder(given: str | Decoder) -> Decoder:

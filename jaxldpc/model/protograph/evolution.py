@@ -1,7 +1,7 @@
 """Density evolution layer by layer, with a law for each cell of the base.
 
 At either kind of node, independent messages combine by a product of their laws. A decoder brings the two
-products, and the maps between them.
+products, and the maps between them. Nothing small is kept as a difference from 1, which would round it away.
 """
 
 from collections.abc import Callable
@@ -63,7 +63,7 @@ class Node(NamedTuple):
         return loops.scan(lambda power, _: (self.times(power, law), power), self.ones(), length=count)[1]
 
     def _by(self, chances: Array, law: Array) -> Array:
-        return self.neutral + chances[:, None] * (law - self.neutral)
+        return (1.0 - chances[:, None]) * self.neutral + chances[:, None] * law
 
     def _of_cells(self, law: Array, cells: Array) -> tuple[Array, Array]:
         """The last edge has a chance in (0, 1], so the derivative at a whole cell is that of removing it."""
@@ -91,8 +91,8 @@ class Densities(Protocol):
     @property
     def check(self) -> Node: ...
 
-    def received(self, channel: Channel, noise: Array) -> Array:
-        """The channel's law, at a bit."""
+    def received(self, channel: Channel, noise: Array, assumed: Array) -> Array:
+        """The channel's law, at a bit. A quantiser takes a discrete law's LLRs at the ``assumed`` noise."""
 
     def correction(self, scale: Array, offset: Array) -> Any:
         """What `to_bit` needs in an iteration with these."""

@@ -21,7 +21,7 @@ _DEPTH = 2
 _POWERS = np.arange(1.0, 4.0)[:, None, None]
 _CYCLES = np.arange(3.0, 16.0)
 """In bits: those of a graph of girth 6."""
-_TINY = 1e-12
+_TINY = 2.0**-46
 
 
 def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:

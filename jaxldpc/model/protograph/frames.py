@@ -1,11 +1,15 @@
 """The frame error rate at a finite length, under a real decoder: a waterfall and a floor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.lax import stop_gradient
 from jax.typing import ArrayLike
 
 from jaxldpc.base import limits
@@ -15,21 +19,52 @@ from jaxldpc.decoders import Decoder
 from jaxldpc.ensembles.pair import Ensemble, rate
 from jaxldpc.ensembles.protograph import Protograph, Support
 from jaxldpc.ensembles.shape import prefix
+from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.protograph import floor, waterfall
 from jaxldpc.model.protograph.bit_errors import checked_protograph
-from jaxldpc.model.protograph.decoding import SMALLEST, Evolution, checked_decoder
-from jaxldpc.model.protograph.samples import information, sample
+from jaxldpc.model.protograph.decoding import RESOLVED, Evolution, checked_decoder
+from jaxldpc.model.protograph.parity import dependence
+from jaxldpc.model.protograph.samples import information, middle_level, sample, worsened
+
+_NEAR, _ROUNDING = 0.01, 1e-6
+"""A level so much lower shows whether the wrong bits still fall as the channel gets better."""
+_FLOOR_SHARE, _NEARLY_ALL = 0.5, 0.9
+"""Their rise matters if they are this share of a frame error rate that is under the second."""
+_LUCKY = -1.5
+"""In deviations: a frame whose wrong bits give an optimiser its slope, where most frames fail."""
+_TINY = 1e-13
 
 
 class FrameLogs(NamedTuple):
     """The logarithms of the frame error rate, and of its two parts."""
 
-    total: Array
-    waterfall: Array
-    floor: Array
-    sloped: Array
+    total: Any
+    waterfall: Any
+    floor: Any
+    sloped: Any
     """The total for an optimiser: where nearly every frame fails, it still rises with the wrong bits."""
+    gap: Any
+    """0, or the `Gap` for which the total is no prediction."""
+
+    @property
+    def predicted(self) -> Any:
+        """The total for a user, or NaN."""
+        return nan_unless(self.gap == 0, self.total)
+
+
+class Gap(IntEnum):
+    TOO_LOW = 1
+    """The total is under `least_resolved`."""
+    TOO_CLEAN = 2
+    """The channel spoils under about one bit of a frame, so that a normal law cannot describe it."""
+    RISING = 3
+    """A worse channel does better: in fixed point the LLRs grow with the SNR, and the messages cannot."""
+
+
+def least_resolved(n: Any) -> Any:
+    """The lowest frame error rate that rounding errors leave alone."""
+    return RESOLVED * n
 
 
 class Frames(NamedTuple):
@@ -42,18 +77,26 @@ class Frames(NamedTuple):
         """What each column's error probability is multiplied by, to give a frame's wrong bits."""
         return n * _counted(e, self.count == "all") * lost_a_tie(channel)
 
-    def errors(self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, noise: Array) -> Array:
-        return jnp.atleast_1d(self.evolution.errors(e, channel, decoder, noise))
+    def errors(
+        self,
+        e: Protograph | Ensemble,
+        channel: Channel,
+        decoder: Decoder,
+        noise: Array,
+        assumed: Array | None = None,
+    ) -> Array:
+        """`Evolution.errors`, with a pair as one column."""
+        return jnp.atleast_1d(self.evolution.errors(e, channel, decoder, noise, assumed))
 
     def frame(
         self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
     ) -> waterfall.Frame:
         counts, form = self.counts(e, n, channel), decoder.form
-        samples = sample(
-            lambda at: self.errors(e, channel, decoder, at), counts, channel, n, noise, form.iterations
-        )
         rounds = form.iterations * (1 if form.is_layered and isinstance(e, Protograph) else 1 / 2)
-        counted, told = _counted(e, self.count == "all").sum(), information(channel, noise)
+        errors_at = partial(self.errors, e, channel, decoder, assumed=noise)
+        middle = middle_level(self._wrong_bits(e, channel, decoder, noise, counts), channel, rounds)
+        samples = sample(errors_at, channel, noise, middle, rounds)
+        counted, told = counts.sum() / n / lost_a_tie(channel), information(channel, noise)
         return waterfall.Frame(n, counts, counted, told, samples, rounds, _weakness(e))
 
     def logs(
@@ -66,8 +109,29 @@ class Frames(NamedTuple):
         )
         log_floor = waterfall.log_some(log_words)
         total = jnp.minimum(jnp.logaddexp(log_floor, log_waterfall - jnp.exp(log_words)), 0.0)
-        overrun = jnp.maximum(jnp.log(frame.samples.errors[0] @ frame.counts), 0.0)
-        return FrameLogs(total, log_waterfall, log_floor, total + overrun**2)
+        overrun = jnp.maximum(waterfall.log_wrong_bits(frame, _LUCKY), 0.0)
+        is_rising = jnp.asarray(False)
+        if decoder.bits and channel.discrete(noise) is None:
+            wrong = frame.samples.errors @ frame.counts
+            near = self._wrong_bits(e, channel, decoder, noise, frame.counts)(worsened(channel, noise, _NEAR))
+            is_floor = jnp.log(wrong[0] / _FLOOR_SHARE) - waterfall.log_cluster(frame) > total
+            is_rising = wrong[0] > (1 + _ROUNDING) * jnp.minimum(near, wrong.min())
+            is_rising &= is_floor & (total < np.log(_NEARLY_ALL))
+        gaps = (
+            total < jnp.log(least_resolved(n)),
+            n * frame.told.entropy**2 < frame.told.dispersion,
+            is_rising,
+        )
+        return FrameLogs(
+            total, log_waterfall, log_floor, total + overrun**2, jnp.select(gaps, [1.0 * g for g in Gap])
+        )
+
+    def _wrong_bits(
+        self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, assumed: Array, counts: Array
+    ) -> Callable[[Array], Array]:
+        """A frame's, from the noise. They only decide things, so no derivative is traced through them."""
+        e, decoder, assumed = stop_gradient((e, decoder, assumed))
+        return lambda noise: self.errors(e, channel, decoder, stop_gradient(noise), assumed) @ counts
 
 
 def frame_logs(
@@ -142,7 +206,11 @@ def _counted(e: Any, is_all: bool) -> Any:
 
 @_counted.register
 def _(e: Protograph, is_all: bool) -> Any:
-    return e.counted(is_all)
+    """Where the first columns cannot be the information, any bit may be, and so all count."""
+    if is_all or e.layout.information:
+        return e.counted(is_all)
+    doubt = dependence(jnp.asarray(e.base))
+    return (1 - doubt) * e.counted(False) + doubt * e.counted(True)
 
 
 @singledispatch
@@ -178,7 +246,7 @@ def _(e: Protograph) -> waterfall.Weakness:
     second_edge = jnp.minimum(degrees - 1, 1.0)
     inner = second_edge**2 * (3 - 2 * second_edge)  # 0 for a leaf and 1 for any other column, with no corner
     sent, unsent, shortened = e.shares()
-    loads = e.base @ ((1 - shortened) * inner / degrees**2) + SMALLEST
-    rows = jnp.maximum(1 - e.base @ ((1 - inner) * unsent), SMALLEST)  # an unsent leaf takes its check along
+    loads = e.base @ ((1 - shortened) * inner / degrees**2) + _TINY
+    rows = jnp.maximum(1 - e.base @ ((1 - inner) * unsent), _TINY)  # an unsent leaf takes its check along
     crowding = jnp.log((rows @ loads**2) * rows.sum() / (rows @ loads) ** 2)
     return waterfall.Weakness(crowding, (1 - inner) @ sent / rows.sum())

@@ -1,9 +1,14 @@
-"""Density evolution at a few levels around the channel's own: those that one frame may well look like."""
+"""Density evolution at a few levels: around the one at which the decoder gives way, and up to the channel's.
+
+A level is the logarithm of √(−2·log B), where B is the Bhattacharyya parameter. On the Gaussian channel that
+is log(1/σ).
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,14 +17,14 @@ from jaxldpc.channels import Channel
 from jaxldpc.channels.channel import entropy
 from jaxldpc.model import loops
 
-_MIDDLE, _REACH = 2.0, 4.4
-"""The samples lie in this range of a frame's standard deviations, towards a worse channel."""
-_WRONG_BITS = 0.1
-"""They close in by bisection on the level at which a frame has so many."""
-_FEWEST, _SMOOTH_ITERATIONS, _HALVINGS_AN_OCTAVE, _WIDENING = 3, 5, 1.8, 0.2
-"""More iterations make a steeper curve, which takes more samples, in a wider range."""
-_NUDGE, _WIDEST = 0.01, 0.7
-"""In the logit of the noise: a difference that gives the entropy's slope, and the most for one deviation."""
+_WRONG_BITS, _REACH = 0.3, 1.8
+"""Bisection seeks the level at which a frame has so many, within this distance of 0."""
+_HALVINGS, _SMOOTH_ITERATIONS, _HALVINGS_AN_OCTAVE = 6, 5, 1.8
+"""More iterations make a steeper curve, which takes more halvings and more samples."""
+_LEAST_SPAN, _BRACKETS = 0.03, 3
+"""The outer samples are at least so far from that level, and so many times as far as the inner ones."""
+_CROWDING = 1.3, 2.5
+"""On its better side and on its worse, the samples' distances go as these powers of even steps."""
 _SURE, _LEAST_ENTROPY = 60.0, 1e-15
 
 
@@ -49,45 +54,51 @@ def information(channel: Channel, noise: Array) -> Told:
     return Told(mean + _LEAST_ENTROPY, dispersion, chances @ (lost - mean) ** 3 / dispersion**1.5)
 
 
-def shifted(channel: Channel, n: Array, noise: Array) -> Callable[[Array], Array]:
-    """From a number of standard deviations, about the noise at which n bits tell that much less.
+def worsened(channel: Channel, noise: Array, by: float) -> Array:
+    """The noise whose level is so much lower."""
+    return _noise_of(channel, _level_of(channel, noise) - by)
 
-    On a good channel a deviation is many times the entropy, and that grows exponentially with the noise.
+
+def _level_of(channel: Channel, noise: Array) -> Array:
+    return jnp.log(-2 * jnp.log(jnp.clip(channel.bhattacharyya(noise), 1e-100, 1 - 1e-9))) / 2
+
+
+def _noise_of(channel: Channel, level: Array) -> Array:
+    return channel.noise_at(jnp.exp(-jnp.exp(2 * level) / 2))
+
+
+def middle_level(wrong_at: Callable[[Array], Array], channel: Channel, rounds: float) -> Array:
+    """Where the decoder gives way, from a frame's wrong bits at a noise. ``rounds`` are layered iterations.
+
+    The bisection does not start from the channel's own noise, and so the samples move smoothly with that.
     """
-    top = channel.noise_range[1]
-    start = jnp.log(noise / jnp.maximum(top - noise, 1e-12))
 
-    def at(logit: Array) -> Array:
-        return top / (1 + jnp.exp(-logit))
+    def halve(level: Array, stride: Array) -> tuple[Array, None]:
+        is_good = wrong_at(_noise_of(channel, level)) < _WRONG_BITS
+        return jnp.where(is_good, level - stride, level + stride), None
 
-    told, worse = information(channel, at(start)), information(channel, at(start + _NUDGE))
-    share = jnp.sqrt(told.dispersion / n) / told.entropy
-    growth = jnp.log(worse.entropy / told.entropy) / _NUDGE + _bent(share) / _WIDEST
-    return lambda deviations: at(start + _bent(share * deviations) / growth)
+    return loops.scan(halve, jnp.zeros(()), _strides(rounds))[0]
 
 
-def _bent(x: Array) -> Array:
-    """Nearly x up to 2, and then like its logarithm. The second term cancels the first one's cubic."""
-    return jnp.arcsinh(x) + 4 / 3 * jnp.tanh(x / 2) ** 3
+def _strides(rounds: float) -> np.ndarray:
+    more = max(math.ceil(_HALVINGS_AN_OCTAVE * math.log2(rounds / _SMOOTH_ITERATIONS)), 0)
+    return _REACH / 2.0 ** np.arange(1, _HALVINGS + more + 1)
 
 
 def sample(
-    errors_at: Callable[[Array], Array],
-    counts: Array,
-    channel: Channel,
-    n: Array,
-    noise: Array,
-    iterations: int,
+    errors_at: Callable[[Array], Array], channel: Channel, noise: Array, middle: Array, rounds: float
 ) -> Samples:
-    """``counts`` has each column's counted bits."""
-    more = max(math.ceil(_HALVINGS_AN_OCTAVE * math.log2(iterations / _SMOOTH_ITERATIONS)), 0)
-    strides = (_REACH + _WIDENING * more) / 2.0 ** np.arange(1, _FEWEST + more + 1)
-    noise_at = shifted(channel, n, noise)
+    """At the ends of the bisection's last interval, and outwards as far as the channel's level."""
+    more, inner = _strides(rounds).size - _HALVINGS, _strides(rounds)[-1]
+    ahead, least = _level_of(channel, noise) - middle, max(_BRACKETS * inner, _LEAST_SPAN)
 
-    def step(z: Array, stride: Array) -> tuple[Array, tuple[Array, Samples]]:
-        errors = errors_at(noise_at(z))
-        found = Samples(information(channel, noise_at(z)).entropy, errors)
-        return jnp.where(errors @ counts > _WRONG_BITS, z - stride, z + stride), (z, found)
+    def side(reach: Array, count: int, crowding: float) -> Array:
+        outer = least * (1 + jax.nn.softplus(3 * (reach / least - 1)) / 3)
+        return inner + (outer - inner) * np.linspace(0, 1, count) ** crowding
 
-    z, found = loops.scan(step, jnp.asarray(_MIDDLE), strides)[1]
-    return Samples._make(field[jnp.argsort(z)] for field in found)
+    def at(_: None, level: Array) -> tuple[None, Samples]:
+        there = _noise_of(channel, level)
+        return None, Samples(information(channel, there).entropy, errors_at(there))
+
+    better, worse = map(side, (ahead, -ahead), (3 + (more > 0), 2 + (more > 2)), _CROWDING)
+    return loops.scan(at, None, middle + jnp.append(better[::-1], -worse))[1]

@@ -11,7 +11,7 @@ from jax import Array
 from jaxldpc.channels import Channel
 from jaxldpc.channels.channel import namespace
 from jaxldpc.model.protograph.evolution import Node
-from jaxldpc.model.protograph.min_sum import Lattice
+from jaxldpc.model.protograph.min_sum import Lattice, either
 from jaxldpc.model.symmetric.laws import CERTAIN, FINE_LEVELS, Grid
 
 _LAW_POINTS = 288
@@ -32,7 +32,7 @@ class Sizes:
     def check(self) -> Node:
         return Node(partial(_combined, self.grid.check_table), self.grid.known)
 
-    def received(self, channel: Channel, noise: Array) -> Array:
+    def received(self, channel: Channel, noise: Array, assumed: Array) -> Array:
         return self.grid.received(channel, noise)[0]
 
     def correction(self, scale: Array, offset: Array) -> None:
@@ -52,8 +52,9 @@ class Sizes:
 class Moments(Lattice):
     """A check multiplies its inputs' tanh(L/2), and so the means of their even powers. Bits are min-sum's.
 
-    Power 2k is a soft step at |L| = log 4k. One power for each size fixes a law on the lattice, whose weights
-    may be negative, as an interpolation's are. On a finer one the powers are too much alike.
+    A check's law is each mean's shortfall from 1. Power 2k is a soft step at |L| = log 4k. One power for each
+    size fixes a law on the lattice, whose weights may be negative, as an interpolation's are. On a finer one
+    the powers are too much alike.
     """
 
     most: int = 18
@@ -61,57 +62,54 @@ class Moments(Lattice):
 
     @property
     def check(self) -> Node:
-        return Node(jnp.multiply, np.ones(self.most))
+        return Node(either, np.zeros(self.most))
 
-    def received(self, channel: Channel, noise: Array) -> Array:
+    def received(self, channel: Channel, noise: Array, assumed: Array) -> Array:
         ratios, chances = channel.law(noise, _LAW_POINTS)
-        return self.to_bit(chances @ self._moments(ratios), jnp.asarray(self._from_moments))
+        return self.to_bit(chances @ self._shortfalls(ratios), self._from_shortfalls)
 
     def correction(self, scale: Array, offset: Array) -> Any:
-        return self._from_moments
+        return self._from_shortfalls
 
     def to_check(self, law: Array) -> Array:
-        shortfalls = 1 - self._of_sizes[abs(np.arange(1 - self.most, self.most))]
-        return jnp.clip(1 - law @ (np.diff(self._at_most) @ shortfalls), -_SLACK, 1 + _SLACK)
+        shortfalls = self._shortfalls(np.arange(1 - self.most, self.most) * self.step)
+        return jnp.clip(law @ (np.diff(self._at_most) @ shortfalls), -_SLACK, 1 + _SLACK)
 
     def error(self, law: Array) -> Array:
         """The sum is a trapezoid rule on a density that rises as e^(L/2), and Euler's correction applies."""
         at_minus_one = self._at_most[:, self.most - 1] - self._at_most[:, self.most - 2]
         return super().error(law) - law @ at_minus_one * self.step / 24 * np.exp(self.step / 2)
 
-    def _moments(self, ratios: Any) -> Any:
+    def _shortfalls(self, ratios: Any) -> Any:
         xp, sizes = namespace(ratios), np.arange(1, self.most + 1)
         powers = np.maximum(sizes, np.round(np.exp((sizes - 0.5) * self.step) / 4))
-        return xp.exp(xp.log(xp.tanh(xp.minimum(abs(ratios), CERTAIN) / 2) ** 2 + 1e-300)[:, None] * powers)
+        logs = xp.log(xp.tanh(xp.minimum(abs(ratios), CERTAIN) / 2) ** 2 + 1e-300)
+        return -xp.expm1(logs[:, None] * powers)
 
     @cached_property
-    def _of_sizes(self) -> np.ndarray:
-        return self._moments(np.append(np.arange(self.most) * self.step, CERTAIN))
-
-    @cached_property
-    def _from_moments(self) -> np.ndarray:
-        sizes = np.arange(1, self.most + 1)
-        wrong = (sizes < self.most) / (1 + np.exp(sizes * self.step))
-        laws = (1 - wrong[:, None]) * self._powers(sizes) + wrong[:, None] * self._powers(-sizes)
-        return np.linalg.solve(self._of_sizes[1:], laws - self.bit.neutral)
+    def _from_shortfalls(self) -> tuple[Any, Any]:
+        sizes = np.arange(self.most)
+        wrong = 1 / (1 + np.exp(sizes * self.step))[:, None]
+        laws = (1 - wrong) * self._powers(sizes) + wrong * self._powers(-sizes)
+        return 0.0, np.linalg.solve(self._shortfalls(sizes * self.step), laws)
 
 
 class Erasures:
-    """A law is the chance of an erasure at a bit, and of none at a check. Every rule decodes alike."""
+    """A law is the chance of an erasure. Every rule decodes alike."""
 
-    bit = check = Node(jnp.multiply, np.ones(1))
+    bit, check = Node(jnp.multiply, np.ones(1)), Node(either, np.zeros(1))
 
-    def received(self, channel: Channel, noise: Array) -> Array:
+    def received(self, channel: Channel, noise: Array, assumed: Array) -> Array:
         return jnp.reshape(noise, 1)
 
     def correction(self, scale: Array, offset: Array) -> None:
         """A certain message stays so."""
 
     def to_check(self, law: Array) -> Array:
-        return 1 - law
+        return law
 
     def to_bit(self, law: Array, correction: None) -> Array:
-        return 1 - law
+        return law
 
     def error(self, law: Array) -> Array:
         return law[..., 0] / 2

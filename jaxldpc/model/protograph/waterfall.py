@@ -7,7 +7,7 @@ come in clusters of c, and clusters come independently:
     P = E[1 − exp(−f(κ·u + δ)/c)]
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,9 +19,11 @@ from jaxldpc.model.protograph.samples import Samples, Told
 
 _LENGTH, _ROUNDS = 2000.0, 8.0
 """The constants are for about this length. So many iterations lie halfway from few to many."""
-_ROOTS, _WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(24))
-_TAIL, _FLAT = 12.0, 1e-8
-"""The integral goes so far past the outer samples. A smaller product of slopes is rounding error."""
+_ROOTS, _WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(16))
+_BREAKS = np.array([-12.0, -4, 0, 4, 9, 16, 26])
+"""The integral is taken in pieces, between these deviations and the samples."""
+_FLAT = 1e-8
+"""A smaller product of slopes is rounding error."""
 _KNEE = 0.01
 """A weakness adds skewness, and never takes any. The corner is rounded by this much."""
 
@@ -73,25 +75,42 @@ class Frame(NamedTuple):
     weakness: Weakness
 
 
+def _late(frame: Frame) -> float:
+    return frame.rounds / (frame.rounds + _ROUNDS)
+
+
+def log_cluster(frame: Frame, constants: Constants = FITTED) -> Array:
+    """log c."""
+    late = constants.late_cluster * _late(frame) * jnp.sqrt(_LENGTH / jnp.maximum(frame.n, 100))
+    return constants.cluster + late + constants.counted_cluster * jnp.log(frame.counted)
+
+
 def log_probability(frame: Frame, constants: Constants = FITTED) -> Array:
-    n, counts, counted, told, samples, rounds, weakness = frame
-    wrong, late = samples.errors @ counts, rounds / (rounds + _ROUNDS)
+    n, _, _, told, samples, _, weakness = frame
     kappa = jnp.exp(constants.spread)
-    delta = (constants.shift + constants.late_shift * late) * (n / _LENGTH) ** (-1 / 6)
-    log_cluster = constants.cluster + constants.late_cluster * late * jnp.sqrt(_LENGTH / jnp.maximum(n, 100))
-    log_cluster += constants.counted_cluster * jnp.log(counted)
+    delta = (constants.shift + constants.late_shift * _late(frame)) * (n / _LENGTH) ** (-1 / 6)
     weak = jnp.maximum(
         constants.crowded_skew * weakness.crowding + constants.leaf_skew * weakness.leaves, 0.0
     )
     skewness = constants.skew * told.skewness / jnp.sqrt(n) + weak**2 / (weak + _KNEE)
 
-    # A chance is doubly exponential in the level, so the logarithm of its logarithm is nearly straight.
-    deviations = (samples.entropy - told.entropy) * jnp.sqrt(n / told.dispersion)
-    chances = jnp.minimum(wrong / counts.sum(), 1 - _FLAT)
-    at, widths, log_logs = _between(deviations, jnp.log(-jnp.log(chances)))
-    log_clusters = jnp.log(counts.sum()) - jnp.exp(jnp.minimum(log_logs, 6.0)) - log_cluster
+    at, widths = _pieces((samples.entropy - told.entropy) * jnp.sqrt(n / told.dispersion))
+    log_clusters = log_wrong_bits(frame, at) - log_cluster(frame, constants)
     log_weights = jnp.log(widths) + _log_density((at - delta) / kappa, skewness)
     return jax.nn.logsumexp(log_weights + log_some(log_clusters)) - jax.nn.logsumexp(log_weights)
+
+
+def log_wrong_bits(frame: Frame, deviations: ArrayLike) -> Array:
+    """log f, between the samples.
+
+    A bit's chance and the entropy both fall exponentially with the SNR, so their log-logs go in step.
+    """
+    n, counts, _, told, samples = frame[:5]
+    entropy = told.entropy + deviations * jnp.sqrt(told.dispersion / n)
+    log_logs = _between(
+        -_log_log(samples.entropy), _log_log(samples.errors @ counts / counts.sum()), -_log_log(entropy)
+    )
+    return jnp.log(counts.sum()) - jnp.exp(jnp.minimum(log_logs, 6.0))
 
 
 def log_some(log_mean: Array) -> Array:
@@ -107,27 +126,29 @@ def _log_density(u: Array, skewness: Array) -> Array:
     return jnp.log(jnp.maximum(1 - lean + lean**3 / 2, _FLAT)) - (u * (1 - lean / 2)) ** 2 / 2
 
 
-def _between(x: Array, y: Array) -> tuple[Any, ...]:
-    """Gauss's points and weights, with a cubic's values there.
+def _log_log(chance: Array) -> Array:
+    return jnp.log(-jnp.log(jnp.clip(chance, 1e-100, 1 - _FLAT)))
 
-    It has van Albada's slopes, and straight ends.
-    """
+
+def _pieces(samples: Array) -> tuple[Array, Array]:
+    """Gauss's points and weights."""
+    ends = jnp.sort(jnp.append(_BREAKS, jnp.clip(samples, _BREAKS[0], _BREAKS[-1])))
+    widths = jnp.maximum(jnp.diff(ends), _FLAT**2)[:, None]
+    return (ends[:-1, None] + widths * (_ROOTS + 1 / 2)).ravel(), (widths * _WEIGHTS).ravel()
+
+
+def _between(x: Array, y: Array, at: Array) -> Array:
+    """A cubic through these points, with van Albada's slopes, and straight ends that do not rise."""
     steps = jnp.maximum(jnp.diff(x), _FLAT)
     chords = jnp.diff(y) / steps
     a, b = chords[:-1], chords[1:]
-    inner = (a * b + _FLAT) * (a + b) / (a**2 + b**2 + 2 * _FLAT)
+    of_a, of_b = (b**2 + _FLAT) * (steps[:-1] + 2 * steps[1:]), (a**2 + _FLAT) * (2 * steps[:-1] + steps[1:])
+    inner = (of_a * a + of_b * b) / (of_a + of_b)
     slopes = jnp.concatenate([2 * chords[:1] - inner[:1], inner, 2 * chords[-1:] - inner[-1:]])
-    t, h, chord, first, last = (
-        _ROOTS + 1 / 2,
-        *(part[:, None] for part in (steps, chords, slopes[:-1], slopes[1:])),
-    )
-    cubic = y[:-1, None] + h * t * (
+    i = (at[..., None] > x[1:-1]).sum(-1)
+    t, chord, first, last = jnp.clip((at - x[i]) / steps[i], 0, 1), chords[i], slopes[i], slopes[i + 1]
+    cubic = y[i] + steps[i] * t * (
         first + t * (3 * chord - 2 * first - last + t * (first + last - 2 * chord))
     )
-    ends, past = np.array([0, -1]), _TAIL * np.outer([-1, 1], t**2)
-    parts = (
-        (x[:-1, None] + h * t, x[ends, None] + past),
-        (h * _WEIGHTS, np.tile(2 * _TAIL * t * _WEIGHTS, (2, 1))),
-        (cubic, y[ends, None] + jnp.minimum(slopes[ends, None], 0.0) * past),
-    )
-    return tuple(jnp.vstack(part).ravel() for part in parts)
+    before, after = jnp.minimum(at - x[0], 0.0), jnp.maximum(at - x[-1], 0.0)
+    return cubic + jnp.minimum(slopes[0], 0.0) * before + jnp.minimum(slopes[-1], 0.0) * after

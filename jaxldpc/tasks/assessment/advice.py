@@ -19,12 +19,13 @@ from jaxldpc.optimize.aims import AIMS, log_faults_for
 from jaxldpc.optimize.row_order import best_rows
 from jaxldpc.results import CHANGES, Advice, Analysis, Change
 from jaxldpc.tasks.assessment.assessor import Assessor
-from jaxldpc.tasks.assessment.decoded import DecodedAssessor, least_resolved
+from jaxldpc.tasks.assessment.decoded import DecodedAssessor
 
 USUAL_AIM = 1e-4
 """The error rate at which changes are compared, without a level."""
 LEAST_GAIN = 0.97
 """An order is worth giving if it multiplies the error rate by no more."""
+_AT_THE_END = 1e-9
 _AMPLE_RATIO, _FEW_SATURATED = 12.0, 0.01
 """A range that holds this ratio, and all but this share of the channel's, has no use for another bit."""
 
@@ -37,44 +38,58 @@ def advised(assessor: Assessor, analysis: Analysis, budget: Budget, progress: Ca
 
 @advised.register
 def _(assessor: DecodedAssessor, analysis: Analysis, budget: Budget, progress: Callable) -> Analysis:
-    e, n, point, unit = analysis.ensemble, analysis.n, analysis.prediction, assessor.channel.usual_unit
+    e, n, point, unit = analysis.ensemble, analysis.n, analysis.resolved, assessor.channel.usual_unit
     if n is None or analysis.rate <= 0:
         return analysis
     aim = float(np.clip(point.probability, *AIMS)) if point else USUAL_AIM
-    aim = max(aim, least_resolved(n))
-    edge = assessor.noise_near(e, n, aim, analysis.threshold)
+    edge = _noise_reaching(assessor, e, n, aim, analysis.threshold)
+    if math.isnan(edge):
+        message = f"There is no advice, since the predicted curve does not reach {aim:.2g}."
+        return replace(analysis, notes=(*analysis.notes, Note("no_advice", message)))
     noise, level = point.noise if point else edge, unit.level(edge, analysis.rate)
-    log_now = assessor.logs(e, n, noise)[0]
+    log_now = assessor.logs(e, n, noise).predicted
 
-    def change(what: str, other: DecodedAssessor, order: tuple[int, ...] | None = None) -> Change:
+    def change(what: str, settings: dict[str, Any], order: tuple[int, ...] | None = None) -> None:
         subject = e if order is None else e.reordered(order)
-        log_then, reach = other.logs(subject, n, noise)[0], other.noise_near(subject, n, aim, edge)
-        then = unit.level(reach, analysis.rate)
+        try:
+            other = replace(assessor, decoder=Decoder(**settings))
+            reach = _noise_reaching(other, subject, n, aim, edge)
+            if math.isnan(reach):
+                raise InputError(f"its curve does not reach {aim:.2g}")
+        except InputError as cause:
+            notes.append(Note("no_advice", f"There is no prediction for {CHANGES[what]}: {cause}."))
+            return
+        then, factor = unit.level(reach, analysis.rate), other.logs(subject, n, noise).predicted - log_now
         gain = math.copysign(then - level, reach - edge)
-        return Change(what, then, gain, math.exp(log_then - log_now), other.decoder.settings(), order)
+        changes.append(Change(what, then, gain, math.exp(factor), other.decoder.settings(), order))
 
-    changes, notes = [], []
+    changes: list[Change] = []
+    notes: list[Note] = []
     for what, settings in _other_decoders(assessor.channel, assessor.decoder, noise):
         progress("Trying other decoders", 0.5)
         if budget.is_over:
             break
-        try:
-            changes.append(change(what, replace(assessor, decoder=Decoder(**settings))))
-        except InputError as cause:
-            notes.append(Note("no_advice", f"There is no prediction for {CHANGES[what]}: {cause}."))
+        change(what, settings)
     if not assessor.decoder.form.is_layered:
         notes.append(Note("row_order", "Under flooding the order of the rows has no effect."))
     elif isinstance(e, Protograph) and not budget.is_over:
         progress("Ordering the rows", 0.75)
         order = _best_order(e, n, assessor, aim, budget)
-        if assessor.logs(e.reordered(order), n, edge)[0] < math.log(LEAST_GAIN * aim):
-            changes.append(change("order", assessor, order))
+        if assessor.logs(e.reordered(order), n, edge).total < math.log(LEAST_GAIN * aim):
+            change("order", assessor.decoder.settings(), order)
         else:
             notes.append(Note("row_order", "No order of the rows that was tried does notably better."))
     if budget.is_over:
         notes.append(Note("no_advice", "The time limit ended before every change was tried."))
     advice = Advice(aim, unit.name, level, tuple(changes))
     return replace(analysis, advice=advice, notes=(*analysis.notes, *notes))
+
+
+def _noise_reaching(assessor: DecodedAssessor, e: Any, n: int, aim: float, guess: float) -> float:
+    """NaN if the prediction ends above the aim."""
+    noise = assessor.noise_near(e, n, aim, guess)
+    is_inside = math.log(noise / assessor.channel.noise_range[0]) > _AT_THE_END
+    return noise if is_inside and math.isfinite(assessor.logs(e, n, noise).predicted) else math.nan
 
 
 def _best_order(

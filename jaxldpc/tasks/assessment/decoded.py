@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax import Array
+from scipy import sparse
 from scipy.optimize import brentq
+from scipy.sparse.csgraph import structural_rank
 
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
@@ -20,8 +22,8 @@ from jaxldpc.ensembles.pair import Ensemble, checked_any, rate, simplest
 from jaxldpc.ensembles.protograph import Layout, Protograph, Support
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import most_noise
-from jaxldpc.model.protograph.decoding import SMALLEST, Evolution
-from jaxldpc.model.protograph.frames import Frames, lost_a_tie
+from jaxldpc.model.protograph.decoding import Evolution, resolved
+from jaxldpc.model.protograph.frames import FrameLogs, Frames, Gap, least_resolved, lost_a_tie
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.tasks.assessment import assessor_for
 from jaxldpc.tasks.assessment.assessor import Assessor, Curve, Facts
@@ -39,12 +41,12 @@ _LOWEST_LOG = -650
 """The model keeps its logarithms finite, and a lower one stands for a floor of no codeword at all."""
 _TOLERANCE, _NEAR_TOLERANCE, _FIRST_STRIDE = 2e-5, 1e-4, 0.04
 """In the logarithm of the noise."""
-_RESOLVED = 10 * SMALLEST
-
-
-def least_resolved(n: int) -> float:
-    """Under this frame error rate the waterfall levels off, since no bit's chance is under `SMALLEST`."""
-    return _RESOLVED * n
+_GAPS = {
+    Gap.TOO_LOW: "the model's error rate is under {least:.2g}, the least that it resolves at this length",
+    Gap.TOO_CLEAN: "the channel spoils under about one bit of a frame, which is too few for the model",
+    Gap.RISING: "the decoder's messages saturate, and leave more bits wrong than on a worse channel. That "
+    "suggests a floor near {total:.0e}. Simulate the matrix, or take more bits or a larger step",
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class _OnArrays:
         e = Ensemble(*arrays) if self.layout is None else Protograph._make(({self.layout: None}, *arrays))
         channel = self.channel.modelled
         if self.is_of_frames:
-            return self.frames.logs(e, n, noise, channel, self.decoder)[:3]
+            return self.frames.logs(e, n, noise, channel, self.decoder)[:]
         return self.frames.errors(e, channel, self.decoder, noise), self.frames.counts(e, n, channel)
 
 
@@ -84,7 +86,9 @@ class DecodedAssessor(Assessor):
         found = super().assess(e, n, level, true_rate)
         if found.prediction and isinstance(found.ensemble, Protograph):
             errors = self.column_errors(found.ensemble, found.prediction.noise)[0]
-            found = replace(found, column_errors=tuple(errors.tolist()))
+            found = replace(
+                found, column_errors=tuple((resolved(errors) * lost_a_tie(self.channel)).tolist())
+            )
         return replace(found, decoder_settings=self.decoder.settings(), count=self.count)
 
     def standing_for(
@@ -108,6 +112,10 @@ class DecodedAssessor(Assessor):
         )
         if cuts := ", ".join(str(cut.column) for cut in p.layout.cuts):
             message += f" It takes the shares that are shortened, sent and unsent in block columns {cuts}."
+        elif self.count != "all" and matrix.k and not np.array_equal(code.information, range(matrix.k)):
+            z = code.matrix.shape[1] // columns
+            shares = tuple((np.bincount(code.information // z, minlength=columns) / z).tolist())
+            p = p._replace(static={replace(p.layout, information=shares): None})
         return p, (Note("protograph", message),)
 
     def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
@@ -125,16 +133,14 @@ class DecodedAssessor(Assessor):
     def remedies(self) -> list[str]:
         return [f"raise --iterations (now {self.decoder.iterations})"]
 
-    def logs(self, e: Any, n: int, noise: float) -> tuple[float, ...]:
-        """Of the frame error rate, its waterfall and its floor."""
+    def logs(self, e: Any, n: int, noise: float) -> FrameLogs:
         logs = self._evaluate(e, n, noise, is_of_frames=True)
-        return tuple(-np.inf if log < _LOWEST_LOG else float(log) for log in logs)
+        return FrameLogs._make(-np.inf if log < _LOWEST_LOG else float(log) for log in logs)
 
     def column_errors(self, e: Any, noise: float) -> tuple[np.ndarray, float]:
-        """Each column's bit error probability at infinite length, and its mean over the counted bits."""
+        """`Evolution.errors`, and the share of the counted bits that is left wrong, at infinite length."""
         errors, counts = self._evaluate(e, 1, noise, is_of_frames=False)
-        errors = errors * lost_a_tie(self.channel)
-        return errors, float(errors @ counts / counts.sum())
+        return errors, float(errors @ counts / counts.sum()) * lost_a_tie(self.channel)
 
     def noise_leaving(self, e: Any, share: float, tolerance: float = _NEAR_TOLERANCE) -> float:
         """At which this share of the counted bits is left wrong, at infinite length."""
@@ -147,7 +153,7 @@ class DecodedAssessor(Assessor):
         @cache
         def excess(log_noise: float) -> float:
             """The root of −log P is nearly straight."""
-            return np.sqrt(-np.log(probability)) - np.sqrt(abs(self.logs(e, n, np.exp(log_noise))[0]))
+            return np.sqrt(-np.log(probability)) - np.sqrt(abs(self.logs(e, n, np.exp(log_noise)).total))
 
         far = float(np.clip(np.log(guess), low, high))
         near, stride = far, _FIRST_STRIDE if excess(far) < 0 else -_FIRST_STRIDE
@@ -160,11 +166,11 @@ class DecodedAssessor(Assessor):
     def noise_for(self, e: Any, n: int, probability: float, tolerance: float = _TOLERANCE) -> float:
         """The most noise at which a frame fails no more often."""
         return most_noise(
-            self.channel, lambda noise: self.logs(e, n, noise)[0] <= np.log(probability), tolerance
+            self.channel, lambda noise: self.logs(e, n, noise).total <= np.log(probability), tolerance
         )
 
     def log_probability(self, e: Any, n: int, level: float) -> float:
-        return self.logs(e, n, self.unit.noise(level, max(float(rate(e)), 1 / n)))[0]
+        return self.logs(e, n, self.unit.noise(level, max(float(rate(e)), 1 / n))).total
 
     def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
         e, n = analysis.ensemble, analysis.n
@@ -173,10 +179,16 @@ class DecodedAssessor(Assessor):
         ends = _CURVE_ENDS[1], max(_CURVE_ENDS[0], least_resolved(n))
         top, bottom = (self.noise_near(e, n, end, analysis.threshold) for end in ends)
         noises = np.linspace(min([max(bottom, top / 2), *shown]), max([top, *shown]), _CURVE_POINTS)
-        total, _, floor = np.exp([self.logs(e, n, noise) for noise in noises]).T
+
+        def along(e: Any) -> np.ndarray:
+            """The total and the floor, which stop at the first level without a prediction."""
+            logs = FrameLogs._make(np.transpose([self.logs(e, n, noise) for noise in noises]))
+            return np.exp([logs.total, logs.floor]) + np.cumsum(0 * logs.predicted[::-1])[::-1]
+
+        total, floor = along(e)
         parts = {"floor": floor} if (floor > _SHOWN_FLOOR * total).any() else {}
         if order := analysis.advice and analysis.advice.row_order:
-            parts["rows reordered"] = np.exp([self.logs(e.reordered(order), n, noise)[0] for noise in noises])
+            parts["rows reordered"] = along(e.reordered(order))[0]
         is_flooded = self.decoder.form.is_layered and not isinstance(e, Protograph)
         return Curve(noises, total, parts, f" ({'under flooding; ' * is_flooded}no trapping sets)")
 
@@ -208,7 +220,9 @@ class DecodedAssessor(Assessor):
         if n is None or noise is None:
             return facts
         logs = self.logs(e, n, noise)
-        return facts | {"logs": logs, "block": logs[0]}
+        waterfall = logs.waterfall if logs.waterfall >= np.log(least_resolved(n)) else -np.inf
+        parts = np.array([logs.total, waterfall, logs.floor]) + 0 * logs.predicted
+        return facts | {"logs": parts, "block": logs.predicted, "frame": logs}
 
     def _has_bounds(self, n: int, code_rate: float) -> bool:
         return 0 < code_rate < 1 and super()._has_bounds(n, code_rate)
@@ -223,6 +237,15 @@ class DecodedAssessor(Assessor):
                 "A pair has no layers, so the prediction is for flooding. A layered decoder does as well in "
                 "about half as many iterations.",
             )
+        p = analysis.ensemble
+        if self.count != "all" and isinstance(p, Protograph) and not p.layout.information:
+            rows, columns = p.base.shape
+            if structural_rank(sparse.csr_array(p.base[:, -rows:])) < rows:
+                yield Note(
+                    "information_bits",
+                    f"The last {rows} columns are dependent in every lift, so the first {columns - rows} "
+                    "cannot be the information. The prediction counts all bits.",
+                )
 
     def _prediction_notes(
         self, analysis: Analysis, prediction: Prediction, facts: Facts, n: int
@@ -235,12 +258,9 @@ class DecodedAssessor(Assessor):
             + f", and the model was tried only down to {LOWEST_TRIED:g}" * is_low
             + ": simulate the matrix.",
         )
-        if prediction.probability < least_resolved(n):
-            yield Note(
-                "unresolved",
-                f"At this length the model resolves no error rate under {least_resolved(n):.2g}, so the "
-                "prediction says only that it is lower.",
-            )
+        if gap := facts["frame"].gap:
+            cause = _GAPS[Gap(gap)].format(least=least_resolved(n), total=np.exp(facts["frame"].total))
+            yield Note("unresolved", f"There is no prediction at this level: {cause}.")
         yield from self.decoder.notes_on(self.channel, prediction.noise)
         if n < SHORT - SHORT // 20:
             yield Note("short_code", f"The model is asymptotic, and was tried only from n = {SHORT:,} up.")
