@@ -19,15 +19,17 @@ from jaxldpc.searching.goal import Goal
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.ladder import Ladder, descend
-from jaxldpc.simulation.rare import Estimate, estimate, prepare, short_of_samples
+from jaxldpc.simulation.rare import LEAST_EACH, Estimate, estimate, prepare
 from jaxldpc.simulation.rare.noisy import AIMED
 
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
-FIRST_SHARE, SECOND_SHARE, PLAIN_SHARE = 0.7, 0.3, 0.15
+FIRST_SHARE, SECOND_SHARE, PLAIN_SHARE = 0.55, 0.45, 0.15
 """Of a test's time. The second estimate and the plain frames are only for a matrix that passes the first."""
 OVERTIME_SHARE = 0.4
-"""Of the search's time left, for an estimate in a test to reach its least number of samples."""
+"""Of the search's time left, for an estimate in a test to get its few samples from the slowest sampler."""
+LEAST_SAMPLES = 10_000
+"""In all, for such an estimate. One with fewer had too little time for its pilots to find the sets."""
 UNSEEN_FACTOR = 10.0
 """On a noisy channel, even a list whose every set was met twice may hold only this fraction of the floor."""
 FIRST_HEADROOM, MOST_HEADROOM, SPARE = 6 * UNSEEN_FACTOR, 1e3, 1.5
@@ -46,6 +48,8 @@ class ImportanceSampling(MonteCarlo):
         """A test may overrun its round to get its samples, but not the search's ``budget``."""
         super().__init__(goal, seed, threads, report, ledger)
         self.budget = budget
+        self.shortest_test = SHORTEST_TEST
+        """It doubles after a test that was too short to say anything."""
         self.is_slow = False
         """Whether the latest estimate was short of the samples that a test needs."""
         self._headroom: float | None = None
@@ -69,22 +73,14 @@ class ImportanceSampling(MonteCarlo):
             return None
         tail, goal = self._spend_tail(), self.target or math.inf
         first = self._estimate(candidate, FIRST_SHARE * seconds, tail, limit, is_test=True)
-        if first and first.probability:
-            is_wide = first.interval[1] > 2 * first.seen_interval[1]
-            self._headroom = (
-                min(SPARE * first.interval[1] / first.probability, MOST_HEADROOM) if is_wide else 1.0
-            )
         if first is None or first.interval[1] >= goal:
             return _measurement(first, tail) if first else None
 
-        n = self.goal.problem.n
+        n, time = self.goal.problem.n, limit.within(PLAIN_SHARE * seconds)
         experiment = self._experiment(candidate.graph, candidate.punctured)
-        start, time = (
-            worst_noise(self.goal.channel, n, 0.5, candidate.k / n),
-            limit.within(PLAIN_SHARE * seconds),
-        )
+        start = worst_noise(self.goal.channel, n, 0.5, candidate.k / n)
         ladder = descend(experiment, start, first.noise, self._seed(), self.threads, time, tail)
-        second = self._estimate(candidate, SECOND_SHARE * seconds, tail, limit, is_test=True)
+        second = self._estimate(candidate, SECOND_SHARE * seconds, intervals.TAIL, limit, is_test=True)
         return confirmed(first, second, ladder, tail) if second else None
 
     measure = test
@@ -101,16 +97,26 @@ class ImportanceSampling(MonteCarlo):
         point = estimate(
             experiment, noise, budget, seed, self.threads, lambda *_: self.report(), tail, overtime
         )
-        self.is_slow = _is_short(point)
-        return with_allowance(point)
+        point, self.is_slow = with_allowance(point), _is_short(point)
+        if is_test:
+            self._learn(point, seconds / FIRST_SHARE)
+        return point
+
+    def _learn(self, point: Estimate, seconds: float) -> None:
+        """What the next test will need, from an estimate in one of so many seconds."""
+        headroom = point.interval[1] / point.probability if point.probability else math.inf
+        is_wide = point.interval[1] > 2 * point.seen_interval[1]
+        self._headroom = min(SPARE * headroom, MOST_HEADROOM) if is_wide else 1.0
+        if self.is_slow or (point.sets.kind == "trapping" and headroom > MOST_HEADROOM):
+            self.shortest_test = max(self.shortest_test, 2 * seconds)
 
 
 def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) -> Measurement:
-    """The first estimate, as far as the other evidence bears it out.
+    """The estimate with the higher upper end, as far as the plain frames bear it out.
 
     With too few samples, or against the plain frames, nothing is known but what those frames allow.
     """
-    chosen = second if second.probability > first.interval[1] else first
+    chosen = max(first, second, key=lambda point: point.interval[1])
     found, (low, high) = _measurement(chosen, tail), chosen.interval
     high = max(min(high, ladder.most), found.probability)
     plain = [point.record() for point in ladder.points]
@@ -154,8 +160,9 @@ def with_allowance(point: Estimate) -> Estimate:
 
 def _is_short(point: Estimate) -> bool:
     """Plain frames that only stand in for an unfinished estimate are too few, however many they are."""
+    samples = [sampling.samples for sampling in point.samplings]
     is_unfinished = any(note.code == "too_short" for note in point.notes)
-    return is_unfinished or short_of_samples([sampling.samples for sampling in point.samplings]) is not None
+    return is_unfinished or sum(samples) < LEAST_SAMPLES or min(samples) < LEAST_EACH
 
 
 def _measurement(point: Estimate, tail: float) -> Measurement:

@@ -12,6 +12,7 @@ from jaxldpc.base.probability import Crossing
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.estimates import MOST_HEADROOM
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.line import Point, place_error, place_of
@@ -109,6 +110,10 @@ class LevelSearch(RateSearch):
         for _ in range(TRIES):
             test = yield from super()._tested(sampler, candidate, pilot, allowed)
             if test is None or self._passes(test) or allowed.limit.is_over:
+                break
+            if (
+                test.interval[1] > MOST_HEADROOM * test.positive
+            ):  # its floor is unknown, and only luck would pass
                 break
             pilot = self._aimed(sampler, pilot, allowed)
         return test

@@ -15,7 +15,7 @@ from jaxldpc.model.bounds import bounds_on
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.constructor import Constructor
-from jaxldpc.searching.estimates import SHORTEST_TEST, ImportanceSampling
+from jaxldpc.searching.estimates import ImportanceSampling
 from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.plain import plain_candidates
@@ -231,7 +231,7 @@ class RateSearch:
         if not self._is_rare(self.target):
             return Schedule(self.budget, TEST_FAILURES / (self.target * self._speed), self._owed)
         owed = 0 if self.rare.is_slow else self._owed  # so short a round could confirm no estimate
-        return Schedule(self.budget, SHORTEST_TEST, owed)
+        return Schedule(self.budget, self.rare.shortest_test, owed)
 
     def _pilot(self, candidate: Candidate, allowed: Round) -> tuple[MonteCarlo, Measurement | None]:
         return self._pilot_against(self._rival(), candidate, allowed)

@@ -32,7 +32,7 @@ def small_tasks(monkeypatch):
     monkeypatch.setattr("jaxldpc.simulation.experiment._MOST_BATCHES_A_TASK", 16)
 
 
-def estimate_of(probability, samples=(5, 5000), met_again=0.5):
+def estimate_of(probability, samples=(5, 50_000), met_again=0.5):
     """Its own upper end is twice itself."""
     ends = {
         "probability": probability,
@@ -60,9 +60,10 @@ def estimate_of(probability, samples=(5, 5000), met_again=0.5):
 @pytest.mark.parametrize(
     ("second", "plain", "high"),
     [
-        (estimate_of(1.5e-12), QUIET, 2e-12),
+        (estimate_of(0.5e-12), QUIET, 2e-12),
+        (estimates.with_allowance(estimate_of(1e-17, met_again=0)), QUIET, 1e-5),
         (estimate_of(1e-9), QUIET, 2e-9),
-        (estimate_of(1e-12, samples=(1, 5000)), QUIET, 1e-5),
+        (estimate_of(1e-12, samples=(1, 50_000)), QUIET, 1e-5),
         (estimate_of(1e-12, samples=(5, 284)), QUIET, 1e-5),
         (estimate_of(1e-12), QUIET._replace(least=1e-9), 1e-5),
     ],

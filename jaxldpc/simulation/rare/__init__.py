@@ -1,6 +1,6 @@
 """Failure probabilities too small to simulate, by importance sampling. See docs/rare.md."""
 
-from jaxldpc.simulation.rare.estimator import Interrupted, estimate, prepare, short_of_samples
+from jaxldpc.simulation.rare.estimator import LEAST_EACH, Interrupted, estimate, prepare
 from jaxldpc.simulation.rare.result import Estimate
 
-__all__ = ["Estimate", "Interrupted", "estimate", "prepare", "short_of_samples"]
+__all__ = ["LEAST_EACH", "Estimate", "Interrupted", "estimate", "prepare"]

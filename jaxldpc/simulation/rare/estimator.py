@@ -37,8 +37,8 @@ PRECISE, LEAST_TURNS = 0.005, 4
 """The run ends at this relative standard error, once each sampler has had so many turns."""
 GRACE = 0.5
 """A run overruns by up to so many seconds, or by its own length, rather than give no estimate."""
-LEAST_SAMPLES, LEAST_EACH = 2000, 3
-"""In all, and from each sampler. A whole run of splitting is one sample."""
+LEAST_EACH = 3
+"""Overtime is for a sampler with fewer samples. A whole run of splitting is one."""
 _TOY_BHATTACHARYYA = 0.7
 
 Planner = ErasurePlanner | NoisyPlanner
@@ -92,7 +92,7 @@ def estimate(
     """A matrix's block failure probability at one level of its channel's noise.
 
     It takes what is left of ``budget``, after compiling. Each end of an interval is meant to be wrong with a
-    chance of ``tail``. It goes on for up to ``overtime`` seconds while it is `short_of_samples`.
+    chance of ``tail``. It goes on for up to ``overtime`` seconds while a sampler has too few samples.
     Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
     """
     unit = experiment.channel.noise_unit
@@ -119,21 +119,15 @@ def estimate(
     try:
         with suppress(OutOfTime):
             _sample(plan, found, schedule)
-            while overtime and (lacking := short_of_samples([sums.samples for sums in found])) is not None:
-                for draws in schedule.repeat(plan.sources[lacking].sampler, share=0):
-                    found[lacking] = found[lacking].plus(draws)
+            for i, source in enumerate(plan.sources):
+                while overtime and found[i].samples < LEAST_EACH:
+                    (draws,) = schedule.repeat(source.sampler, share=0)
+                    found[i] = found[i].plus(draws)
     except KeyboardInterrupt:
         if all(sums.samples for sums in found):
             raise Interrupted(point()) from None
         raise
     return point()
-
-
-def short_of_samples(samples: list[int]) -> int | None:
-    """The sampler that must go on before an estimate can serve as evidence, if any."""
-    if min(samples) < LEAST_EACH:
-        return int(np.argmin(samples))
-    return int(np.argmax(samples)) if sum(samples) < LEAST_SAMPLES else None
 
 
 def prepare(experiment: Experiment) -> None:
