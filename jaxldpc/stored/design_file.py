@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.channels.given import Absent
 from jaxldpc.decoders import PEELING, Decoder, choose
 from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
@@ -227,6 +228,8 @@ def _levels(record: Record) -> list[tuple[str, Any]]:
 def _check_levels(design: DesignFile) -> None:
     """A file may give its level in several units, and an edit may have changed only one."""
     unit, level = design.level
+    if isinstance(unit.channel, Absent):  # its bits a symbol are not known
+        return
     for name, value in _levels(design.record)[1:]:
         other, code_rate = unit.channel.unit(name), float(rate(design.ensemble))
         noises = unit.noise(level, code_rate), other.noise(other.checked(value), code_rate)

@@ -304,7 +304,8 @@ def test_every_public_matrix():
         else:
             code = jl.read_code(path, circulant=circulants.get(path.name), **quiet)
         encoder, word = check_encoder(code, rng)
-        assert not np.isin(encoder.information, code.punctured).any()
+        assert np.array_equal(encoder.information, code.information)
+        assert not np.isin(jl.Encoder(code, information="sent").information, code.punctured).any()
         symbols, known = jl.decode(code, word, rng.random(len(word)) < 0.1)
         assert np.array_equal(symbols[known], word[known])
         if path.name.lower().startswith(("wi", "ccsds")):

@@ -100,11 +100,13 @@ def test_no_codeword_is_favoured(decoder):
     assert not jl.decode_llrs(matrix, np.zeros(200), decoder=decoder).converged
 
 
-def test_bits_that_nothing_decides_are_failures():
+def test_bits_that_nothing_decides_are_guessed():
+    """Of the four values of two bits, one is right, and one more satisfies the checks."""
     code = jl.Code(np.array([[1, 1, 1, 0], [1, 1, 0, 1]]), punctured=(0, 1))
     for decoder in ("layered", "min-sum"):
-        point = jl.simulate(code, sigma=0.2, frames=512, decoder=decoder, iterations=3).points[0]
-        assert (point.failures, point.erased_bits, point.wrong_codewords) == (512, 1024, 0)
+        point = jl.simulate(code, sigma=0.2, frames=8192, decoder=decoder, iterations=3).points[0]
+        counts = np.array([point.failures, point.erased_bits, point.wrong_codewords])
+        assert counts / 8192 == pytest.approx([3 / 4, 1, 1 / 4], abs=0.025)
 
 
 def test_a_repetition_code_fails_as_theory_says_and_on_the_other_codeword():
