@@ -48,7 +48,7 @@ def _flags(
         str | None,
         _flag(
             "|".join(limits.COUNTS),
-            "The bits by which a frame fails: all (the default), or the first k columns.",
+            "The bits by which a frame fails: all (the default), or information.",
         ),
     ] = None,
 ) -> None:
@@ -69,9 +69,9 @@ def keywords(options: dict[str, Any], stored: dict[str, Any] | None = None) -> d
         numbers = values(f"--{key}", [settings[key]])
         settings[key] = numbers if len(numbers) > 1 else numbers[0]
     if stored and name is None:
-        own = stored["decoder"].settings() | ({"step": None} if "bits" in settings else {})
-        iterations = own["iterations"] if options["iterations"] is None else iterations
-        decoder: Any = decoders.Decoder(**own | settings | {"iterations": iterations})
+        settings = ({"step": None} if "bits" in settings else {}) | settings
+        iterations = stored["decoder"].iterations if options["iterations"] is None else iterations
+        decoder: Any = stored["decoder"].changed(**settings, iterations=iterations)
     else:
         decoder = decoders.Decoder(name or "sum-product", iterations, **settings) if settings else name
     return {"decoder": decoder, "iterations": iterations, "count": counted}

@@ -112,6 +112,7 @@ def load(
         return _matrix_or_protograph(data, file, reading, lifting)
     refuse_reading(of_tables, "a design file")
     design = parse_design(data, file)
+    tables.notes(design.unread())
     if matrix := design.record.get("matrix_file"):
         message = f"{file} stands for random codes with the degrees of {matrix}, and not for that matrix."
         tables.notes([Note("search_report", message)])

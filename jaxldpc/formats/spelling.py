@@ -35,12 +35,14 @@ def number(name: str, value: Any) -> Any:
         raise InputError(f"{name} must be a number, got {value[:30]!r}") from None
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, name: str = "") -> Any:
     """A JSON value as it is written here: with its keys and words in lower case, and its numbers unquoted."""
     if isinstance(value, dict):
-        return without_repeats([(plain_key(key), plain(item)) for key, item in value.items()])
+        return without_repeats([(plain_key(key), plain(item, plain_key(key))) for key, item in value.items()])
     if isinstance(value, list):
         return [plain(item) for item in value]
+    if name == "iterations" and isinstance(value, str) and _GROUPED.fullmatch(value.strip()):
+        raise InputError(f"iterations is {value!r}, which has two readings: write only digits")
     try:
         return number("", value)
     except InputError:

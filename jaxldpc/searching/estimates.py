@@ -16,6 +16,7 @@ from jaxldpc.model.bounds import worst_noise
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import Ledger, Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.schedule import OWED_SECONDS
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.ladder import Ladder, descend
@@ -27,7 +28,7 @@ SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 FIRST_SHARE, SECOND_SHARE, PLAIN_SHARE = 0.55, 0.45, 0.15
 """Of a test's time. The second estimate and the plain frames are only for a matrix that passes the first."""
 OVERTIME_SHARE = 0.4
-"""Of the search's time left, for an estimate in a test to get its few samples from the slowest sampler."""
+"""Of the search's time left, for a stage of a test to get the least samples that it needs."""
 LEAST_SAMPLES = 10_000
 """In all, for such an estimate. One with fewer had too little time for its pilots to find the sets."""
 UNSEEN_FACTOR = 10.0
@@ -79,7 +80,16 @@ class ImportanceSampling(MonteCarlo):
         n, time = self.goal.problem.n, limit.within(PLAIN_SHARE * seconds)
         experiment = self._experiment(candidate.graph, candidate.punctured)
         start = worst_noise(self.goal.channel, n, 0.5, candidate.k / n)
-        ladder = descend(experiment, start, first.noise, self._seed(), self.threads, time, tail)
+        ladder = descend(
+            experiment,
+            start,
+            first.noise,
+            self._seed(),
+            self.threads,
+            time,
+            tail,
+            self._overtime(time, limit),
+        )
         second = self._estimate(candidate, SECOND_SHARE * seconds, intervals.TAIL, limit, is_test=True)
         return confirmed(first, second, ladder, tail) if second else None
 
@@ -93,7 +103,7 @@ class ImportanceSampling(MonteCarlo):
         budget, noise = limit.within(max(seconds, LEAST_SECONDS)), self.goal.noise(candidate.k)
         if budget.is_over:
             return None
-        overtime = is_test * OVERTIME_SHARE * max(min(limit.left, self.budget.left) - budget.seconds, 0.0)
+        overtime = self._overtime(budget, limit) if is_test else 0.0
         point = estimate(
             experiment, noise, budget, seed, self.threads, lambda *_: self.report(), tail, overtime
         )
@@ -101,6 +111,11 @@ class ImportanceSampling(MonteCarlo):
         if is_test:
             self._learn(point, seconds / FIRST_SHARE)
         return point
+
+    def _overtime(self, stage: Budget, limit: Budget) -> float:
+        """A round that is owed past the time limit has a little too."""
+        own = OVERTIME_SHARE * (self.budget.left - stage.seconds)
+        return max(min(max(own, OWED_SECONDS), limit.left - stage.seconds), 0.0)
 
     def _learn(self, point: Estimate, seconds: float) -> None:
         """What the next test will need, from an estimate in one of so many seconds."""
@@ -131,7 +146,7 @@ def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) ->
         return replace(
             found, probability=ladder.least, positive=ladder.least, interval=interval, notes=(_CONTRADICTED,)
         )
-    if _is_short(first) or _is_short(second):
+    if _is_short(first) or _is_short(second) or not ladder.is_deep:
         return replace(found, interval=(low, max(high, ladder.most)), notes=(*found.notes, _UNCONFIRMED))
     return found
 
@@ -186,7 +201,7 @@ def _measurement(point: Estimate, tail: float) -> Measurement:
 _CONTRADICTED = Note(
     "floor_extrapolated",
     "Plain simulation at worse levels shows a floor that importance sampling missed. The probability is that "
-    "floor's line at this level, which is likely to be too low, and the upper end is plain simulation's.",
+    "floor's line at this level, which is only a rough guide, and the upper end is plain simulation's.",
 )
 _UNCONFIRMED = Note(
     "unconfirmed",

@@ -34,6 +34,8 @@ SEEN = 15
 """Where a pilot would not see so many failures at that aim, they stay at a worse level, and extrapolate."""
 TRIES, RETRY_SHARE = 3, 0.3
 """A matrix has so many tests. A given one's each have at least this share of its time."""
+NEAR = 2.0
+"""A crossing is given only if some run failed within this factor of the target, or more often."""
 DEVIATIONS = 1.96
 """Of a 95% interval."""
 KEPT_SHARE = 0.3
@@ -159,7 +161,24 @@ class LevelSearch(RateSearch):
             return None
         test = sampler.test(candidate, pilot, self._test_seconds(allowed), allowed.limit)
         self._remember(test)
+        if test and self._passes(test):
+            self._reach_target(sampler, candidate, allowed)
         return test
+
+    def _reach_target(self, sampler: MonteCarlo, candidate: Candidate, allowed: Round) -> None:
+        """Pilots at the crossing, if the runs so far lie too far below it to place it."""
+        assert self.target
+        tested = self.problem.level
+        for _ in range(TRIES):
+            if not self._points or self._is_near_target:
+                break
+            self._go_to(self._noise_at(place_of(self._points, self.target)[0]))
+            self._remember(sampler.pilot(candidate, STEP_SHARE * allowed.pilot(), 1.0, allowed.limit))
+        self._go_to(tested)
+
+    @property
+    def _is_near_target(self) -> bool:
+        return any(point.probability * NEAR >= self._rival() for point in self._points)
 
     def _passes(self, test: Measurement) -> bool:
         return test.interval[1] < self._rival()
@@ -174,7 +193,7 @@ class LevelSearch(RateSearch):
     def _crossing(self, k: int, test: Measurement) -> Crossing | None:
         """On the line through all the matrix's runs. The test has shown that it is at no better level."""
         assert self.target
-        if len(self._points) < 2:
+        if len(self._points) < 2 or not self._is_near_target:
             return None
         channel, rate = self.goal.channel, k / self.problem.n
         place, margin = (

@@ -11,11 +11,16 @@ from typing import NamedTuple
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.simulation import intervals
+from jaxldpc.simulation.batches import BATCH
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.tally import SimulatedPoint, Tally, channel_key
 
 FAILURES, FEWEST_FAILURES = 50, 5
 """A level ends at so many failures. With under the second number it is out of reach."""
+DEEP_FRAMES = 8 * BATCH
+"""A level that needs more frames for its failures is past the top of the waterfall."""
+RARE = 1e-3
+"""Only from this rate down may failures of a few bits be taken for a floor's."""
 FALL, MOST_GROWTH = 6.0, 1.3
 """Each step aims to divide the failures by the first number, and is at most so many times the last."""
 RUNG_SHARE = 0.4
@@ -32,6 +37,8 @@ class Ladder(NamedTuple):
     """Plain frames at the level itself allow no more."""
     points: tuple[SimulatedPoint, ...]
     """From the worst level to the level itself."""
+    is_deep: bool = True
+    """Whether the descent got past the top of the waterfall. If not, it has checked nothing."""
 
 
 class _Rung(NamedTuple):
@@ -41,51 +48,64 @@ class _Rung(NamedTuple):
 
 
 def descend(
-    experiment: Experiment, start: float, noise: float, seed: int, threads: int, budget: Budget, tail: float
+    experiment: Experiment,
+    start: float,
+    noise: float,
+    seed: int,
+    threads: int,
+    budget: Budget,
+    tail: float,
+    overtime: float = 0.0,
 ) -> Ladder:
-    """Simulate from the noise ``start``, where most frames fail, towards ``noise``, while frames still do."""
-    channel, points = experiment.channel, list[SimulatedPoint]()
+    """Simulate from the noise ``start``, where most frames fail, towards ``noise``, while frames still do.
+
+    Each level's first `DEEP_FRAMES` may use ``overtime`` seconds past the budget.
+    """
+    channel, points, latest = experiment.channel, list[SimulatedPoint](), budget.anew(budget.left + overtime)
 
     def place(level: float) -> float:
         return -math.log(max(float(channel.bhattacharyya(level)), intervals.SMALLEST))
 
-    def run(level: float, time: Budget) -> SimulatedPoint | None:
-        tally = Tally(experiment, level).run(
-            channel_key(seed, level), _ENDLESS, FAILURES, threads, budget=time
-        )
+    def run(level: float, share: float) -> SimulatedPoint | None:
+        tally, key = Tally(experiment, level), channel_key(seed, level)
+        tally.run(key, DEEP_FRAMES, FAILURES, threads, budget=latest)
+        if not budget.is_over:
+            tally.run(key, _ENDLESS, FAILURES, threads, budget=budget.within(share * budget.left))
         points.extend([tally.point()] if tally.frames else [])
         return points[-1] if tally.frames else None
 
     x, end, last = place(start), place(noise), 1.0
     step = math.sqrt(x / experiment.graph.n)
-    while x < end and not budget.is_over:
-        point = run(float(channel.noise_at(math.exp(-x))), budget.within(RUNG_SHARE * budget.left))
+    while x < end and not latest.is_over:
+        point = run(float(channel.noise_at(math.exp(-x))), RUNG_SHARE)
         if point is None or point.failures < FEWEST_FAILURES:
             break
         step *= math.log(FALL) / max(math.log(last / point.probability), math.log(FALL) / MOST_GROWTH)
         x, last = x + step, point.probability
+    is_deep = x >= end or any(point.frames >= DEEP_FRAMES for point in points)
     small, every = (
         [_Rung(place(point.noise), getattr(point, kind), point.frames) for point in points]
         for kind in ("small_failures", "failures")
     )
-    floor = max(floor_at(end, small, is_floor=True), floor_at(end, every, is_floor=False))
-    own = run(noise, budget)
+    floor = max(floor_at(end, small, is_small=True), floor_at(end, every, is_small=False))
+    own = run(noise, 1.0)
     low, high = intervals.binomial(own.failures, own.frames, tail) if own else (0.0, 1.0)
-    return Ladder(min(max(floor, low), high), high, tuple(points))
+    return Ladder(max(low, floor if floor < high else 0.0), high, tuple(points), is_deep)
 
 
-def floor_at(x: float, rungs: list[_Rung], is_floor: bool) -> float:
-    """On the line through the last two levels that have enough failures, or 0 if there is none.
+def floor_at(x: float, rungs: list[_Rung], is_small: bool) -> float:
+    """On the line through the last two levels that have enough failures, or 0 if those show no floor.
 
-    Unless the failures are known to be a floor's, the curve must be seen to have flattened.
+    The curve must have flattened. For rare failures of a few bits it need only have stopped steepening.
     """
     last = max((i for i, rung in enumerate(rungs) if rung.failures >= FEWEST_FAILURES), default=0)
-    if any(not rung.failures for rung in rungs[max(last - 1, 0) : last]) or not last:
+    if last < 2 or not rungs[last - 1].failures:
         return 0.0
     *earlier, (slope, error) = (_slope(*pair) for pair in itertools.pairwise(rungs[: last + 1]))
     steepest, rung = slope + DEVIATIONS * error, rungs[last]
     has_flattened = any(steepest < before - DEVIATIONS * doubt for before, doubt in earlier)
-    if not (is_floor or has_flattened):
+    is_straight = is_small and rung.failures < RARE * rung.frames and 0 < slope < earlier[-1][0] + error
+    if not (is_straight or has_flattened):
         return 0.0
     for later in rungs[last + 1 :]:  # its few failures may show a steeper fall
         slope, error = _slope(rung, later)

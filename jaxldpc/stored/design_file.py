@@ -3,11 +3,13 @@
 import difflib
 import math
 import re
+import warnings
 from typing import Any, NamedTuple
 
 from jaxldpc import channels
 from jaxldpc.base import files, limits
 from jaxldpc.base.errors import InputError
+from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.channels.given import Absent
 from jaxldpc.decoders import PEELING, Decoder, choose
 from jaxldpc.ensembles.multi_edge import MultiEdge
@@ -86,6 +88,13 @@ class DesignFile(NamedTuple):
         except TypeError:
             raise InputError(_NO_DECODER) from None
 
+    def unread(self) -> tuple[Note, ...]:
+        """On the keys of a hand-written file that no command reads."""
+        is_ours = "problem" in self.record or _is_report(self.record)
+        keys = () if is_ours else _other_keys(self.record)
+        reason = 'no command reads it, and a remark goes under "comment"'
+        return tuple(no_effect(f'The key "{key}"', reason) for key in keys)
+
 
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
@@ -132,7 +141,10 @@ def read_design(path: files.PathLike) -> DesignFile:
     ...     read_design(path).ensemble.edge_degrees()
     ({3: 1.0}, {6: 1.0})
     """
-    return parse_design(read_bytes(path, json_text.MAX_JSON_BYTES), path)
+    design = parse_design(read_bytes(path, json_text.MAX_JSON_BYTES), path)
+    for note in design.unread():
+        warnings.warn(f"{path}: {note.message}", stacklevel=2)
+    return design
 
 
 def parse_design(data: bytes, path: files.PathLike) -> DesignFile:
@@ -189,22 +201,28 @@ def _setting(key: str, value: Any) -> tuple[str, Any]:
     name = json_text.plain_key(key)
     if name in _NUMBERS:
         return name, spelling.number(name, value)
-    return name, spelling.plain(value) if name in _SETTINGS else value
+    return name, spelling.plain(value, name) if name in _SETTINGS else value
 
 
 def _is_report(record: Record) -> bool:
     return "verified" in record or "matrix_file" in record
 
 
+def _other_keys(record: Record) -> list[str]:
+    return [
+        key
+        for key, value in record.items()
+        if not (value is None or key in _SETTINGS or _REMARKS.fullmatch(key))
+    ]
+
+
 def _check_keys(record: Record) -> None:
-    """No key may be passed over that was meant as a setting. Files that commands write have more results."""
-    for key in () if _is_report(record) else record:
-        if key in _SETTINGS or _RESULTS.fullmatch(key) or _REMARKS.fullmatch(key):
-            continue
-        alike = difflib.get_close_matches(key, _SETTINGS, 1, _ALIKE)
-        if alike or "problem" not in record:
-            fix = f'write "{alike[0]}"' if alike else f"the settings are {', '.join(_SETTINGS[1:])}"
-            raise InputError(f'the key "{key}" is unknown: {fix}. A remark goes under "comment"')
+    """No key may be passed over that was surely meant as a setting."""
+    for key in () if _is_report(record) else _other_keys(record):
+        if key == "punctured":
+            raise InputError('the key "punctured" belongs inside "protograph" or "multi_edge"')
+        if not _RESULTS.fullmatch(key) and (alike := difflib.get_close_matches(key, _SETTINGS, 1, _ALIKE)):
+            raise InputError(f'the key "{key}" is unknown: write "{alike[0]}". A remark goes under "comment"')
 
 
 def _decoder_settings(record: Record) -> Record:

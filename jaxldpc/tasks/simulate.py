@@ -81,7 +81,7 @@ def simulate(
         decoder: For erasures "peeling", the default, or "ml", maximum likelihood. On a noisy channel a
             `Decoder`, or "layered" sum-product, the default; "flooding"; "min-sum"; or "offset-min-sum".
         iterations: The cap on a noisy channel's decoder, if that is given by name.
-        count: "information" lets a frame fail only by its information bits, the first k columns.
+        count: "information" lets a frame fail only by the columns in `Code.information`.
         sent, shorten: Rate matching, as in `Code.matched`.
         harq: Incremental redundancy. ``sent`` lists rising lengths, and a frame that fails gets the bits up
             to the next. A point's ``probability`` is then the loss that remains, beside its ``throughput``

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,12 @@ def test_hard_decisions_get_a_step_that_decodes(command):
     usual, coarse = (json.loads(command(flags, more)[1]) for more in ("", f"--step {NARROW.step}"))
     assert usual["points"][0]["failures"] == 0 and coarse["points"][0]["probability"] > 0.9
     assert (usual["decoder_settings"]["step"], coarse["decoder_settings"]["step"]) == (1, NARROW.step)
+
+
+def test_a_design_files_decoder_gets_that_step_too(command):
+    design = {"format_version": 3, "lambda": {"3": 1}, "rho": {"6": 1}, "n": 96, "crossover": 0.01}
+    Path("h.json").write_text(json.dumps(design | {"decoder": "min-sum", "bits": 4}))
+    assert json.loads(command("simulate h.json --frames 1 --json")[1])["decoder_settings"]["step"] == 1
 
 
 def test_five_bits_are_nearly_as_good_as_six():

@@ -160,6 +160,12 @@ def test_stored_designs_in_capitals_and_with_quoted_numbers(tmp_path, path):
     assert (design.level[1], design.decoding, design.circulant) == (own.level[1], own.decoding, own.circulant)
 
 
+@pytest.mark.parametrize("key", ["girth", "source", "rate"])
+def test_a_key_that_nothing_reads_is_named_and_the_file_opens(tmp_path, key):
+    with pytest.warns(UserWarning, match=f'"{key}" has no effect'):
+        assert design_of(tmp_path, PAIR | {key: 8}).record[key] == 8
+
+
 def test_a_protographs_length_follows_from_its_circulant(tmp_path):
     assert design_of(tmp_path, BASE | {"circulant": 50}).n == 100
 
@@ -169,8 +175,8 @@ def test_a_protographs_length_follows_from_its_circulant(tmp_path):
     [
         (PAIR | {"iteration": 5}, 'write "iterations"'),
         (PAIR | {"problem": {}, "Epsilom": 0.4}, 'write "epsilon"'),
-        (PAIR | {"girth": 8}, '"girth" is unknown'),
-        (BASE | {"punctured": [1]}, '"punctured" is unknown'),
+        (PAIR | {"iterations": "1,000"}, "two readings"),
+        (BASE | {"punctured": [1]}, '"punctured" belongs inside'),
         (PAIR | {"bits": 6}, "bits is for min-sum"),
         (PAIR | {"decoder": "ml"}, "got 'ml'"),
         (PAIR | {"decoder": "peeling", "ebn0": 2}, "got 'peeling'"),

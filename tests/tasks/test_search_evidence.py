@@ -65,6 +65,7 @@ def estimate_of(probability, samples=(5, 50_000), met_again=0.5):
         (estimate_of(1e-9), QUIET, 2e-9),
         (estimate_of(1e-12, samples=(1, 50_000)), QUIET, 1e-5),
         (estimate_of(1e-12, samples=(5, 284)), QUIET, 1e-5),
+        (estimate_of(1e-12), QUIET._replace(is_deep=False), 1e-5),
         (estimate_of(1e-12), QUIET._replace(least=1e-9), 1e-5),
     ],
 )
@@ -93,9 +94,9 @@ def test_the_line_of_a_floor_passes_a_little_under_it(crossover, small_tasks):
 
 def test_a_waterfall_has_no_line():
     rungs = [ladder._Rung(x, 50, round(50 * math.exp(x**2))) for x in (1, 2, 3)]
-    assert ladder.floor_at(5, rungs, is_floor=False) == 0
+    assert ladder.floor_at(5, rungs, is_small=False) == ladder.floor_at(5, rungs, is_small=True) == 0
     rungs.append(ladder._Rung(4, 50, round(50 * math.exp(10))))
-    assert math.exp(-11.5) < ladder.floor_at(5, rungs, is_floor=False) < math.exp(-11)
+    assert math.exp(-11.5) < ladder.floor_at(5, rungs, is_small=False) < math.exp(-11)
 
 
 @pytest.mark.slow
@@ -106,7 +107,7 @@ def test_plain_frames_refute_a_false_estimate(monkeypatch):
     sampler = RateSearch(goal, 0, UNLIMITED, 2, lambda *_: None).rare
     candidate = Candidate(Graph.from_matrix(jl.read_code(DATA / "false_claim.qc").matrix), 0, 4160)
     found = sampler.test(candidate, replace(measured(0, 1), speed=100), 4000, ticking(math.inf, 1))
-    assert 1e-10 < found.probability < 3.9e-6 < found.interval[1]
+    assert 1e-10 < found.probability < found.interval[1] and found.interval[0] < 3.9e-6 < found.interval[1]
     assert found.notes[0].code == "floor_extrapolated"
 
 
