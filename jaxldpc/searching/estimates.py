@@ -33,7 +33,7 @@ LEAST_SAMPLES = 10_000
 """In all, for such an estimate. One with fewer had too little time for its pilots to find the sets."""
 UNSEEN_FACTOR = 10.0
 """On a noisy channel, even a list whose every set was met twice may hold only this fraction of the floor."""
-FIRST_HEADROOM, MOST_HEADROOM, SPARE = 6 * UNSEEN_FACTOR, 1e3, 1.5
+FIRST_HEADROOM, MOST_HEADROOM, SPARE = 6 * UNSEEN_FACTOR, 1e3, 3.0
 """The search aims under the target by the latest test's headroom, and by this factor more."""
 LOWEST_SHARE, LEAST_ERROR, MOST_ERROR = 0.1, 1e-3, 1.0
 FLOOR_BITS = 4 * SMALL

@@ -24,7 +24,8 @@ USUAL_GAP = 2.5
 GAP_AN_ITERATION = 40.0
 """A cap adds this to it, over the iterations."""
 STEPS, STEP_SHARE = 7, 0.4
-"""The level is sought by up to so many pilots, each with this share of a usual one's time."""
+"""The level is sought by up to so many pilots, each with this share of a usual one's time. As many again may
+follow while plain frames still fail far too seldom, as on a flat floor."""
 MOST_STEP = 3.0
 """On the same scale."""
 CLOSE, CAUTION = 0.12, 0.95
@@ -86,7 +87,10 @@ class LevelSearch(RateSearch):
         assert self.target
         self._walked, self._points = candidate, self._points if candidate is self._walked else []
         short, speed = allowed._replace(seconds=STEP_SHARE * allowed.seconds), 0.0
-        for _ in range(STEPS):
+        is_far = False
+        for step in range(2 * STEPS):
+            if step >= STEPS and not is_far:
+                break
             sampler, pilot = self._pilot_against(1.0, candidate, short)
             if pilot is None:
                 return sampler, None
@@ -94,6 +98,7 @@ class LevelSearch(RateSearch):
             aim = self._aim(sampler, speed, allowed)
             seen = max(aim, min(SEEN / (speed * short.pilot() + 1), HIGHEST_AIM)) if pilot.frames else aim
             self._remember(pilot)
+            is_far = pilot.failures > 0 and math.e * pilot.probability < seen
             if not (pilot.probability or pilot.frames):  # such an estimate shows no direction
                 short = short._replace(seconds=min(2 * short.seconds, allowed.seconds))
                 continue

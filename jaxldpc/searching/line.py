@@ -12,6 +12,9 @@ from scipy.special import ndtri
 USUAL_SLOPE, SLOPE_DOUBT, LEAST_SLOPE = 0.45, 0.2, 0.15
 BEND = 0.1
 """The curve leaves the line by about this share of the distance from the aim."""
+CLEARLY, REACH = 3.0, 2.0
+"""A run so many standard errors to one side of the aim hides those that lie this much further out. A flat
+floor among them would bend the line."""
 _HIGHEST = 0.999
 
 
@@ -43,8 +46,12 @@ def _fitted(points: list[Point], aim: float) -> tuple[float, float, float]:
     """The place, the standard error of the line's height there, and its slope."""
     places, chances, errors = np.array(points).T
     chances = np.minimum(chances, _HIGHEST)
-    heights = ndtri(chances) - ndtri(aim)
-    weights = 1 / ((errors / _log_slope(chances)) ** 2 + (BEND * heights) ** 2)
+    heights, errors = ndtri(chances) - ndtri(aim), errors / _log_slope(chances)
+    below, above = (places[side * heights > CLEARLY * errors] for side in (-1, 1))
+    is_near = (places >= below.max(initial=-np.inf) - REACH) & (places <= above.min(initial=np.inf) + REACH)
+    if is_near.any():  # else the runs contradict each other, and all have a say
+        places, heights, errors = places[is_near], heights[is_near], errors[is_near]
+    weights = 1 / (errors**2 + (BEND * heights) ** 2)
     centre, height = np.average([places, heights], axis=1, weights=weights)
     spread = weights @ (places - centre) ** 2 + SLOPE_DOUBT**-2
     slope = max(

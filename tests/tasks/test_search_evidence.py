@@ -12,7 +12,7 @@ from jaxldpc import channels
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Probability
 from jaxldpc.matrices.graph import Graph
-from jaxldpc.searching import estimates, race
+from jaxldpc.searching import estimates, line, race
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.rate_search import RateSearch
@@ -140,3 +140,9 @@ def test_a_level_search_reports_where_its_matrix_crosses_the_target():
     low, high = found.crossing.interval
     assert low <= found.crossing.level <= high <= found.levels["ebn0"] + 1e-9
     assert low < truth.interval[1] and truth.interval[0] < high < low + 0.5
+
+
+def test_a_flat_floor_does_not_hold_back_the_level():
+    floor = [line.Point(place, 8e-4, 0.07) for place in range(-10, 1)]
+    assert line.place_of(floor, 1e-2)[0] > 2
+    assert 2 < line.place_of([*floor, line.Point(2, 2e-3, 0.05), line.Point(4, 3e-2, 0.05)], 1e-2)[0] < 4
