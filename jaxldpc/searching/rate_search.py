@@ -25,6 +25,7 @@ from jaxldpc.searching.schedule import (
     OWED_MATRICES,
     OWED_SECONDS,
     REWORK_SHARE,
+    TEST_SHARE,
     Round,
     Schedule,
 )
@@ -180,7 +181,8 @@ class RateSearch:
         k = self.goal.least_k
         for sampler, candidate, pilot in self._plain_at(k, rng, time) if k else self._climbed(rng, time):
             if k or candidate.k > self.best_k:
-                yield from self._tested(sampler, candidate, pilot, self._plain_round())
+                evidence = self.rare.shortest_test / TEST_SHARE if sampler is self.rare else FIRST_SECONDS
+                yield from self._tested(sampler, candidate, pilot, self._plain_round(evidence))
 
     def _climbed(self, rng: np.random.Generator, time: Budget) -> list[Piloted]:
         """Those that promise to meet the target, the highest first. The steps grow, and then bisect."""
@@ -208,8 +210,8 @@ class RateSearch:
             if pilot:
                 yield sampler, candidate, pilot
 
-    def _plain_round(self) -> Round:
-        return Round(min(FIRST_SECONDS, self.budget.left), False, self.budget)
+    def _plain_round(self, seconds: float = FIRST_SECONDS) -> Round:
+        return Round(min(seconds, self.budget.left), False, self.budget)
 
     def _is_rare(self, probability: float) -> bool:
         return probability * self._speed * self.longest_test < FEWEST_FAILURES

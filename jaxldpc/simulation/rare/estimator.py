@@ -119,6 +119,7 @@ def estimate(
     try:
         with suppress(OutOfTime):
             _sample(plan, found, schedule)
+        with suppress(OutOfTime):
             for i, source in enumerate(plan.sources):
                 while overtime and found[i].samples < LEAST_EACH:
                     (draws,) = schedule.repeat(source.sampler, share=0)
