@@ -21,7 +21,7 @@ from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.ladder import Ladder, descend
 from jaxldpc.simulation.rare import LEAST_EACH, Estimate, estimate, prepare
-from jaxldpc.simulation.rare.noisy import AIMED
+from jaxldpc.simulation.rare.noisy import AIMED, SPLITTING
 
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
@@ -131,6 +131,8 @@ def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) ->
 
     With too few samples, or against the plain frames, nothing is known but what those frames allow.
     """
+    if first.interval == first.seen_interval and _main_sampler(first) == _main_sampler(second) == SPLITTING:
+        second = replace(second, interval=second.seen_interval)  # the first had failures enough for both
     chosen = max(first, second, key=lambda point: point.interval[1])
     found, (low, high) = _measurement(chosen, tail), chosen.interval
     high = max(min(high, ladder.most), found.probability)
@@ -163,14 +165,17 @@ def with_allowance(point: Estimate) -> Estimate:
         high = min(high, seen + sets.smaller)
     elif sets.kind == "trapping":
         unlisted = min(UNSEEN_FACTOR * seen / sets.met_again, 1.0) if sets.met_again else 1.0
-        is_from_list = max(point.samplings, key=lambda each: each.probability).method == AIMED
-        high = unlisted if is_from_list else min(high, unlisted)
+        high = unlisted if _main_sampler(point) == AIMED else min(high, unlisted)
     floor, waterfall = (
         replace(part, interval=part.interval and (part.interval[0], min(part.interval[1], high)))
         for part in (point.floor, point.waterfall)
     )
     notes = tuple(note for note in point.notes if note.code != "unlisted_sets")
     return replace(point, interval=(low, high), floor=floor, waterfall=waterfall, notes=notes)
+
+
+def _main_sampler(point: Estimate) -> str:
+    return max(point.samplings, key=lambda sampling: sampling.probability).method
 
 
 def _is_short(point: Estimate) -> bool:

@@ -17,7 +17,7 @@ from jaxldpc.searching.evidence import Measurement, MonteCarlo
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.line import Point, place_error, place_of
 from jaxldpc.searching.rate_search import HIGHEST_AIM, RateSearch
-from jaxldpc.searching.schedule import Round
+from jaxldpc.searching.schedule import OWED_SECONDS, Round
 
 USUAL_GAP = 2.5
 """In the channel's quality times √n: a good code's distance from the bound, under an endless decoder."""
@@ -86,7 +86,9 @@ class LevelSearch(RateSearch):
         """The last of several. Its probability is moved to the level that the test will have."""
         assert self.target
         self._walked, self._points = candidate, self._points if candidate is self._walked else []
-        short, speed = allowed._replace(seconds=STEP_SHARE * allowed.seconds), 0.0
+        # An estimate takes all the time that it is given, and the test needs most of what is left.
+        most = max(self.budget.left, OWED_SECONDS) if self._is_rare(self.target) else math.inf
+        short, speed = allowed._replace(seconds=STEP_SHARE * min(allowed.seconds, most)), 0.0
         is_far = False
         for step in range(2 * STEPS):
             if step >= STEPS and not is_far:

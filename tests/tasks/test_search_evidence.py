@@ -75,6 +75,13 @@ def test_an_estimate_stands_only_as_far_as_the_other_evidence_bears_it_out(secon
     assert found.probability >= plain.least
 
 
+def test_splitting_that_saw_enough_once_needs_no_allowance_again():
+    first = replace(estimate_of(1e-12), samplings=(Sampling("splitting", 1e-12, 50_000, 99, 30.0, ()),))
+    second = replace(first, interval=(1e-13, 1e-6), seen_interval=(1e-13, 3e-12))
+    assert estimates.confirmed(first, second, QUIET, 0.01).interval[1] == 3e-12
+    assert estimates.confirmed(second, second, QUIET, 0.01).interval[1] == 1e-6
+
+
 def test_a_list_that_was_seldom_met_again_gets_a_wide_interval():
     highs = [
         estimates.with_allowance(estimate_of(1e-12, met_again=share)).interval[1] for share in (1, 0.1, 0)

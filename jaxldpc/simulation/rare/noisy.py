@@ -22,7 +22,7 @@ from jaxldpc.simulation.rare.stopping_sets import StoppingSets
 from jaxldpc.simulation.rare.sums import EDGES, Draws
 from jaxldpc.simulation.rare.trapping_sets import MOST_ORBITS, WATCHED, TrappingSets
 
-AIMED = "aimed noise"
+AIMED, SPLITTING = "aimed noise", "splitting"
 LEVELLING, EXHAUSTING, WALKING, WEAKENING, FITTING = 0.08, 0.01, 0.02, 0.06, 0.12
 """The pilots' shares of the time."""
 LONGEST_LEVELLING = 0.3
@@ -87,7 +87,7 @@ class NoisyPlanner:
             return Draws(1, sizes, np.full(sizes.size, run.log_weight + math.log(wrong.size or 1)))
 
         sources = [
-            Source("splitting", from_splitting, 1 - share, sees_all=not small),
+            Source(SPLITTING, from_splitting, 1 - share, sees_all=not small),
             Source(AIMED, from_mixture, share, missing=missing),
         ]
         return Plan(
