@@ -27,7 +27,7 @@ _FAULTY_DISTANCE = 0.25
 """A faulty row counts as this much further from B = 1/2."""
 _FIRST_NOISE = np.float64(0.4)
 _PIECES, _HOLE = 2**15, 8.0
-"""For a quantiser it is cut into about so many pieces. A gap of so many mean ones stays empty."""
+"""For a quantiser a density is cut into about so many pieces. A gap of so many mean ones stays empty."""
 _NO_LAW = Law(np.full(1, np.nan), np.full(1, np.nan))
 
 

@@ -58,7 +58,7 @@ def first_parity(signs: np.ndarray, c: int) -> Any:
 
 
 @inlined
-def either(one: Any, other: Any) -> Any:
+def just_one(one: Any, other: Any) -> Any:
     """The chance that just one of two independent bits is wrong."""
     return fused(fused(other, -2, 1), one, other)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, NEAR_CAP, STRAIN, Memory, either, first_parity
+from jaxldpc.decoding.floating import FRESH, NEAR_CAP, STRAIN, Memory, first_parity, just_one
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp
 from jaxldpc.native.floats import (
@@ -71,12 +71,12 @@ class Odds(NamedTuple):
                 put(scratch, 3 * i, odds)
                 put(scratch, 3 * i + 1, flip)
                 put(scratch, 3 * i + 2, before)
-                before = either(before, flip)
+                before = just_one(before, flip)
             after, strain = filled(0), bit_or(strain, bit_and(parity, before - _STRAINED_FLIP))
             for i in range(degree - 1, -1, -1):
                 p = np.uint64(first + i)
                 odds, flip, before = get(scratch, 3 * i), get(scratch, 3 * i + 1), get(scratch, 3 * i + 2)
-                wrong, after = either(before, after), either(after, flip)
+                wrong, after = just_one(before, after), just_one(after, flip)
                 sign, right = bit_xor(parity, 1 - odds), 1 - wrong
                 ones, zeros = if_negative(sign, right, wrong), if_negative(sign, wrong, right)
                 if is_layered:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.floating import FRESH, NEAR_CAP, OFFSET, SCALE, STRAIN, Memory, either, first_parity
+from jaxldpc.decoding.floating import FRESH, NEAR_CAP, OFFSET, SCALE, STRAIN, Memory, first_parity, just_one
 from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.elementary import exp, log
 from jaxldpc.native.floats import (
@@ -127,11 +127,14 @@ class SumProduct(NamedTuple):
                 flip = odds / (1 + odds)
                 put(scratch, 3 * i + 1, flip)
                 put(scratch, 3 * i + 2, before)
-                before = either(before, flip)
+                before = just_one(before, flip)
             after = filled(0)
             for i in range(degree - 1, -1, -1):
                 p, t = np.uint64(first + i), get(scratch, 3 * i)
-                wrong, after = either(get(scratch, 3 * i + 2), after), either(after, get(scratch, 3 * i + 1))
+                wrong, after = (
+                    just_one(get(scratch, 3 * i + 2), after),
+                    just_one(after, get(scratch, 3 * i + 1)),
+                )
                 is_other = least - magnitude(t)
                 loss = if_negative(is_other, new_least, new_second) - log((1 - wrong) / wrong)
                 size = at_least(if_negative(is_other, least, second) - at_least(loss, 0), 0)

@@ -120,10 +120,8 @@ class LevelSearch(RateSearch):
             test = yield from super()._tested(sampler, candidate, pilot, allowed)
             if test is None or self._passes(test) or allowed.limit.is_over:
                 break
-            if (
-                test.interval[1] > MOST_HEADROOM * test.positive
-            ):  # its floor is unknown, and only luck would pass
-                break
+            if test.interval[1] > MOST_HEADROOM * test.positive:
+                break  # its floor is unknown, and only luck would pass
             pilot = self._aimed(sampler, pilot, allowed)
         return test
 
