@@ -16,8 +16,8 @@ from cases import EXAMPLE_1
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.matrices.elimination import rank
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.elimination import rank
+from jaxldpc.codes.graph import Graph
 
 
 @numba.njit

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 import jaxldpc as jl
-from jaxldpc import channels
-from jaxldpc.matrices.circulants import Lift, find_lift
+from jaxldpc.codes.circulants import Lift, find_lift
+from jaxldpc.values import channels
 
 BITS, FRAMES_A_CHUNK, LEAST = 200_000, 64, 1e-4
 CASES = [

@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import with_row_order
-from jaxldpc.stored.search_file import digest
+from jaxldpc.codes.circulants import with_row_order
+from jaxldpc.files.stored.search_file import digest
 
 FOUND = Path(__file__).with_name("found")
 FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "five_iterations.png"

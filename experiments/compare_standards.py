@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import symmetry
-from jaxldpc.matrices.inspection import inspect
+from jaxldpc.codes.circulants import symmetry
+from jaxldpc.floors.inspection import inspect
 
 FOUND = Path(__file__).with_name("found")
 FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "standards.png"

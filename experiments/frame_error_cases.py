@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import jaxldpc as jl
-from jaxldpc import channels
+from jaxldpc.codes.circulants import find_lift
 from jaxldpc.construction.graphs.lifting import cyclic_lift
-from jaxldpc.matrices.circulants import find_lift
 from jaxldpc.model.bounds import worst_noise
+from jaxldpc.values import channels
 
 DATA = Path(__file__).parent / "data" / "frame_errors.jsonl"
 FAILURES, LOWEST, HIGHEST = 80, 1e-4, 0.2

@@ -18,11 +18,11 @@ from scipy.optimize import least_squares
 from scipy.special import ndtri, ndtri_exp
 
 import jaxldpc as jl
-from jaxldpc.ensembles.protograph import Support
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import waterfall
 from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.protograph.frames import Frames
+from jaxldpc.values.protograph import Support
 
 FEWEST_FAILURES, LOWEST, USUAL_MISS = 8, 6e-5, 0.06
 SEEN = 32

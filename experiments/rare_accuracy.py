@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc import channels, decoders
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.noisy import Propagated
+from jaxldpc.values import channels, decoders
 
 SMALL_N, SMALL_EPSILON, SMALL_SECONDS = 20, 0.01, 0.15
 PLANTED_N, PLANTED_BITS, PLANTED_PROBABILITY = 2400, 20, 1e-12

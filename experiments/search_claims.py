@@ -10,7 +10,7 @@ import argparse
 
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.searching.evidence import experiment_of
 from jaxldpc.searching.goal import Goal

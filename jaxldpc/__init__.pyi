@@ -1,19 +1,32 @@
 from .base.errors import InputError as InputError, RequirementError as RequirementError
-from .channels.channel import Channel as Channel
-from .decoders.propagation import Decoder as Decoder
-from .encoding.encoder import Encoder as Encoder
-from .ensembles.counts import NodeCounts as NodeCounts, node_counts as node_counts
-from .ensembles.multi_edge import MultiEdge as MultiEdge
-from .ensembles.pair import Ensemble as Ensemble, rate as rate
-from .ensembles.protograph import Protograph as Protograph
-from .formats.degrees import parse_ensemble as parse_ensemble
-from .formats.matrix_file import (
+from .codes.code import Code as Code
+from .commands.analyze import analyze as analyze
+from .commands.build import Build as Build, build as build
+from .commands.decode import Decoded as Decoded, decode as decode, decode_llrs as decode_llrs
+from .commands.design import design as design
+from .commands.export import Export as Export, export as export
+from .commands.search import search as search
+from .commands.simulate import simulate as simulate
+from .commands.sweep import sweep as sweep
+from .commands.trajectories import (
+    message_counts as message_counts,
+    peeling_trajectories as peeling_trajectories,
+)
+from .decoding.encoding.encoder import Encoder as Encoder
+from .decoding.jax.propagation import belief_propagation as belief_propagation
+from .files.degrees import parse_ensemble as parse_ensemble
+from .files.matrix_file import (
     convert as convert,
     read_code as read_code,
     read_protograph as read_protograph,
     write_code as write_code,
 )
-from .matrices.code import Code as Code
+from .files.stored.design_file import (
+    DesignFile as DesignFile,
+    read_design as read_design,
+    write_design as write_design,
+)
+from .files.stored.sweep_file import read_sweep as read_sweep
 from .model.approximation import (
     ErasureParts as ErasureParts,
     erasure_parts as erasure_parts,
@@ -66,21 +79,11 @@ from .results import (
     Search as Search,
 )
 from .simulation.result import Simulation as Simulation
-from .stored.design_file import (
-    DesignFile as DesignFile,
-    read_design as read_design,
-    write_design as write_design,
-)
-from .stored.sweep_file import read_sweep as read_sweep
-from .tasks.analyze import analyze as analyze
-from .tasks.build import Build as Build, build as build
-from .tasks.decode import Decoded as Decoded, decode as decode, decode_llrs as decode_llrs
-from .tasks.design import design as design
-from .tasks.export import Export as Export, export as export
-from .tasks.search import search as search
-from .tasks.simulate import simulate as simulate
-from .tasks.sweep import sweep as sweep
-from .tasks.trajectories import message_counts as message_counts, peeling_trajectories as peeling_trajectories
-from .traced.propagation import belief_propagation as belief_propagation
+from .values.channels.channel import Channel as Channel
+from .values.counts import NodeCounts as NodeCounts, node_counts as node_counts
+from .values.decoders.propagation import Decoder as Decoder
+from .values.multi_edge import MultiEdge as MultiEdge
+from .values.pair import Ensemble as Ensemble, rate as rate
+from .values.protograph import Protograph as Protograph
 
 __version__: str

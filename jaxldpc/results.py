@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxldpc.base.probability import Crossing, Evidence, Note, Probability
-from jaxldpc.channels import ERASURE
-from jaxldpc.ensembles.medium import Medium, OnChannel
-from jaxldpc.ensembles.problem import Problem
+from jaxldpc.values.channels import ERASURE
+from jaxldpc.values.medium import Medium, OnChannel
+from jaxldpc.values.problem import Problem
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from jaxldpc.ensembles.counts import NodeCounts
-    from jaxldpc.matrices.code import Code
-    from jaxldpc.matrices.codewords import LightestWords
-    from jaxldpc.matrices.inspection import MatrixFacts, StoppingSets
+    from jaxldpc.codes.code import Code
+    from jaxldpc.floors.codewords import LightestWords
+    from jaxldpc.floors.inspection import MatrixFacts, StoppingSets
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
+    from jaxldpc.values.counts import NodeCounts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -289,6 +289,6 @@ class Search:
     @property
     def code(self) -> "Code":
         """The matrix with its puncturing, for `simulate`, `analyze` and `write_code`."""
-        from jaxldpc.matrices.code import Code
+        from jaxldpc.codes.code import Code
 
         return Code(self.matrix, self.punctured)

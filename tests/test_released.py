@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.ensembles.problem import Problem
+from jaxldpc.values.problem import Problem
 from tests.support import DATA
 from tests.surface import surface
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 
 Clock = Callable[[], float]
 
@@ -21,7 +21,7 @@ class Budget:
         """From a user's ``time_limit``, which is checked. A `Budget` is returned as it is."""
         if isinstance(time_limit, Budget):
             return time_limit
-        return cls(default if time_limit is None else limits.seconds(time_limit))
+        return cls(default if time_limit is None else valid.seconds(time_limit))
 
     @property
     def spent(self) -> float:

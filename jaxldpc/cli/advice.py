@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxldpc.base.text import printable
 from jaxldpc.cli import tables
-from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.results import Advice, Analysis, MatrixAnalysis
 
 _COLUMNS_A_LINE = 8

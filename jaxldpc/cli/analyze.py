@@ -5,14 +5,14 @@ from typing import Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc import decoders
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.cli import advice, options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.files.reading import PLAIN, Reading
+from jaxldpc.files.stored.records import analysis_record, matrix_record
 from jaxldpc.results import Analysis, MatrixAnalysis
-from jaxldpc.stored.records import analysis_record, matrix_record
+from jaxldpc.values import decoders
 
 
 @decodes_files
@@ -38,16 +38,14 @@ def analyze(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help=f"{' or '.join(limits.MODELS)}. Default: the design's, or scaling."
-        ),
+        typer.Option(metavar="NAME", help=f"{' or '.join(valid.MODELS)}. Default: the design's, or scaling."),
     ] = None,
     sent: o.Sent = None,
     shorten: o.Shorten = 0,
     stopping_sets: Annotated[
         int | None,
         o.whole(
-            f"Find every minimal stopping set of a matrix up to this size (at most {limits.MAX_SET_SIZE})."
+            f"Find every minimal stopping set of a matrix up to this size (at most {valid.MAX_SET_SIZE})."
         ),
     ] = None,
     time_limit: Annotated[
@@ -88,7 +86,7 @@ def analyze(
             channel=given.unit.channel,
             s_min=given.s_min,
             metric=given.metric,
-            model=model or limits.Default(given.model),
+            model=model or valid.Default(given.model),
             **decoding,
             sent=sent,
             shorten=shorten,
@@ -124,7 +122,7 @@ def _show_ensemble(result: Analysis, convert: str | None = None) -> None:
 
 
 def _show_matrix(result: MatrixAnalysis, convert: str | None) -> None:
-    from jaxldpc.matrices.word_report import word_report  # Numba is slow to import
+    from jaxldpc.floors.codewords import word_report  # Numba is slow to import
 
     facts, sets = result.matrix, result.stopping_sets
     tables.counts(facts.node_counts)

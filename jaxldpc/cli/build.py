@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.formats.degrees import parse_lambda
-from jaxldpc.formats.reading import PLAIN, Reading
-from jaxldpc.stored.records import counts_record
+from jaxldpc.files.degrees import parse_lambda
+from jaxldpc.files.reading import PLAIN, Reading
+from jaxldpc.files.stored.records import counts_record
 
 
 @reads_matrices()
@@ -60,7 +60,7 @@ def build(
       jaxldpc build design.json --out code.alist
       jaxldpc build --lambda 3:1 --rate 0.5 --n 960 --circulant 40 --girth 8 --out code.qc
     """
-    from jaxldpc.formats.matrix_file import check_name
+    from jaxldpc.files.matrix_file import check_name
 
     o.check_outputs(out, None, file)
     check_name(out)
@@ -74,7 +74,7 @@ def build(
         )
     if isinstance(e, jl.Protograph) and circulant and n is None:
         given = given._replace(n=circulant * (e.base.shape[1] - len(e.punctured)))
-    n = limits.whole("n", given.length("build"), limits.MIN_LENGTH, limits.MAX_NODES)
+    n = valid.whole("n", given.length("build"), valid.MIN_LENGTH, valid.MAX_NODES)
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         result = jl.build(
             e,

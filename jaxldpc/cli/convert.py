@@ -11,7 +11,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.cli import options as o, runtime, tables
 from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.files.reading import PLAIN, Reading
 
 
 @reads_matrices(without=("protograph",))
@@ -54,8 +54,8 @@ def convert(
 
 def _rank(code: "jl.Code") -> int | None:
     """None if it is out of reach. The file is written by now, so that is no failure."""
-    from jaxldpc.matrices.elimination import RANK_SECONDS, rank
-    from jaxldpc.matrices.graph import Graph
+    from jaxldpc.codes.elimination import RANK_SECONDS, rank
+    from jaxldpc.codes.graph import Graph
 
     try:
         return rank(Graph.from_matrix(code.matrix), Budget(RANK_SECONDS))

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from jaxldpc import decoders
 from jaxldpc.cli import tables
+from jaxldpc.values import decoders
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxldpc import decoders
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.cli.flag_groups import grouped
 from jaxldpc.cli.options import count, values
+from jaxldpc.values import decoders
 
 _SETTINGS = ("schedule", "scale", "offset", "bits", "step")
 
@@ -47,7 +47,7 @@ def _flags(
     count: Annotated[
         str | None,
         _flag(
-            "|".join(limits.COUNTS),
+            "|".join(valid.COUNTS),
             "The bits by which a frame fails: all (the default), or information.",
         ),
     ] = None,

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc import channels, decoders
-from jaxldpc.base import files, limits
+from jaxldpc.base import files, valid
 from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes
-from jaxldpc.ensembles.structures import posed
+from jaxldpc.files.stored.design_file import design_record
+from jaxldpc.files.stored.records import dumps
 from jaxldpc.results import Design
-from jaxldpc.stored.design_file import design_record
-from jaxldpc.stored.records import dumps
+from jaxldpc.values import channels, decoders
+from jaxldpc.values.structures import posed
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation
@@ -108,23 +108,23 @@ def design(
         max_lambda2=max_lambda2,
         s_min=s_min,
         metric=metric,
-        model=limits.DEFAULT_MODEL if model is None else model,
+        model=valid.DEFAULT_MODEL if model is None else model,
         circulant=circulant,
         encodable=encodable,
         max_edges=max_edges,
         min_var_degree=min_var_degree,
         **decoding,
     )
-    limits.run(method, starts, seed)
+    valid.run(method, starts, seed)
     o.check_outputs(out and files.check_json(out), plot, structure)
-    if verify and n > limits.MAX_NODES:
-        raise jl.InputError(f"--verify simulates lengths of up to {limits.MAX_NODES:,}")
+    if verify and n > valid.MAX_NODES:
+        raise jl.InputError(f"--verify simulates lengths of up to {valid.MAX_NODES:,}")
     if verify and problem.decoder:
         decoders.choose(problem.medium, problem.decoder)  # the simulator of erasures has no cap to verify
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
         problem.check_attainable(by_degrees=kinds is None and not problem.circulant)
         runtime.start_jax()
-        from jaxldpc.tasks.design import solve
+        from jaxldpc.commands.design import solve
 
         result = solve(problem, (), method, starts, seed, progress, kinds)
         record = design_record(result)

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.probability import Note
 from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes_in_fixed_point
 from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.files.reading import PLAIN, Reading
 
 
 @decodes_in_fixed_point
@@ -32,9 +32,7 @@ def export(
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="A noisy one, such as 16qam. Default: the level's.")
     ] = None,
-    frames: Annotated[
-        int, o.whole("In the vectors. The last quarter are failures.")
-    ] = limits.EXPORTED_FRAMES,
+    frames: Annotated[int, o.whole("In the vectors. The last quarter are failures.")] = valid.EXPORTED_FRAMES,
     seed: Annotated[int, o.whole("Fixes the vectors.")] = 0,
     sent: o.Sent = None,
     shorten: o.Shorten = 0,
@@ -100,7 +98,7 @@ def export(
 
 
 def _other_decoder(file: Path, settings: dict[str, Any]) -> Iterator[Note]:
-    from jaxldpc.stored.search_file import searched_for  # Numba is slow to import
+    from jaxldpc.files.stored.search_file import searched_for  # Numba is slow to import
 
     own = searched_for(file)
     if isinstance(own, dict) and own != settings:

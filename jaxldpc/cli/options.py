@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxldpc.base import files, limits
+from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import CHANNELS
+from jaxldpc.values.channels import CHANNELS
 
 MAX_VALUES = 10_000
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -48,8 +48,8 @@ Crossovers = Annotated[list[str] | None, listed("Or a binary symmetric channel's
 Channel = Annotated[
     str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(CHANNELS)}. Default: the level's.")
 ]
-MAX_VAR_DEGREE = whole(f"Allow variable degrees from 2 to this (at most {limits.MAX_VAR_DEGREE}).")
-MAX_CHECK_DEGREE = whole(f"Allow check degrees from 2 to this (at most {limits.MAX_CHECK_DEGREE}).")
+MAX_VAR_DEGREE = whole(f"Allow variable degrees from 2 to this (at most {valid.MAX_VAR_DEGREE}).")
+MAX_CHECK_DEGREE = whole(f"Allow check degrees from 2 to this (at most {valid.MAX_CHECK_DEGREE}).")
 MaxVarDegree = Annotated[int | None, MAX_VAR_DEGREE]
 MaxCheckDegree = Annotated[int | None, MAX_CHECK_DEGREE]
 VarDegrees = Annotated[
@@ -65,19 +65,17 @@ MinVarDegree = Annotated[int | None, whole("The fewest ones in a column. Default
 MaxLambda2 = Annotated[
     float | None, typer.Option(metavar="NUMBER", help="Cap the fraction of edges on degree-2 bits.")
 ]
-SMin = Annotated[
-    int, whole(f"Count only erasure failures of this many bits or more (to {limits.MAX_S_MIN}).")
-]
+SMin = Annotated[int, whole(f"Count only erasure failures of this many bits or more (to {valid.MAX_S_MIN}).")]
 Metric = Annotated[
-    str, typer.Option(metavar="|".join(limits.METRICS), help="Which probability; bit is for erasures.")
+    str, typer.Option(metavar="|".join(valid.METRICS), help="Which probability; bit is for erasures.")
 ]
 Model = Annotated[
-    str | None, typer.Option(metavar="|".join(limits.MODELS), help="The waterfall's model. Default: scaling.")
+    str | None, typer.Option(metavar="|".join(valid.MODELS), help="The waterfall's model. Default: scaling.")
 ]
 Method = Annotated[
-    str, typer.Option(metavar="|".join(limits.METHODS), help="Trust-region LP steps, or Adam inside jit.")
+    str, typer.Option(metavar="|".join(valid.METHODS), help="Trust-region LP steps, or Adam inside jit.")
 ]
-Starts = Annotated[int, whole(f"Random starts (at most {limits.MAX_STARTS:,}).")]
+Starts = Annotated[int, whole(f"Random starts (at most {valid.MAX_STARTS:,}).")]
 Seed = Annotated[int, whole("Fixes the result, unless a time limit shapes the work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the tables.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]

@@ -7,7 +7,7 @@ import typer
 
 from jaxldpc.cli.flag_groups import Command, grouped
 from jaxldpc.cli.options import count, degrees, whole
-from jaxldpc.formats.reading import FORMATS, Reading
+from jaxldpc.files.reading import FORMATS, Reading
 
 
 def _flag(metavar: str, help: str, **settings: Any) -> Any:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc import decoders
 from jaxldpc.cli import options as o, runtime, tables
 from jaxldpc.cli.decoder_flags import decodes
+from jaxldpc.values import decoders
 
 if TYPE_CHECKING:
     from jaxldpc.results import Search
@@ -102,7 +102,7 @@ def search(
             threads=threads,
             progress=runtime.starting_jax(progress),
         )
-    from jaxldpc.stored.search_file import search_record
+    from jaxldpc.files.stored.search_file import search_record
 
     runtime.wrote(out)
     runtime.wrote(out.parent / str(found.report_file))
@@ -151,7 +151,7 @@ def _members(found: "Search") -> None:
 
 
 def _facts(found: "Search") -> tables.Facts:
-    from jaxldpc.matrices.word_report import word_report
+    from jaxldpc.floors.codewords import word_report
 
     checks, bits = found.matrix.shape
     rows = tables.size(bits, checks, found.rank, len(found.punctured))

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 import jaxldpc as jl
-from jaxldpc import channels, decoders
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.base.text import printable
@@ -28,9 +27,10 @@ from jaxldpc.cli import (
 )
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.ensembles.scope import scope_of
-from jaxldpc.formats.reading import PLAIN, Reading
+from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.results import Analysis, MatrixAnalysis
+from jaxldpc.values import channels, decoders
+from jaxldpc.values.scope import scope_of
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.result import Simulation
@@ -137,7 +137,7 @@ def simulate(
         for path, name, given in zip(paths, names, sources, strict=True)
         for run in _runs(path, name, given, _decoding(given, flags, where), matchings)
     ]
-    budget, results = Budget.of(time_limit, limits.RARE_SECONDS * len(runs) if rare else math.inf), {}
+    budget, results = Budget.of(time_limit, valid.RARE_SECONDS * len(runs) if rare else math.inf), {}
     with runtime.progress_bar() as progress, cluster.executor(scheduler, _resume(out)) as executor:
         for done, (label, _, given, options) in enumerate(runs):
             results[label] = result = jl.simulate(
@@ -169,9 +169,7 @@ def simulate(
 
 def _matchings(sent: list[str] | None, shorten: int, harq: bool) -> dict[str, dict[str, Any]]:
     """The keywords of rate matching for each of a file's curves, by its label."""
-    lengths = (
-        [limits.whole("sent", v, 1, limits.MAX_LENGTH) for v in o.values("--sent", sent)] if sent else []
-    )
+    lengths = [valid.whole("sent", v, 1, valid.MAX_LENGTH) for v in o.values("--sent", sent)] if sent else []
     if harq or len(lengths) < 2:
         return {"": {"sent": lengths or None, "shorten": shorten, "harq": harq}}
     if len(set(lengths)) < len(lengths):
@@ -187,7 +185,7 @@ def _runs(
     matchings: dict[str, dict[str, Any]],
 ) -> Iterator[_Run]:
     """Each is checked here, so that a bad length does not wait for the curves before it."""
-    from jaxldpc.tasks.experiments import members_of
+    from jaxldpc.commands.experiments import members_of
 
     for label, matching in matchings.items():
         members_of(given.subject, given.n, **matching)

@@ -3,23 +3,23 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxldpc import channels
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.cli import tables
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.ensembles.protograph import Protograph
-from jaxldpc.formats import packed
-from jaxldpc.formats.degrees import parse_ensemble
-from jaxldpc.formats.json_text import MAX_JSON_BYTES, is_design
-from jaxldpc.formats.reading import PLAIN, Reading
-from jaxldpc.formats.text import decode, read_bytes
-from jaxldpc.stored.design_file import parse_design
+from jaxldpc.files import packed
+from jaxldpc.files.degrees import parse_ensemble
+from jaxldpc.files.json_text import MAX_JSON_BYTES, is_design
+from jaxldpc.files.reading import PLAIN, Reading
+from jaxldpc.files.stored.design_file import parse_design
+from jaxldpc.files.text import decode, read_bytes
+from jaxldpc.values import channels
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import Ensemble
+from jaxldpc.values.protograph import Protograph
 
 if TYPE_CHECKING:
-    from jaxldpc.matrices.code import Code
+    from jaxldpc.codes.code import Code
 
 
 class Source(NamedTuple):
@@ -62,10 +62,10 @@ class Source(NamedTuple):
     ) -> "Source":
         """With the flags that the user gave in place of the file's settings."""
         return self._replace(
-            n=self.n if n is None else limits.length(n),
-            s_min=self.s_min if s_min is None else limits.whole("s_min", s_min, 1, limits.MAX_S_MIN),
-            metric=limits.choice("metric", metric or self.metric, limits.METRICS),
-            model=limits.choice("model", model or self.model, limits.MODELS),
+            n=self.n if n is None else valid.length(n),
+            s_min=self.s_min if s_min is None else valid.whole("s_min", s_min, 1, valid.MAX_S_MIN),
+            metric=valid.choice("metric", metric or self.metric, valid.METRICS),
+            model=valid.choice("model", model or self.model, valid.MODELS),
         )
 
     def length(self, purpose: str) -> int:
@@ -132,7 +132,7 @@ def load(
 
 
 def _matrix_or_protograph(data: bytes, file: Path, reading: Reading, lifting: bool) -> Source:
-    from jaxldpc.formats.content import check_circulant, parse_content, protograph_of
+    from jaxldpc.files.content import check_circulant, parse_content, protograph_of
 
     notes: list[Note] = []
     subject, z = parse_content(data, file, reading, notes)

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 import jaxldpc as jl
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.cli import cluster, options as o, runtime, tables
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
-from jaxldpc.stored import sweep_file
-from jaxldpc.stored.layout import layout_of
+from jaxldpc.files.stored import sweep_file
+from jaxldpc.files.stored.layout import layout_of
 
 
 @decodes_files
@@ -93,7 +93,7 @@ def sweep(
             max_lambda2=max_lambda2,
             s_min=s_min,
             metric=metric,
-            model=limits.DEFAULT_MODEL if model is None else model,
+            model=valid.DEFAULT_MODEL if model is None else model,
             rate=rate,
             circulant=circulant,
             puncture=puncture,

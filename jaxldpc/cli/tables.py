@@ -10,19 +10,19 @@ from rich.table import Table
 
 from jaxldpc.base.probability import Note, Probability
 from jaxldpc.base.text import printable
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble
-from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.files.stored.records import counts_record
 from jaxldpc.results import Analysis
-from jaxldpc.stored.records import counts_record
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import AnyEnsemble
+from jaxldpc.values.protograph import Protograph
 
 if TYPE_CHECKING:
     import numpy as np
 
     from jaxldpc.base.probability import Crossing
-    from jaxldpc.ensembles.counts import NodeCounts
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
+    from jaxldpc.values.counts import NodeCounts
 
 Facts = list[tuple[str, str]]
 

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.objectives.exchanges import (
     CYCLE_WEIGHT,
     Neighbourhood,
@@ -16,7 +17,6 @@ from jaxldpc.construction.objectives.exchanges import (
 from jaxldpc.construction.objectives.free_energy import FreeEnergy, gains
 from jaxldpc.construction.objectives.stalls import Stalls
 from jaxldpc.construction.repair.moves import Swapper
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import random_key
 from jaxldpc.native.workers import in_order
 

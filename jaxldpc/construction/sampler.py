@@ -7,23 +7,23 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.codes.code import Code
+from jaxldpc.codes.girth import girth as girth_of
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.graphs.bases import choose_base
 from jaxldpc.construction.graphs.configuration import simple_graph_with_sockets
 from jaxldpc.construction.graphs.cycles import raise_girth
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, cyclic_lift
 from jaxldpc.construction.repair.moves import ClassSwapper, ShiftSwapper, Swapper
 from jaxldpc.construction.repair.punctures import free_punctured
-from jaxldpc.ensembles.counts import KindCounts, lifted_counts
-from jaxldpc.ensembles.multi_edge import Kinds
-from jaxldpc.ensembles.protograph import Protograph
-from jaxldpc.ensembles.shape import parity_shifts
-from jaxldpc.matrices.code import Code
-from jaxldpc.matrices.girth import girth as girth_of
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import stream
+from jaxldpc.values.counts import KindCounts, lifted_counts
+from jaxldpc.values.multi_edge import Kinds
+from jaxldpc.values.protograph import Protograph
+from jaxldpc.values.shape import parity_shifts
 
 USUAL_GIRTH = 6
 """Unless it is told a girth, a quasi-cyclic graph has this one where that comes easily."""
@@ -41,7 +41,7 @@ class GraphSampler:
         """``counts`` is in blocks of z nodes, and z is 1 for an unstructured graph."""
         kinds = counts.kinds
         edges = int(counts.bits @ kinds.bit_degrees.sum(1))
-        limits.matrix_size(int(counts.bits.sum()) * z, int(counts.checks.sum()) * z, edges * z)
+        valid.matrix_size(int(counts.bits.sum()) * z, int(counts.checks.sum()) * z, edges * z)
         self.z, self.girth, whole = z, girth, counts.times(z)
         self.totals, self.punctured = whole.totals(), whole.punctured()
         order = np.argsort(kinds.sent, kind="stable")
@@ -126,7 +126,7 @@ class GraphSampler:
                 return 6, "Three circulants in one block always close a cycle of 6"
             if max(doubled.sum(0).max(), doubled.sum(1).max()) > 1:
                 return 8, "Two blocks of two circulants in one row or column always close a cycle of 8"
-        return limits.MAX_GIRTH, ""
+        return valid.MAX_GIRTH, ""
 
 
 class LiftSampler(GraphSampler):
@@ -137,7 +137,7 @@ class LiftSampler(GraphSampler):
 
     def __init__(self, p: Protograph, z: int, girth: int, seed: int) -> None:
         base = p.whole()
-        limits.matrix_size(base.shape[1] * z, len(base) * z, int(base.sum()) * z)
+        valid.matrix_size(base.shape[1] * z, len(base) * z, int(base.sum()) * z)
         self.z, self.girth, self.totals = z, girth, lifted_counts(base, z)
         self.punctured = tuple(column * z + i for column in p.punctured for i in range(z))
         order = np.argsort(~np.isin(np.arange(base.shape[1]), p.punctured), kind="stable")

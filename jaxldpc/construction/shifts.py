@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
+from jaxldpc.codes.circulants import Lift
+from jaxldpc.codes.girth import girth as girth_of
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, cyclic_lift, sweep
 from jaxldpc.construction.graphs.voltages import Voltages
 from jaxldpc.construction.objectives.free_energy import FreeEnergy, gains
 from jaxldpc.construction.objectives.stalls import POINTS, Stalls
 from jaxldpc.construction.repair.moves import TRIES, ShiftSwapper
-from jaxldpc.matrices.circulants import Lift
-from jaxldpc.matrices.girth import girth as girth_of
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import get, put, total
 from jaxldpc.native.kernel import kernel
 

@@ -1,1 +1,1 @@
-"""The decoders."""
+"""Decoders and the encoder."""

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.tracing import library
-from jaxldpc.matrices.code import Code
+from jaxldpc.codes.code import Code
+from jaxldpc.values.tracing import library
 
 _HARD = "a hard decision b has the LLR (1 − 2b)·log((1 − p)/p)"
 
@@ -27,11 +27,11 @@ def all_columns(code: Code, llrs: Any) -> Any:
     if not given.ndim or given.shape[-1] not in (columns, is_sent.sum()):
         wanted = f"{columns} bits" + (f", or the {is_sent.sum()} that are sent," if code.punctured else "")
         raise InputError(f"llrs must have the code's {wanted} on its last axis, got the shape {given.shape}")
-    if not limits.is_traced(given) and (unknown := np.argwhere(np.isnan(given))).size:
+    if not valid.is_traced(given) and (unknown := np.argwhere(np.isnan(given))).size:
         raise InputError(
             f"llrs has NaN at index {tuple(unknown[0].tolist())}: a bit with no information has 0"
         )
-    if not limits.is_traced(given) and _are_bits(np.asarray(given), is_sent):
+    if not valid.is_traced(given) and _are_bits(np.asarray(given), is_sent):
         raise InputError(
             f"llrs holds only 0 and 1, as bits do, and as LLRs neither says that a bit is 1: {_HARD}"
         )

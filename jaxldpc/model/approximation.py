@@ -9,9 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
+from jaxldpc.base import valid
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.erasure import passage, scaling
 from jaxldpc.model.erasure.critical import birth_margins
@@ -19,6 +17,8 @@ from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.model.logs import log_sum
 from jaxldpc.model.multi_edge import passage as multi_edge
 from jaxldpc.model.properties import growth
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import AnyEnsemble, Ensemble
 
 _LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {
     "scaling": scaling.log_parts,
@@ -53,13 +53,13 @@ class Model:
     @classmethod
     def of(cls, name: str, metric: str, s_min: int, s_max: int | None = None) -> "Model":
         """Validate the options."""
-        s_min = inputs.static("s_min", s_min, 1, limits.MAX_S_MIN)
-        s_max = s_min + limits.FLOOR_SIZES if s_max is None else s_max
+        s_min = inputs.static("s_min", s_min, 1, valid.MAX_S_MIN)
+        s_max = s_min + valid.FLOOR_SIZES if s_max is None else s_max
         return cls(
-            str(limits.choice("model", name, _LOG_PARTS)),
-            limits.choice("metric", metric, limits.METRICS),
+            str(valid.choice("model", name, _LOG_PARTS)),
+            valid.choice("metric", metric, valid.METRICS),
             s_min,
-            inputs.static("s_max", s_max, s_min + 1, limits.MAX_S_MAX),
+            inputs.static("s_max", s_max, s_min + 1, valid.MAX_S_MAX),
         )
 
     def log_parts(self, e: AnyEnsemble, n: Array, epsilon: Array) -> tuple[Array, Array]:

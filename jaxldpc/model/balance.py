@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.multi_edge import Kinds
 from jaxldpc.model import linear, loops
+from jaxldpc.values.multi_edge import Kinds
 
 _TOLERANCE = 1e-13
 """On a class's spare sockets, for each bit that is sent."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, betaln, entr, ndtri  # scipy.stats takes longer to import than a design
 
-from jaxldpc import channels
-from jaxldpc.base import limits
-from jaxldpc.channels import Channel, Erasure
+from jaxldpc.base import valid
+from jaxldpc.values import channels
+from jaxldpc.values.channels import Channel, Erasure
 
 _ENDLESS = 1e30
 _TOLERANCE = 1e-11
@@ -97,7 +97,7 @@ def rate_bounds(n: int, epsilon: float, target: float, channel: str | Channel = 
     0.4737
     """
     medium = channels.named(channel)
-    n, noise, target = limits.length(n), medium.noise_unit.checked(epsilon), limits.fraction("target", target)
+    n, noise, target = valid.length(n), medium.noise_unit.checked(epsilon), valid.fraction("target", target)
     return RateBounds(*_proven(medium, n, noise, target), normal_rate(medium, n, noise, target))
 
 

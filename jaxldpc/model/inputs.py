@@ -13,14 +13,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc import channels
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels.derived import Table
-from jaxldpc.ensembles.multi_edge import MultiEdge, valid_counts
-from jaxldpc.ensembles.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, no_pair
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import precision
+from jaxldpc.values import channels
+from jaxldpc.values.channels.derived import Table
+from jaxldpc.values.multi_edge import MultiEdge, valid_counts
+from jaxldpc.values.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, no_pair
+from jaxldpc.values.tracing import nan_unless
 
 jax.tree_util.register_dataclass(Table)
 
@@ -40,7 +40,7 @@ def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
     if not isinstance(e, Ensemble):
         raise no_pair(e)
     lam, rho = _side("lam", float64(e.lam)), _side("rho", float64(e.rho))
-    limits.model_size(lam.size, rho.size, s_max)
+    valid.model_size(lam.size, rho.size, s_max)
     return Ensemble(lam, rho)
 
 
@@ -50,7 +50,7 @@ def _side(name: str, side: Any) -> Any:
             f"{name} must be one row of at least 2 coefficients, got shape {side.shape}; "
             "use jax.vmap for a batch"
         )
-    if limits.is_traced(side):
+    if valid.is_traced(side):
         return _traced_side(side)
     if not np.isfinite(side).all() or side.min() < -SUM_TOLERANCE:
         raise InputError(f"{name} has a negative or non-finite coefficient")
@@ -83,7 +83,7 @@ def multi_edge(e: MultiEdge) -> MultiEdge:
     e, kinds = e._replace(bits=float64(e.bits), checks=float64(e.checks)), e.kinds
     if (e.bits.shape, e.checks.shape) != ((len(kinds.bits),), (len(kinds.checks),)):
         raise InputError("bits and checks must each hold one count for each kind; use jax.vmap for a batch")
-    limits.multi_edge_size(kinds.classes, len(kinds.bits) + len(kinds.checks))
+    valid.multi_edge_size(kinds.classes, len(kinds.bits) + len(kinds.checks))
     return valid_counts(e)
 
 
@@ -110,7 +110,7 @@ def noise(channel: channels.Channel, value: ArrayLike) -> Any:
     """A float64 noise of this channel."""
     result, (low, high) = float64(value), channel.known_range
     is_unknown = (result < low) | (result > high)
-    if limits.is_traced(result) or limits.is_traced(low):
+    if valid.is_traced(result) or valid.is_traced(low):
         # A noise is in range while more of it makes the channel worse, and the channel still tells something.
         fixed = jax.lax.stop_gradient(jnp.asarray(result))
         confusion, slope = jax.jvp(channel.bhattacharyya, (fixed,), (jnp.ones_like(fixed),))
@@ -130,18 +130,18 @@ def _(channel: channels.Erasure, value: ArrayLike) -> Any:
 def unit(name: str, value: ArrayLike) -> Any:
     """A float64 value from 0 to 1."""
     result = float64(value)
-    return valid((result >= 0) & (result <= 1), result, f"{name} must lie from 0 to 1")
+    return guarded((result >= 0) & (result <= 1), result, f"{name} must lie from 0 to 1")
 
 
 def length(n: ArrayLike) -> Any:
     """A float64 block length."""
     result = float64(n)
-    return valid((result >= 1) & (result < np.inf), result, "n must be finite and at least 1")
+    return guarded((result >= 1) & (result < np.inf), result, "n must be finite and at least 1")
 
 
-def valid(is_valid: Any, value: Any, rule: str) -> Any:
+def guarded(is_valid: Any, value: Any, rule: str) -> Any:
     """``value``. An entry that breaks the rule is refused or, if it is traced, becomes NaN."""
-    if limits.is_traced(value):
+    if valid.is_traced(value):
         return nan_unless(is_valid, value)
     if not is_valid.all():
         raise InputError(f"{rule}, got {value}")
@@ -150,13 +150,13 @@ def valid(is_valid: Any, value: Any, rule: str) -> Any:
 
 def static(name: str, value: Any, low: int, high: int) -> int:
     """An integer that sets an array's shape."""
-    if limits.is_traced(value):
+    if valid.is_traced(value):
         raise InputError(f"{name} sets array shapes and cannot be traced: list it in static_argnames")
-    return limits.whole(name, value, low, high)
+    return valid.whole(name, value, low, high)
 
 
 def float64(value: Any) -> Any:
-    if any(map(limits.is_traced, jax.tree.leaves(value))):
+    if any(map(valid.is_traced, jax.tree.leaves(value))):
         return jnp.asarray(value, dtype=jnp.float64)
     try:
         return np.asarray(value, dtype=np.float64)

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, loops, transforms
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.noisy import LEAST_FAILURE, log_waterfall_of
 from jaxldpc.model.solvers import divide_by_slope
+from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.pair import AnyEnsemble, Ensemble
+from jaxldpc.values.tracing import nan_unless
 
 _GRID = 48
 _JUMP = 1e-4
@@ -125,7 +125,7 @@ def _min_length(e: AnyEnsemble, channel: Channel, noise: Array, target: Array, m
         def excess(log_n: Array) -> Array:
             return surface.log_probability(jnp.exp(log_n), noise) - jnp.log(target)
 
-        return jnp.exp(_first_crossing(excess, jnp.log(limits.MAX_LENGTH), jnp.log(surface.least_length)))
+        return jnp.exp(_first_crossing(excess, jnp.log(valid.MAX_LENGTH), jnp.log(surface.least_length)))
 
     return transforms.broadcast(one, (channel, e), noise, target)
 

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
-from jaxldpc.ensembles.pair import SUM_TOLERANCE, Ensemble
-from jaxldpc.ensembles.protograph import MAX_CELL, Layout, Protograph, check_cells
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.balance import balanced
+from jaxldpc.values.multi_edge import Kinds, MultiEdge
+from jaxldpc.values.pair import SUM_TOLERANCE, Ensemble
+from jaxldpc.values.protograph import MAX_CELL, Layout, Protograph, check_cells
+from jaxldpc.values.tracing import nan_unless
 
 LARGEST_LOGIT = 30.0
 """Of a count or a cell. A larger one has no more effect, so that no finite logit leaves a node unused."""
@@ -103,7 +103,7 @@ def random_logits(key: Array, max_var_degree: int, max_check_degree: int) -> Log
     (7,)
     """
     inputs.require_x64()
-    limits.model_size(max_var_degree, max_check_degree)
+    valid.model_size(max_var_degree, max_check_degree)
     sizes = zip(jax.random.split(key), (max_var_degree - 1, max_check_degree - 1), strict=True)
     return Logits._make(jnp.log(jax.random.uniform(k, (size,), minval=1e-6)) for k, size in sizes)
 
@@ -115,14 +115,14 @@ def _log_above(values: Array, floor: float) -> Array:
 def _cell_logits(p: Protograph, floor: float, max_cell: int | None) -> CellLogits:
     inputs.require_x64()
     base, most = inputs.float64(p.base), 1
-    if not limits.is_traced(base):
+    if not valid.is_traced(base):
         check_cells(base, SUM_TOLERANCE)
         most = int(np.ceil(base.max()))
     most = most if max_cell is None else inputs.static("max_cell", max_cell, 1, MAX_CELL)
-    if not 0 <= limits.untraced("floor", floor) < most / 2:
+    if not 0 <= valid.untraced("floor", floor) < most / 2:
         raise InputError(f"floor must be at least 0 and under half of max_cell = {most}, got {floor}")
     is_inside = (base >= -SUM_TOLERANCE) & (base <= most)
-    base = inputs.valid(is_inside, base, f"every cell must lie from 0 to max_cell = {most}")
+    base = inputs.guarded(is_inside, base, f"every cell must lie from 0 to max_cell = {most}")
     cells = jnp.clip(base, floor, most - floor)
     logits = jnp.minimum(jnp.log(cells) - jnp.log(most - cells), LARGEST_LOGIT)
     return CellLogits(nan_unless(is_inside, logits), {Cells(p.layout, most): None})

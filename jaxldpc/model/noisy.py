@@ -10,12 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure, is_built_in
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
-from jaxldpc.ensembles.protograph import Protograph, Support
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.approximation import log_erasure_probability
 from jaxldpc.model.erasure.density import cycle_growth, stability_limit
@@ -24,6 +20,10 @@ from jaxldpc.model.protograph import frames
 from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.symmetric import waterfall
 from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
+from jaxldpc.values.channels import Channel, Erasure, is_built_in
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.pair import AnyEnsemble, Ensemble, rate
+from jaxldpc.values.protograph import Protograph, Support
 
 LEAST_FAILURE = 31
 """Fewer wrong bits belong to the floor."""
@@ -74,7 +74,7 @@ def log_error_probability(
     medium = inputs.channel(channel)
     if decoder is not None or isinstance(e, Protograph):
         return frames.frame_logs(e, n, noise, medium, decoder or "sum-product", count).predicted
-    if limits.choice("count", count, limits.COUNTS) != "all":
+    if valid.choice("count", count, valid.COUNTS) != "all":
         raise InputError(f'count="{count}" needs a decoder: without one a failure is over 30 wrong bits')
     return _log_probability_on(medium, e, n, noise)
 

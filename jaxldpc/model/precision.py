@@ -19,7 +19,7 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 
 P = ParamSpec("P")
@@ -75,8 +75,8 @@ def enclosed(work: Callable[[], T]) -> T:
     """``work()`` as one operation, whose operands are the tracers that it closes over."""
     with _mode():
         traced, shapes = jax.make_jaxpr(work, return_shape=True)()
-    jaxpr, operands = traced.jaxpr, [value for value in traced.consts if limits.is_traced(value)]
-    constants = [None if limits.is_traced(value) else value for value in traced.consts]
+    jaxpr, operands = traced.jaxpr, [value for value in traced.consts if valid.is_traced(value)]
+    constants = [None if valid.is_traced(value) else value for value in traced.consts]
 
     def run(*operands: Array) -> list[Array]:
         given = iter(operands)
@@ -100,7 +100,7 @@ def _widened(leaf: Any) -> Any:
     """A concrete array stays concrete, so that the model can validate it."""
     if not isinstance(leaf, Array | np.ndarray | np.generic) or not jnp.issubdtype(leaf.dtype, jnp.inexact):
         return leaf
-    with contextlib.nullcontext() if limits.is_traced(leaf) else jax.ensure_compile_time_eval():
+    with contextlib.nullcontext() if valid.is_traced(leaf) else jax.ensure_compile_time_eval():
         return leaf.astype(jnp.promote_types(leaf.dtype, np.float64))
 
 

@@ -8,11 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.erasure import critical, density, spectrum
 from jaxldpc.model.erasure.critical import CAPACITY, CriticalPoints
@@ -26,6 +23,9 @@ from jaxldpc.model.multi_edge.sides import Sides
 from jaxldpc.model.series import logarithm
 from jaxldpc.model.symmetric import density as symmetric_density, waterfall
 from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
+from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import AnyEnsemble
 
 MAX_ITERATIONS = 1_000_000
 
@@ -106,7 +106,7 @@ def stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
     >>> print(stopping_sets(jl.Ensemble.regular(3, 6), 1024, 2).round(6))
     [0.002172 0.033892]
     """
-    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
+    s_max = inputs.static("s_max", s_max, 1, valid.MAX_S_MAX)
     return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, False)
 
 
@@ -116,7 +116,7 @@ def minimal_stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
     >>> print(minimal_stopping_sets(jl.Ensemble.regular(3, 6), 1024, 2).round(6))
     [0.002172 0.03389 ]
     """
-    s_max = inputs.static("s_max", s_max, 1, limits.MAX_S_MAX)
+    s_max = inputs.static("s_max", s_max, 1, valid.MAX_S_MAX)
     return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, True)
 
 
@@ -126,7 +126,7 @@ def expurgation_probability(e: AnyEnsemble, n: ArrayLike, s_min: int) -> Array:
     >>> round(float(expurgation_probability(jl.Ensemble.regular(3, 6), 1024, s_min=3)), 4)
     0.9646
     """
-    s_min = inputs.static("s_min", s_min, 1, limits.MAX_S_MIN)
+    s_min = inputs.static("s_min", s_min, 1, valid.MAX_S_MIN)
     minimal = _spectrum(inputs.any_ensemble(e, s_min), inputs.length(n), max(s_min - 1, 1), True)
     is_below = np.arange(1, minimal.shape[-1] + 1) < s_min
     return jnp.exp(-(jnp.maximum(minimal, 0.0) * is_below).sum(-1))

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import precision
+from jaxldpc.values.tracing import nan_unless
 
 T = TypeVar("T")
 

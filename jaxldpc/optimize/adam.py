@@ -12,13 +12,13 @@ import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.model.logits import Logits, from_logits, to_logits
 from jaxldpc.optimize.bases import BaseLayout
 from jaxldpc.optimize.batch import over_starts
 from jaxldpc.optimize.program import GAP, JUMPS, LOG_P, RATE, Program, Rows
 from jaxldpc.optimize.starts import Starts
+from jaxldpc.values.pair import Ensemble
+from jaxldpc.values.protograph import Protograph
 
 LOGGED = 50
 STIFFNESS, DUAL_STEP = 1.0, 0.1

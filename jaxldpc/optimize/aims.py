@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jaxldpc import decoders
-from jaxldpc.decoders import Decoder
+from jaxldpc.values import decoders
+from jaxldpc.values.decoders import Decoder
 
 AIMS = 1e-9, 0.1
 _SMOOTH_ITERATIONS = 3.6

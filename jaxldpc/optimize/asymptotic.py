@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.ensembles.pair import Ensemble, rate
-from jaxldpc.ensembles.problem import Problem
+from jaxldpc.values.pair import Ensemble, rate
+from jaxldpc.values.problem import Problem
 
 _GRID, _MIXES = 400, 16
 
@@ -30,7 +30,7 @@ def asymptotic_design(
     0.49
     """
     problem = Problem.of(
-        n=limits.MAX_LENGTH,
+        n=valid.MAX_LENGTH,
         epsilon=epsilon,
         target=0.5,
         max_var_degree=max_var_degree,

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from jaxldpc.ensembles.protograph import Layout, Protograph
-from jaxldpc.ensembles.shape import CORE_ROWS, FREE, Shape, extensions, is_within, parity_part, parity_shifts
 from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
+from jaxldpc.values.protograph import Layout, Protograph
+from jaxldpc.values.shape import CORE_ROWS, FREE, Shape, extensions, is_within, parity_part, parity_shifts
 
 _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""

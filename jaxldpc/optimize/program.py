@@ -23,9 +23,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.pair import Ensemble, rate
-from jaxldpc.ensembles.problem import Problem
 from jaxldpc.optimize.spaces import Space, space_for
+from jaxldpc.values.pair import Ensemble, rate
+from jaxldpc.values.problem import Problem
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3

@@ -13,10 +13,6 @@ from jax import Array
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.compiled import compiled
 from jaxldpc.construction.objectives.permanents import WIDEST, unavoidable_floor
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.problem import Problem
-from jaxldpc.ensembles.protograph import Support
-from jaxldpc.ensembles.shape import Shape, prefix
 from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import ROUGH, Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults
@@ -28,6 +24,10 @@ from jaxldpc.optimize.program import LOG_P, Constraint, Program
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import evaluate
 from jaxldpc.optimize.trust_region import TrustRegion
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.problem import Problem
+from jaxldpc.values.protograph import Support
+from jaxldpc.values.shape import Shape, prefix
 
 MOST_ITERATIONS = 20
 """A decoder with more is designed for as if it had so many."""

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.optimize import moves
+from jaxldpc.values.protograph import Protograph
 
 _CELL_UPDATES, _MOST_TRIALS = 1_000_000, 600
 """The search's work: a trial updates every cell in use in every iteration."""

@@ -13,10 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel, Erasure
-from jaxldpc.ensembles.multi_edge import Kinds, MultiEdge
-from jaxldpc.ensembles.pair import Ensemble, rate
-from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model import inputs, noisy
 from jaxldpc.model.approximation import Model
 from jaxldpc.model.erasure import roots
@@ -25,6 +21,10 @@ from jaxldpc.model.multi_edge.density import log_unopened
 from jaxldpc.model.multi_edge.passage import gains
 from jaxldpc.model.multi_edge.sides import Sides
 from jaxldpc.model.properties import growth
+from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.multi_edge import Kinds, MultiEdge
+from jaxldpc.values.pair import Ensemble, rate
+from jaxldpc.values.problem import Problem
 
 NEGLIGIBLE = 1e-12
 """A smaller coefficient is rounding error."""

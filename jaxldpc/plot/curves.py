@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxldpc import channels, decoders
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.plot import harq
 from jaxldpc.plot.style import draw_legend, figure_and_axes, literal, stacked_axes, style_of, symbol
 from jaxldpc.results import Analysis, Design, MatrixAnalysis
+from jaxldpc.values import channels, decoders
 
 if TYPE_CHECKING:
-    from jaxldpc.matrices.codewords import LightestWords
+    from jaxldpc.floors.codewords import LightestWords
     from jaxldpc.simulation.result import Simulation
 
 _BOUND_POINTS, _SHORTEST_BOUND = 16, 50
@@ -40,7 +40,7 @@ def plot_curve(
     >>> plot_curve(analysis, target=1e-2).axes[0].get_ylabel()
     'block erasure probability'
     """
-    target = None if target is None else limits.number("target", target)
+    target = None if target is None else valid.number("target", target)
     analysis: Any = result.analysis if isinstance(result, Design) else result
     analysis = analysis.ensemble if isinstance(analysis, MatrixAnalysis) else analysis
     if analysis is None:
@@ -84,7 +84,7 @@ def plot_simulation(
     >>> plot_simulation(simulation, target=1e-2).axes[0].get_title()
     'n = 200'
     """
-    target = None if target is None else limits.number("target", target)
+    target = None if target is None else valid.number("target", target)
     is_comparison = isinstance(simulation, Mapping)
     given = simulation if isinstance(simulation, Mapping) else {"": simulation}
     labelled = {literal(label): each for label, each in given.items()}
@@ -209,7 +209,7 @@ def _draw_words(ax: Axes, words: "LightestWords", unit: channels.Unit, rate: flo
 def _draw_prediction(ax: Axes, analysis: Analysis, unit: channels.Unit, noises: list[float]) -> float:
     """Draw the model's curves over these noises and more, and return the total's lowest value."""
     from jaxldpc.model.approximation import Model  # a simulation's figure needs no JAX
-    from jaxldpc.tasks.assessment.decoded import assessor_under
+    from jaxldpc.predict.decoded import assessor_under
 
     model = Model.of(analysis.model, analysis.metric, analysis.s_min)
     decoder = decoders.Decoder(**analysis.decoder_settings) if analysis.decoder_settings else None

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxldpc import channels
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.text import printable
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import rate
 from jaxldpc.results import Analysis
+from jaxldpc.values import channels
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import rate
 
 Rows = Sequence[dict[str, Any]]
 

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.shape import Shape, extensions
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize import moves
 from jaxldpc.optimize.protographs import MOST_ITERATIONS, BaseDesigner, Rated
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.lifts import Base
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.shape import Shape, extensions
 
 STARTS, LP_SHARE = 8, 0.45
 """A new generation takes LP steps from so many starts, in up to this share of its time."""

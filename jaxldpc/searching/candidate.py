@@ -9,18 +9,18 @@ import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.probability import Note
+from jaxldpc.codes.circulants import symmetry
+from jaxldpc.codes.code import Code
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.systematic import parity_last
 from jaxldpc.construction.descent import GuidedSwapper
 from jaxldpc.construction.graphs.configuration import simple_graph
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.stopping_sets import Repair
-from jaxldpc.ensembles.counts import NodeCounts
-from jaxldpc.matrices.circulants import symmetry
-from jaxldpc.matrices.code import Code
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.systematic import parity_last
 from jaxldpc.native.kernel import random_key
 from jaxldpc.searching.schedule import Allowance
+from jaxldpc.values.counts import NodeCounts
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""

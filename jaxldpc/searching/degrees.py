@@ -5,13 +5,13 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxldpc.ensembles.counts import NodeCounts, node_counts
-from jaxldpc.ensembles.pair import Ensemble, rate
-from jaxldpc.ensembles.problem import Problem
 from jaxldpc.model.erasure.passage import Repaired
 from jaxldpc.optimize.program import LOG_P, RATE, Point, Program
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion
+from jaxldpc.values.counts import NodeCounts, node_counts
+from jaxldpc.values.pair import Ensemble, rate
+from jaxldpc.values.problem import Problem
 
 STARTS = 16
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.searching.candidate import SHORTEST, Candidate, construct
 from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Lifts
 from jaxldpc.searching.scaling import ScalingLaw

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxldpc import channels, decoders
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
-from jaxldpc.ensembles.family import Family
-from jaxldpc.ensembles.problem import Problem
-from jaxldpc.ensembles.scope import scope_of
-from jaxldpc.ensembles.shape import CORE_ROWS, MOST_CELLS, Hardware, Shape
+from jaxldpc.values import channels, decoders
+from jaxldpc.values.family import Family
+from jaxldpc.values.problem import Problem
+from jaxldpc.values.scope import scope_of
+from jaxldpc.values.shape import CORE_ROWS, MOST_CELLS, Hardware, Shape
 
 if TYPE_CHECKING:
     from jaxldpc.searching.candidate import Candidate
@@ -81,7 +81,7 @@ class Goal(NamedTuple):
             model="first-passage",
         )
         if target is not None:
-            problem = replace(problem, target=limits.target(target))
+            problem = replace(problem, target=valid.target(target))
         hardware = Hardware.of(problem.n, circulant, puncture, encodable, max_edges, min_var_degree, girth)
         hardware = family.nested(hardware)
         chosen: tuple[Note, ...] = ()
@@ -91,7 +91,7 @@ class Goal(NamedTuple):
         problem = replace(problem, hardware=hardware) if hardware.given else problem
         decoder, count = (
             decoders.choose(problem.medium, decoder, iterations),
-            limits.choice("count", count, limits.COUNTS),
+            valid.choice("count", count, valid.COUNTS),
         )
         scope_of(problem.medium).check_search(decoder, count)
         if family.is_nested and not isinstance(decoder, decoders.Decoder):
@@ -174,9 +174,9 @@ class Goal(NamedTuple):
 
     def allows(self, candidate: "Candidate") -> bool:
         """Whether a matrix keeps every limit, with one shift a block."""
-        from jaxldpc.matrices.circulants import lift_at
-        from jaxldpc.matrices.encodable import encoding_steps
-        from jaxldpc.matrices.girth import girth
+        from jaxldpc.codes.circulants import lift_at
+        from jaxldpc.codes.encodable import encoding_steps
+        from jaxldpc.codes.girth import girth
 
         graph, given, lift = candidate.graph, self.hardware, lift_at(candidate.code, self.z)
         bits, checks = graph.bit_degrees(), graph.check_degrees()

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.base.budget import Budget
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import Annealed, Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
@@ -23,8 +24,6 @@ from jaxldpc.construction.objectives.permanents import WIDEST
 from jaxldpc.construction.objectives.stalls import Waterfall
 from jaxldpc.construction.repair.stopping_sets import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.ensembles.shape import FREE, Shape, parity_shifts
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import SPARE_WIDTH, Candidate, lower_floor, repair_size, resized
@@ -32,6 +31,7 @@ from jaxldpc.searching.constructor import FIRST_AIM, Constructor
 from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Allowance, Round, Schedule
 from jaxldpc.searching.tuning import LiftParameters
+from jaxldpc.values.shape import FREE, Shape, parity_shifts
 
 SECONDS_A_CELL = 0.02
 """Annealing gains little after this long for each cell of the protograph."""

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxldpc import decoders
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Note
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.gaussian import Constants
 from jaxldpc.construction.objectives.stalls import POINTS
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.ensembles.shape import Shape, is_within, parity_shifts
-from jaxldpc.matrices.codewords import lightest_words
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.floors.codewords import lightest_words
 from jaxldpc.optimize.aims import floor_charge, floor_weight
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
 from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Base, Lifts
 from jaxldpc.searching.race import Entrant, Race
 from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Allowance, Round
+from jaxldpc.values import decoders
+from jaxldpc.values.shape import Shape, is_within, parity_shifts
 
 if TYPE_CHECKING:
     from jaxldpc.searching.breeding import Breeder

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.ensembles.counts import NodeCounts
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.searching.candidate import Candidate, affordable_rounds, construct, repair_size, resized
 from jaxldpc.searching.constructor import FIRST_AIM, Constructor
 from jaxldpc.searching.degrees import Designer, counts_for
 from jaxldpc.searching.scaling import ScalingLaw
 from jaxldpc.searching.schedule import Round, Schedule
 from jaxldpc.searching.tuning import PairParameters
+from jaxldpc.values.counts import NodeCounts
 
 
 class Pairs(Constructor[PairParameters]):

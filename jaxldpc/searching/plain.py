@@ -13,11 +13,11 @@ from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
 from jaxldpc.construction.graphs.sizing import block_counts
 from jaxldpc.construction.sampler import USUAL_GIRTH, GraphSampler, LiftSampler
-from jaxldpc.ensembles.protograph import Protograph
-from jaxldpc.ensembles.shape import MOST_CELLS, Shape
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
+from jaxldpc.values.protograph import Protograph
+from jaxldpc.values.shape import MOST_CELLS, Shape
 
 DEGREES = 4, 3, 5, 2
 """Of every column, or of every information column."""

@@ -17,11 +17,11 @@ import numpy as np
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.objectives.exchanges import proposals
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.ensembles.counts import NodeCounts
 from jaxldpc.searching.candidate import Candidate, construct
 from jaxldpc.searching.schedule import Allowance
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.tally import Tally
+from jaxldpc.values.counts import NodeCounts
 
 PATIENCE = 60.0
 """The seconds to wait for the child. Whatever it has not compiled by then is compiled here."""

@@ -9,8 +9,7 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.probability import Note
-from jaxldpc.matrices.codewords import lightest_words
-from jaxldpc.matrices.word_report import word_report
+from jaxldpc.floors.codewords import lightest_words, word_report
 from jaxldpc.model.bounds import bounds_on
 from jaxldpc.results import Search
 from jaxldpc.searching.candidate import Candidate

@@ -3,7 +3,6 @@
 from functools import singledispatch
 from typing import Any
 
-from jaxldpc.channels import Channel, Erasure
 from jaxldpc.construction.objectives.objective import objective_for
 from jaxldpc.model.bounds import rate_bounds
 from jaxldpc.searching.candidate import BITS_A_SECOND
@@ -12,6 +11,7 @@ from jaxldpc.searching.erasure_lifts import ErasureLifts
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.noisy_lifts import NoisyLifts
 from jaxldpc.searching.scaling import ScalingLaw
+from jaxldpc.values.channels import Channel, Erasure
 
 
 class Strategy:

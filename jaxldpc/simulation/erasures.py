@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxldpc.decoding.belief import Outcomes
-from jaxldpc.decoding.peeling import erase, failed_bits, measure, peel_until
-from jaxldpc.matrices.graph import Graph, index_checks
+from jaxldpc.codes.graph import Graph, index_checks
+from jaxldpc.decoding.cpu.belief import Outcomes
+from jaxldpc.decoding.cpu.peeling import erase, failed_bits, measure, peel_until
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, aligned_rows, splat, store
 from jaxldpc.native.workers import ABANDON, RUN
@@ -72,7 +72,9 @@ class Solved(Peeled):
         return 40_000
 
     def _finish(self, graph: Graph, left: np.ndarray) -> int:
-        from jaxldpc.decoding.inactivation import finish_lanes  # or every simulation would pay for its import
+        from jaxldpc.decoding.cpu.inactivation import (
+            finish_lanes,  # or every simulation would pay for its import
+        )
 
         return finish_lanes(graph, self._erased, self._stop) if failed_bits(self._erased, left) else BATCH
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxldpc import channels, decoders
-from jaxldpc.decoders.erasures import MaximumLikelihood
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.native.workers import RUN
 from jaxldpc.simulation import erasures, noisy
 from jaxldpc.simulation.batches import BATCH, Column, Counts
 from jaxldpc.simulation.harq import Harq, Retransmitted
+from jaxldpc.values import channels, decoders
+from jaxldpc.values.decoders.erasures import MaximumLikelihood
 
 _MOST_BATCHES_A_TASK = 4096
 

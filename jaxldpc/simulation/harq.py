@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.decoding.belief import Outcomes
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
+from jaxldpc.decoding.cpu.belief import Outcomes
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import BATCH, Column, fill_rows
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxldpc.decoders import Decoder
-from jaxldpc.decoding.belief import Outcomes, Receiver
-from jaxldpc.decoding.odds import MOST_MESSAGE
-from jaxldpc.matrices.graph import Graph, index_checks
+from jaxldpc.codes.graph import Graph, index_checks
+from jaxldpc.decoding.cpu.belief import Outcomes, Receiver
+from jaxldpc.decoding.cpu.odds import MOST_MESSAGE
 from jaxldpc.simulation.batches import BATCH, fill_rows
+from jaxldpc.values.decoders import Decoder
 
 if TYPE_CHECKING:
     from jaxldpc.simulation.experiment import Experiment

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxldpc import channels
 from jaxldpc.base.probability import Crossing, Note
-from jaxldpc.ensembles.medium import Medium, OnChannel
+from jaxldpc.values import channels
+from jaxldpc.values.medium import Medium, OnChannel
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base import files
+from jaxldpc.files.stored.journal import Journal
 from jaxldpc.simulation import remote
-from jaxldpc.stored.journal import Journal
 from tests.support import DATA, FEW_DEGREE_FLAGS, ticking
 from tests.tasks.test_search_reports import write
 

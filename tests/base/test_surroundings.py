@@ -9,8 +9,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base import caches, files
-from jaxldpc.ensembles.problem import Problem
-from jaxldpc.stored.journal import Journal
+from jaxldpc.files.stored.journal import Journal
+from jaxldpc.values.problem import Problem
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o750])

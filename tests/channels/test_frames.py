@@ -11,8 +11,8 @@ import pytest
 from scipy.stats import ks_2samp
 
 import jaxldpc as jl
-from jaxldpc import channels
 from jaxldpc.simulation.rare.symbols import Symbols
+from jaxldpc.values import channels
 from tests.channels.plain import labels_of, qam, through_fading, through_symbols
 from tests.support import python, ticking
 

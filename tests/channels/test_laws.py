@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc import channels
+from jaxldpc.values import channels
 from tests.channels.plain import labels_of, qam
 
 REGULAR = jl.Ensemble.regular(3, 6)

@@ -8,11 +8,12 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
+from jaxldpc.codes import elimination
+from jaxldpc.codes.circulants import find_lift
+from jaxldpc.codes.girth import girth
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.graphs.lifting import cyclic_lift, random_lift
-from jaxldpc.matrices import elimination, exhaustive
-from jaxldpc.matrices.circulants import find_lift
-from jaxldpc.matrices.girth import girth
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.floors import exhaustive
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank
 

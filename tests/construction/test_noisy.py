@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.channels import AWGN
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.objectives import duality
@@ -14,8 +14,8 @@ from jaxldpc.construction.objectives.objective import objective_for
 from jaxldpc.construction.objectives.stalls import Stalls
 from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.trapping_sets import TrapRepair
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.simulation import traps
+from jaxldpc.floors import traps
+from jaxldpc.values.channels import AWGN
 
 REGULAR = np.ones((3, 6), np.int64)
 

@@ -7,6 +7,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
+from jaxldpc.codes.girth import girth
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction import shifts
 from jaxldpc.construction.annealing import Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
@@ -17,9 +19,7 @@ from jaxldpc.construction.objectives.permanents import unavoidable_floor
 from jaxldpc.construction.objectives.stalls import Stalls
 from jaxldpc.construction.repair.stopping_sets import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.matrices.exhaustive import all_sets
-from jaxldpc.matrices.girth import girth
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.floors.exhaustive import all_sets
 from tests.support import ticking
 
 FREE = Limits(9, 10, True)

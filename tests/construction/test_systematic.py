@@ -10,13 +10,12 @@ from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
+from jaxldpc.codes.circulants import lift_at
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.systematic import parity_last
 from jaxldpc.construction.graphs.lifting import cyclic_lift
 from jaxldpc.construction.graphs.protographs import trimmed
-from jaxldpc.construction.repair import failures
-from jaxldpc.matrices import exhaustive
-from jaxldpc.matrices.circulants import lift_at
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.systematic import parity_last
+from jaxldpc.floors import exhaustive, failures
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank, ticking

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.tasks import sweep
+from jaxldpc.commands import sweep
 from tests.simulation.test_resuming import HAMMING
 from tests.support import DATA
 

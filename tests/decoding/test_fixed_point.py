@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc import channels
-from jaxldpc.channels import quantised
-from jaxldpc.tasks.experiments import experiment_of
+from jaxldpc.commands.experiments import experiment_of
+from jaxldpc.values import channels
+from jaxldpc.values.channels import quantised
 from tests.decoding.plain import plain_decode
 from tests.support import python
 

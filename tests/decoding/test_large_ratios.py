@@ -88,10 +88,10 @@ def test_infinite_ratios_are_known_bits_and_cannot_be_overruled(decoder):
 @pytest.mark.parametrize("crossover", [6e-4, 5e-4, 1e-30])
 def test_the_simulator_takes_a_nearly_perfect_channel(crossover):
     """Its ratios lie on both sides of where the kernels switch."""
-    from jaxldpc import channels, decoders
-    from jaxldpc.matrices.graph import Graph
+    from jaxldpc.codes.graph import Graph
     from jaxldpc.simulation.experiment import Experiment
     from jaxldpc.simulation.noisy import Propagated
+    from jaxldpc.values import channels, decoders
 
     experiment = Experiment(Graph.from_matrix(IRREGULAR), channel=channels.BSC, decoder=decoders.soft(None))
     receiver = Propagated(experiment, crossover, np.uint64(0)).receiver()

@@ -10,10 +10,10 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.decoding import inactivation
-from jaxldpc.encoding import parity
-from jaxldpc.matrices import echelon
-from jaxldpc.matrices.elimination import Eliminator
+from jaxldpc.codes import echelon
+from jaxldpc.codes.elimination import Eliminator
+from jaxldpc.decoding.cpu import inactivation
+from jaxldpc.decoding.encoding import parity
 from tests.support import DATA, plain_peel, plain_rank, python
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))

@@ -82,7 +82,7 @@ def test_a_syndrome_that_no_word_has_does_not_converge(decoder):
 
 
 def test_frames_keep_their_syndromes_across_axes_and_tasks(monkeypatch):
-    monkeypatch.setattr("jaxldpc.tasks.decode._EDGES_A_TASK", 1)
+    monkeypatch.setattr("jaxldpc.commands.decode._EDGES_A_TASK", 1)
     words = np.random.default_rng(0).integers(0, 2, (3, 50, 6))
     llrs = 4.0 - 8 * words[..., 1:]  # the first bit is punctured, so only the syndrome tells it
     code = jl.Code(SMALL, (0,))

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc import channels
-from jaxldpc.base import files, limits
-from jaxldpc.formats.hardware.languages import identifier
-from jaxldpc.matrices.circulants import blocks_of
-from jaxldpc.matrices.code import as_code
-from jaxldpc.stored.search_file import digest
+from jaxldpc.base import files, valid
+from jaxldpc.codes.circulants import blocks_of
+from jaxldpc.codes.code import as_code
+from jaxldpc.files.hardware.languages import identifier
+from jaxldpc.files.stored.search_file import digest
+from jaxldpc.values import channels
 from tests.matrices.test_encodable import lift_of, standard_like
 
 HERE = Path(__file__).parent
@@ -129,7 +129,7 @@ def test_drawn_llrs_are_the_same_on_every_cpu(name, crc):
 
 
 def test_failures_are_found_from_the_cleanest_channel(tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxldpc.encoding.vectors._MOST_TRIES", 32)
+    monkeypatch.setattr("jaxldpc.decoding.encoding.vectors._MOST_TRIES", 32)
     clean, failing = jl.export(SUMS, tmp_path, crossover=5e-324, iterations=2, frames=2).groups[1:]
     assert (clean["failures"], failing["failures"]) == (0, 1) and 1e-4 < failing["crossover"] < 0.1
 
@@ -215,7 +215,7 @@ def test_too_large_a_matrix_and_a_full_disk_leave_nothing(tmp_path, monkeypatch)
     monkeypatch.setattr(files, "_settle", full)
     with pytest.raises(jl.InputError, match="no space left"):
         jl.export(PLAIN, tmp_path / "out", ebn0=1.0)
-    monkeypatch.setattr(limits, "MAX_EXPORTED_CIRCULANTS", 30)
+    monkeypatch.setattr(valid, "MAX_EXPORTED_CIRCULANTS", 30)
     with pytest.raises(jl.InputError, match="31 circulants of size 27"):
         jl.export(PLAIN, tmp_path / "out", ebn0=1.0)
     assert not list(tmp_path.iterdir())

@@ -3,7 +3,7 @@
 import numpy as np
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import Lift
+from jaxldpc.codes.circulants import Lift
 
 BASE = np.array(
     [

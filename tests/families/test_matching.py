@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.matrices.matching import Mother
-from jaxldpc.matrices.protograph import base_of, family_of
+from jaxldpc.codes.matching import Mother
+from jaxldpc.codes.protograph import base_of, family_of
 from tests.families.mothers import mother, places
 from tests.support import plain_rank
 

@@ -7,9 +7,9 @@ import pytest
 import scipy.io
 
 import jaxldpc as jl
-from jaxldpc.formats.content import parse_content
-from jaxldpc.formats.matrix_file import parse_code
-from jaxldpc.formats.reading import Reading
+from jaxldpc.files.content import parse_content
+from jaxldpc.files.matrix_file import parse_code
+from jaxldpc.files.reading import Reading
 from tests.formats.layouts import LISTS, TABLES, rows
 from tests.support import DATA
 

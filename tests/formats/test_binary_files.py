@@ -19,9 +19,9 @@ import scipy.io
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.formats import packed, tokens
-from jaxldpc.formats.matrix_file import parse_code
-from jaxldpc.matrices.code import as_code
+from jaxldpc.codes.code import as_code
+from jaxldpc.files import packed, tokens
+from jaxldpc.files.matrix_file import parse_code
 from tests.formats.layouts import alist, rows
 from tests.support import DATA
 
@@ -127,7 +127,7 @@ def test_a_refusal_takes_no_memory(cause):
 
 
 def test_ones_are_counted_before_they_are_converted(monkeypatch):
-    monkeypatch.setattr("jaxldpc.base.limits.MAX_EDGES", 1000)
+    monkeypatch.setattr("jaxldpc.base.valid.MAX_EDGES", 1000)
     ones = np.ones((4000, 4000), np.int8)
     data = zipped({"H.npy": saved(np.save, ones)})
 

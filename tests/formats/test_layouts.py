@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.formats.matrix_file import parse_code
-from jaxldpc.formats.notes import MatrixFileWarning
+from jaxldpc.files.matrix_file import parse_code
+from jaxldpc.files.notes import MatrixFileWarning
 from tests.formats.layouts import LAYOUTS, TABLES, random_matrix, rows
 from tests.support import DATA
 
@@ -216,6 +216,6 @@ def test_commands_print_the_notes(command):
 
 
 def test_convert_copes_with_an_unknown_rank(command, monkeypatch):
-    monkeypatch.setattr("jaxldpc.matrices.elimination.rank", lambda *_: None)
+    monkeypatch.setattr("jaxldpc.codes.elimination.rank", lambda *_: None)
     record = json.loads(command("convert", [INPUTS / "right.txt"], "h.npz --json")[1])
     assert (record["n"], record["rank"], record["k"]) == (40, None, None)

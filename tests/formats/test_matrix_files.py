@@ -10,8 +10,8 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.formats.matrix_file import parse_code
-from jaxldpc.formats.reading import Reading
+from jaxldpc.files.matrix_file import parse_code
+from jaxldpc.files.reading import Reading
 
 SUFFIXES = (".alist", ".mtx", ".npz", ".csv", ".tsv", ".txt")
 H = np.array([[1, 1, 0, 1, 0, 0, 0], [0, 1, 1, 0, 1, 0, 0], [1, 0, 1, 1, 0, 0, 1]])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.formats.notes import MatrixFileWarning
+from jaxldpc.files.notes import MatrixFileWarning
 from tests.formats.layouts import rows
 from tests.formats.test_options import expand, read, refusal
 from tests.support import DATA

@@ -12,8 +12,8 @@ import scipy.io
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.formats.matrix_file import parse_code
-from jaxldpc.formats.reading import Reading
+from jaxldpc.files.matrix_file import parse_code
+from jaxldpc.files.reading import Reading
 from tests.formats.layouts import TABLES, lists, random_matrix, rows
 from tests.formats.test_base_matrices import expand
 from tests.support import DATA, plain_rank

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from jaxldpc import channels
 from jaxldpc.base.budget import UNLIMITED, Budget
-from jaxldpc.matrices import codewords
-from jaxldpc.matrices.circulants import Lift
-from jaxldpc.matrices.code import Code
-from jaxldpc.matrices.codewords import LightestWords, confusion, lightest_words
+from jaxldpc.codes.circulants import Lift
+from jaxldpc.codes.code import Code
+from jaxldpc.floors import codewords
+from jaxldpc.floors.codewords import LightestWords, confusion, lightest_words
+from jaxldpc.values import channels
 
 
 def lifted(base, z, seed):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import Lift, blocks_of
-from jaxldpc.matrices.code import as_code
-from jaxldpc.matrices.encodable import encoding_steps
-from jaxldpc.matrices.inspection import inspect
+from jaxldpc.codes.circulants import Lift, blocks_of
+from jaxldpc.codes.code import as_code
+from jaxldpc.codes.encodable import encoding_steps
+from jaxldpc.floors.inspection import inspect
 from tests.support import plain_rank
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))

@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import shortest_path
 
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
+from jaxldpc.codes.elimination import rank
+from jaxldpc.codes.girth import girth
+from jaxldpc.codes.graph import Graph, index_checks
 from jaxldpc.construction.graphs.configuration import Sockets
-from jaxldpc.matrices import exhaustive
-from jaxldpc.matrices.elimination import rank
-from jaxldpc.matrices.girth import girth
-from jaxldpc.matrices.graph import Graph, index_checks
+from jaxldpc.floors import exhaustive
 from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
@@ -159,7 +159,7 @@ def test_the_model_steps_aside_for_punctured_bits_that_peeling_cannot_recover(co
 
 
 def test_a_rank_out_of_reach_is_unknown_and_the_matrix_is_kept(command, monkeypatch):
-    monkeypatch.setattr("jaxldpc.matrices.elimination.MAX_RANK_BYTES", 100)
+    monkeypatch.setattr("jaxldpc.codes.elimination.MAX_RANK_BYTES", 100)
     status, out, _ = command("build --lambda 10:1 --rho 20:1 --n 400 --out h.alist --json")
     assert status == 0 and json.loads(out)["rank"] is None and jl.read_code("h.alist").matrix.nnz == 4000
     assert "rank unknown" in command("build --lambda 10:1 --rho 20:1 --n 400 --out h.alist")[1]
@@ -175,5 +175,5 @@ def test_the_rank_heeds_its_deadline_and_ctrl_c_keeps_the_matrix(tmp_path, monke
     matrix = jl.read_code(tmp_path / "h.npz").matrix
     graph = Graph.from_matrix(matrix)
     assert rank(graph, Budget(0)) == plain_rank(matrix.toarray())  # it takes one slice
-    monkeypatch.setattr("jaxldpc.matrices.elimination._WORDS_A_SLICE", 1)
+    monkeypatch.setattr("jaxldpc.codes.elimination._WORDS_A_SLICE", 1)
     assert rank(graph, Budget(0)) is None and rank(graph) == plain_rank(matrix.toarray())

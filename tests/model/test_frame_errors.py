@@ -12,14 +12,14 @@ from scipy.sparse.csgraph import structural_rank
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.objectives.permanents import unavoidable_floor
-from jaxldpc.ensembles.protograph import Support
-from jaxldpc.ensembles.shape import parity_part
-from jaxldpc.matrices.codewords import lightest_words
+from jaxldpc.floors.codewords import lightest_words
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import floor, parity, waterfall
 from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.protograph.frames import Frames, frame_logs
 from jaxldpc.model.protograph.samples import Samples
+from jaxldpc.values.protograph import Support
+from jaxldpc.values.shape import parity_part
 
 slow = pytest.mark.slow
 INFORMATION = [[1, 1, 0, 1, 0], [1, 0, 1, 1, 1], [0, 1, 1, 1, 1], [1, 1, 1, 0, 1], [1, 1, 1, 1, 0]]

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import jaxldpc as jl
-from jaxldpc import channels
 from jaxldpc.model.symmetric import waterfall
 from jaxldpc.model.symmetric.laws import Grid
+from jaxldpc.values import channels
 from tests.support import DATA, ensemble_of, named, padded
 
 STORED = json.loads((DATA / "simulated_soft.json").read_text())

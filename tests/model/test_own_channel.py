@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.channels import units
-from jaxldpc.channels.channel import Channel, Law, moments, namespace
+from jaxldpc.values.channels import units
+from jaxldpc.values.channels.channel import Channel, Law, moments, namespace
 
 pytestmark = pytest.mark.slow
 

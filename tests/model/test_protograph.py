@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
 import jaxldpc as jl
-from jaxldpc import channels
-from jaxldpc.matrices.circulants import Lift
+from jaxldpc.codes.circulants import Lift
+from jaxldpc.values import channels
 
 slow = pytest.mark.slow
 BASE = np.array([[1, 1, 0, 1, 1, 0], [1, 0, 1, 1, 0, 1], [0, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0]])

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.decoding import peeling
+from jaxldpc.commands.experiments import experiment_of
+from jaxldpc.decoding.cpu import peeling
 from jaxldpc.native.lanes import aligned_rows
 from jaxldpc.simulation.tally import channel_key
-from jaxldpc.tasks.experiments import experiment_of
 from tests.decoding.test_packets import determined
 from tests.simulation.test_simulation import unpack
 

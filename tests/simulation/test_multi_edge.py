@@ -8,8 +8,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.construction.graphs.configuration import Sockets, simple_graph_with_sockets
-from jaxldpc.ensembles.counts import kind_counts
 from jaxldpc.native.kernel import stream
+from jaxldpc.values.counts import kind_counts
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "simulated_protographs.json").read_text())
 AR4JA = jl.MultiEdge.from_protograph(REFERENCE["ar4ja"]["base"], punctured=[1])

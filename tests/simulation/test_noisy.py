@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc import channels
 from jaxldpc.native import elementary
 from jaxldpc.native.floats import get, put
+from jaxldpc.values import channels
 from tests.decoding.plain import plain_decode
 from tests.support import DATA
 

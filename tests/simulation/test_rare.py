@@ -13,20 +13,21 @@ from scipy import sparse
 from scipy.stats import binom, norm
 
 import jaxldpc as jl
-from jaxldpc import channels, decoders
 from jaxldpc.base.budget import Budget
-from jaxldpc.channels import units
-from jaxldpc.channels.channel import Channel, Law
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
+from jaxldpc.commands import simulate as task
+from jaxldpc.floors import walks
 from jaxldpc.native.workers import stop_flag
 from jaxldpc.simulation import rare
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.rare import stopping_sets, walks
+from jaxldpc.simulation.rare import stopping_sets
 from jaxldpc.simulation.rare.mixture import Mixture
 from jaxldpc.simulation.rare.ratios import Frames, Normal, Tabulated
 from jaxldpc.simulation.rare.schedule import OutOfTime, Schedule
 from jaxldpc.simulation.rare.splitting import Splitting
-from jaxldpc.tasks import simulate as task
+from jaxldpc.values import channels, decoders
+from jaxldpc.values.channels import units
+from jaxldpc.values.channels.channel import Channel, Law
 from tests.support import DATA, plain_peel, ticking
 
 TICK = 1e6

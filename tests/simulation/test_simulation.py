@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import jaxldpc as jl
-from jaxldpc.decoding import peeling
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
+from jaxldpc.decoding.cpu import peeling
 from jaxldpc.native.lanes import aligned_rows
 from tests.support import SIMULATED, named, plain_peel, python
 

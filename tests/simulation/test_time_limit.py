@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc import channels, decoders
 from jaxldpc.base.budget import Budget
+from jaxldpc.commands.experiments import experiment_of
 from jaxldpc.native.workers import ABANDON, DRAIN, RUN, stop_flag
 from jaxldpc.simulation import tally
 from jaxldpc.simulation.batches import Column
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.noisy import Propagated
-from jaxldpc.tasks.experiments import experiment_of
+from jaxldpc.values import channels, decoders
 from tests.support import ticking
 
 KEY = np.uint64(3)

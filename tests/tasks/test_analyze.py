@@ -55,7 +55,7 @@ def test_an_option_has_its_effect_or_a_note():
     ],
 )
 def test_a_design_names_the_options_that_it_cannot_use(options, expected, monkeypatch):
-    monkeypatch.setattr("jaxldpc.tasks.design.solve", lambda problem, *_: problem)
+    monkeypatch.setattr("jaxldpc.commands.design.solve", lambda problem, *_: problem)
     usual = {"n": 2000, "epsilon": 0.4, "target": 1e-3, "max_var_degree": 6, "max_check_degree": 8}
     assert unused(jl.design(**usual | options)) == expected
 

@@ -11,9 +11,9 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.cli.decoder_flags import keywords
-from jaxldpc.decoders import soft
-from jaxldpc.matrices.circulants import Lift
+from jaxldpc.codes.circulants import Lift
 from jaxldpc.optimize.row_order import best_rows
+from jaxldpc.values.decoders import soft
 
 BASE = np.array(
     [[1, 1, 1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 1, 0, 1, 0], [1, 0, 1, 1, 0, 0, 0, 1]]

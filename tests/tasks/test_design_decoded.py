@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.ensembles.structures import posed
-from jaxldpc.matrices.circulants import find_lift
+from jaxldpc.codes.circulants import find_lift
+from jaxldpc.values.structures import posed
 from tests.support import DATA
 
 slow = pytest.mark.slow

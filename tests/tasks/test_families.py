@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.ensembles.protograph import Support
 from jaxldpc.model.protograph.decoding import Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.goal import Goal
+from jaxldpc.values.protograph import Support
 
 LENGTHS, EDGES, DECODER = (224, 288, 384), (700, 1000, 1500), jl.Decoder("offset-min-sum", 3, bits=4)
 TICK = 0.1

@@ -10,10 +10,9 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jaxldpc as jl
-from jaxldpc.ensembles.shape import Hardware, Shape, parity_part
-from jaxldpc.matrices.circulants import lift_at
-from jaxldpc.matrices.girth import girth
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.circulants import lift_at
+from jaxldpc.codes.girth import girth
+from jaxldpc.codes.graph import Graph
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
@@ -24,6 +23,7 @@ from jaxldpc.searching.line import Point, place_of
 from jaxldpc.searching.race import Entrant, Race
 from jaxldpc.searching.schedule import Allowance, Round, Schedule
 from jaxldpc.searching.strategy import strategy_for
+from jaxldpc.values.shape import Hardware, Shape, parity_part
 from tests.support import plain_rank, ticking
 
 slow = pytest.mark.slow

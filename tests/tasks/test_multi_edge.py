@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
+from jaxldpc.codes.protograph import family_of
 from jaxldpc.construction.graphs.lifting import cyclic_lift, random_lift
-from jaxldpc.ensembles.structures import sound_kinds
-from jaxldpc.matrices.protograph import family_of
 from jaxldpc.optimize.spaces import MultiEdgeSpace
+from jaxldpc.values.structures import sound_kinds
 from tests.support import DATA, EXAMPLE_1_FLAGS
 
 AR4JA = np.array([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 1, 2]])

@@ -9,8 +9,8 @@ import pytest
 from scipy import integrate, stats
 
 import jaxldpc as jl
-from jaxldpc import channels
 from jaxldpc.model.bounds import noisy_bounds
+from jaxldpc.values import channels
 from tests.support import DATA
 
 DEGREES = "--max-var-degree 4 --max-check-degree 7 --starts 2"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.searching.rate_search import RateSearch

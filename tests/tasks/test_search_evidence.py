@@ -8,10 +8,9 @@ import pytest
 from scipy.stats import binom
 
 import jaxldpc as jl
-from jaxldpc import channels
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Probability
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.searching import estimates, line, race
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
@@ -19,6 +18,7 @@ from jaxldpc.searching.rate_search import RateSearch
 from jaxldpc.simulation import ladder
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.rare.result import Estimate, Sampling, Sets
+from jaxldpc.values import channels
 from tests.simulation.test_rare import chain
 from tests.support import DATA, goal_at, measured, ticking
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.channels.gaussian import Gaussian
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.simulation import batches, tally
+from jaxldpc.values.channels.gaussian import Gaussian
 from tests.construction.test_systematic import is_systematic
 from tests.support import DATA, goal_at, plain_rank, ticking
 

@@ -7,9 +7,9 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.construction.graphs.configuration import simple_graph
-from jaxldpc.ensembles.problem import Problem
+from jaxldpc.files.stored.search_file import Writer, digest
 from jaxldpc.model.bounds import RateBounds
-from jaxldpc.stored.search_file import Writer, digest
+from jaxldpc.values.problem import Problem
 
 PROBLEM = Problem.of(n=40, epsilon=0.1, target=0.1, max_var_degree=3, max_check_degree=6)
 

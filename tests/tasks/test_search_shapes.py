@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import lift_at
+from jaxldpc.codes.circulants import lift_at
 from jaxldpc.searching.goal import Goal
 from tests.construction.test_systematic import is_systematic
 from tests.support import plain_rank

@@ -39,7 +39,7 @@ def test_rows(rows):
 
 @pytest.mark.slow
 def test_a_killed_sweep_resumes(command, rows, monkeypatch):
-    from jaxldpc.tasks import sweep
+    from jaxldpc.commands import sweep
 
     with subprocess.Popen([sys.executable, "-m", "jaxldpc", *FLAGS.split(), "--out", "s.jsonl"]) as process:
         wait_for_a_row(Path("s.jsonl"))

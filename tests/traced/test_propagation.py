@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxldpc as jl
-from jaxldpc.matrices.circulants import Lift
+from jaxldpc.codes.circulants import Lift
 from tests.decoding.plain import plain_decode, quantised
 
 slow = pytest.mark.slow

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from jaxldpc.codes.elimination import rank
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.systematic import modulo_2
 from jaxldpc.construction.graphs.configuration import spread_graph
-from jaxldpc.ensembles.counts import KindCounts
-from jaxldpc.matrices.elimination import rank
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.systematic import modulo_2
 from jaxldpc.native.kernel import word
+from jaxldpc.values.counts import KindCounts
 
 MOST_DRAWS, EDGES_IN_ALL = 64, 20_000
 """Small bases differ much from each other, and are cheap to draw."""

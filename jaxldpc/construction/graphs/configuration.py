@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.ensembles.counts import KindCounts, NodeCounts
-from jaxldpc.matrices.graph import Graph, index_checks, multiplicity, rejoin, swap
+from jaxldpc.codes.graph import Graph, index_checks, multiplicity, rejoin, swap
 from jaxldpc.native.kernel import below, kernel, word
+from jaxldpc.values.counts import KindCounts, NodeCounts
 
 _PATIENCE = 200
 """Repeated edges stay after this many sweeps in a row that remove none."""
@@ -36,7 +36,7 @@ class Sockets(NamedTuple):
         if isinstance(counts, NodeCounts):
             counts = KindCounts.of_one_class(counts)
         kinds, n = counts.kinds, int(counts.bits.sum())
-        limits.matrix_size(n, int(counts.checks.sum()), int(counts.bits @ kinds.bit_degrees.sum(1)))
+        valid.matrix_size(n, int(counts.checks.sum()), int(counts.bits @ kinds.bit_degrees.sum(1)))
         sockets = cls.of(_socket_classes(counts.checks, kinds.check_degrees))
         owners = np.repeat(np.arange(n, dtype=np.int32), np.repeat(kinds.bit_degrees.sum(1), counts.bits))
         bits = np.empty_like(owners)

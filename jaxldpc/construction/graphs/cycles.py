@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
+from jaxldpc.codes.graph import Graph, rejoin, swap
 from jaxldpc.construction.graphs.configuration import Sockets, check_at, classmate
 from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
-from jaxldpc.matrices.graph import Graph, rejoin, swap
 from jaxldpc.native.kernel import kernel, random_key
 
 TRIES = 100

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.codes.circulants import Lift
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.graphs import voltages
-from jaxldpc.ensembles.shape import FREE
-from jaxldpc.matrices.circulants import Lift
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.kernel import random_key
+from jaxldpc.values.shape import FREE
 
 SHORTEST_CYCLE = 4
 """The girth of any graph with no repeated edge is at least this."""
@@ -89,7 +89,7 @@ def _reach(
 def _cells(base: Any, z: int) -> sparse.coo_array:
     """The cells that have edges, once the lift is known to be possible and within the limits."""
     cells = sparse.csr_array(base).astype(np.int64).tocoo()
-    limits.matrix_size(cells.shape[1] * z, cells.shape[0] * z, int(cells.data.sum()) * z)
+    valid.matrix_size(cells.shape[1] * z, cells.shape[0] * z, int(cells.data.sum()) * z)
     if cells.data.max() > z:
         raise RequirementError(
             f"a protograph with {cells.data.max()} edges in one cell cannot be lifted {z} times without a "

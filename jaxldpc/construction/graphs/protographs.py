@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import Limits, legal
-from jaxldpc.matrices.graph import Graph
 
 FEWEST_ROWS, MOST_ROWS, SPARE_ROWS = 12, 24, 3
 """A protograph needs a few more rows than its highest degree, and anneals slowly with many more."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.counts import KindCounts, concentrated_counts, kind_counts, pair_counts
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import Ensemble, checked
-from jaxldpc.ensembles.protograph import Protograph
+from jaxldpc.values.counts import KindCounts, concentrated_counts, kind_counts, pair_counts
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import Ensemble, checked
+from jaxldpc.values.protograph import Protograph
 
 Degrees = Ensemble | MultiEdge | Mapping[int, float]
 """An ensemble, or λ alone as a map of degree to fraction of edges."""
@@ -65,12 +65,12 @@ def _block_rows(n: int, z: int, rate: float | None, checks: int | None) -> int:
     if (rate is None) == (checks is None):
         raise InputError("lambda alone needs either a rate or a number of checks, and not both")
     if checks is None:
-        rows = round(n // z * (1 - limits.fraction("rate", rate)))
+        rows = round(n // z * (1 - valid.fraction("rate", rate)))
         if not 0 < rows < n // z:
             noun = "block columns" if z > 1 else "bits"
             raise InputError(f"with {n // z:,} {noun}, a rate of {rate:g} rounds to {int(not rows)}: raise n")
         return rows
-    checks = limits.whole("checks", checks, 1, n - 1)
+    checks = valid.whole("checks", checks, 1, n - 1)
     if checks % z:
         raise InputError(f"the circulant size {z:,} does not divide the {checks:,} checks")
     return checks // z

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxldpc.codes.graph import Graph, multiplicity
 from jaxldpc.construction.objectives.free_energy import exchange, ratio, tightness
 from jaxldpc.construction.objectives.stalls import POINTS
-from jaxldpc.matrices.graph import Graph, multiplicity
 from jaxldpc.native.floats import get, put, total
 from jaxldpc.native.kernel import below, kernel, word
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.objectives.stalls import POINTS, Stalls, drift_of, steered_edges, steers
-from jaxldpc.matrices.graph import Graph
 from jaxldpc.native.floats import at_least, at_most, filled, get, put
 from jaxldpc.native.kernel import kernel
 

@@ -3,12 +3,12 @@
 import math
 from functools import singledispatch
 
-from jaxldpc.channels.channel import Channel
-from jaxldpc.channels.erasure import Erasure
 from jaxldpc.construction.objectives import duality
 from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.objectives.gaussian import GaussianApproximation
 from jaxldpc.construction.objectives.stalls import Waterfall
+from jaxldpc.values.channels.channel import Channel
+from jaxldpc.values.channels.erasure import Erasure
 
 LEAST_ENTROPY = 1e-4
 

@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from jaxldpc.base.budget import UNLIMITED, Budget
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.native.floats import WIDTH
 from jaxldpc.native.kernel import kernel
 

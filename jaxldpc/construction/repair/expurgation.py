@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.punctures import stuck_bits, unrecoverable
 from jaxldpc.construction.repair.stopping_sets import Repair, remove_exactly
 from jaxldpc.construction.sampler import GraphSampler
-from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.exhaustive import all_orbits
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.floors import sets as lists
+from jaxldpc.floors.exhaustive import all_orbits
 
 NODES_A_SECOND = 1_000_000
 """The proof's budget for each second of the time limit. It counts nodes, so that a seed fixes the matrix."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from jaxldpc.codes.circulants import Lift, orbits
+from jaxldpc.codes.graph import Graph, swap
 from jaxldpc.construction.graphs import voltages
 from jaxldpc.construction.graphs.configuration import Sockets, check_at, classmate
 from jaxldpc.construction.graphs.cycles import Scratch, swap_keeping_girth
-from jaxldpc.ensembles.shape import FREE
-from jaxldpc.matrices.circulants import Lift, orbits
-from jaxldpc.matrices.graph import Graph, swap
 from jaxldpc.native.kernel import random_key
+from jaxldpc.values.shape import FREE
 
 TRIES = 16
 """A move draws up to this many changes, and makes the first that keeps the girth."""

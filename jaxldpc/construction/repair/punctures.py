@@ -5,7 +5,7 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.construction.repair.moves import Swapper
-from jaxldpc.decoding.peeling import peel
+from jaxldpc.decoding.cpu.peeling import peel
 from jaxldpc.native.lanes import aligned_rows
 
 PATIENCE = 200

@@ -8,10 +8,10 @@ undoes the swaps that lost. A set weighs ε^size, and its size counts the bits t
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.construction.repair.failures import Failures, collect_failures, tilted
 from jaxldpc.construction.repair.moves import SWAPS, Move, Swapper
-from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.exhaustive import sets_through
+from jaxldpc.floors import sets as lists
+from jaxldpc.floors.exhaustive import sets_through
+from jaxldpc.floors.failures import Failures, collect_failures, tilted
 from jaxldpc.native.kernel import kernel, random_key
 from jaxldpc.native.lanes import LANES
 

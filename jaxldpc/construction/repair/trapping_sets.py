@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from jaxldpc.base.budget import Budget
-from jaxldpc.construction.repair.failures import collect_failures, tilted
+from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.repair.moves import Swapper
 from jaxldpc.construction.repair.stopping_sets import LARGE_SHARE, Repair, steered
-from jaxldpc.decoders import Decoder
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.floors.failures import collect_failures, tilted
+from jaxldpc.floors.traps import HARMLESS, costs, signals, trapped
 from jaxldpc.native.kernel import random_key
-from jaxldpc.simulation.traps import HARMLESS, costs, signals, trapped
+from jaxldpc.values.decoders import Decoder
 
 HOLES, HOLED_GRAPHS, BATCHES = 0.02, 6, 8
 """A look leaves out this share of the checks, in this many ways, and decodes this many batches on each."""

@@ -11,10 +11,10 @@ from jax.typing import ArrayLike
 from scipy.special import comb
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.erasure.density import check_erasure, node_polynomial
 from jaxldpc.model.series import derivatives, evaluate, powers
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 _SOLVER_LIMITS = {
     "forward-mode": "has no forward-mode derivative: use grad or jacrev",
@@ -61,10 +61,10 @@ def covariance_evolution(e: Ensemble, epsilon: ArrayLike, y: ArrayLike | None = 
     y = inputs.float64(np.linspace(1, 0.005, 200) if y is None else y)
     if epsilon.ndim or not y.size:
         raise InputError("epsilon must be one number, and y at least one; use jax.vmap for several epsilon")
-    epsilon = inputs.valid(
+    epsilon = inputs.guarded(
         (epsilon > 0) & (epsilon < 1), epsilon, "epsilon must lie strictly between 0 and 1"
     )
-    y = inputs.valid((y > 0) & (y <= 1), y, "y must hold numbers above 0, up to 1")
+    y = inputs.guarded((y > 0) & (y <= 1), y, "y must hold numbers above 0, up to 1")
     try:
         return _evolve(inputs.ensemble(e), epsilon, y)
     except TypeError as error:

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble, integral
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.density import check_erasure, cycle_growth, gain, node_polynomial
 from jaxldpc.model.series import derivatives
+from jaxldpc.values.pair import Ensemble, integral
 
 CAPACITY = 8
 

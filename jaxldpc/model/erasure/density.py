@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model import inputs, loops, transforms
 from jaxldpc.model.series import derivatives, evaluate
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 
 def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model.erasure.spectrum import counts
 from jaxldpc.model.series import logarithm, powers
+from jaxldpc.values.pair import Ensemble
 
 SMALLEST = 1e-200
 """A floor below this counts as zero, which keeps its logarithm's gradient in range."""

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model.erasure.density import gain
 from jaxldpc.model.erasure.floor import FloorTerms, log_floor
 from jaxldpc.model.erasure.saddle import stalls
 from jaxldpc.model.passage import Path, crowded_nodes, first_crossing, follow, log_spared, middles, smoothstep
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 NODES = 80
 _CELLS = 160

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model import loops
 from jaxldpc.model.erasure.density import gain
+from jaxldpc.values.pair import Ensemble
 
 
 class Roots(NamedTuple):

@@ -16,12 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model.erasure.density import node_polynomial
 from jaxldpc.model.fusion import once
 from jaxldpc.model.passage import Stall, finite_size
 from jaxldpc.model.series import powers
 from jaxldpc.model.solvers import iterate
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 TINY = 1e-280
 

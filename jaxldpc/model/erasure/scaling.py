@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble
 from jaxldpc.model.erasure.critical import CriticalPoints, unsorted_points
 from jaxldpc.model.erasure.floor import FloorTerms, log_floor
 from jaxldpc.model.logs import log_q, log_sum
+from jaxldpc.values.pair import Ensemble
 
 
 def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:

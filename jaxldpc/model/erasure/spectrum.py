@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model import loops
 from jaxldpc.model.series import multiplier, shear
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 _RADIUS_SPACING = 5.0
 """The distance in √e between circles. A coefficient midway between two loses about three digits."""

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.ensembles.pair import Ensemble, degrees
 from jaxldpc.model import inputs, loops, transforms
 from jaxldpc.model.erasure import roots
 from jaxldpc.model.erasure.critical import CAPACITY, check_noise, variable_noise
 from jaxldpc.model.erasure.density import check_erasure, evolve, gain
 from jaxldpc.model.series import powers
 from jaxldpc.model.solvers import rising_root
+from jaxldpc.values.pair import Ensemble, degrees
 
 MAX_ITERATIONS = 300
 _HALVINGS = 64

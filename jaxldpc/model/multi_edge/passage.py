@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.multi_edge import MultiEdge
 from jaxldpc.model.erasure.floor import log_or_nothing
 from jaxldpc.model.erasure.scaling import log_waterfall
 from jaxldpc.model.logs import log_sum
@@ -15,6 +14,7 @@ from jaxldpc.model.multi_edge.saddle import stall
 from jaxldpc.model.multi_edge.sides import Sides, log
 from jaxldpc.model.passage import Path, crowded_nodes, first_crossing, follow, log_spared, middles, smoothstep
 from jaxldpc.model.series import logarithm
+from jaxldpc.values.multi_edge import MultiEdge
 
 NODES, CELLS = 56, 40
 SURROGATE_NODES, SURROGATE_CELLS = 32, 20

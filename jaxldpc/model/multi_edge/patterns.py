@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from jaxldpc.ensembles.multi_edge import Kinds
+from jaxldpc.values.multi_edge import Kinds
 
 MAX_SHAPES = 20_000
 MAX_PARTIAL_SHAPES = 150_000

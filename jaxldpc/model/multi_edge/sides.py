@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.multi_edge import MultiEdge
+from jaxldpc.values.multi_edge import MultiEdge
 
 TINY = 1e-40
 """Added to a message before its logarithm, since a check of degree 1 sends exactly 0."""

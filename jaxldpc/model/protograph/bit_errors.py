@@ -5,15 +5,15 @@ from functools import partial
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.pair import SUM_TOLERANCE
-from jaxldpc.ensembles.protograph import MAX_CELL, Protograph, Support, check_cells
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.protograph.decoding import FINE, Evolution, checked_decoder, resolved
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.pair import SUM_TOLERANCE
+from jaxldpc.values.protograph import MAX_CELL, Protograph, Support, check_cells
+from jaxldpc.values.tracing import nan_unless
 
 
 def bit_error_probability(
@@ -50,7 +50,7 @@ def checked_protograph(p: Protograph) -> Protograph:
     base = inputs.float64(p.base)
     if base.ndim != 2:
         raise InputError(f"base must be one table, got shape {base.shape}; use jax.vmap for a batch")
-    if not limits.is_traced(base):
+    if not valid.is_traced(base):
         check_cells(base, SUM_TOLERANCE)
         return p._replace(base=base)
     in_range = (base.min() >= -SUM_TOLERANCE) & (base.max() <= MAX_CELL)

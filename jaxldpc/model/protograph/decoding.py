@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxldpc import decoders
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure
-from jaxldpc.decoders import Decoder, rules
-from jaxldpc.decoders.arithmetic import FixedPoint
-from jaxldpc.decoders.propagation import Form
-from jaxldpc.ensembles.pair import SUM_TOLERANCE, Ensemble
-from jaxldpc.ensembles.protograph import Protograph, Support
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import evolution, min_sum, sum_product
+from jaxldpc.values import decoders
+from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.decoders import Decoder, rules
+from jaxldpc.values.decoders.arithmetic import FixedPoint
+from jaxldpc.values.decoders.propagation import Form
+from jaxldpc.values.pair import SUM_TOLERANCE, Ensemble
+from jaxldpc.values.protograph import Protograph, Support
 
 MAX_NUMBERS = 2**27
 """Cap on the numbers that a gradient keeps: a law for each cell and iteration."""
@@ -147,8 +147,8 @@ def checked_decoder(given: str | Decoder) -> Decoder:
         return decoder
     scale, offset = inputs.float64(decoder.scale), inputs.float64(decoder.offset)
     return decoder._replace(
-        scale=inputs.valid(
+        scale=inputs.guarded(
             (scale > 0) & (scale <= 1 + SUM_TOLERANCE), scale, "scale must be over 0 and at most 1"
         ),
-        offset=inputs.valid(offset >= -SUM_TOLERANCE, offset, "offset must be at least 0"),
+        offset=inputs.guarded(offset >= -SUM_TOLERANCE, offset, "offset must be at least 0"),
     )

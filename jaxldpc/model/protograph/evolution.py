@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.ensembles.pair import Ensemble, degrees
-from jaxldpc.ensembles.protograph import MAX_CELL, Support
 from jaxldpc.model import loops
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.pair import Ensemble, degrees
+from jaxldpc.values.protograph import MAX_CELL, Support
 
 T = TypeVar("T")
 

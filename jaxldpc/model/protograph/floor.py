@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble
-from jaxldpc.ensembles.protograph import Protograph
 from jaxldpc.model import loops
 from jaxldpc.model.erasure.density import cycle_growth
+from jaxldpc.values.pair import Ensemble
+from jaxldpc.values.protograph import Protograph
 
 _DEPTH = 2
 """Rows that end in a bit of degree 1 are followed through so many columns."""

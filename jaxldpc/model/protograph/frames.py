@@ -12,20 +12,20 @@ from jax import Array
 from jax.lax import stop_gradient
 from jax.typing import ArrayLike
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure, is_built_in
-from jaxldpc.decoders import Decoder
-from jaxldpc.ensembles.pair import Ensemble, rate
-from jaxldpc.ensembles.protograph import Protograph, Support
-from jaxldpc.ensembles.shape import prefix
-from jaxldpc.ensembles.tracing import nan_unless
 from jaxldpc.model import inputs, transforms
 from jaxldpc.model.protograph import floor, waterfall
 from jaxldpc.model.protograph.bit_errors import checked_protograph
 from jaxldpc.model.protograph.decoding import RESOLVED, Evolution, checked_decoder
 from jaxldpc.model.protograph.parity import dependence
 from jaxldpc.model.protograph.samples import information, middle_level, sample, worsened
+from jaxldpc.values.channels import Channel, Erasure, is_built_in
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.pair import Ensemble, rate
+from jaxldpc.values.protograph import Protograph, Support
+from jaxldpc.values.shape import prefix
+from jaxldpc.values.tracing import nan_unless
 
 _NEAR, _ROUNDING = 0.01, 1e-6
 """A level so much lower shows whether the wrong bits still fall as the channel gets better."""
@@ -138,7 +138,7 @@ def frame_logs(
     e: Any, n: ArrayLike, noise: ArrayLike, channel: Channel, decoder: str | Decoder, count: str
 ) -> FrameLogs:
     """`Frames.logs`, from a user's arguments."""
-    given, count = checked_decoder(decoder), limits.choice("count", count, limits.COUNTS)
+    given, count = checked_decoder(decoder), valid.choice("count", count, valid.COUNTS)
     if isinstance(e, Protograph):
         e = checked_protograph(e)
         evolution = Evolution(Support.of(e.base))

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.decoders.arithmetic import NUDGE
 from jaxldpc.model.protograph.evolution import Node
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.decoders.arithmetic import NUDGE
 
 RAMP = 1 / 8
 """For the samples of a continuous law a quantiser's edge is this wide, in steps and at most in the LLR."""

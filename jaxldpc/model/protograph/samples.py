@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.channels.channel import entropy
 from jaxldpc.model import loops
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.channels.channel import entropy
 
 _WRONG_BITS, _REACH = 0.3, 1.8
 """Bisection seeks the level at which a frame has so many, within this distance of 0."""

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.channels.channel import namespace
 from jaxldpc.model.protograph.evolution import Node
 from jaxldpc.model.protograph.min_sum import Lattice, either
 from jaxldpc.model.symmetric.laws import CERTAIN, FINE_LEVELS, Grid
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.channels.channel import namespace
 
 _LAW_POINTS = 288
 _SLACK = 0.05

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.ensembles.multi_edge import MultiEdge
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, degrees, integral
 from jaxldpc.model import loops
 from jaxldpc.model.multi_edge.sides import Side, Sides, log
 from jaxldpc.model.symmetric.laws import Grid
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.pair import AnyEnsemble, Ensemble, degrees, integral
 
 _NOISES = 1e-5, 0.6, 0.999
 """As Bhattacharyya parameters: the least noise of a fixed point, the first guess, and the most."""

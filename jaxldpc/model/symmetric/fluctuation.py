@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.ensembles.pair import Ensemble, degrees, integral
 from jaxldpc.model.symmetric.density import FixedPoint, powers
 from jaxldpc.model.symmetric.laws import Grid, at_bit, at_check, shared
+from jaxldpc.values.pair import Ensemble, degrees, integral
 
 _SQUARINGS = 7
 _FLAT = 1e-60

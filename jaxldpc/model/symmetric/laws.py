@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels.channel import Channel, entropy, namespace
+from jaxldpc.values.channels.channel import Channel, entropy, namespace
 
 LEVELS, FINE_LEVELS = 32, 48
 """A pair's threshold takes the finer grid, which settles its third digit."""

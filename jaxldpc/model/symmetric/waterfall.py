@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.channels import Channel
-from jaxldpc.ensembles.pair import AnyEnsemble, Ensemble, rate
 from jaxldpc.model import loops
 from jaxldpc.model.logs import log_q
 from jaxldpc.model.passage import hermite, smoothstep
 from jaxldpc.model.symmetric import fluctuation
 from jaxldpc.model.symmetric.density import FixedPoint, fixed_point
 from jaxldpc.model.symmetric.laws import Grid
+from jaxldpc.values.channels import Channel
+from jaxldpc.values.pair import AnyEnsemble, Ensemble, rate
 
 ROUGHNESS = 0.7
 """Fitted: the variance that the standardised margin gains for each factor of e in size."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxldpc.decoding.peeling import erase, peel_until
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
+from jaxldpc.decoding.cpu.peeling import erase, peel_until
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, any_lane, load, lowest_bit, splat, store
 from jaxldpc.simulation.rare.schedule import Schedule

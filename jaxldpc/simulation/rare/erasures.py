@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
+from jaxldpc.floors import sets as lists
 from jaxldpc.native.lanes import LANES
 from jaxldpc.simulation.rare.bitsliced import NO_SETS, count_sets, drawn, residues
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands, reach, typical_bits

@@ -7,16 +7,12 @@ from functools import cache, partial, singledispatch
 import numpy as np
 from scipy import sparse
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
-from jaxldpc.channels import Channel, Erasure, Gaussian
-from jaxldpc.channels.channel import FINE_POINTS
-from jaxldpc.channels.constellation import Constellation
-from jaxldpc.decoders import PEELING, AnyDecoder
-from jaxldpc.matrices.circulants import symmetry
-from jaxldpc.matrices.code import Code
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.circulants import symmetry
+from jaxldpc.codes.code import Code
+from jaxldpc.codes.graph import Graph
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.intervals import TAIL
 from jaxldpc.simulation.rare.erasures import ErasurePlanner
@@ -28,6 +24,10 @@ from jaxldpc.simulation.rare.schedule import OutOfTime, Progress, Schedule
 from jaxldpc.simulation.rare.summary import Summary
 from jaxldpc.simulation.rare.sums import Sums, together
 from jaxldpc.simulation.rare.symbols import Symbols
+from jaxldpc.values.channels import Channel, Erasure, Gaussian
+from jaxldpc.values.channels.channel import FINE_POINTS
+from jaxldpc.values.channels.constellation import Constellation
+from jaxldpc.values.decoders import PEELING, AnyDecoder
 
 PLAIN_SHARE, PLAIN_FAILURES = 0.02, 60
 """Plain frames serve if this share of the time gives so many failures."""
@@ -96,8 +96,8 @@ def estimate(
     Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
     """
     unit = experiment.channel.noise_unit
-    seconds, level, tail = max(budget.left, 0.0), unit.checked(level), limits.fraction("tail", tail)
-    entropy, threads = (limits.seed(seed), *level.as_integer_ratio()), limits.threads(threads)
+    seconds, level, tail = max(budget.left, 0.0), unit.checked(level), valid.fraction("tail", tail)
+    entropy, threads = (valid.seed(seed), *level.as_integer_ratio()), valid.threads(threads)
     prepare(experiment)
     schedule = Schedule(budget.anew(seconds), max(min(GRACE, seconds), overtime), entropy, threads, progress)
     planner = _planner(experiment.channel, level, experiment, schedule)
@@ -137,9 +137,9 @@ def prepare(experiment: Experiment) -> None:
         raise InputError("rare failures are estimated for one matrix, not for an ensemble: build one first")
     if experiment.s_min != 1:
         raise InputError(f"the estimate counts every failure, so s_min must be 1, got {experiment.s_min}")
-    if experiment.graph.n > limits.MAX_RARE_LENGTH:
+    if experiment.graph.n > valid.MAX_RARE_LENGTH:
         raise InputError(
-            f"rare failures are estimated for up to {limits.MAX_RARE_LENGTH:,} bits, "
+            f"rare failures are estimated for up to {valid.MAX_RARE_LENGTH:,} bits, "
             f"and this matrix has {experiment.graph.n:,}"
         )
     _compile(experiment.channel, experiment.decoder)

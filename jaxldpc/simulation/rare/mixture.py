@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from jaxldpc.matrices.circulants import rotations
+from jaxldpc.codes.circulants import rotations
 from jaxldpc.native.kernel import kernel
 from jaxldpc.simulation.rare.ratios import Frames
 

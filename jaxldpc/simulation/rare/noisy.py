@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxldpc.matrices import sets as lists
+from jaxldpc.floors import sets as lists
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.noisy import Propagated
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from jaxldpc.channels.channel import Law
 from jaxldpc.native.kernel import kernel
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.noisy import Propagated
 from jaxldpc.simulation.rare.schedule import Schedule
+from jaxldpc.values.channels.channel import Law
 
 CERTAIN = 100.0
 """An infinite ratio is decoded as this, or as the largest other one."""

@@ -7,17 +7,16 @@ from itertools import islice
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from jaxldpc.base import limits
+from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.circulants import orbits, rotations
-from jaxldpc.matrices.exhaustive import all_orbits
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.simulation.rare import walks
+from jaxldpc.codes.circulants import orbits, rotations
+from jaxldpc.codes.graph import Graph
+from jaxldpc.floors import sets as lists, walks
+from jaxldpc.floors.exhaustive import all_orbits
 from jaxldpc.simulation.rare.plan import typical_bits
 from jaxldpc.simulation.rare.schedule import Schedule
 
-WIDTH = limits.MAX_SET_SIZE
+WIDTH = valid.MAX_SET_SIZE
 MOST_SETS, MOST_ORBITS = 60_000, 20_000
 LEFT_OUT = 1e-3
 """The lightest sets, with this share of the list's chances, are left to the samplers."""

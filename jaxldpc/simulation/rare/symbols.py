@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from scipy.special import logsumexp
 
-from jaxldpc.channels.channel import Law
 from jaxldpc.simulation.rare.ratios import quantiles
+from jaxldpc.values.channels.channel import Law
 
 
 class Symbols:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxldpc.matrices.graph import Graph
-from jaxldpc.matrices.sets import DROP, KEEP, NEEDED, TRY, shrink, thin
+from jaxldpc.codes.graph import Graph
+from jaxldpc.floors.sets import DROP, KEEP, NEEDED, TRY, shrink, thin
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import LANES, aligned_rows
 from jaxldpc.native.workers import ABANDON

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from jaxldpc.matrices.graph import Graph
+from jaxldpc.codes.graph import Graph
 from jaxldpc.native.lanes import LANES
 from jaxldpc.simulation.rare.bitsliced import NO_SETS, batches_a_task, count_bits, count_sets, drawn, residues
 from jaxldpc.simulation.rare.schedule import Schedule

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp, softmax
 
-from jaxldpc.matrices import sets as lists
-from jaxldpc.matrices.circulants import orbits
-from jaxldpc.simulation import traps
+from jaxldpc.codes.circulants import orbits
+from jaxldpc.floors import sets as lists, traps
 from jaxldpc.simulation.rare.mixture import SET_TILTS, Mixture
 from jaxldpc.simulation.rare.plan import reach, typical_bits
 from jaxldpc.simulation.rare.ratios import Frames

@@ -1,0 +1,204 @@
+"""A search's matrix, and the report beside it. The report is also a design file."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxldpc.base import files, valid
+from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.codes.code import Code, as_code
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.protograph import ensemble_of
+from jaxldpc.files.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, file_bytes, read_code
+from jaxldpc.files.stored.layout import SECOND_VERSION, layout_of
+from jaxldpc.files.stored.records import Record, counts_record, dumps, multi_edge_record, present
+from jaxldpc.files.text import decode, read_bytes
+from jaxldpc.floors.codewords import word_report
+from jaxldpc.results import Search
+
+ENDING = ".report.json"
+_OF_THE_MOTHER = (
+    *("format_version", "problem", "seed", "candidates", "interrupted", "matrix_file", "report_file"),
+    *("node_counts", "multi_edge", "lambda", "rho", "circulant", "decoder", "decoder_settings", "count"),
+)
+
+
+def digest(code: Code) -> str:
+    """SHA-256 of the shape, the ones and the puncturing, whatever file holds them."""
+    matrix, punctured = code.matrix.sorted_indices(), code.punctured
+    numbers = np.concatenate([matrix.shape, matrix.indptr, matrix.indices, punctured])
+    return "sha256:" + hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()
+
+
+def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bool) -> None:
+    """Refuse names that cannot be written, before any long work."""
+    suffix = check_name(out)
+    able = [name for name in KEEP_PUNCTURING if circulant or name not in ONE_SHIFT_A_BLOCK]
+    advice = f"use {', '.join(able) if puncture else '.alist'}"
+    if puncture and suffix not in KEEP_PUNCTURING:
+        raise InputError(f"cannot write {out}: {suffix} cannot mark punctured bits; {advice}")
+    if suffix in ONE_SHIFT_A_BLOCK and not circulant:
+        raise InputError(
+            f"cannot write {out}: the matrix will not be quasi-cyclic without circulant; {advice}"
+        )
+    if suffix in ONE_SHIFT_A_BLOCK and circulant and (n // circulant) ** 2 > valid.MAX_EDGES:
+        raise InputError(
+            f"cannot write {out}: {n // circulant:,} block columns are too many for it; use .npz"
+        )
+    files.check_writable(report_path(Path(out)))
+
+
+def search_record(found: Search) -> Record:
+    """What `jaxldpc search --json` prints, and what the report holds."""
+    problem, layout = found.problem, layout_of(found.problem.medium)
+    left_out = (
+        "matrix",
+        "lightest_words",
+        "members",
+        "crossing",
+        *(() if found.iterations else ("iterations",)),
+    )
+    plain = {key: value for key, value in vars(found).items() if key not in left_out}
+    bounds = found.bounds._asdict()
+    rates = {name: bound for name, bound in bounds.items() if not name.endswith("_level")}
+    record = {
+        "format_version": layout.version,
+        "n": problem.n,
+        "checks": found.matrix.shape[0],
+        "channel": problem.channel,
+        **found.levels,
+        **present(efficiency=found.efficiency),
+        "target": problem.target,
+        **plain,
+        **present(crossing=found.crossing and found.crossing._asdict()),
+        "estimated": not found.verified,
+        "digest": digest(found.code),
+        "punctured": len(found.punctured),
+        **counts_record(found.node_counts),
+        "problem": problem.record(),
+        "bounds": bounds,
+        "distance_to_bounds": {name: bound - found.rate for name, bound in rates.items()},
+        "notes": [note._asdict() for note in found.notes],
+    }
+    if found.lightest_words:
+        record |= word_report(found.lightest_words, found.codeword_floor).record
+    if found.members:
+        record["members"] = [_member_record(member) for member in found.members]
+    if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
+        del record["lambda"], record["rho"]
+        record["format_version"] = max(layout.version, SECOND_VERSION)
+        record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
+    return record
+
+
+def _member_record(member: Search) -> Record:
+    """Its size and its evidence. The rest is the mother's."""
+    record = search_record(member) | {"edges": member.matrix.nnz}
+    return {key: value for key, value in record.items() if key not in _OF_THE_MOTHER}
+
+
+class Writer:
+    """Writes each better matrix of one search over the last."""
+
+    def __init__(self, out: files.PathLike, padding: bool = True) -> None:
+        self.out, self._padding = Path(out), padding
+        self._report: Path | None = None
+
+    def write(self, found: Search) -> Search:
+        """Returns ``found`` with the files' names."""
+        if self._report is None:  # as late as can be, since another search may share the folder
+            self._report = report_path(self.out)
+            _keep_orphan(self._report, self.out)
+        found = replace(found, matrix_file=self.out.name, report_file=self._report.name)
+        matrix = file_bytes(as_code(found.code), self.out.suffix.lower(), found.circulant, self._padding)
+        files.replace_together({self.out: matrix, self._report: dumps(search_record(found)).encode()})
+        return found
+
+    def keep_unmet(self, failure: RequirementError, circulant: int | None) -> RequirementError:
+        """Write a failed search's best matrix under a free name, which no script takes for a result."""
+        if failure.code is None:
+            return failure
+        marks = itertools.chain(["unmet"], (f"unmet{number}" for number in itertools.count(2)))
+        path = next(p for mark in marks if not (p := self.out.with_stem(f"{self.out.stem}.{mark}")).exists())
+        files.replace(
+            path, file_bytes(as_code(failure.code), self.out.suffix.lower(), circulant, self._padding)
+        )
+        kept = RequirementError(f"{failure} That matrix is kept as {path}.", failure.probability)
+        kept.code, kept.matrix_file = failure.code, path.name
+        return kept
+
+
+def report_path(out: Path) -> Path:
+    """The report of the matrix that is about to be replaced at ``out``, or else the first free name."""
+    usual = list(itertools.islice(_names(out), 2))
+    own = (path for path in usual if _belongs(path, out))
+    usable = (path for path in _names(out) if _is_free(path) or _belongs(path, out))
+    return next(itertools.chain(own, usable))
+
+
+def searched_for(path: Path) -> dict[str, Any] | None:
+    """The settings of the decoder that this matrix was made for, if its report lies beside it."""
+    reports = map(_read, itertools.islice(_names(path), 2))
+    return next((report.get("decoder_settings") for report in reports if _describes(report, path)), None)
+
+
+def _names(out: Path) -> Iterator[Path]:
+    yield out.with_suffix(ENDING)
+    yield out.with_name(out.name + ENDING)
+    for number in itertools.count(2):
+        yield out.with_name(f"{out.name}.{number}{ENDING}")
+
+
+def _is_free(path: Path) -> bool:
+    return not path.is_file() or not path.stat().st_size
+
+
+def _belongs(path: Path, out: Path) -> bool:
+    """Whether this is the report of ``out``, and of no other file of the same stem."""
+    report = _read(path)
+    if not (report.get("matrix_file") == out.name or _describes(report, out)):
+        return False
+    namesakes = (other for other in out.parent.iterdir() if other.stem == out.stem)
+    others = (other for other in namesakes if other.is_file() and not (out.exists() and other.samefile(out)))
+    return not any(_describes(report, other) for other in others)
+
+
+def _keep_orphan(path: Path, out: Path) -> None:
+    """A report whose matrix has left ``out`` may still be wanted, so it moves to a free name."""
+    if not _is_free(path) and not _describes(_read(path), out):
+        names = (out.with_name(f"{out.stem}.old{number}{ENDING}") for number in itertools.count(1))
+        path.rename(next(name for name in names if not name.exists()))
+
+
+def _read(path: Path) -> Record:
+    """Empty unless it is a JSON object."""
+    try:
+        report = json.loads(decode(read_bytes(path))) if path.is_file() else {}
+    except (ValueError, OSError, RecursionError):
+        return {}
+    return report if isinstance(report, dict) else {}
+
+
+def _circulant(report: Record, path: Path) -> int | None:
+    """A plain table of shifts does not hold its own."""
+    return report.get("circulant") if path.suffix.lower() == ".base" else None
+
+
+def _describes(report: Record, path: Path) -> bool:
+    """An old report has no digest, so its degrees stand in for one."""
+    if not report or not path.is_file():
+        return False
+    try:
+        code = read_code(path, on_note=lambda note: None, circulant=_circulant(report, path))
+    except (InputError, OSError):
+        return False
+    if "digest" in report:
+        return bool(report["digest"] == digest(code))
+    counts = Graph.from_matrix(code.matrix).counts()
+    return bool(report.get("node_counts") == json.loads(json.dumps(counts._asdict())))

@@ -1,0 +1,1 @@
+"""The stopping sets, trapping sets and light codewords of one matrix, and the floor that they make."""
