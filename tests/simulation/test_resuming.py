@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.simulation.tally import Experiment
+from jaxldpc.simulation.experiment import Experiment
 from tests.support import DATA
 from tests.tasks.test_sweep import wait_for_a_row
 
