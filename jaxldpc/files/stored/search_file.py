@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.protograph import ensemble_of
 from jaxldpc.files.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, file_bytes, read_code
-from jaxldpc.files.stored.layout import SECOND_VERSION, layout_of
+from jaxldpc.files.stored.design_file import check_version
+from jaxldpc.files.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
 from jaxldpc.files.stored.records import Record, counts_record, dumps, multi_edge_record, present
 from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.floors.codewords import word_report
 from jaxldpc.results import Search
+from jaxldpc.values import channels, decoders
 
 ENDING = ".report.json"
 _OF_THE_MOTHER = (
@@ -142,6 +144,49 @@ def report_path(out: Path) -> Path:
     return next(itertools.chain(own, usable))
 
 
+class Searched(NamedTuple):
+    """What a search judged its matrix by."""
+
+    decoder: decoders.AnyDecoder
+    count: str
+    channel: channels.Channel
+    """A user's own channel has only its name, and refuses to be used."""
+
+
+def as_searched(path: files.PathLike, code: Code) -> Searched:
+    """From the search report beside the file at ``path``, which holds ``code``."""
+    path = Path(path)
+    numbered = itertools.takewhile(Path.is_file, itertools.islice(_names(path), 2, None))
+    names = [name for name in (*itertools.islice(_names(path), 2), *numbered) if name.is_file()]
+    if not names:
+        raise InputError(f"{path} has no search report: there is no {path.with_suffix(ENDING)}")
+    for name in names:
+        if _is_of(report := _read(name), code):
+            try:
+                return _searched(report)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+    cause = "describes another matrix, or other punctured bits" if _read(names[0]) else "is damaged"
+    raise InputError(f"{path} has no search report: {names[0]} {cause}")
+
+
+def _searched(report: Record) -> Searched:
+    """Version 1 knew only peeling. Version 2 may have only the decoder's name and iterations."""
+    check_version(report.get("format_version"), NEWEST_VERSION)
+    channel = channels.unit_of(
+        next((name for name in channels.UNITS if report.get(name) is not None), "epsilon"),
+        report.get("channel"),
+    ).channel
+    count = valid.choice("count", report.get("count", "all"), valid.COUNTS)
+    if not (settings := report.get("decoder_settings")):
+        decoder = decoders.choose(channel, report.get("decoder"), report.get("iterations"))
+        return Searched(decoder, count, channel)
+    try:
+        return Searched(decoders.Decoder(**settings), count, channel)
+    except TypeError:
+        raise InputError('"decoder_settings" must hold the arguments of a Decoder') from None
+
+
 def searched_for(path: Path) -> dict[str, Any] | None:
     """The settings of the decoder that this matrix was made for, if its report lies beside it."""
     reports = map(_read, itertools.islice(_names(path), 2))
@@ -191,13 +236,17 @@ def _circulant(report: Record, path: Path) -> int | None:
 
 
 def _describes(report: Record, path: Path) -> bool:
-    """An old report has no digest, so its degrees stand in for one."""
     if not report or not path.is_file():
         return False
     try:
         code = read_code(path, on_note=lambda note: None, circulant=_circulant(report, path))
     except (InputError, OSError):
         return False
+    return _is_of(report, code)
+
+
+def _is_of(report: Record, code: Code) -> bool:
+    """An old report has no digest, so its degrees stand in for one."""
     if "digest" in report:
         return bool(report["digest"] == digest(code))
     counts = Graph.from_matrix(code.matrix).counts()
