@@ -12,7 +12,7 @@ import numpy as np
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
 from jaxldpc.construction.annealing import anneal
-from jaxldpc.construction.graphs.lifting import random_lift
+from jaxldpc.construction.lifting import random_lift
 from jaxldpc.construction.objectives.gaussian import Constants, GaussianApproximation
 from jaxldpc.searching.goal import Goal
 from jaxldpc.searching.level_search import usual_noise

@@ -12,8 +12,8 @@ from scipy.optimize import least_squares
 
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.gaussian import Constants
-from jaxldpc.construction.objectives.permanents import unavoidable_floor
-from jaxldpc.construction.objectives.stalls import Stalls
+from jaxldpc.construction.permanents import unavoidable_floor
+from jaxldpc.construction.waterfall import Stalls
 
 LIFT_ERROR = 0.15
 """In log P: how lifts of one base differ."""

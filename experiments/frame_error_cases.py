@@ -15,7 +15,7 @@ import numpy as np
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import find_lift
-from jaxldpc.construction.graphs.lifting import cyclic_lift
+from jaxldpc.construction.lifting import cyclic_lift
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.values import channels
 

@@ -13,10 +13,9 @@ from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.girth import girth as girth_of
 from jaxldpc.codes.systematic import Ordered, parity_last
-from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
-from jaxldpc.construction.graphs.sizing import Degrees, block_counts, lift_size
-from jaxldpc.construction.repair.expurgation import Expurgated, Expurgation
-from jaxldpc.construction.sampler import GraphSampler, LiftSampler
+from jaxldpc.construction.drawing import Degrees, RandomGraphs, RandomLifts, block_counts, lift_size
+from jaxldpc.construction.lifting import SHORTEST_CYCLE
+from jaxldpc.construction.repair import Expurgated, Expurgation
 from jaxldpc.files.matrix_file import (
     KEEP_PUNCTURING,
     ONE_SHIFT_A_BLOCK,
@@ -118,9 +117,9 @@ def build(
     z = None if circulant is None else valid.whole("circulant", circulant, 1, n)
     expurgation = Expurgation(s_min, budget, valid.threads(threads), progress or (lambda stage, done: None))
     if isinstance(e, Protograph):
-        graphs: GraphSampler = LiftSampler(e, lift_size(e, n, z, rate, checks), _even_girth(girth), seed)
+        graphs: RandomGraphs = RandomLifts(e, lift_size(e, n, z, rate, checks), _even_girth(girth), seed)
     else:
-        graphs = GraphSampler(block_counts(e, n, z or 1, rate, checks), z or 1, _even_girth(girth), seed)
+        graphs = RandomGraphs(block_counts(e, n, z or 1, rate, checks), z or 1, _even_girth(girth), seed)
     size = graphs.z if graphs.z > 1 else None
     if out is not None:
         _check_output(out, graphs)
@@ -156,7 +155,7 @@ def build(
 
 
 def _ordered(
-    first: Expurgated, draw: Callable[[], Expurgated], graphs: GraphSampler, budget: Budget
+    first: Expurgated, draw: Callable[[], Expurgated], graphs: RandomGraphs, budget: Budget
 ) -> tuple[Expurgated, Ordered]:
     """The first matrix, with its parity last. If only its own shifts or base forbid that, a later one."""
     cost = budget.spent
@@ -200,7 +199,7 @@ def _check_s_min(s_min: int, counts: NodeCounts) -> None:
         )
 
 
-def _check_output(out: files.PathLike, graphs: GraphSampler) -> None:
+def _check_output(out: files.PathLike, graphs: RandomGraphs) -> None:
     """Refuse a format that cannot hold all of the matrix."""
     suffix, z = check_name(out), graphs.z
     if graphs.punctured and suffix not in KEEP_PUNCTURING:

@@ -14,7 +14,7 @@ from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.elimination import RANK_SECONDS, rank
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.matching import Member, Mother
-from jaxldpc.construction.graphs.configuration import Sockets, simple_graph
+from jaxldpc.construction.configuration import Sockets, simple_graph
 from jaxldpc.native.kernel import stream
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.harq import Harq, Stage

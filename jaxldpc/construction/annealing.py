@@ -12,8 +12,8 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes import echelon
 from jaxldpc.codes.graph import Graph, index_checks
-from jaxldpc.construction.objectives.permanents import unavoidable_floor
-from jaxldpc.construction.objectives.stalls import DAMPING, POINTS, Stalls, Waterfall, first_order, solve
+from jaxldpc.construction.permanents import unavoidable_floor
+from jaxldpc.construction.waterfall import DAMPING, POINTS, Stalls, Waterfall, first_order, solve
 from jaxldpc.native.floats import get, put
 from jaxldpc.native.kernel import below, kernel, random_key
 

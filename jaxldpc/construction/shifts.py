@@ -13,11 +13,9 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.girth import girth as girth_of
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE, cyclic_lift, sweep
-from jaxldpc.construction.graphs.voltages import Voltages
-from jaxldpc.construction.objectives.free_energy import FreeEnergy, gains
-from jaxldpc.construction.objectives.stalls import POINTS, Stalls
-from jaxldpc.construction.repair.moves import TRIES, ShiftSwapper
+from jaxldpc.construction.lifting import SHORTEST_CYCLE, Voltages, cyclic_lift, sweep
+from jaxldpc.construction.moves import TRIES, ShiftSwapper
+from jaxldpc.construction.waterfall import POINTS, FreeEnergy, Stalls, gains
 from jaxldpc.native.floats import get, put, total
 from jaxldpc.native.kernel import kernel
 

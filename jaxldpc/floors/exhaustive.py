@@ -30,7 +30,7 @@ _NODES_A_SLICE = 50_000
 """Between two looks at the clock. A search that is no longer than this runs even when its budget is spent."""
 
 
-class Found(NamedTuple):
+class Enumeration(NamedTuple):
     """The sets, the nodes visited, and whether the search ran to its end."""
 
     sets: np.ndarray
@@ -38,7 +38,7 @@ class Found(NamedTuple):
     complete: bool
 
 
-class _State(NamedTuple):
+class _Branching(NamedTuple):
     """All that a search needs to go on."""
 
     barred: np.ndarray
@@ -56,7 +56,7 @@ class _State(NamedTuple):
     """The roots done, the sets found, the depth, the open checks, the next bit, and whether it joins."""
 
     @classmethod
-    def of(cls, graph: Graph, size: int) -> "_State":
+    def of(cls, graph: Graph, size: int) -> "_Branching":
         n, m = graph.n, graph.check_start.size - 1
         return cls(
             barred=np.zeros(n, np.int32),
@@ -70,7 +70,9 @@ class _State(NamedTuple):
         )
 
 
-def all_sets(graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIMITED, z: int = 1) -> Found:
+def all_sets(
+    graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIMITED, z: int = 1
+) -> Enumeration:
     """All minimal stopping sets of at most ``size`` bits, unless the budget's end or `MAX_SETS` comes first.
 
     A quasi-cyclic graph may give its ``z``, which saves time and changes nothing else.
@@ -85,7 +87,9 @@ def all_sets(graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIMIT
     return found._replace(sets=rotations(np.repeat(found.sets, periods, axis=0), z, steps))
 
 
-def all_orbits(graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIMITED, z: int = 1) -> Found:
+def all_orbits(
+    graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIMITED, z: int = 1
+) -> Enumeration:
     """As `all_sets`, with one set for all its rotations."""
     order = z * np.argsort(-graph.bit_degrees()[::z], kind="stable")  # high degrees die fast, and are barred
     wanted = 1 if threads == 1 else min(_TASKS, max(2 * threads, _BITS_IN_ALL // graph.n))
@@ -93,13 +97,13 @@ def all_orbits(graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIM
     ends = np.linspace(0, order.size, tasks + 1).astype(int)
     stop = threading.Event()
 
-    def work(task: tuple[int, int]) -> Found:
+    def work(task: tuple[int, int]) -> Enumeration:
         first, last = task
-        state = _State.of(graph, size)
+        state = _Branching.of(graph, size)
         state.barred.reshape(-1, z)[order[:first] // z] = 1
         return _run(graph, state, order[first:last], z, MAX_SETS, lambda: stop.is_set() or budget.is_over)
 
-    parts: list[Found] = []
+    parts: list[Enumeration] = []
     nodes = count = 0
     with closing(in_order(work, pairwise(ends), threads, stop.set)) as results:
         for part in results:
@@ -109,7 +113,7 @@ def all_orbits(graph: Graph, size: int, threads: int = 1, budget: Budget = UNLIM
                 break
     sets = np.concatenate([part.sets for part in parts])
     complete = len(parts) == tasks and parts[-1].complete and count <= MAX_SETS
-    return Found(sets if z == 1 else one_of_each_orbit(sets, z), nodes, complete)
+    return Enumeration(sets if z == 1 else one_of_each_orbit(sets, z), nodes, complete)
 
 
 def one_of_each_orbit(sets: np.ndarray, z: int) -> np.ndarray:
@@ -117,24 +121,26 @@ def one_of_each_orbit(sets: np.ndarray, z: int) -> np.ndarray:
     return chosen[distinct(chosen)]
 
 
-def sets_through(graph: Graph, bits: list[int], size: int, most: int, budget: Budget) -> Found:
+def sets_through(graph: Graph, bits: list[int], size: int, most: int, budget: Budget) -> Enumeration:
     """The minimal stopping sets that hold any of ``bits``. It gives up past ``most`` of them."""
-    return _run(graph, _State.of(graph, size), np.array(bits, np.int64), 1, most, lambda: budget.is_over)
+    return _run(graph, _Branching.of(graph, size), np.array(bits, np.int64), 1, most, lambda: budget.is_over)
 
 
 def _run(
-    graph: Graph, state: _State, roots: np.ndarray, z: int, most: int, must_stop: Callable[[], bool]
-) -> Found:
+    graph: Graph, state: _Branching, roots: np.ndarray, z: int, most: int, must_stop: Callable[[], bool]
+) -> Enumeration:
     rows, nodes = np.empty((most + 1, state.path.shape[1] - 1), np.int32), 0
     while True:
         nodes += _search(graph, state, roots, z, rows, _NODES_A_SLICE)
         done, found = state.place[:2].tolist()
         if done == roots.size or found > most or must_stop():
-            return Found(rows[:found].copy(), nodes, done == roots.size)
+            return Enumeration(rows[:found].copy(), nodes, done == roots.size)
 
 
 @kernel
-def _search(graph: Graph, state: _State, roots: np.ndarray, z: int, rows: np.ndarray, most_nodes: int) -> int:
+def _search(
+    graph: Graph, state: _Branching, roots: np.ndarray, z: int, rows: np.ndarray, most_nodes: int
+) -> int:
     """Go on until the roots are done, ``rows`` is full, or so many nodes are visited. Returns how many."""
     check_start, bits, bit_start, checks = graph
     barred, cover, touched, open_checks, slot, scratch, path, place = state

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.compiled import compiled
-from jaxldpc.construction.objectives.permanents import WIDEST, unavoidable_floor
+from jaxldpc.construction.permanents import WIDEST, unavoidable_floor
 from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.protograph.decoding import ROUGH, Evolution
 from jaxldpc.model.protograph.frames import Frames, MeanFaults

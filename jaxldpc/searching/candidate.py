@@ -13,11 +13,11 @@ from jaxldpc.codes.circulants import symmetry
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.systematic import parity_last
+from jaxldpc.construction.configuration import simple_graph
 from jaxldpc.construction.descent import GuidedSwapper
-from jaxldpc.construction.graphs.configuration import simple_graph
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.construction.repair.moves import Swapper
-from jaxldpc.construction.repair.stopping_sets import Repair
+from jaxldpc.construction.moves import Swapper
+from jaxldpc.construction.repair import Repair
+from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.native.kernel import random_key
 from jaxldpc.searching.schedule import Allowance
 from jaxldpc.values.counts import NodeCounts

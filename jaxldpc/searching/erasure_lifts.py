@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.graphs.lifting import random_lift
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
+from jaxldpc.construction.lifting import random_lift
+from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.searching.candidate import SHORTEST, Candidate, construct
 from jaxldpc.searching.lifts import BASE_SHARE, SHIFTS_SHARE, WHOLE_SHARE, Lifts
 from jaxldpc.searching.scaling import ScalingLaw

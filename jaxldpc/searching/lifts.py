@@ -17,13 +17,12 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import Annealed, Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
-from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
 from jaxldpc.construction.graphs.protographs import Size
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.construction.objectives.permanents import WIDEST
-from jaxldpc.construction.objectives.stalls import Waterfall
-from jaxldpc.construction.repair.stopping_sets import Repair
+from jaxldpc.construction.lifting import SHORTEST_CYCLE
+from jaxldpc.construction.permanents import WIDEST
+from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
+from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import SPARE_WIDTH, Candidate, lower_floor, repair_size, resized

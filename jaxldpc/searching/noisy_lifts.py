@@ -13,9 +13,9 @@ from jaxldpc.base.probability import Note
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objectives.gaussian import Constants
-from jaxldpc.construction.objectives.stalls import POINTS
-from jaxldpc.construction.repair.trapping_sets import TrapRepair
+from jaxldpc.construction.repair import TrapRepair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
+from jaxldpc.construction.waterfall import POINTS
 from jaxldpc.floors.codewords import lightest_words
 from jaxldpc.optimize.aims import floor_charge, floor_weight
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
+from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.searching.candidate import Candidate, affordable_rounds, construct, repair_size, resized
 from jaxldpc.searching.constructor import FIRST_AIM, Constructor
 from jaxldpc.searching.degrees import Designer, counts_for

@@ -10,9 +10,8 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError, RequirementError
-from jaxldpc.construction.graphs.lifting import SHORTEST_CYCLE
-from jaxldpc.construction.graphs.sizing import block_counts
-from jaxldpc.construction.sampler import USUAL_GIRTH, GraphSampler, LiftSampler
+from jaxldpc.construction.drawing import USUAL_GIRTH, RandomGraphs, RandomLifts, block_counts
+from jaxldpc.construction.lifting import SHORTEST_CYCLE
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal
@@ -26,7 +25,7 @@ TWOS_A_CHECK = 0.8
 HEAVY_SHARE = 0.25
 """In the irregular matrix, the bits of the largest degree among the others."""
 
-Kind = Callable[[int], GraphSampler | None]
+Kind = Callable[[int], RandomGraphs | None]
 """From the girth."""
 
 
@@ -58,7 +57,7 @@ def _kinds(goal: Goal, k: int, rng: np.random.Generator) -> Iterator[Kind]:
         yield partial(_random, goal, k, {2: twos, 3: 1 - twos - heavy, largest: heavy}, rng)
 
 
-def _drawn(goal: Goal, sampler: GraphSampler, budget: Budget) -> Candidate | None:
+def _drawn(goal: Goal, sampler: RandomGraphs, budget: Budget) -> Candidate | None:
     with suppress(RequirementError):
         graph = sampler.draw(budget.share(1 / len(DEGREES)), lambda _: None).graph
         candidate = Candidate.of(graph, 0, goal.z, budget)
@@ -68,7 +67,7 @@ def _drawn(goal: Goal, sampler: GraphSampler, budget: Budget) -> Candidate | Non
 
 def _random(
     goal: Goal, k: int, nodes: dict[int, float], rng: np.random.Generator, girth: int
-) -> GraphSampler | None:
+) -> RandomGraphs | None:
     """``nodes`` has each degree's share of the bits."""
     n, checks = goal.problem.n, goal.problem.n - k
     mean = sum(degree * share for degree, share in nodes.items())
@@ -77,13 +76,13 @@ def _random(
     lam = {degree: degree * share / mean for degree, share in nodes.items()}
     with suppress(InputError, RequirementError):
         counts = block_counts(lam, n, goal.z, None, checks)
-        return GraphSampler(counts, goal.z, girth, int(rng.integers(2**32)))
+        return RandomGraphs(counts, goal.z, girth, int(rng.integers(2**32)))
     return None
 
 
 def _standard_like(
     goal: Goal, k: int, degree: int, rng: np.random.Generator, girth: int
-) -> GraphSampler | None:
+) -> RandomGraphs | None:
     """With its checks as equal as can be, and the lightest first."""
     sent, information = goal.problem.n // goal.z, k // goal.z
     rows = sent - information
@@ -93,4 +92,4 @@ def _standard_like(
         return None
     space, seed = BaseSpace(shape, has_parity=True), int(rng.integers(2**32))
     base = space.ensemble(space.whole(space.random_starts(1, seed)[0], 1 + rng.random(space.size))).base
-    return LiftSampler(Protograph(base[np.argsort(base.sum(1), kind="stable")]), goal.z, girth, seed)
+    return RandomLifts(Protograph(base[np.argsort(base.sum(1), kind="stable")]), goal.z, girth, seed)

@@ -15,8 +15,8 @@ from functools import cache
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.construction.objectives.exchanges import proposals
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
+from jaxldpc.construction.descent import proposals
+from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.searching.candidate import Candidate, construct
 from jaxldpc.searching.schedule import Allowance
 from jaxldpc.simulation.experiment import Experiment

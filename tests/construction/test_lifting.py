@@ -12,7 +12,7 @@ from jaxldpc.codes import elimination
 from jaxldpc.codes.circulants import find_lift
 from jaxldpc.codes.girth import girth
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.graphs.lifting import cyclic_lift, random_lift
+from jaxldpc.construction.lifting import cyclic_lift, random_lift
 from jaxldpc.floors import exhaustive
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank

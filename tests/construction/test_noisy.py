@@ -8,12 +8,12 @@ import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.graphs.lifting import random_lift
+from jaxldpc.construction.lifting import random_lift
+from jaxldpc.construction.moves import Swapper
 from jaxldpc.construction.objectives import duality
 from jaxldpc.construction.objectives.objective import objective_for
-from jaxldpc.construction.objectives.stalls import Stalls
-from jaxldpc.construction.repair.moves import Swapper
-from jaxldpc.construction.repair.trapping_sets import TrapRepair
+from jaxldpc.construction.repair import TrapRepair
+from jaxldpc.construction.waterfall import Stalls
 from jaxldpc.floors import traps
 from jaxldpc.values.channels import AWGN
 

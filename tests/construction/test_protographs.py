@@ -12,13 +12,12 @@ from jaxldpc.codes.graph import Graph
 from jaxldpc.construction import shifts
 from jaxldpc.construction.annealing import Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
-from jaxldpc.construction.graphs.lifting import random_lift
 from jaxldpc.construction.graphs.protographs import Size
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.construction.objectives.permanents import unavoidable_floor
-from jaxldpc.construction.objectives.stalls import Stalls
-from jaxldpc.construction.repair.stopping_sets import Repair
+from jaxldpc.construction.lifting import random_lift
+from jaxldpc.construction.permanents import unavoidable_floor
+from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
+from jaxldpc.construction.waterfall import FreeEnergy, Stalls
 from jaxldpc.floors.exhaustive import all_sets
 from tests.support import ticking
 

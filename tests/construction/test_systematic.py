@@ -13,9 +13,9 @@ from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import lift_at
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.systematic import parity_last
-from jaxldpc.construction.graphs.lifting import cyclic_lift
 from jaxldpc.construction.graphs.protographs import trimmed
-from jaxldpc.floors import exhaustive, failures
+from jaxldpc.construction.lifting import cyclic_lift
+from jaxldpc.floors import exhaustive, heuristics
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank, ticking
@@ -129,10 +129,10 @@ def test_long_work_is_cut_into_slices_that_see_the_clock(monkeypatch):
     assert (cut.nodes, cut.complete) == (21, False)
 
     def found(batches, budget):
-        return failures.collect_failures(graph, np.full(96, 0.3), batches, 40, np.uint64(0), 1, budget).sets
+        return heuristics.collect_failures(graph, np.full(96, 0.3), batches, 40, np.uint64(0), 1, budget).sets
 
     two = found(2, UNLIMITED)
-    monkeypatch.setattr(failures, "_BITS_A_TASK", 1)
+    monkeypatch.setattr(heuristics, "_BITS_A_TASK", 1)
     assert len(two) and np.array_equal(found(10**6, ticking(1.5, 1)), two)
 
 

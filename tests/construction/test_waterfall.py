@@ -8,10 +8,9 @@ from scipy import sparse
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.descent import GuidedSwapper
-from jaxldpc.construction.graphs.configuration import simple_graph
-from jaxldpc.construction.objectives.exchanges import cycle_gains
-from jaxldpc.construction.objectives.free_energy import FreeEnergy, exchange
+from jaxldpc.construction.configuration import simple_graph
+from jaxldpc.construction.descent import GuidedSwapper, cycle_gains
+from jaxldpc.construction.waterfall import FreeEnergy, exchange
 from jaxldpc.native.floats import at_least, at_most, filled, get, put, total
 from jaxldpc.searching.candidate import resized
 from tests.support import named

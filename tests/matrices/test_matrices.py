@@ -14,7 +14,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.girth import girth
 from jaxldpc.codes.graph import Graph, index_checks
-from jaxldpc.construction.graphs.configuration import Sockets
+from jaxldpc.construction.configuration import Sockets
 from jaxldpc.floors import exhaustive
 from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
 

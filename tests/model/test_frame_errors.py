@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import structural_rank
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.construction.objectives.permanents import unavoidable_floor
+from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.floors.codewords import lightest_words
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import floor, parity, waterfall

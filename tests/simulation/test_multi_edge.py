@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.construction.graphs.configuration import Sockets, simple_graph_with_sockets
+from jaxldpc.construction.configuration import Sockets, simple_graph_with_sockets
 from jaxldpc.native.kernel import stream
 from jaxldpc.values.counts import kind_counts
 

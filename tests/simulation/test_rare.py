@@ -16,7 +16,7 @@ import jaxldpc as jl
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.commands import simulate as task
-from jaxldpc.floors import walks
+from jaxldpc.floors import heuristics
 from jaxldpc.native.workers import stop_flag
 from jaxldpc.simulation import rare
 from jaxldpc.simulation.experiment import Experiment
@@ -136,7 +136,7 @@ def test_walks_find_a_set_that_is_woven_into_the_matrix(monkeypatch):
     good = jl.build(jl.Ensemble.regular(4, 8), 2400, s_min=4).matrix
     planted = importlib.import_module("rare_accuracy").with_planted_set(good, 20, np.random.default_rng(2))
     starts = np.random.default_rng(0).integers(2400, size=(40_000, 1), dtype=np.int32)
-    found = walks.walk(Graph.from_matrix(planted), starts, 64, np.uint64(0), stop_flag())
+    found = heuristics.walk(Graph.from_matrix(planted), starts, 64, np.uint64(0), stop_flag())
     assert set((found >= 0).sum(1)) == {20}
 
 

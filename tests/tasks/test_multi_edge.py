@@ -9,7 +9,7 @@ from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.codes.protograph import family_of
-from jaxldpc.construction.graphs.lifting import cyclic_lift, random_lift
+from jaxldpc.construction.lifting import cyclic_lift, random_lift
 from jaxldpc.optimize.spaces import MultiEdgeSpace
 from jaxldpc.values.structures import sound_kinds
 from tests.support import DATA, EXAMPLE_1_FLAGS

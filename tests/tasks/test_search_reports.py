@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.construction.graphs.configuration import simple_graph
+from jaxldpc.construction.configuration import simple_graph
 from jaxldpc.files.stored.search_file import Writer, digest
 from jaxldpc.model.bounds import RateBounds
 from jaxldpc.values.problem import Problem

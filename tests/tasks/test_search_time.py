@@ -9,11 +9,10 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED, Budget
-from jaxldpc.construction.graphs.configuration import simple_graph
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
-from jaxldpc.construction.objectives.stalls import Stalls
-from jaxldpc.construction.repair.moves import Swapper
-from jaxldpc.construction.repair.stopping_sets import Repair
+from jaxldpc.construction.configuration import simple_graph
+from jaxldpc.construction.moves import Swapper
+from jaxldpc.construction.repair import Repair
+from jaxldpc.construction.waterfall import FreeEnergy, Stalls
 from jaxldpc.searching import candidate, precompile, rate_search, schedule, strategy
 from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.searching.schedule import Allowance, Round, Schedule

@@ -4,9 +4,8 @@ import math
 from functools import singledispatch
 
 from jaxldpc.construction.objectives import duality
-from jaxldpc.construction.objectives.free_energy import FreeEnergy
 from jaxldpc.construction.objectives.gaussian import GaussianApproximation
-from jaxldpc.construction.objectives.stalls import Waterfall
+from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
 from jaxldpc.values.channels.channel import Channel
 from jaxldpc.values.channels.erasure import Erasure
 

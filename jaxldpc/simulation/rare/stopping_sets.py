@@ -11,7 +11,7 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import orbits, rotations
 from jaxldpc.codes.graph import Graph
-from jaxldpc.floors import sets as lists, walks
+from jaxldpc.floors import heuristics, sets as lists
 from jaxldpc.floors.exhaustive import all_orbits
 from jaxldpc.simulation.rare.plan import typical_bits
 from jaxldpc.simulation.rare.schedule import Schedule
@@ -71,7 +71,7 @@ class StoppingSets:
 
     def explore(self, share: float) -> None:
         """Walk from single bits, and then from the heaviest sets."""
-        schedule, tasks = self.schedule, 1 + WALKS_A_BIT * self.graph.n // (self.z * walks.WALKS)
+        schedule, tasks = self.schedule, 1 + WALKS_A_BIT * self.graph.n // (self.z * heuristics.WALKS)
         for sets in islice(schedule.repeat(self._from_bits, share * (1 - NEIGHBOUR_SHARE)), tasks):
             self.add(sets)
         for _ in range(NEIGHBOUR_ROUNDS):
@@ -81,15 +81,15 @@ class StoppingSets:
                     self.add(sets, met=0)
 
     def _from_bits(self, key: np.uint64) -> np.ndarray:
-        starts = np.random.default_rng(key).integers(self.graph.n, size=(walks.WALKS, 1), dtype=np.int32)
-        return walks.walk(self.graph, starts, WIDTH, key, self.schedule.stop)
+        starts = np.random.default_rng(key).integers(self.graph.n, size=(heuristics.WALKS, 1), dtype=np.int32)
+        return heuristics.walk(self.graph, starts, WIDTH, key, self.schedule.stop)
 
     def _from_sets(self, known: np.ndarray, key: np.uint64) -> np.ndarray:
         """The set of rank r starts about 1/r of the walks."""
         rng = np.random.default_rng(key)
-        starts = known[((len(known) + 1) ** rng.random(walks.WALKS)).astype(int) - 1]
-        starts[:, 1:][rng.random((walks.WALKS, WIDTH - 1)) < CUT] = -1
-        return walks.walk(self.graph, starts, WIDTH, key, self.schedule.stop)
+        starts = known[((len(known) + 1) ** rng.random(heuristics.WALKS)).astype(int) - 1]
+        starts[:, 1:][rng.random((heuristics.WALKS, WIDTH - 1)) < CUT] = -1
+        return heuristics.walk(self.graph, starts, WIDTH, key, self.schedule.stop)
 
     def sets(self) -> np.ndarray:
         """The list itself, with every rotation."""

@@ -4,9 +4,8 @@ import numpy as np
 
 from jaxldpc.codes.circulants import Lift, orbits
 from jaxldpc.codes.graph import Graph, swap
-from jaxldpc.construction.graphs import voltages
-from jaxldpc.construction.graphs.configuration import Sockets, check_at, classmate
-from jaxldpc.construction.graphs.cycles import Scratch, swap_keeping_girth
+from jaxldpc.construction.configuration import CycleScratch, Sockets, check_at, classmate, swap_keeping_girth
+from jaxldpc.construction.lifting import Voltages, shortest_cycle
 from jaxldpc.native.kernel import random_key
 from jaxldpc.values.shape import FREE
 
@@ -74,7 +73,7 @@ class ClassSwapper(Swapper):
         self, graph: Graph, sockets: Sockets, girth: int, rng: np.random.Generator, punctured: int = 0
     ) -> None:
         super().__init__(graph, rng, punctured)
-        self.sockets, self.girth, self._scratch = sockets, girth, Scratch.of(graph)
+        self.sockets, self.girth, self._scratch = sockets, girth, CycleScratch.of(graph)
 
     def move(self, v: int) -> Move | None:
         for _ in range(TRIES):
@@ -114,7 +113,7 @@ class ShiftSwapper(Swapper):
             np.full(lift.rows.size, True) if fixed is None else fixed[lift.rows, lift.columns] == FREE
         )
         self.moves_a_round = min(SWAPS, 1 + lift.shape[1] // COLUMNS_A_MOVE)
-        self._voltages = voltages.Voltages.unset(lift.rows, lift.columns, lift.shape, lift.z)
+        self._voltages = Voltages.unset(lift.rows, lift.columns, lift.shape, lift.z)
         self._voltages.shifts[:] = lift.shifts
         self.lift = lift._replace(shifts=self._voltages.shifts)
         for node in range(sum(lift.shape)):
@@ -147,7 +146,7 @@ class ShiftSwapper(Swapper):
     def _set(self, edge: int, shift: int) -> bool:
         base = self._voltages
         old, base.shifts[edge] = base.shifts[edge], shift
-        if voltages.shortest_cycle(base, edge, self.girth, 0) < self.girth:
+        if shortest_cycle(base, edge, self.girth, 0) < self.girth:
             base.shifts[edge] = old
             return False
         self._write(base.bit[edge])

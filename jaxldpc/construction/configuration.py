@@ -1,18 +1,31 @@
-"""The configuration model: random graphs whose sockets are matched within classes. A pair has one class."""
+"""Random graphs without circulants, from the configuration model.
+
+Sockets are matched within classes of edges, and a degree pair has one class. Swaps within a class then remove
+the repeated edges and the short cycles.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxldpc.base import valid
+from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.codes.graph import Graph, index_checks, multiplicity, rejoin, swap
-from jaxldpc.native.kernel import below, kernel, word
+from jaxldpc.construction.lifting import SHORTEST_CYCLE
+from jaxldpc.native.kernel import below, kernel, random_key, word
 from jaxldpc.values.counts import KindCounts, NodeCounts
 
 _PATIENCE = 200
 """Repeated edges stay after this many sweeps in a row that remove none."""
 _MOST_SWEEPS, _EASY_SWEEPS = 2000, 20
+
+_PARTNERS = 100
+"""The partners that an edge on a short cycle is offered in one sweep."""
+_GIRTH_PATIENCE = 8
+"""A girth is given up after this many sweeps in a row that mend nothing."""
+_EDGES_A_SLICE = 256
+"""Between two looks at the clock."""
 
 
 class Sockets(NamedTuple):
@@ -50,6 +63,18 @@ class Sockets(NamedTuple):
         _shuffle(self, bits, key, index)
 
 
+class CycleScratch(NamedTuple):
+    """An entry for each node, bits before checks. Between searches every depth is 0."""
+
+    depth: np.ndarray
+    queue: np.ndarray
+
+    @classmethod
+    def of(cls, graph: Graph) -> "CycleScratch":
+        nodes = graph.n + graph.check_start.size
+        return cls(np.zeros(nodes, np.int8), np.zeros(nodes, np.int32))
+
+
 def spread_graph(counts: KindCounts, key: np.uint64, index: int = 0) -> tuple[Graph, Sockets]:
     """A random graph whose repeated edges have been swapped away within their classes, as far as can be."""
     graph, sockets = Sockets.unshuffled(counts)
@@ -78,6 +103,28 @@ def simple_graph_with_sockets(
         )
     index_checks(graph)
     return graph, sockets
+
+
+def raise_girth(
+    graph: Graph, sockets: Sockets, girth: int, rng: np.random.Generator, budget: Budget = UNLIMITED
+) -> int:
+    """Remove the shortest cycles first, in place, until ``girth``, the budget's end or a dead end.
+
+    Returns the length below which no cycle is left.
+    """
+    scratch = CycleScratch.of(graph)
+    for goal in range(SHORTEST_CYCLE + 2, girth + 1, 2):
+        faulty, stale = np.arange(graph.bits.size), 0
+        while faulty.size:
+            left = []
+            for first in range(0, faulty.size, _EDGES_A_SLICE):
+                if stale == _GIRTH_PATIENCE or budget.is_over:
+                    return goal - 2
+                part, key = faulty[first : first + _EDGES_A_SLICE], random_key(rng)
+                left.append(part[: _mend(graph, sockets, part, goal, scratch, key)])
+            stale = stale + 1 if sum(map(len, left)) == faulty.size else 0
+            faulty = np.concatenate(left)
+    return girth
 
 
 def _is_graphical(graph: Graph) -> bool:
@@ -191,3 +238,60 @@ def _edges_between(graph: Graph, v: int, c: int) -> int:
     for p in range(graph.check_start[c], graph.check_start[c + 1]):
         count += graph.bits[p] == v
     return count
+
+
+@kernel
+def _mend(
+    graph: Graph, sockets: Sockets, part: np.ndarray, girth: int, scratch: CycleScratch, key: np.uint64
+) -> int:
+    """Move the sockets that stay on a short cycle to the front of ``part``, and return their number."""
+    left = 0
+    for i in range(part.size):
+        p = part[i]
+        v, c = np.int64(graph.bits[p]), check_at(graph, p)
+        faulty, tries = on_short_cycle(graph, v, c, girth, scratch), 0
+        while faulty and tries < _PARTNERS:
+            q, tries = classmate(sockets, p, key, i * _PARTNERS + tries), tries + 1
+            faulty = not swap_keeping_girth(
+                graph, v, c, np.int64(graph.bits[q]), check_at(graph, q), girth, scratch
+            )
+        part[left] = p
+        left += faulty
+    return left
+
+
+@kernel
+def swap_keeping_girth(
+    graph: Graph, v: int, c: int, w: int, d: int, girth: int, scratch: CycleScratch
+) -> bool:
+    """`swap`, unless one of the new edges would lie on a cycle below ``girth``."""
+    if not swap(graph, v, c, w, d):
+        return False
+    if on_short_cycle(graph, v, d, girth, scratch) or on_short_cycle(graph, w, c, girth, scratch):
+        rejoin(graph, v, d, w, c)
+        return False
+    return True
+
+
+@kernel
+def on_short_cycle(graph: Graph, v: int, c: int, girth: int, scratch: CycleScratch) -> bool:
+    """Whether the edge from bit v to check c lies on a cycle below ``girth``.
+
+    Two searches start from its ends, one with positive depths and one with negative, until they meet.
+    """
+    (depth, queue), n = scratch, graph.bit_start.size - 1
+    queue[0], queue[1], depth[v], depth[n + c] = v, n + c, 1, -1
+    head, tail, found = 0, 2, False
+    while head < tail and not found:
+        node, head = np.int64(queue[head]), head + 1
+        is_bit, level = node < n, np.int64(depth[node])
+        first = graph.bit_start[node] if is_bit else graph.check_start[node - n]
+        last = graph.bit_start[node + 1] if is_bit else graph.check_start[node - n + 1]
+        for p in range(first, last):
+            other = n + graph.checks[p] if is_bit else np.int64(graph.bits[p])
+            found |= head > 2 and depth[other] * level < 0
+            if not depth[other] and 2 * abs(level) + 2 < girth:
+                depth[other], queue[tail], tail = level + (1 if level > 0 else -1), other, tail + 1
+    for i in range(tail):
+        depth[queue[i]] = 0
+    return found
