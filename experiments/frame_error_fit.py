@@ -20,19 +20,18 @@ from scipy.special import ndtri, ndtri_exp
 import jaxldpc as jl
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import waterfall
-from jaxldpc.model.protograph.decoding import Evolution
-from jaxldpc.model.protograph.frames import Frames
-from jaxldpc.values.protograph import Support
+from jaxldpc.model.protograph.evolution import Evolution, Support
+from jaxldpc.model.protograph.frames import FrameModel
 
 FEWEST_FAILURES, LOWEST, USUAL_MISS = 8, 6e-5, 0.06
 SEEN = 32
 """So many bases were in view when the formula's terms were chosen."""
 
 
-def frames_of(case: dict) -> list[waterfall.Frame]:
+def frames_of(case: dict) -> list[waterfall.FrameStatistics]:
     """One for each point."""
     p = jl.Protograph([list(map(int, row)) for row in case["base"].split()], case["punctured"])
-    model, decoder = Frames(Evolution(Support.of(p.base)), case["count"]), jl.Decoder(**case["decoder"])
+    model, decoder = FrameModel(Evolution(Support.of(p.base)), case["count"]), jl.Decoder(**case["decoder"])
     frame = jax.jit(lambda noise: model.frame(p, case["n"], noise, inputs.channel(case["channel"]), decoder))
     return [jax.tree.map(np.asarray, frame(noise)) for noise, _, _ in case["points"]]
 
@@ -51,7 +50,7 @@ def misses_of(case: dict, predicted: np.ndarray) -> np.ndarray:
     return level_at(ndtri(failures / sent)) - db
 
 
-def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.ndarray]:
+def predictor(frames: list[waterfall.FrameStatistics]) -> Callable[[Sequence[float]], np.ndarray]:
     """From the constants, every frame's log P. Columns are padded, so that few shapes are compiled."""
     width, groups = max(frame.counts.size for frame in frames), {}
 
@@ -65,9 +64,9 @@ def predictor(frames: list[waterfall.Frame]) -> Callable[[Sequence[float]], np.n
     stacks = [jax.tree.map(lambda *leaves: np.stack(leaves), *group.values()) for group in groups.values()]
     order = np.argsort([i for group in groups.values() for i in group])
     logs = jax.jit(jax.vmap(waterfall.log_probability, in_axes=(0, None)))
-    return lambda constants: np.concatenate([logs(each, waterfall.Constants(*constants)) for each in stacks])[
-        order
-    ]
+    return lambda constants: np.concatenate(
+        [logs(each, waterfall.FittedConstants(*constants)) for each in stacks]
+    )[order]
 
 
 def main() -> None:
@@ -97,7 +96,7 @@ def main() -> None:
     found = least_squares(
         lambda c: misses(c)[is_fitted], waterfall.FITTED, loss="soft_l1", f_scale=USUAL_MISS
     )
-    print(waterfall.Constants(*found.x.round(2).tolist()), "\n\nWith the constants in the package:\n")
+    print(waterfall.FittedConstants(*found.x.round(2).tolist()), "\n\nWith the constants in the package:\n")
     miss = misses(waterfall.FITTED)
     iterations = np.array([case["decoder"]["iterations"] for case in cases])
     is_gaussian = np.array([case["channel"] == "awgn" for case in cases])

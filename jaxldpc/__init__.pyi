@@ -27,20 +27,13 @@ from .files.stored.design_file import (
     write_design as write_design,
 )
 from .files.stored.sweep_file import read_sweep as read_sweep
-from .model.approximation import (
-    ErasureParts as ErasureParts,
-    erasure_parts as erasure_parts,
-    erasure_probability as erasure_probability,
-    log_erasure_probability as log_erasure_probability,
-)
 from .model.bounds import RateBounds as RateBounds, rate_bounds as rate_bounds
-from .model.erasure.covariance import (
+from .model.erasure.density import CriticalPoints as CriticalPoints, degree_one_checks as degree_one_checks
+from .model.erasure.variance import (
     CovarianceEvolution as CovarianceEvolution,
     covariance_evolution as covariance_evolution,
+    message_variance as message_variance,
 )
-from .model.erasure.critical import CriticalPoints as CriticalPoints
-from .model.erasure.density import degree_one_checks as degree_one_checks
-from .model.erasure.variance import message_variance as message_variance
 from .model.inverse import max_epsilon as max_epsilon, min_length as min_length
 from .model.logits import (
     Logits as Logits,
@@ -48,13 +41,17 @@ from .model.logits import (
     random_logits as random_logits,
     to_logits as to_logits,
 )
-from .model.noisy import (
+from .model.precision import in_float64 as in_float64
+from .model.probability import (
+    ErasureParts as ErasureParts,
     ScalingParameters as ScalingParameters,
+    erasure_parts as erasure_parts,
+    erasure_probability as erasure_probability,
     error_probability as error_probability,
+    log_erasure_probability as log_erasure_probability,
     log_error_probability as log_error_probability,
     scaling_parameters as scaling_parameters,
 )
-from .model.precision import in_float64 as in_float64
 from .model.properties import (
     critical_points as critical_points,
     density_evolution as density_evolution,
@@ -64,7 +61,7 @@ from .model.properties import (
     stopping_sets as stopping_sets,
     threshold as threshold,
 )
-from .model.protograph.bit_errors import bit_error_probability as bit_error_probability
+from .model.protograph.evolution import bit_error_probability as bit_error_probability
 from .optimize.asymptotic import asymptotic_design as asymptotic_design
 from .plot import (
     plot_curve as plot_curve,

@@ -11,7 +11,7 @@ from jaxldpc.codes.circulants import find_lift
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.matching import Member
 from jaxldpc.values.multi_edge import MultiEdge
-from jaxldpc.values.protograph import MAX_CELLS, Cut, Layout, Protograph
+from jaxldpc.values.protograph import MAX_CELLS, ColumnLayout, Cut, Protograph
 
 MAX_BASE_EDGES = 128
 """A base matrix with more edges is slow to predict for, so its like rows and columns are merged."""
@@ -58,7 +58,7 @@ def _cut_base(member: Member, base: np.ndarray, z: int) -> Protograph:
     counts = np.array([np.bincount(bits // z, minlength=base.shape[1])[columns] for bits in sorts]).T
     p = Protograph(base[np.ix_(rows, columns)], np.flatnonzero(counts[:, 0] == 0))
     cuts = tuple(Cut(i, *(row / z).tolist()) for i, row in enumerate(counts) if row[:2].max() < z)
-    return p._replace(static={Layout(p.punctured, cuts): None})
+    return p._replace(static={ColumnLayout(p.punctured, cuts): None})
 
 
 def family_of(code: Code, member: Member | None = None) -> Family:

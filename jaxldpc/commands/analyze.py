@@ -8,7 +8,7 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import ONLY_MATRICES_MATCH, InputError
 from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.model.approximation import Model
+from jaxldpc.model.probability import Model
 from jaxldpc.predict import Assessor
 from jaxldpc.predict.advice import advised
 from jaxldpc.predict.decoded import assessor_under

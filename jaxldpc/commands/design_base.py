@@ -11,8 +11,8 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.commands.outcome import unmet
-from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import normal_rate
+from jaxldpc.model.probability import Model
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.program import Constraint
 from jaxldpc.optimize.protographs import BaseDesigner

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.probability import Note
-from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import RateBounds, most_noise
+from jaxldpc.model.probability import Model
 from jaxldpc.model.protograph.frames import least_resolved
 from jaxldpc.optimize.program import LOG_P, RATE, SAFETY
 from jaxldpc.optimize.starts import Starts

@@ -1,25 +1,31 @@
 """What every public model function does to its arguments first.
 
 Concrete arguments are validated. Traced ones cannot be, so bad ones become NaN, and so do their derivatives.
+
+How every public model function meets JAX's transformations.
 """
 
 import contextlib
+from collections.abc import Callable
 from functools import singledispatch
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.model import precision
-from jaxldpc.values import channels
+from jaxldpc.values import channels, decoders
 from jaxldpc.values.channels.derived import Table
+from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.multi_edge import MultiEdge, valid_counts
 from jaxldpc.values.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, no_pair
+from jaxldpc.values.protograph import MAX_CELL, Protograph, check_cells
 from jaxldpc.values.tracing import nan_unless
 
 jax.tree_util.register_dataclass(Table)
@@ -162,3 +168,65 @@ def float64(value: Any) -> Any:
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"expected numbers, got {value!r}") from None
+
+
+def protograph(p: Protograph) -> Protograph:
+    """With a float64 base. A traced one that is not valid becomes NaN."""
+    require_x64()
+    if not isinstance(p, Protograph):
+        raise InputError(f"expected a Protograph, got {type(p).__name__}")
+    base = float64(p.base)
+    if base.ndim != 2:
+        raise InputError(f"base must be one table, got shape {base.shape}; use jax.vmap for a batch")
+    if not valid.is_traced(base):
+        check_cells(base, SUM_TOLERANCE)
+        return p._replace(base=base)
+    in_range = (base.min() >= -SUM_TOLERANCE) & (base.max() <= MAX_CELL)
+    has_edges = (base.max(0) > 0).all() & (base.max(1) > 0).all()
+    return p._replace(base=nan_unless(in_range & has_edges, base))
+
+
+def decoder(given: str | Decoder) -> Decoder:
+    """With float64 leaves. Traced ones that are out of range become NaN."""
+    value = given if isinstance(given, Decoder) else decoders.soft(given)
+    if value.scale is None:
+        return value
+    scale, offset = float64(value.scale), float64(value.offset)
+    return value._replace(
+        scale=guarded(
+            (scale > 0) & (scale <= 1 + SUM_TOLERANCE), scale, "scale must be over 0 and at most 1"
+        ),
+        offset=guarded(offset >= -SUM_TOLERANCE, offset, "offset must be at least 0"),
+    )
+
+
+T = TypeVar("T")
+
+
+def broadcast(f: Callable[..., T], shared: Any, *numbers: Array) -> T:
+    """``f(shared, *numbers)`` for each entry of the numbers. Work on ``shared`` and on scalars is done once.
+
+    Wherever an argument is NaN, so is the result.
+    """
+
+    def strict(*arguments: Any) -> T:
+        return nan_like(arguments, f(*arguments))
+
+    shape = jnp.broadcast_shapes(*(a.shape for a in numbers))
+    if not shape:
+        return strict(shared, *numbers)
+    flat = [jnp.broadcast_to(a, shape).ravel() if a.ndim else a for a in numbers]
+    out = jax.vmap(strict, in_axes=[None, *(0 if a.ndim else None for a in numbers)])(shared, *flat)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), out)
+
+
+def nan_like(arguments: Any, result: T) -> T:
+    """``result``, or NaN and False throughout if the arguments hold a NaN, which a branch may hide."""
+    is_valid = ~jnp.isnan(ravel_pytree(arguments)[0]).any()
+    return jax.tree.map(
+        lambda leaf: nan_unless(is_valid, leaf) if _is_real(leaf) else leaf & is_valid, result
+    )
+
+
+def _is_real(leaf: Array) -> bool:
+    return jnp.issubdtype(leaf.dtype, jnp.floating)

@@ -11,9 +11,8 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, loops, transforms
-from jaxldpc.model.approximation import Model
-from jaxldpc.model.noisy import LEAST_FAILURE, log_waterfall_of
+from jaxldpc.model import inputs, loops, precision
+from jaxldpc.model.probability import LEAST_FAILURE, Model, log_waterfall_of
 from jaxldpc.model.solvers import divide_by_slope
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.pair import AnyEnsemble, Ensemble
@@ -34,7 +33,7 @@ class _Surface(NamedTuple):
     least_length: int
 
 
-class _Walk(NamedTuple):
+class _Bracket(NamedTuple):
     good: Array
     """The last point at which f ≤ 0."""
     value: Array
@@ -104,7 +103,7 @@ def _(channel: Erasure, e: AnyEnsemble, model: Model) -> _Surface:
     )
 
 
-@partial(transforms.jit, static_argnums=4)
+@partial(precision.jit, static_argnums=4)
 def _max_noise(e: AnyEnsemble, channel: Channel, n: Array, target: Array, model: Model) -> Array:
     def one(both: tuple[Channel, AnyEnsemble], n: Array, target: Array) -> Array:
         surface = _surface(*both, model)
@@ -114,10 +113,10 @@ def _max_noise(e: AnyEnsemble, channel: Channel, n: Array, target: Array, model:
 
         return jnp.exp(_first_crossing(excess, *jax.lax.stop_gradient(jnp.log(surface.noises))))
 
-    return transforms.broadcast(one, (channel, e), n, target)
+    return inputs.broadcast(one, (channel, e), n, target)
 
 
-@partial(transforms.jit, static_argnums=4)
+@partial(precision.jit, static_argnums=4)
 def _min_length(e: AnyEnsemble, channel: Channel, noise: Array, target: Array, model: Model) -> Array:
     def one(both: tuple[Channel, AnyEnsemble], noise: Array, target: Array) -> Array:
         surface = _surface(*both, model)
@@ -127,7 +126,7 @@ def _min_length(e: AnyEnsemble, channel: Channel, noise: Array, target: Array, m
 
         return jnp.exp(_first_crossing(excess, jnp.log(valid.MAX_LENGTH), jnp.log(surface.least_length)))
 
-    return transforms.broadcast(one, (channel, e), noise, target)
+    return inputs.broadcast(one, (channel, e), noise, target)
 
 
 def _first_crossing(f: Callable[[Array], Array], start: Array, end: Array) -> Array:
@@ -135,21 +134,21 @@ def _first_crossing(f: Callable[[Array], Array], start: Array, end: Array) -> Ar
 
     def solve(f: Callable[[Array], Array], _: Array) -> tuple[Array, Array]:
         # March until f turns positive and bisect from then on, in one loop so that f is traced once.
-        def step(state: _Walk) -> _Walk:
+        def step(state: _Bracket) -> _Bracket:
             value = f(state.good + state.stride)
             met = value <= 0
             bracketed = state.bracketed | ~met
-            return _Walk(
+            return _Bracket(
                 good=jnp.where(met, state.good + state.stride, state.good),
                 value=jnp.where(met, value, state.value),
                 stride=jnp.where(bracketed, state.stride / 2, state.stride),
                 bracketed=bracketed,
             )
 
-        def going(state: _Walk) -> Array:
+        def going(state: _Bracket) -> Array:
             return (jnp.abs(state.stride) > 1e-14) & ((state.good - start) / (end - start) < 1 - 1e-9)
 
-        first = _Walk._make(map(jnp.asarray, (start, 0.0, (end - start) / _GRID, False)))
+        first = _Bracket._make(map(jnp.asarray, (start, 0.0, (end - start) / _GRID, False)))
         last = loops.while_loop(going, step, first)
         return last.good, jnp.stack([last.bracketed, last.value])
 

@@ -1,5 +1,12 @@
-"""An unconstrained parametrisation of an ensemble, for gradient descent."""
+"""An unconstrained parametrisation of an ensemble, for gradient descent.
 
+From any weights of a multi-edge ensemble's kinds, to the nearest counts whose sockets can be joined.
+
+With A the kinds' degrees, those of the checks negated, counts c balance if Aᵀc = 0. The nearest ones in
+relative entropy are c = softmax(z + A·μ), where μ minimises the convex function Σ exp(z + A·μ).
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -11,11 +18,11 @@ from jax import Array
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, transforms
-from jaxldpc.model.balance import balanced
+from jaxldpc.model import inputs, loops, precision
+from jaxldpc.model.solvers import linear_solve
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.pair import SUM_TOLERANCE, Ensemble
-from jaxldpc.values.protograph import MAX_CELL, Layout, Protograph, check_cells
+from jaxldpc.values.protograph import MAX_CELL, ColumnLayout, Protograph, check_cells
 from jaxldpc.values.tracing import nan_unless
 
 LARGEST_LOGIT = 30.0
@@ -45,7 +52,7 @@ class CountLogits(NamedTuple):
 class Cells:
     """All of a protograph's logits that is static under JAX."""
 
-    layout: Layout
+    layout: ColumnLayout
     most: int
     """The cell that a logit of +inf stands for."""
 
@@ -144,10 +151,10 @@ def _(logits: CellLogits) -> Protograph:
     return Protograph({cells.layout: None}, cells.most * jax.nn.sigmoid(_bounded(logits.base)))
 
 
-@transforms.jit
+@precision.jit
 def _multi_edge(logits: CountLogits) -> MultiEdge:
     (kinds,) = logits.static
-    counts = balanced(kinds, _bounded(jnp.append(logits.bits, logits.checks)))
+    counts = _balanced(kinds, _bounded(jnp.append(logits.bits, logits.checks)))
     bits, checks = jnp.split(counts, [len(kinds.bits)])
     return MultiEdge(bits, checks, logits.static).normalised()
 
@@ -155,3 +162,45 @@ def _multi_edge(logits: CountLogits) -> MultiEdge:
 def _bounded(logits: Array) -> Array:
     logits = jnp.asarray(logits, dtype=float)
     return jnp.where(logits == -jnp.inf, -jnp.inf, jnp.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT))
+
+
+_BALANCE_TOLERANCE = 1e-13
+"""On a class's spare sockets, for each bit that is sent."""
+_MAX_STEPS = 1000
+_RIDGE, _TINY = 1e-12, 1e-100
+"""The classes of a protograph ask for the same thing many times over, and a class may be unused."""
+
+
+def _balanced(kinds: Kinds, logits: Array) -> Array:
+    """The counts of the bits' kinds and then the checks', with a sum of 1. Differentiable to any order."""
+    degrees = np.vstack([kinds.bit_degrees, -kinds.check_degrees]) * 1.0
+
+    def counts(tilt: Array) -> Array:
+        return jax.nn.softmax(logits + degrees @ tilt)
+
+    def spare(tilt: Array) -> Array:
+        return counts(tilt) @ degrees
+
+    def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Newton's. It descends as long as no count grows by more than a factor of e."""
+        tilt, number = state
+        change = -_ridge_solve((degrees.T * counts(tilt)) @ degrees, spare(tilt))
+        return tilt + change / jnp.maximum((degrees @ change).max(), 1.0), number + 1
+
+    def going(state: tuple[Array, Array]) -> Array:
+        tilt, number = state
+        sent = counts(tilt)[: len(kinds.bits)] @ kinds.sent
+        return (jnp.abs(spare(tilt)).max() > _BALANCE_TOLERANCE * sent) & (number < _MAX_STEPS)
+
+    def solve(_: Callable[[Array], Array], first: Array) -> Array:
+        return loops.while_loop(going, step, (first, jnp.zeros(())))[0]
+
+    def solve_tangent(tangent: Callable[[Array], Array], y: Array) -> Array:
+        return _ridge_solve(jax.jacfwd(tangent)(jnp.zeros_like(y)), y)
+
+    first = loops.varying(jnp.zeros(kinds.classes), spare)
+    return counts(jax.lax.custom_root(spare, first, solve, solve_tangent))
+
+
+def _ridge_solve(hessian: Array, y: Array) -> Array:
+    return linear_solve(hessian + jnp.diag(_RIDGE * jnp.diag(hessian) + _TINY), y)

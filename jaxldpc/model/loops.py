@@ -1,6 +1,8 @@
 """JAX's loops, made to work under `shard_map`, and the loops that the families of ensembles share.
 
 Under `shard_map` a loop's state must vary over the devices from the start, if it ever will.
+
+Keep XLA from compiling the same arithmetic many times over.
 """
 
 from collections.abc import Callable
@@ -8,6 +10,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 State = TypeVar("State")
@@ -68,3 +71,17 @@ def varying(first: State, step: Callable[[State], Any]) -> State:
         zero = jnp.zeros_like(leaf, dtype=bool, shape=())
         first = jax.tree.map(lambda part, zero=zero: jnp.asarray(part) + zero, first)
     return first
+
+
+T = TypeVar("T")
+
+
+def once(values: T) -> T:
+    """The same real arrays, which are computed in one place, as their derivatives are.
+
+    On a CPU, XLA copies a chain of cheap operations into every kernel that reads its result, and the
+    derivatives of a long formula are such chains. It copies no division, so this divides by a 1 that it
+    cannot see. A barrier alone would not do: JAX 0.10 removes it before the copying.
+    """
+    one = jax.lax.optimization_barrier(np.ones(()))
+    return jax.tree.map(lambda value: value / one, values)

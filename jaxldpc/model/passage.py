@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from jaxldpc.model.fusion import once
-from jaxldpc.model.logs import log_q
+from jaxldpc.model.loops import once
+from jaxldpc.model.numerics import log_q
 
 _ROOT_END = 0.20788622
 """−ζ(−1/2): the trapezoid rule's end correction for a kernel that starts as a square root."""

@@ -8,7 +8,7 @@ of whose rules switches the mode on again. Its derivatives are that same primiti
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from functools import wraps
+from functools import partial, wraps
 from itertools import compress
 from typing import Any, ParamSpec, TypeVar
 
@@ -57,21 +57,32 @@ def in_float64(f: Callable[P, T]) -> Callable[P, T]:
             given, by_name = jax.tree.map(_widened, (arguments, named))
             return f(*given, **by_name)
 
-        return wide() if has_float64() else enclosed(lambda: jax.tree.map(_narrowed, wide()))
+        return wide() if has_float64() else _enclosed(lambda: jax.tree.map(_narrowed, wide()))
 
     return wrapped
+
+
+def jit(f: Callable[..., T], static_argnums: int | tuple[int, ...] = ()) -> Callable[..., T]:
+    """`jax.jit`, whose backward pass keeps the 64-bit mode even if the caller's has ended by then."""
+
+    @wraps(f)
+    def in_one_operation(*arguments: Any) -> T:
+        return _enclosed(partial(f, *arguments))
+
+    lasting, local = (jax.jit(g, static_argnums=static_argnums) for g in (f, in_one_operation))
+    return lambda *arguments: (lasting if _is_lasting() else local)(*arguments)
 
 
 def has_float64() -> bool:
     return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
 
 
-def is_lasting() -> bool:
+def _is_lasting() -> bool:
     """Whether the 64-bit mode will still be on when what is traced now is differentiated and compiled."""
     return jax.enable_x64.get_global() or _is_enclosed.get()
 
 
-def enclosed(work: Callable[[], T]) -> T:
+def _enclosed(work: Callable[[], T]) -> T:
     """``work()`` as one operation, whose operands are the tracers that it closes over."""
     with _mode():
         traced, shapes = jax.make_jaxpr(work, return_shape=True)()
@@ -132,7 +143,7 @@ def _lower(context: Any, *operands: Any, run: Flat, types: Any) -> Any:
 
 
 def _batch(operands: Sequence[Array], axes: Sequence[int | None], *, run: Flat, types: Any) -> Any:
-    return enclosed(lambda: jax.vmap(run, tuple(axes))(*operands)), [0] * len(types)
+    return _enclosed(lambda: jax.vmap(run, tuple(axes))(*operands)), [0] * len(types)
 
 
 def _differentiate(operands: Sequence[Array], tangents: Sequence[Any], *, run: Flat, types: Any) -> Any:
@@ -148,10 +159,10 @@ def _differentiate(operands: Sequence[Array], tangents: Sequence[Any], *, run: F
     )
     is_real = [jnp.issubdtype(kind.dtype, jnp.inexact) for kind in types]
     if [kind.shape for kind in types] == [()] and jnp.issubdtype(types[0].dtype, jnp.floating):
-        value, slopes = enclosed(lambda: jax.value_and_grad(lambda at: f(*at)[0])(at))
+        value, slopes = _enclosed(lambda: jax.value_and_grad(lambda at: f(*at)[0])(at))
         products = (jnp.sum(slope * change).real for slope, change in zip(slopes, changes, strict=True))
-        return [value], [enclosed(lambda: jnp.asarray(sum(products), value.dtype))]
-    moved = iter(enclosed(lambda: list(compress(jax.jvp(f, at, changes)[1], is_real))))
+        return [value], [_enclosed(lambda: jnp.asarray(sum(products), value.dtype))]
+    moved = iter(_enclosed(lambda: list(compress(jax.jvp(f, at, changes)[1], is_real))))
     return _enclosure.bind(*operands, run=run, types=types), [
         next(moved) if real else ad.Zero(kind.to_tangent_aval())
         for kind, real in zip(types, is_real, strict=True)
@@ -166,7 +177,7 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, run: Flat, types: Any)
         transposed = jax.linear_transpose(forward, *(operands[place].aval for place in linear))
         return transposed([ad.instantiate_zeros(cotangent) for cotangent in cotangents])
 
-    found = dict(zip(linear, enclosed(pulled_back), strict=True))
+    found = dict(zip(linear, _enclosed(pulled_back), strict=True))
     return [found.get(place) for place in range(len(operands))]
 
 

@@ -10,19 +10,18 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, transforms
-from jaxldpc.model.erasure import critical, density, spectrum
-from jaxldpc.model.erasure.critical import CAPACITY, CriticalPoints
+from jaxldpc.model import inputs, precision, symmetric_density as symmetric_density, symmetric_waterfall
+from jaxldpc.model.erasure import density, density as critical, floor
+from jaxldpc.model.erasure.density import CAPACITY, CriticalPoints
 from jaxldpc.model.multi_edge import (
-    critical as multi_critical,
     density as multi_density,
-    spectrum as multi_spectrum,
+    floor as multi_spectrum,
+    waterfall as multi_critical,
 )
-from jaxldpc.model.multi_edge.patterns import patterns
-from jaxldpc.model.multi_edge.sides import Sides
-from jaxldpc.model.series import logarithm
-from jaxldpc.model.symmetric import density as symmetric_density, waterfall
-from jaxldpc.model.symmetric.laws import FINE_LEVELS, Grid
+from jaxldpc.model.multi_edge.density import Sides
+from jaxldpc.model.multi_edge.floor import patterns
+from jaxldpc.model.numerics import logarithm
+from jaxldpc.model.symmetric_density import FINE_LEVELS, LlrGrid
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import AnyEnsemble
@@ -151,12 +150,12 @@ def points_and_threshold(e: AnyEnsemble, capacity: int = CAPACITY) -> tuple[Crit
     return points, critical.threshold_of(e, points)
 
 
-@partial(transforms.jit, static_argnums=3)
+@partial(precision.jit, static_argnums=3)
 def _density_evolution(e: AnyEnsemble, channel: Channel, noise: Array, iterations: int) -> Messages:
     def one(both: tuple[Channel, AnyEnsemble], noise: Array) -> Messages:
         return Messages(*_evolve_on(*both, noise, iterations))
 
-    return transforms.broadcast(one, (channel, e), noise)
+    return inputs.broadcast(one, (channel, e), noise)
 
 
 @singledispatch
@@ -172,24 +171,24 @@ def _(channel: Erasure, e: AnyEnsemble, noise: Array, iterations: int) -> tuple[
     return density.evolve(inputs.normalised(e), noise, iterations)
 
 
-def _with_grid(e: AnyEnsemble) -> tuple[AnyEnsemble, Grid]:
-    return (e, Grid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), Grid(FINE_LEVELS))
+def _with_grid(e: AnyEnsemble) -> tuple[AnyEnsemble, LlrGrid]:
+    return (e, LlrGrid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), LlrGrid(FINE_LEVELS))
 
 
-@partial(transforms.jit, static_argnums=1)
+@partial(precision.jit, static_argnums=1)
 def _by_epsilon(e: AnyEnsemble, capacity: int) -> CriticalPoints:
-    return transforms.broadcast(lambda e: critical.by_epsilon(points_and_threshold(e, capacity)[0]), e)
+    return inputs.broadcast(lambda e: critical.by_epsilon(points_and_threshold(e, capacity)[0]), e)
 
 
-@transforms.jit
+@precision.jit
 def _threshold(e: AnyEnsemble, channel: Channel) -> Array:
-    return transforms.broadcast(lambda both: _threshold_on(*both), (channel, e))
+    return inputs.broadcast(lambda both: _threshold_on(*both), (channel, e))
 
 
 @singledispatch
 def _threshold_on(channel: Channel, e: AnyEnsemble) -> Array:
     e, grid = _with_grid(e)
-    lowest = jnp.minimum(waterfall.critical(e, channel, grid).at.noise, _stable_on(channel, e))
+    lowest = jnp.minimum(symmetric_waterfall.critical(e, channel, grid).at.noise, _stable_on(channel, e))
     return jnp.where(multi_density.leaks(Sides.of(e)), 0.0, lowest) if isinstance(e, MultiEdge) else lowest
 
 
@@ -198,9 +197,9 @@ def _(channel: Erasure, e: AnyEnsemble) -> Array:
     return points_and_threshold(e)[1]
 
 
-@transforms.jit
+@precision.jit
 def _stability_limit(e: AnyEnsemble, channel: Channel) -> Array:
-    return transforms.broadcast(lambda both: _stable_on(*both), (channel, e))
+    return inputs.broadcast(lambda both: _stable_on(*both), (channel, e))
 
 
 @singledispatch
@@ -220,18 +219,18 @@ def _stable_up_to(e: AnyEnsemble) -> Array:
     return density.stability_limit(inputs.normalised(e))
 
 
-@partial(transforms.jit, static_argnums=(2, 3))
+@partial(precision.jit, static_argnums=(2, 3))
 def _spectrum(e: AnyEnsemble, n: Array, s_max: int, minimal: bool) -> Array:
     def one(e: AnyEnsemble, n: Array) -> Array:
         a = _counts(e, n, s_max)
         return logarithm(a) if minimal else a[1:]
 
-    return transforms.broadcast(one, e, n)
+    return inputs.broadcast(one, e, n)
 
 
 def _counts(e: AnyEnsemble, n: Array, s_max: int) -> Array:
     if not isinstance(e, MultiEdge):
-        return spectrum.counts(inputs.normalised(e), n, s_max)
+        return floor.counts(inputs.normalised(e), n, s_max)
     listed = patterns(e.kinds, s_max)
     if listed.size < s_max:
         raise InputError(

@@ -10,7 +10,7 @@ from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
-from jaxldpc.values.protograph import Layout, Protograph
+from jaxldpc.values.protograph import ColumnLayout, Protograph
 from jaxldpc.values.shape import CORE_ROWS, FREE, Shape, extensions, is_within, parity_part, parity_shifts
 
 _SLACK = 1e-3
@@ -32,7 +32,7 @@ class BaseLayout:
 
     def ensemble(self, coefficients: Any) -> Protograph:
         cells = coefficients.reshape(*coefficients.shape[:-1], self.shape.rows, self.shape.columns)
-        return Protograph._make(({Layout(tuple(range(self.shape.punctured))): None}, cells))
+        return Protograph._make(({ColumnLayout(tuple(range(self.shape.punctured))): None}, cells))
 
     def gap(self, p: Protograph, n: Array, level: Array) -> Array:
         """A few iterations leave a slope at any level."""

@@ -14,8 +14,9 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.compiled import compiled
 from jaxldpc.construction.permanents import WIDEST, unavoidable_floor
 from jaxldpc.model.bounds import most_noise
-from jaxldpc.model.protograph.decoding import ROUGH, Evolution
-from jaxldpc.model.protograph.frames import Frames, MeanFaults
+from jaxldpc.model.objectives import MeanFaults
+from jaxldpc.model.protograph.evolution import ROUGH, Evolution, Support
+from jaxldpc.model.protograph.frames import FrameModel
 from jaxldpc.optimize import moves
 from jaxldpc.optimize.aims import AIMS, floor_charge, log_faults_for, smoothness
 from jaxldpc.optimize.bases import BaseLayout, BaseSpace
@@ -26,7 +27,6 @@ from jaxldpc.optimize.step import evaluate
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.problem import Problem
-from jaxldpc.values.protograph import Support
 from jaxldpc.values.shape import Shape, prefix
 
 MOST_ITERATIONS = 20
@@ -89,7 +89,7 @@ class BaseDesigner:
         is_brief = decoder.iterations <= _LP_ITERATIONS * self._passes
         self.space = BaseSpace(shape, has_parity, has_spokes=is_brief and count != "all")
         real, whole = (
-            Frames(Evolution(Support(width, True), ROUGH), count)
+            FrameModel(Evolution(Support(width, True), ROUGH), count)
             for width in (None, min(shape.check_degree, shape.columns))
         )
         real.evolution.check_size((shape.rows, shape.columns), problem.medium, self.decoder.form)

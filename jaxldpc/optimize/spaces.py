@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.model import inputs, noisy
-from jaxldpc.model.approximation import Model
-from jaxldpc.model.erasure import roots
+from jaxldpc.model import inputs
+from jaxldpc.model.erasure import density
 from jaxldpc.model.erasure.density import gain
-from jaxldpc.model.multi_edge.density import log_unopened
-from jaxldpc.model.multi_edge.passage import gains
-from jaxldpc.model.multi_edge.sides import Sides
+from jaxldpc.model.multi_edge.density import Sides, log_unopened
+from jaxldpc.model.multi_edge.waterfall import gains
+from jaxldpc.model.objectives import LEAST_RATE, DecoderSurrogate, Surrogate
+from jaxldpc.model.probability import Model, noisy_growth
 from jaxldpc.model.properties import growth
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
@@ -50,7 +50,7 @@ class PairLayout:
         return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
 
     def gap(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
-        return _gap(epsilon, gain(e, jnp.asarray(roots.grid(e)[::4]), 0)[0])
+        return _gap(epsilon, gain(e, jnp.asarray(density.grid(e)[::4]), 0)[0])
 
     def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         return growth(e, epsilon) - 1
@@ -61,7 +61,7 @@ class PairLayout:
 
 @dataclass(frozen=True)
 class NoisyLayout(PairLayout):
-    model: noisy.Surrogate
+    model: Surrogate
 
     def gap(self, e: Ensemble, n: Array, level: Array) -> Array:
         """The surrogate has a slope of its own."""
@@ -69,9 +69,9 @@ class NoisyLayout(PairLayout):
 
     def instability(self, e: Ensemble, n: Array, level: Array) -> Array:
         channel = self.model.channel
-        excess = noisy.growth(e, channel, self.model.noise(e, level)) - MOST_NOISY_GROWTH
+        excess = noisy_growth(e, channel, self.model.noise(e, level)) - MOST_NOISY_GROWTH
         if channel.unit(self.model.unit).needs_rate:
-            return jnp.maximum(excess, noisy.LEAST_RATE - rate(e))
+            return jnp.maximum(excess, LEAST_RATE - rate(e))
         return excess
 
 
@@ -148,7 +148,7 @@ class Space:
         coefficients[..., self.columns] = x * self.unit
         return coefficients
 
-    def surrogate(self, model: Model) -> Model | noisy.Surrogate:
+    def surrogate(self, model: Model) -> Model | Surrogate:
         """A cheaper model, for the steps."""
         raise NotImplementedError
 
@@ -191,7 +191,7 @@ class PairSpace(Space):
         self.sides = np.stack([self.columns < top, self.columns >= top]).astype(float)
         self.upper = np.where(self.columns == 1, problem.max_lambda2 or 1.0, 1.0)
 
-    def surrogate(self, model: Model) -> Model | noisy.Surrogate:
+    def surrogate(self, model: Model) -> Model | Surrogate:
         return model.surrogate(self.layout.var_degree)
 
     def ensemble(self, x: np.ndarray) -> Ensemble:
@@ -214,12 +214,12 @@ class NoisySpace(PairSpace):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._surrogate = noisy.Surrogate(problem.medium, problem.unit)
+        self._surrogate = Surrogate(problem.medium, problem.unit)
         if problem.decoder:
-            self._surrogate = noisy.Decoded(problem.medium, problem.unit, problem.decoder, problem.counted)
+            self._surrogate = DecoderSurrogate(problem.medium, problem.unit, problem.decoder, problem.counted)
         self.layout = NoisyLayout(self.layout.var_degree, self.layout.check_degree, self._surrogate)
 
-    def surrogate(self, model: Model) -> noisy.Surrogate:
+    def surrogate(self, model: Model) -> Surrogate:
         return self._surrogate
 
     def _start(self, x: np.ndarray) -> np.ndarray:

@@ -208,7 +208,7 @@ def _draw_words(ax: Axes, words: "LightestWords", unit: channels.Unit, rate: flo
 
 def _draw_prediction(ax: Axes, analysis: Analysis, unit: channels.Unit, noises: list[float]) -> float:
     """Draw the model's curves over these noises and more, and return the total's lowest value."""
-    from jaxldpc.model.approximation import Model  # a simulation's figure needs no JAX
+    from jaxldpc.model.probability import Model  # a simulation's figure needs no JAX
     from jaxldpc.predict.decoded import assessor_under
 
     model = Model.of(analysis.model, analysis.metric, analysis.s_min)

@@ -2,7 +2,7 @@
 
 from functools import singledispatch
 
-from jaxldpc.model.approximation import Model
+from jaxldpc.model.probability import Model
 from jaxldpc.predict.assessor import Assessor
 from jaxldpc.predict.erasure import ErasureAssessor
 from jaxldpc.predict.noisy import NoisyAssessor

@@ -13,8 +13,8 @@ from jaxldpc.base import valid
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import bounds_on
+from jaxldpc.model.probability import Model
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.values.channels import Channel, Unit, is_built_in
 from jaxldpc.values.counts import NodeCounts, lifted_counts, node_counts

@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import structural_rank
 from jaxldpc.base.compiled import compiled
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import most_noise
-from jaxldpc.model.protograph.decoding import Evolution, resolved
-from jaxldpc.model.protograph.frames import FrameLogs, Frames, Gap, least_resolved, lost_a_tie
+from jaxldpc.model.probability import Model
+from jaxldpc.model.protograph.evolution import Evolution, Support, resolved
+from jaxldpc.model.protograph.frames import FrameLogs, FrameModel, Gap, least_resolved, tie_weight
 from jaxldpc.predict import assessor_for
 from jaxldpc.predict.assessor import Assessor, Curve, Facts
 from jaxldpc.results import Analysis, Prediction
@@ -26,7 +26,7 @@ from jaxldpc.values.decoders import AnyDecoder, Decoder, choose
 from jaxldpc.values.decoders.propagation import FLOODING
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import Ensemble, checked_any, rate, simplest
-from jaxldpc.values.protograph import Layout, Protograph, Support
+from jaxldpc.values.protograph import ColumnLayout, Protograph
 
 if TYPE_CHECKING:
     from jaxldpc.codes.code import Code
@@ -53,8 +53,8 @@ _GAPS = {
 class _OnArrays:
     """The frame's logarithms or the columns' errors, from n, the noise and an ensemble's arrays."""
 
-    frames: Frames
-    layout: Layout | None
+    frames: FrameModel
+    layout: ColumnLayout | None
     channel: Channel
     decoder: Decoder
     is_of_frames: bool
@@ -87,7 +87,7 @@ class DecodedAssessor(Assessor):
         if found.prediction and isinstance(found.ensemble, Protograph):
             errors = self.column_errors(found.ensemble, found.prediction.noise)[0]
             found = replace(
-                found, column_errors=tuple((resolved(errors) * lost_a_tie(self.channel)).tolist())
+                found, column_errors=tuple((resolved(errors) * tie_weight(self.channel)).tolist())
             )
         return replace(found, decoder_settings=self.decoder.settings(), count=self.count)
 
@@ -143,7 +143,7 @@ class DecodedAssessor(Assessor):
     def column_errors(self, e: Any, noise: float) -> tuple[np.ndarray, float]:
         """`Evolution.errors`, and the share of the counted bits that is left wrong, at infinite length."""
         errors, counts = self._evaluate(e, 1, noise, is_of_frames=False)
-        return errors, float(errors @ counts / counts.sum()) * lost_a_tie(self.channel)
+        return errors, float(errors @ counts / counts.sum()) * tie_weight(self.channel)
 
     def noise_leaving(self, e: Any, share: float, tolerance: float = _NEAR_TOLERANCE) -> float:
         """At which this share of the counted bits is left wrong, at infinite length."""
@@ -202,7 +202,11 @@ class DecodedAssessor(Assessor):
             support = support._replace(width=min(max(support.width or 0, self.width), e.base.shape[1]))
             Evolution(support).check_size(e.base.shape, self.channel, self.decoder.form)
         function = _OnArrays(
-            Frames(Evolution(support), self.count), layout, self.channel, self.decoder.as_run, is_of_frames
+            FrameModel(Evolution(support), self.count),
+            layout,
+            self.channel,
+            self.decoder.as_run,
+            is_of_frames,
         )
         shapes = ((), (), *map(np.shape, arrays))
         return compiled(function, shapes, is_built_in(self.channel))(n, noise, *arrays)

@@ -10,11 +10,11 @@ from jax import Array
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.model import inputs
-from jaxldpc.model.approximation import Model
 from jaxldpc.model.bounds import RateBounds
-from jaxldpc.model.erasure.critical import CAPACITY, birth_margins
+from jaxldpc.model.erasure.density import CAPACITY, birth_margins
 from jaxldpc.model.erasure.floor import floor_terms
-from jaxldpc.model.multi_edge.patterns import patterns
+from jaxldpc.model.multi_edge.floor import patterns
+from jaxldpc.model.probability import Model
 from jaxldpc.model.properties import expurgation_probability, growth, points_and_threshold, stability_limit
 from jaxldpc.predict.assessor import Assessor, Curve, Facts
 from jaxldpc.results import Analysis, Prediction

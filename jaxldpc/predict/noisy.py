@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.model import noisy
+from jaxldpc.model import probability
 from jaxldpc.model.properties import stability_limit, threshold
 from jaxldpc.predict.assessor import Assessor, Curve, Facts
 from jaxldpc.results import Analysis, Prediction
@@ -36,7 +36,7 @@ class _Threshold:
         if isinstance(e, MultiEdge):
             return {"threshold": threshold(e, self.channel), "stability_limit": jnp.asarray(jnp.inf)}
         limit = self.channel.noise_at(stability_limit(e))
-        return noisy.scaling_parameters(e, self.channel)._asdict() | {"stability_limit": limit}
+        return probability.scaling_parameters(e, self.channel)._asdict() | {"stability_limit": limit}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class _Logs:
     channel: Channel
 
     def __call__(self, e: Ensemble, n: Array, noises: Array) -> Array:
-        return noisy.log_error_probability(e, n, noises, self.channel)
+        return probability.log_error_probability(e, n, noises, self.channel)
 
 
 class NoisyAssessor(Assessor):
@@ -52,7 +52,7 @@ class NoisyAssessor(Assessor):
 
     @property
     def least_failure(self) -> int:
-        return noisy.LEAST_FAILURE
+        return probability.LEAST_FAILURE
 
     def log_probability(self, e: AnyEnsemble, n: int, level: float) -> float:
         noise = self.unit.noise(level, max(float(rate(e)), 1 / n))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxldpc.model.erasure.passage import Repaired
+from jaxldpc.model.objectives import Repaired
 from jaxldpc.optimize.program import LOG_P, RATE, Point, Program
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion

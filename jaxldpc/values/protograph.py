@@ -26,7 +26,7 @@ class Cut(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """All of a protograph that is static under JAX."""
 
     punctured: tuple[int, ...]
@@ -35,28 +35,13 @@ class Layout:
     """The share of each column that is information, for a matrix in which that is not the first columns."""
 
 
-class Support(NamedTuple):
-    """What is known of a base before it is traced. It saves the model work."""
-
-    width: int | None = None
-    """No row has more cells in use, and no derivative in the others is wanted."""
-    is_single: bool = False
-    """No cell is over 1."""
-
-    @classmethod
-    def of(cls, base: Any) -> "Support":
-        if valid.is_traced(base):
-            return cls()
-        return cls(int((base != 0).sum(1).max()), bool(base.max() <= 1))
-
-
-class _Pytree(NamedTuple):
-    static: dict[Layout, None]
+class _ProtographFields(NamedTuple):
+    static: dict[ColumnLayout, None]
     """JAX keeps a dictionary's keys out of the leaves, so the layout is static with no class to register."""
     base: Any
 
 
-class Protograph(_Pytree):
+class Protograph(_ProtographFields):
     """A base of edge counts, which is a pytree of that one real array.
 
     A cell between two whole numbers has the larger one with that chance: 0.3 is an edge that exists three
@@ -80,10 +65,10 @@ class Protograph(_Pytree):
         hidden = _punctured(valid.several(punctured), table.shape[1])
         if not valid.is_traced(table):
             check_cells(table)
-        return super().__new__(cls, {Layout(hidden): None}, table)
+        return super().__new__(cls, {ColumnLayout(hidden): None}, table)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> ColumnLayout:
         (layout,) = self.static
         return layout
 

@@ -14,11 +14,10 @@ from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.floors.codewords import lightest_words
 from jaxldpc.model import inputs
-from jaxldpc.model.protograph import floor, parity, waterfall
-from jaxldpc.model.protograph.decoding import Evolution
-from jaxldpc.model.protograph.frames import Frames, frame_logs
-from jaxldpc.model.protograph.samples import Samples
-from jaxldpc.values.protograph import Support
+from jaxldpc.model.protograph import structure, waterfall
+from jaxldpc.model.protograph.evolution import Evolution, Support
+from jaxldpc.model.protograph.frames import FrameModel, frame_logs
+from jaxldpc.model.protograph.waterfall import Samples
 from jaxldpc.values.shape import parity_part
 
 slow = pytest.mark.slow
@@ -131,7 +130,7 @@ def test_the_floor_is_that_of_the_words_that_no_shifts_avoid():
 
     A leaf on two of them adds 4. Two give none.
     """
-    log_floor, x = jax.jit(floor.log_floor_of_base), 0.02
+    log_floor, x = jax.jit(structure.log_floor_of_base), 0.02
     theta = np.array([[1, 1, 1, 0, 0], [1, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
     extended, cycle = theta + np.eye(4, 5, -2, int), theta - np.outer([1, 0, -1, 0], np.arange(5) == 2)
     for base, weight in (theta, 6), (extended, 10):
@@ -142,7 +141,7 @@ def test_the_floor_is_that_of_the_words_that_no_shifts_avoid():
 
 
 def test_two_columns_that_each_lie_in_one_cell_give_a_word_of_four_bits():
-    log_floor, x = jax.jit(floor.log_floor_of_base), 0.02
+    log_floor, x = jax.jit(structure.log_floor_of_base), 0.02
     base = np.array([[2, 2, 1, 0, 0, 1], [0, 0, 1, 2, 1, 1], [0, 0, 1, 1, 2, 1]])
     words = lightest_words(jl.build(jl.Protograph(base), 6 * 53).code, UNLIMITED, 1).counts
     assert min(words) == 4 and words[4] >= 53  # unlucky shifts may add more
@@ -151,7 +150,7 @@ def test_two_columns_that_each_lie_in_one_cell_give_a_word_of_four_bits():
 
 
 def test_at_a_whole_cell_the_floor_has_the_slope_of_removing_its_edge():
-    f = jax.jit(jax.value_and_grad(lambda base: floor.log_floor_of_base(jl.Protograph(base), 0.1, 50.0)))
+    f = jax.jit(jax.value_and_grad(lambda base: structure.log_floor_of_base(jl.Protograph(base), 0.1, 50.0)))
     base = np.array([[1.0, 1, 1, 2, 1], [1, 1, 1, 0, 1], [0, 0, 0, 0, 1]])
     value, slopes = f(base)
     for cell in (0, 0), (0, 3), (2, 0):
@@ -177,7 +176,7 @@ def test_the_error_rate_falls_smoothly_until_it_is_nan(iterations):
 def test_few_samples_give_the_integral_over_the_whole_curve():
     """Where the decoder gives way many deviations from the channel's level too."""
     p, decoder, channel = jl.Protograph(BASE), jl.Decoder("layered", 40), inputs.channel("erasure")
-    model, worse = Frames(Evolution(Support.of(BASE)), "all"), np.linspace(0.2, 0.7, 2000)
+    model, worse = FrameModel(Evolution(Support.of(BASE)), "all"), np.linspace(0.2, 0.7, 2000)
 
     @jax.jit
     def by_all_levels(epsilon):
@@ -220,7 +219,7 @@ def test_a_floor_that_rises_with_the_snr_is_nan():
 
 
 def test_the_last_columns_are_dependent_if_they_lack_a_matching():
-    rng, dependent = np.random.default_rng(0), jax.jit(parity.dependence)
+    rng, dependent = np.random.default_rng(0), jax.jit(structure.dependence)
     bases = (rng.random((100, 7, 9)) < 0.35) * 1.0
     expected = [structural_rank(sparse.csr_array(base[:, 2:])) < 7 for base in bases]
     assert 20 < sum(expected) < 80
@@ -239,7 +238,7 @@ def test_emptying_parity_columns_gains_nothing():
 
 
 def test_the_floor_sees_what_the_exact_listing_sees_among_columns_of_degree_two():
-    log_floor, x, rng = jax.jit(floor.log_floor_of_base), 0.1, np.random.default_rng(1)
+    log_floor, x, rng = jax.jit(structure.log_floor_of_base), 0.1, np.random.default_rng(1)
     pairs = np.array([np.isin(range(4), rows) for rows in itertools.combinations(range(4), 2)], int).T
     for _ in range(20):
         base = np.hstack([pairs[:, [0, 3, 5]], pairs[:, rng.integers(6, size=3)]])
@@ -266,4 +265,4 @@ def test_the_floor_is_finite_for_a_cell_just_below_zero():
     """Finite differences make one. The first column's edges all lie in rows with a leaf."""
     whole = jl.Protograph(np.array([[1, 1, 0, 1, 0], [1, 1, 1, 0, 1], [0, 1, 1, 0, 0]]))
     below = jax.tree.map(lambda base: np.where(base > 0, base, -1e-3), whole)
-    assert_allclose(*(floor.log_floor_of_base(each, 0.5, 100.0) for each in (below, whole)), atol=0.05)
+    assert_allclose(*(structure.log_floor_of_base(each, 0.5, 100.0) for each in (below, whole)), atol=0.05)

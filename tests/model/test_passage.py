@@ -7,7 +7,7 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import jaxldpc as jl
-from jaxldpc.model.erasure.saddle import stalls
+from jaxldpc.model.erasure.waterfall import stalls
 from tests.support import EXAMPLE_1, SIMULATED, named, padded, random_ensemble
 
 

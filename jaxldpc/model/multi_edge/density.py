@@ -1,4 +1,7 @@
-"""Density evolution with a message for each class, its curve of fixed points, and its stability."""
+"""A multi-edge ensemble as the arrays that message passing needs.
+
+Density evolution with a message for each class, its curve of fixed points, and its stability.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,8 +12,76 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.model import loops
-from jaxldpc.model.multi_edge.sides import Sides, log
 from jaxldpc.model.solvers import rising_root, settle, spectral_radius
+from jaxldpc.values.multi_edge import MultiEdge
+
+TINY = 1e-40
+"""Added to a message before its logarithm, since a check of degree 1 sends exactly 0."""
+
+
+class Side(NamedTuple):
+    """The bits or the checks. A socket is a kind of node with one class in which it has edges."""
+
+    counts: Array
+    """For each kind, over the sent bits."""
+    degrees: np.ndarray
+    """Kinds by classes."""
+    kind: np.ndarray
+    """For each socket."""
+    others: np.ndarray
+    """Sockets by classes: the node's other edges. A product over them needs no division."""
+    shares: Array
+    """Classes by sockets: the share of the class's edges that lie there."""
+
+    @classmethod
+    def of(cls, counts: Array, degrees: np.ndarray) -> "Side":
+        kind, edge_class = np.nonzero(degrees)
+        own = np.eye(degrees.shape[1])[edge_class]
+        edges = own.T * degrees[kind, edge_class] * counts[kind]
+        total = edges.sum(1, keepdims=True)
+        return cls(counts, degrees * 1.0, kind, degrees[kind] - own, edges / jnp.where(total > 0, total, 1.0))
+
+    def mean(self, values: Array) -> Array:
+        """For each class, the mean of a value on the sockets."""
+        return self.shares @ values
+
+    def slopes(self, products: Array) -> Array:
+        """The derivatives of that mean in each class's logarithm, if the value is a product over `others`."""
+        return (self.shares * products) @ self.others
+
+
+class Sides(NamedTuple):
+    bits: Side
+    checks: Side
+    sent: np.ndarray
+
+    @classmethod
+    def of(cls, e: MultiEdge) -> "Sides":
+        e, kinds = e.normalised(), e.kinds
+        return cls(Side.of(e.bits, kinds.bit_degrees), Side.of(e.checks, kinds.check_degrees), kinds.sent)
+
+    @property
+    def classes(self) -> int:
+        return self.bits.degrees.shape[1]
+
+    @property
+    def edges(self) -> Array:
+        """E_e, over the sent bits."""
+        return self.bits.counts @ self.bits.degrees
+
+    @property
+    def columns(self) -> Array:
+        """All bits, over the sent ones."""
+        return self.bits.counts.sum()
+
+    def erasure(self, epsilon: Array) -> Array:
+        """ε_v for each kind of bit."""
+        return jnp.where(self.sent, epsilon, 1.0)
+
+
+def log(message: Array) -> Array:
+    return jnp.log(jnp.maximum(message, 0.0) + TINY)
+
 
 HIGHEST_X = 1 - 1e-12
 _FIRST_ROUNDS = 40
@@ -20,7 +91,7 @@ _NOTHING = 1e-25
 _BISECTIONS = 48
 
 
-class FixedPoint(NamedTuple):
+class ErasureFixedPoint(NamedTuple):
     x: Array
     epsilon: Array
     found: Array
@@ -59,7 +130,7 @@ def mismatch(s: Sides, log_x: Array, log_epsilon: Array) -> Array:
     return log(jnp.minimum(x, HIGHEST_X)) - log_x
 
 
-def fixed_point(s: Sides, nu: Array) -> FixedPoint:
+def fixed_point(s: Sides, nu: Array) -> ErasureFixedPoint:
     """The fixed point that leaves ν·n bits erased, and its ε. Holding ν reaches the unstable ones too."""
 
     def equations(z: Array) -> Array:
@@ -69,7 +140,7 @@ def fixed_point(s: Sides, nu: Array) -> FixedPoint:
 
     upper = np.append(np.full(s.classes, np.log(HIGHEST_X)), np.inf)
     root = settle(equations, _first_guess(s, nu), s.classes, upper)
-    return FixedPoint(jnp.exp(root.value[:-1]), jnp.exp(root.value[-1]), root.found)
+    return ErasureFixedPoint(jnp.exp(root.value[:-1]), jnp.exp(root.value[-1]), root.found)
 
 
 def growth(s: Sides, epsilon: Array) -> Array:

@@ -1,108 +1,180 @@
-"""Density evolution layer by layer, with a law for each cell of the base.
+"""The bit error probability of a protograph's columns under a real decoder, at infinite length.
+
+A decoder on a channel, as the model sees it: the laws that stand for its messages, and what they cost.
+
+Density evolution layer by layer, with a law for each cell of the base.
 
 At either kind of node, independent messages combine by a product of their laws. A decoder brings the two
 products, and the maps between them. Nothing small is kept as a difference from 1, which would round it away.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import partial, singledispatch
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxldpc.model import loops
-from jaxldpc.values.channels import Channel
+from jaxldpc.base import valid
+from jaxldpc.base.errors import InputError
+from jaxldpc.model import inputs, loops, precision
+from jaxldpc.model.protograph import evolution
+from jaxldpc.model.protograph.distributions import (
+    Densities,
+    ErasureProbabilities,
+    Lattice,
+    Magnitudes,
+    Quantised,
+    TanhMoments,
+)
+from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.decoders import Decoder, rules
+from jaxldpc.values.decoders.arithmetic import FixedPoint
+from jaxldpc.values.decoders.propagation import Form
 from jaxldpc.values.pair import Ensemble, degrees
-from jaxldpc.values.protograph import MAX_CELL, Support
+from jaxldpc.values.protograph import Protograph
+
+MAX_NUMBERS = 2**27
+"""Cap on the numbers that a gradient keeps: a law for each cell and iteration."""
+SMALLEST, RESOLVED = 1e-19, 1e-17
+"""The first is added to each bit's chance, to cover rounding errors. From the second up neither matters."""
+_FLOAT_STEP, _FLOAT_MOST = 0.25, 64
+_DOUBLED_EDGES = 3
+"""A column is taken to have at most so many more edges than there are rows."""
+
+Weighted = list[tuple[float, Densities]]
+"""The logarithms of their results, with these weights, add up to the decoder's."""
+
+
+class Support(NamedTuple):
+    """What is known of a base before it is traced. It saves the model work."""
+
+    width: int | None = None
+    """No row has more cells in use, and no derivative in the others is wanted."""
+    is_single: bool = False
+    """No cell is over 1."""
+
+    @classmethod
+    def of(cls, base: Any) -> "Support":
+        if valid.is_traced(base):
+            return cls()
+        return cls(int((base != 0).sum(1).max()), bool(base.max() <= 1))
+
+
+class Resolution(NamedTuple):
+    """How closely laws follow a decoder."""
+
+    sum_product: Densities
+    is_coarse: bool
+    """Whether min-sum in floating point, or in over 6 bits, is left to one coarse lattice."""
+    terms: int = 0
+    """In fixed point, any sum of so many values is followed, however unlikely true LLRs would make it."""
+
+
+FINE, USUAL = Resolution(Magnitudes(), False), Resolution(TanhMoments(), False)
+ROUGH = USUAL._replace(is_coarse=True)
+
+
+class Evolution(NamedTuple):
+    """All of density evolution that is static."""
+
+    support: Support
+    resolution: Resolution = USUAL
+
+    def errors(
+        self,
+        e: Protograph | Ensemble,
+        channel: Channel,
+        decoder: Decoder,
+        noise: Array,
+        assumed: Array | None = None,
+    ) -> Array:
+        """The bit error probability of each column, or of a pair's mean bit, plus `SMALLEST`.
+
+        In fixed point, hard decisions enter as the integers that they are at the ``assumed`` noise.
+        """
+        form, resolution, product = decoder.form, self.resolution, jnp.ones(())
+        if assumed is not None and channel.discrete(assumed) is not None:
+            degree = len(e.base) + _DOUBLED_EDGES if isinstance(e, Protograph) else e.lam.size
+            resolution = resolution._replace(terms=degree + 1)
+        given = (1.0, 0.0) if decoder.scale is None else (decoder.scale, decoder.offset)
+        corrections = jnp.stack([jnp.broadcast_to(value, form.iterations) for value in given], 1)
+        for weight, laws in densities_on(channel, form, resolution):
+            received = laws.received(channel, noise, noise if assumed is None else assumed)
+            if isinstance(e, Protograph):
+                received, judged = _of_columns(laws, e, received)
+                heard = evolution.of_base(laws, e.base, self.support, received, corrections, form.is_layered)
+                errors = laws.error(laws.bit.times(judged, heard))
+            else:
+                errors = evolution.of_pair(laws, e, received, corrections)
+            product *= (jnp.maximum(errors, 0.0) + SMALLEST) ** weight
+        return product
+
+    def check_size(self, shape: tuple[int, ...], channel: Channel, form: Form) -> None:
+        rows, columns = shape
+        size = sum(laws.bit.neutral.size for _, laws in densities_on(channel, form, self.resolution))
+        numbers = 2 * rows * (self.support.width or columns) * form.iterations * size
+        if numbers > MAX_NUMBERS:
+            raise InputError(
+                f"a base of {rows} by {columns} under this decoder has laws of {numbers / 2**27:.1f} GiB, "
+                f"and the limit is {MAX_NUMBERS / 2**27:g}: take fewer iterations, fewer bits or a smaller "
+                f"base"
+            )
+
+
+def resolved(errors: Any) -> Any:
+    """`Evolution.errors` for a user: 0 where they are too small to know."""
+    return (errors - SMALLEST) * (errors >= RESOLVED)
+
+
+def _of_columns(laws: Densities, p: Protograph, received: Array) -> tuple[Array, Array]:
+    """Each column's law from the channel: over all its bits, and over those that are in the matched code."""
+    (sent, punctured, shortened), erased = p.shares()[..., None], laws.bit.neutral
+    judged = jnp.where(sent > 0, received, erased)
+    if not p.layout.cuts:
+        return judged, judged
+    known = laws.to_bit(laws.check.ones(1), laws.correction(jnp.ones(()), jnp.zeros(())))
+    told = sent * received + punctured * erased
+    return told + shortened * known + (1 - sent - punctured - shortened) * erased, told / (sent + punctured)
+
+
+@singledispatch
+def densities_on(channel: Channel, form: Form, resolution: Resolution) -> Weighted:
+    return _of_rule(form.rule, form, resolution)
+
+
+@densities_on.register
+def _(channel: Erasure, form: Form, resolution: Resolution) -> Weighted:
+    return [(1.0, ErasureProbabilities())]
+
+
+@singledispatch
+def _of_rule(rule: rules.Rule, form: Form, resolution: Resolution) -> Weighted:
+    return [(1.0, resolution.sum_product)]
+
+
+@_of_rule.register
+def _(rule: rules.MinSum, form: Form, resolution: Resolution) -> Weighted:
+    return _lattices(form.arithmetic, resolution)
+
+
+@singledispatch
+def _lattices(arithmetic: object, resolution: Resolution) -> Weighted:
+    """A lattice's error in the logarithm goes as its step squared, so two extrapolate to floating point."""
+    fine, coarse = (Lattice(_FLOAT_MOST // factor, factor * _FLOAT_STEP) for factor in (1, 2))
+    return [(1.0, coarse)] if resolution.is_coarse else [(4 / 3, fine), (-1 / 3, coarse)]
+
+
+@_lattices.register
+def _(arithmetic: FixedPoint, resolution: Resolution) -> Weighted:
+    if resolution.is_coarse and arithmetic.most_message > _FLOAT_MOST // 2:
+        return _lattices(None, resolution)
+    return [(1.0, Quantised(arithmetic.most_message, arithmetic.step, resolution.terms))]
+
 
 T = TypeVar("T")
-
-
-class Node(NamedTuple):
-    """How laws combine. Each is the last axis of an array."""
-
-    times: Callable[[Array, Array], Array]
-    neutral: np.ndarray
-    """The law of a missing edge: 0 at a bit, and +∞ at a check."""
-
-    def ones(self, *shape: int) -> Array:
-        return jnp.broadcast_to(self.neutral, (*shape, self.neutral.size))
-
-    def absorb(self, product: Array, law: Array, cells: Array, is_single: bool) -> tuple[Array, Array]:
-        """``product`` times what all the edges of each cell give, and times what all but one give."""
-
-        def several() -> tuple[Array, Array]:
-            whole, rest = self._of_cells(law, cells)
-            return self.times(product, whole), self.times(product, rest)
-
-        return _either(
-            cells, is_single, lambda: (self.times(product, self._by(cells, law)), product), several
-        )
-
-    def extrinsic(self, law: Array, cells: Array, is_single: bool) -> Array:
-        """For one edge of each cell, the product over all the row's other edges."""
-        if is_single:
-            return self.all_but_each(self._by(cells, law))
-        plain = self._by(cells, law), self.neutral + 0 * law
-        whole, rest = _either(cells, is_single, lambda: plain, lambda: self._of_cells(law, cells))
-        return self.times(self.all_but_each(whole), rest)
-
-    def all_but_each(self, laws: Array) -> Array:
-        """For each row, the product of the others, by a binary tree."""
-        count = len(laws)
-        if count == 1:
-            return self.ones(1)
-        left, right = jnp.vstack([laws, self.ones(count % 2)]).reshape(2, -1, laws.shape[-1])
-        outside = self.all_but_each(self.times(left, right))
-        return self.times(outside, jnp.stack([right, left])).reshape(-1, laws.shape[-1])[:count]
-
-    def powers(self, law: Array, count: int) -> Array:
-        """Row k is the product of k such laws."""
-        return loops.scan(lambda power, _: (self.times(power, law), power), self.ones(), length=count)[1]
-
-    def _by(self, chances: Array, law: Array) -> Array:
-        return (1.0 - chances[:, None]) * self.neutral + chances[:, None] * law
-
-    def _of_cells(self, law: Array, cells: Array) -> tuple[Array, Array]:
-        """The last edge has a chance in (0, 1], so the derivative at a whole cell is that of removing it."""
-        sure = jnp.maximum(jnp.ceil(cells) - 1, 0)
-
-        def more(product: Array, count: Array) -> tuple[Array, None]:
-            return self.times(product, self._by(count < sure, law)), None
-
-        rest = loops.scan(more, self._by(cells - sure, law), jnp.arange(1, MAX_CELL - 1))[0]
-        return self.times(rest, self._by(sure > 0, law)), self._by(sure > 0, rest)
-
-
-def _either(cells: Array, is_single: bool, single: Callable[[], T], several: Callable[[], T]) -> T:
-    if is_single:
-        return single()
-    return loops.cond((cells > 1).any(), jax.checkpoint(several), jax.checkpoint(single))
-
-
-class Densities(Protocol):
-    """A decoder's messages as laws."""
-
-    @property
-    def bit(self) -> Node: ...
-
-    @property
-    def check(self) -> Node: ...
-
-    def received(self, channel: Channel, noise: Array, assumed: Array) -> Array:
-        """The channel's law, at a bit. A quantiser takes a discrete law's LLRs at the ``assumed`` noise."""
-
-    def correction(self, scale: Array, offset: Array) -> Any:
-        """What `to_bit` needs in an iteration with these."""
-
-    def to_check(self, law: Array) -> Array: ...
-
-    def to_bit(self, law: Array, correction: Any) -> Array: ...
-
-    def error(self, law: Array) -> Array:
-        """The chance of a wrong decision on a belief with this law. A tie is wrong half of the time."""
 
 
 def of_base(
@@ -160,3 +232,39 @@ def of_pair(densities: Densities, e: Ensemble, received: Array, corrections: Arr
 
     heard, nodes = loops.scan(iteration, bit.ones(), corrections)[0], e.lam / degrees(e.lam)
     return densities.error(bit.times(received, nodes / nodes.sum() @ bit.powers(heard, e.lam.size + 1)[1:]))
+
+
+def bit_error_probability(
+    p: Protograph, noise: ArrayLike, channel: str | Channel = "awgn", decoder: str | Decoder = "layered"
+) -> Array:
+    """The chance that a bit of each column is wrong after the decoder's last iteration, at infinite length.
+
+    It is density evolution of that decoder, a row of the base at a time. A belief of 0 is wrong half of
+    the time. It is differentiable in the base, the noise, the decoder's leaves, and the channel's law. A
+    chance under 1e-17 is not resolved, and is given as 0.
+
+    Args:
+        p: The protograph.
+        noise: σ, or the channel's own noise. It may be an array, and the columns are a new last axis.
+        channel: A name or a `Channel`.
+        decoder: A `Decoder` or its name.
+
+    >>> decoder = Decoder("offset-min-sum", iterations=3, bits=6)
+    >>> errors = bit_error_probability(Protograph([[1] * 6] * 3), 0.8, decoder=decoder)
+    >>> errors.shape, round(float(errors.mean()), 2)
+    ((6,), 0.03)
+    """
+    medium, decoder, p = inputs.channel(channel), inputs.decoder(decoder), inputs.protograph(p)
+    evolution = Evolution(Support.of(p.base), FINE)
+    evolution.check_size(p.base.shape, medium, decoder.form)
+    return _bit_errors(evolution, p, medium, decoder, inputs.noise(medium, noise))
+
+
+@partial(precision.jit, static_argnums=0)
+def _bit_errors(
+    evolution: Evolution, p: Protograph, channel: Channel, decoder: Decoder, noise: Array
+) -> Array:
+    def one(shared: tuple[Protograph, Channel, Decoder], noise: Array) -> Array:
+        return resolved(evolution.errors(*shared, noise))
+
+    return inputs.broadcast(one, (p, channel, decoder), noise)

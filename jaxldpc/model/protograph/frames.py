@@ -1,7 +1,6 @@
 """The frame error rate at a finite length, under a real decoder: a waterfall and a floor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial, singledispatch
 from typing import Any, NamedTuple
@@ -14,17 +13,15 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, transforms
-from jaxldpc.model.protograph import floor, waterfall
-from jaxldpc.model.protograph.bit_errors import checked_protograph
-from jaxldpc.model.protograph.decoding import RESOLVED, Evolution, checked_decoder
-from jaxldpc.model.protograph.parity import dependence
-from jaxldpc.model.protograph.samples import information, middle_level, sample, worsened
-from jaxldpc.values.channels import Channel, Erasure, is_built_in
+from jaxldpc.model import inputs, precision
+from jaxldpc.model.protograph import structure, waterfall
+from jaxldpc.model.protograph.evolution import RESOLVED, Evolution, Support
+from jaxldpc.model.protograph.structure import dependence
+from jaxldpc.model.protograph.waterfall import information, middle_level, sample, worsened
+from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.pair import Ensemble, rate
-from jaxldpc.values.protograph import Protograph, Support
-from jaxldpc.values.shape import prefix
+from jaxldpc.values.protograph import Protograph
 from jaxldpc.values.tracing import nan_unless
 
 _NEAR, _ROUNDING = 0.01, 1e-6
@@ -67,7 +64,7 @@ def least_resolved(n: Any) -> Any:
     return RESOLVED * n
 
 
-class Frames(NamedTuple):
+class FrameModel(NamedTuple):
     """All of the model that is static. Its methods take a `Protograph` or a pair, and check nothing."""
 
     evolution: Evolution
@@ -75,7 +72,7 @@ class Frames(NamedTuple):
 
     def counts(self, e: Protograph | Ensemble, n: Array, channel: Channel) -> Array:
         """What each column's error probability is multiplied by, to give a frame's wrong bits."""
-        return n * _counted(e, self.count == "all") * lost_a_tie(channel)
+        return n * _counted(e, self.count == "all") * tie_weight(channel)
 
     def errors(
         self,
@@ -90,14 +87,14 @@ class Frames(NamedTuple):
 
     def frame(
         self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
-    ) -> waterfall.Frame:
+    ) -> waterfall.FrameStatistics:
         counts, form = self.counts(e, n, channel), decoder.form
         rounds = form.iterations * (1 if form.is_layered and isinstance(e, Protograph) else 1 / 2)
         errors_at = partial(self.errors, e, channel, decoder, assumed=noise)
         middle = middle_level(self._wrong_bits(e, channel, decoder, noise, counts), channel, rounds)
         samples = sample(errors_at, channel, noise, middle, rounds)
-        counted, told = counts.sum() / n / lost_a_tie(channel), information(channel, noise)
-        return waterfall.Frame(n, counts, counted, told, samples, rounds, _weakness(e))
+        counted, told = counts.sum() / n / tie_weight(channel), information(channel, noise)
+        return waterfall.FrameStatistics(n, counts, counted, told, samples, rounds, _weakness(e))
 
     def logs(
         self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
@@ -105,7 +102,7 @@ class Frames(NamedTuple):
         frame = self.frame(e, n, noise, channel, decoder)
         log_waterfall, log_words = (
             waterfall.log_probability(frame),
-            _log_words(e, n, channel.bhattacharyya(noise)),
+            log_light_words(e, n, channel.bhattacharyya(noise)),
         )
         log_floor = waterfall.log_some(log_words)
         total = jnp.minimum(jnp.logaddexp(log_floor, log_waterfall - jnp.exp(log_words)), 0.0)
@@ -137,10 +134,10 @@ class Frames(NamedTuple):
 def frame_logs(
     e: Any, n: ArrayLike, noise: ArrayLike, channel: Channel, decoder: str | Decoder, count: str
 ) -> FrameLogs:
-    """`Frames.logs`, from a user's arguments."""
-    given, count = checked_decoder(decoder), valid.choice("count", count, valid.COUNTS)
+    """`FrameModel.logs`, from a user's arguments."""
+    given, count = inputs.decoder(decoder), valid.choice("count", count, valid.COUNTS)
     if isinstance(e, Protograph):
-        e = checked_protograph(e)
+        e = inputs.protograph(e)
         evolution = Evolution(Support.of(e.base))
         evolution.check_size(e.base.shape, channel, given.form)
         if count != "all" and e.rate <= 0:
@@ -151,51 +148,20 @@ def frame_logs(
             raise InputError(
                 "a multi-edge ensemble has no order of rows for a decoder to follow: give a Protograph"
             )
-    return _logs(Frames(evolution, count), e, channel, given, inputs.length(n), inputs.noise(channel, noise))
+    return _logs(
+        FrameModel(evolution, count), e, channel, given, inputs.length(n), inputs.noise(channel, noise)
+    )
 
 
-@partial(transforms.jit, static_argnums=0)
-def _logs(frames: Frames, e: Any, channel: Channel, decoder: Decoder, n: Array, noise: Array) -> FrameLogs:
+@partial(precision.jit, static_argnums=0)
+def _logs(
+    frames: FrameModel, e: Any, channel: Channel, decoder: Decoder, n: Array, noise: Array
+) -> FrameLogs:
     def one(shared: tuple[Any, Channel, Decoder], n: Array, noise: Array) -> FrameLogs:
         e = shared[0] if isinstance(shared[0], Protograph) else inputs.normalised(shared[0])
         return frames.logs(e, n, noise, *shared[1:])
 
-    return transforms.broadcast(one, (e, channel, decoder), n, noise)
-
-
-@dataclass(frozen=True)
-class MeanFaults:
-    """For the optimiser: the log of a frame's wrong bits and light codewords, at one noise.
-
-    At the noise that a failing frame looks like, it ranks bases nearly as the model does, for one sample.
-    """
-
-    frames: Frames
-    channel: Channel
-    decoder: Decoder
-    members: tuple[tuple[int, float], ...]
-    """Of a nested family: each one's columns, and its noise over the last one's. Their mean is taken."""
-
-    @property
-    def storable(self) -> bool:
-        return is_built_in(self.channel)
-
-    def __call__(self, p: Protograph, n: Array, noise: Array) -> Array:
-        hidden, logs = len(p.punctured), []
-        for columns, ratio in self.members:
-            member = Protograph._make((p.static, prefix(p.base, columns)))
-            logs.append(
-                self._of_one(member, n * (columns - hidden) / (p.base.shape[1] - hidden), noise * ratio)
-            )
-        return jnp.mean(jnp.stack(logs))
-
-    def _of_one(self, p: Protograph, n: Array, noise: Array) -> Array:
-        channel = self.channel.modelled
-        wrong = self.frames.errors(p, channel, self.decoder, noise) @ self.frames.counts(p, n, channel)
-        return jnp.logaddexp(jnp.log(wrong), _log_words(p, n, channel.bhattacharyya(noise)))
-
-    def jumps(self, p: Protograph, count: int) -> Array:
-        return jnp.ones(count)
+    return inputs.broadcast(one, (e, channel, decoder), n, noise)
 
 
 @singledispatch
@@ -214,24 +180,24 @@ def _(e: Protograph, is_all: bool) -> Any:
 
 
 @singledispatch
-def lost_a_tie(channel: Channel) -> float:
+def tie_weight(channel: Channel) -> float:
     return 1.0
 
 
-@lost_a_tie.register
+@tie_weight.register
 def _(channel: Erasure) -> float:
     """An erased bit is lost, where `bit_error_probability` guesses it."""
     return 2.0
 
 
 @singledispatch
-def _log_words(e: Any, n: Array, x: Array) -> Array:
-    return floor.log_floor_of_pair(e, x)
+def log_light_words(e: Any, n: Array, x: Array) -> Array:
+    return structure.log_floor_of_pair(e, x)
 
 
-@_log_words.register
+@log_light_words.register
 def _(e: Protograph, n: Array, x: Array) -> Array:
-    return floor.log_floor_of_base(e, x, n / e.shares()[0].sum())
+    return structure.log_floor_of_base(e, x, n / e.shares()[0].sum())
 
 
 @singledispatch

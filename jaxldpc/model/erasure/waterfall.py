@@ -1,4 +1,11 @@
-"""The chance that the peeling decoder has no degree-one check when νn bits are left, by the saddle point.
+"""The paper's model: a scaling law at each critical point, plus the floor.
+
+The first-passage model: decoding fails when the number of degree-one checks first reaches zero.
+
+`saddle` gives the chance of a stall at each size of residue. An integral equation keeps only the first
+stall, and the smallest sizes are handed to the exact floor. docs/first-passage.md has the derivation.
+
+The chance that the peeling decoder has no degree-one check when νn bits are left, by the saddle point.
 
 A stalled decoder is a fixed point of message passing. The expected number of those with νn erased bits is
 a coefficient of a product of node polynomials, and its exponent per edge is stationary at the saddle:
@@ -16,17 +23,98 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxldpc.model.erasure.density import node_polynomial
-from jaxldpc.model.fusion import once
-from jaxldpc.model.passage import Stall, finite_size
-from jaxldpc.model.series import powers
+from jaxldpc.model.erasure.density import CriticalPoints, gain, node_polynomial, unsorted_points
+from jaxldpc.model.erasure.floor import FloorTerms, log_floor
+from jaxldpc.model.loops import once
+from jaxldpc.model.numerics import log_q, log_sum, powers
+from jaxldpc.model.passage import (
+    Path,
+    Stall,
+    crowded_nodes,
+    finite_size,
+    first_crossing,
+    follow,
+    log_spared,
+    middles,
+    smoothstep,
+)
 from jaxldpc.model.solvers import iterate
 from jaxldpc.values.pair import Ensemble, degrees, integral
+
+
+def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
+    """z = √n·(ε* − β·n^(−2/3) − ε)/α at each critical point."""
+    shifted = points.epsilon - points.beta * n ** (-2 / 3)
+    return jnp.sqrt(n) * (shifted - epsilon) / jnp.where(points.valid, points.alpha, 1.0)
+
+
+def log_waterfall(points: CriticalPoints, n: Array, epsilon: Array, metric: str) -> Array:
+    """The logarithm of Σ Q(z), or of Σ ν*·Q(z)."""
+    logs = log_q(jnp.where(points.valid, margins(points, n, epsilon), 0.0))
+    if metric == "bit":
+        logs += jnp.log(jnp.where(points.valid, points.nu, 1.0))
+    return jnp.where(points.overflow, jnp.nan, log_sum(jnp.where(points.valid, logs, -jnp.inf)))
+
+
+def scaling_parts(
+    e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str
+) -> tuple[Array, Array]:
+    """The logarithms of the waterfall and of the floor."""
+    return log_waterfall(unsorted_points(e), n, epsilon, metric), log_floor(terms, n, metric)
+
+
+NODES = 80
+_CELLS = 160
+
+
+def passage_parts(
+    e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str
+) -> tuple[Array, Array]:
+    """The logarithms of the waterfall and of the floor."""
+    path, sizes = stall_path(e, n, epsilon), terms.sizes
+    size = n * path.nu
+    share = smoothstep(size - sizes[0] + 1) * (1 - _exact_share(size, path.extensions, sizes))
+    block = jnp.maximum(path.log_total(share), n * jnp.log(jnp.maximum(epsilon, 1e-12)))
+    waterfall = block if metric == "block" else path.log_total(share, path.nu, first_crossing(path))
+
+    # A stopping set is the residue only if no further bit attaches to it, and decoding gets that far.
+    attached = path.attached(n, sizes)
+    kept = terms.terms * jnp.exp(-attached) * _exact_share(sizes, attached, sizes)
+    floor = log_floor(terms._replace(terms=kept, kept=jnp.ones(kept.size, bool)), n, metric)
+    floor += log_spared(block)
+    return jnp.where(epsilon == 0, -jnp.inf, waterfall), floor
+
+
+def stall_path(e: Ensemble, n: Array, epsilon: Array) -> Path:
+    epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
+    x, dx = _nodes(e, n, epsilon)
+    return follow(stalls(e, epsilon, x, n), dx, n)
+
+
+def _exact_share(size: Array | np.ndarray, attached: Array, sizes: np.ndarray) -> Array:
+    """The share of a size's failures that the floor counts. Any share gives about the same total.
+
+    It falls over the upper half of the floor's sizes, or sooner if further bits attach to most sets.
+    """
+    return smoothstep(2 * (sizes[-1] + 1 - size) / sizes.size) * jnp.exp(-(attached**2))
+
+
+def _nodes(e: Ensemble, n: Array, epsilon: Array) -> tuple[Array, Array]:
+    """Falling values of x, down to a residue of about one bit, and the width of each."""
+    pairs = e.rho @ (degrees(e.rho) - 1)
+    low = jnp.minimum(jnp.sqrt(integral(e.lam) / (n * pairs)), 0.1)
+    offset, high = 0.3 / pairs, 1 - (1 - epsilon) / 4
+
+    def along(t: Array | np.ndarray) -> Array:
+        return (high + offset) * ((low + offset) / (high + offset)) ** t - offset
+
+    return crowded_nodes(along, gain(e, along(middles(_CELLS)), 0)[0], n, epsilon, NODES)
+
 
 TINY = 1e-280
 
 
-class _Sides(NamedTuple):
+class _TiltedPair(NamedTuple):
     """The tilted node laws at one (x, w, u)."""
 
     y: Array
@@ -78,7 +166,7 @@ def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> St
     )
 
 
-def _sides(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) -> _Sides:
+def _tilted(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) -> _TiltedPair:
     """∂F/∂x = ∂F/∂w = 0 give y and z outright. A tilde divides each degree's term by its node's Z."""
     w, d = jnp.exp(log_w), degrees(e.rho)[1:]
     log_clear = (d - 1) * jnp.log1p(-x)[:, None]
@@ -96,10 +184,10 @@ def _sides(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) ->
     in_residue = (epsilon * jnp.exp(log_u) * z)[:, None] * z_power
     z_bits = in_residue - (epsilon * y)[:, None] * y_power
     reached = epsilon * e.lam[1:] * y_power / (1 + z_bits)
-    return once(_Sides(y, z, y0, z_edge, pairs, reached, in_residue / (1 + z_bits), z_bits, z_checks))
+    return once(_TiltedPair(y, z, y0, z_edge, pairs, reached, in_residue / (1 + z_bits), z_bits, z_checks))
 
 
-def _equations(e: Ensemble, x: Array, log_w: Array, s: _Sides) -> Array:
+def _equations(e: Ensemble, x: Array, log_w: Array, s: _TiltedPair) -> Array:
     """∂F/∂y = 0 and ∂F/∂z = 0, in forms that are nearly linear in log w and log u; then ν."""
     edges = jnp.clip(s.inside @ e.lam[1:], TINY, 1 - 1e-15)
     return jnp.stack(
@@ -113,16 +201,16 @@ def _equations(e: Ensemble, x: Array, log_w: Array, s: _Sides) -> Array:
 
 def _jacobian(
     e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array, first: int
-) -> tuple[Array, tuple[Array, _Sides]]:
+) -> tuple[Array, tuple[Array, _TiltedPair]]:
     """The equations' slopes in x, log w and log u, from ``first`` on; and their values and the sides.
 
     Each point depends on itself alone. One pass gives all three, so that their derivatives are compiled once.
     """
 
-    def shifted(by: Array) -> tuple[Array, tuple[Array, _Sides]]:
+    def shifted(by: Array) -> tuple[Array, tuple[Array, _TiltedPair]]:
         point = [x, log_w, log_u]
         point[first:] = (p + by[k] for k, p in enumerate(point[first:]))
-        s = _sides(e, epsilon, *point)
+        s = _tilted(e, epsilon, *point)
         values = _equations(e, point[0], point[1], s)
         return values, (values, s)
 
@@ -162,7 +250,7 @@ def _implicit_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (e, epsilon, x, _), (log_w, log_u) = primals, root
 
     def equations(e: Ensemble, epsilon: Array, x: Array) -> Array:
-        return _equations(e, x, log_w, _sides(e, epsilon, x, log_w, log_u))
+        return _equations(e, x, log_w, _tilted(e, epsilon, x, log_w, log_u))
 
     shift = jax.jvp(equations, primals[:3], tangents[:3])[1]
     _, by_w, by_u = _jacobian(e, epsilon, x, log_w, log_u, 0)[0]  # as `stalls` has it, so XLA keeps one copy

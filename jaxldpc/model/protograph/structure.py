@@ -5,8 +5,13 @@ a bit of degree 1 are set aside. A column whose two edges lie in one cell is a l
 cycles that meet give a codeword in every cyclic lift: three paths between two rows, or two cycles through
 one, with each of their bits twice. With x the Bhattacharyya parameter, the sum of x to those weights is a
 polynomial in the cells.
+
+Whether a base's first columns can be its information bits: the last ones must then be independent.
+
+In a lift they can be so only if each of them has an edge in a row of its own.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -21,19 +26,19 @@ _DEPTH = 2
 _POWERS = np.arange(1.0, 4.0)[:, None, None]
 _CYCLES = np.arange(3.0, 16.0)
 """In bits: those of a graph of girth 6."""
-_TINY = 2.0**-46
+_ROUNDING = 2.0**-46
 
 
 def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
     """For a lift of size z. A path has up to three bits."""
-    first, second, third = (_has_edge(p.base, edge) * (1 - _TINY) for edge in range(3))
+    first, second, third = (_has_edge(p.base, edge) * (1 - _ROUNDING) for edge in range(3))
     single, double = first - second, second - third
     sent, _, shortened = p.shares()
     costs = (sent * x + (1 - sent - shortened)) ** 2
 
     def deeper(ends: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         """Gives a column's cost with every edge ended, and each cell's part in that."""
-        ended = jnp.maximum(1 - first + single * ends, _TINY / 2)  # a cell may be a little below 0
+        ended = jnp.maximum(1 - first + single * ends, _ROUNDING / 2)  # a cell may be a little below 0
         whole = costs * jnp.exp(jnp.log(ended).sum(0))  # a product's derivative is slow to compile
         return whole * single / ended @ (1 - np.eye(len(sent))), (whole, ended)
 
@@ -52,7 +57,7 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
     cycles += ((whole * looped) ** _POWERS).sum(-1)
     total = (a**3 - 3 * a * b + 2 * c).sum() / 6 + (cycles[0] ** 2 - cycles[1]).sum() / 2
     # Two cycles must be told from one by a difference, which leaves rounding errors of this size.
-    total = jnp.maximum(total - _TINY * ((a**3).sum() + (cycles[0] ** 2).sum()), 0.0) + 1e-300
+    total = jnp.maximum(total - _ROUNDING * ((a**3).sum() + (cycles[0] ** 2).sum()), 0.0) + 1e-300
     return jnp.log(z) + _log_confusion(jnp.log(total))
 
 
@@ -64,10 +69,57 @@ def _has_edge(base: Array, edge: int) -> Array:
 
 def log_floor_of_pair(e: Ensemble, x: Array) -> Array:
     """A random graph has μˢ/2s cycles of s bits of degree 2, where μ = λ′(0)·ρ′(1)."""
-    counts = (cycle_growth(e) + _TINY) ** _CYCLES / (2 * _CYCLES)
+    counts = (cycle_growth(e) + _ROUNDING) ** _CYCLES / (2 * _CYCLES)
     return jnp.log(counts @ jnp.exp(_log_confusion(_CYCLES * jnp.log(x))) + 1e-300)
 
 
 def _log_confusion(log_bound: Array) -> Array:
     """About the chance of a word whose Bhattacharyya bound is this: Q(√2t) for a bound of e⁻ᵗ."""
     return log_bound - jnp.log(4 + 4 * np.pi * jnp.maximum(-log_bound, 0.0)) / 2
+
+
+_NO_PIVOT, _PIVOT = 0.1, 0.5
+"""Between these a real cell comes to count as such an edge."""
+_GAIN = 1e-12
+"""A smaller one is rounding error."""
+
+
+def dependence(base: Array) -> Array:
+    """0 for a whole base whose last columns can be independent, with no slope there, and 1 for any other.
+
+    Real cells pass from one to the other by the edges that are lacking, and by the shares of the parity bits
+    without a check and of the checks without a parity bit.
+    """
+    rows = len(base)
+    cells = base[:, -rows:]
+    short = jnp.clip((_PIVOT - cells) / (_PIVOT - _NO_PIVOT), 0.0, 1.0)
+    lacking = short[_assignment(jax.lax.stop_gradient(short)), np.arange(rows)].sum()
+    log_absent = jnp.log(jnp.maximum(1 - cells, _GAIN))  # a product's derivative is slow to compile
+    alone = jnp.exp(jnp.append(log_absent.sum(0), log_absent.sum(1))).sum()
+    return jnp.minimum(lacking + alone, 1.0) ** 2
+
+
+def _assignment(costs: Array) -> Array:
+    """Each column's row, at the least total cost. The rows join by shortest augmenting paths."""
+    columns = np.arange(len(costs))
+
+    def join(owners: Array, row: Array) -> tuple[Array, None]:
+        """For each column it keeps the cheapest way to fill it too: the cost, and all the owners then."""
+        moves = jnp.where(owners[:, None] < 0, jnp.inf, costs[owners] - costs[owners, columns][:, None])
+
+        def relax(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            totals, plans, _ = state
+            through = totals[:, None] + moves
+            via, gains = through.argmin(0), through.min(0) < totals - _GAIN
+            moved = jnp.where(columns[:, None] == columns, owners[via][:, None], plans[via])
+            return (
+                jnp.where(gains, through.min(0), totals),
+                jnp.where(gains[:, None], moved, plans),
+                gains.any(),
+            )
+
+        first = costs[row], jnp.where(columns[:, None] == columns, row, owners), jnp.asarray(True)
+        totals, plans, _ = loops.while_loop(lambda state: state[2], relax, first)
+        return plans[jnp.where(owners < 0, totals, jnp.inf).argmin()], None
+
+    return loops.scan(join, jnp.full(columns.size, -1), jnp.asarray(columns))[0]

@@ -1,4 +1,7 @@
-"""Polynomials and power series, written so that every derivative is finite at zero."""
+"""Polynomials and power series, written so that every derivative is finite at zero.
+
+Probabilities as logarithms.
+"""
 
 from functools import partial
 
@@ -7,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import log_ndtr, logsumexp
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -59,3 +63,14 @@ def logarithm(a: Array) -> Array:
     """Coefficients 1, 2, ... of log A(u), where A(0) = 1. Solves A·(log A)′ = A′."""
     k = np.arange(1, a.size)
     return solve_triangular(multiplier(a[:-1]), k * a[1:], lower=True, unit_diagonal=True) / k
+
+
+def log_q(z: Array) -> Array:
+    """The logarithm of the Gaussian tail."""
+    return log_ndtr(-z, series_order=6)
+
+
+def log_sum(logs: Array) -> Array:
+    """logsumexp, with a zero gradient where every term is −inf."""
+    empty = jnp.all(logs == -jnp.inf)
+    return jnp.where(empty, -jnp.inf, logsumexp(jnp.where(empty, 0.0, logs)))

@@ -1,7 +1,16 @@
-"""Quantised density evolution, and its curve of fixed points."""
+"""Laws of a symmetric message, and what a bit and a check do to two of them.
+
+Any symmetric message is a mixture of binary symmetric channels, so a law needs only the sizes of its
+log-likelihood ratio. A size that falls between two levels is shared so as to keep its entropy. That keeps
+the law symmetric and every map smooth, and it is exact for erasures, whose sizes are 0 and infinity.
+
+Quantised density evolution, and its curve of fixed points.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +18,92 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.model import loops
-from jaxldpc.model.multi_edge.sides import Side, Sides, log
-from jaxldpc.model.symmetric.laws import Grid
+from jaxldpc.model.multi_edge.density import Side, Sides, log
 from jaxldpc.values.channels import Channel
+from jaxldpc.values.channels.channel import entropy, namespace
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import AnyEnsemble, Ensemble, degrees, integral
+
+LEVELS, FINE_LEVELS = 32, 48
+"""A pair's threshold takes the finer grid, which settles its third digit."""
+LARGEST = 16.0
+"""The last finite level."""
+CERTAIN = 60.0
+"""Stands for infinity."""
+_STRETCH = 2.0
+"""The levels are even in asinh, and the last step is cosh of this times the first."""
+_POINTS_A_LEVEL = 6
+"""A continuous law is asked for on this many sizes for each level."""
+
+
+def shared(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """On a new last axis, each value's linear shares in these rising levels."""
+    return np.stack([np.interp(values, levels, one) for one in np.eye(levels.size)], -1)
+
+
+def at_bit(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a + b
+
+
+def at_check(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """2·artanh(tanh(a/2)·tanh(b/2))."""
+    return np.logaddexp(0, a + b) - np.logaddexp(a, b)
+
+
+@dataclass(frozen=True)
+class LlrGrid:
+    """The levels, and the tables on them. Entry [i, j, k] of a table is the chance that i and j give k."""
+
+    count: int = LEVELS
+    rounds: int = 80
+    """Of density evolution, for one fixed point."""
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        finite = np.sinh(np.linspace(0, _STRETCH, self.count - 1))
+        return np.append(LARGEST * finite / finite[-1], CERTAIN)
+
+    @cached_property
+    def entropies(self) -> np.ndarray:
+        return entropy(self.sizes)
+
+    @cached_property
+    def bit_table(self) -> np.ndarray:
+        a, b = self.sizes[:, None], self.sizes
+        agree = 1 / (1 + np.exp(-at_check(a, b)))[..., None]
+        return agree * self._law(a + b) + (1 - agree) * self._law(np.abs(a - b))
+
+    @cached_property
+    def check_table(self) -> np.ndarray:
+        return self._law(at_check(self.sizes[:, None], self.sizes))
+
+    @property
+    def erased(self) -> np.ndarray:
+        """The law that a bit's table leaves alone."""
+        return np.eye(self.count)[0]
+
+    @property
+    def known(self) -> np.ndarray:
+        """The law that a check's table leaves alone."""
+        return np.eye(self.count)[-1]
+
+    def received(self, channel: Channel, noise: Array) -> tuple[Array, Array]:
+        """The law of the channel's message on these levels, and its derivative in the noise."""
+
+        def binned(noise: Array) -> Array:
+            ratios, chances = channel.law(noise, _POINTS_A_LEVEL * self.count)
+            return chances @ self._law(abs(ratios))
+
+        return jax.jvp(binned, (noise,), (jnp.ones_like(noise),))
+
+    def _law(self, sizes: Any) -> Any:
+        """On a new last axis, each size's shares in the levels. For NumPy sizes they are constants."""
+        xp = namespace(sizes)
+        position = (entropy(sizes)[..., None] - self.entropies[1:]) / -np.diff(self.entropies)
+        # The share at or below each level. Unlike a clip, this keeps a whole slope for a size on a level.
+        below = xp.where(position < 0, 0.0, xp.where(position >= 1, 1.0, position))
+        return xp.diff(below, axis=-1, prepend=0.0, append=1.0)
+
 
 _NOISES = 1e-5, 0.6, 0.999
 """As Bhattacharyya parameters: the least noise of a fixed point, the first guess, and the most."""
@@ -22,7 +112,7 @@ _DAMPING = 0.35
 """Holding the size makes undamped rounds swing between two states."""
 
 
-class FixedPoint(NamedTuple):
+class DensityFixedPoint(NamedTuple):
     noise: Array
     law: Array
     """Of the channel's message."""
@@ -35,14 +125,14 @@ class FixedPoint(NamedTuple):
     """How far one more round is from keeping the size and the messages' entropy, in their logs."""
 
 
-class _State(NamedTuple):
+class _Estimate(NamedTuple):
     x: Array
     log_noise: Array
     law: Array
     by_noise: Array
 
 
-class Round(NamedTuple):
+class _Iteration(NamedTuple):
     """One iteration, with the channel left open: all of it is linear in the channel's law."""
 
     y: Array
@@ -58,7 +148,7 @@ def powers(table: np.ndarray, law: Array, identity: np.ndarray, count: int) -> A
     return jnp.vstack([identity, later])
 
 
-def fixed_point(e: AnyEnsemble, channel: Channel, grid: Grid, share: Array) -> FixedPoint:
+def fixed_point(e: AnyEnsemble, channel: Channel, grid: LlrGrid, share: Array) -> DensityFixedPoint:
     """The fixed point at which the bits' mean entropy is ``share``, and its noise.
 
     Holding the entropy reaches the unstable fixed points too. The rounds contract, so their derivatives
@@ -67,11 +157,11 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: Grid, share: Array) -> F
     noises = channel.fixed_point_noises or channel.noise_at(jnp.array(_NOISES))
     low, guess, high = jnp.log(jnp.asarray(noises))
 
-    def state_at(x: Array, log_noise: Array) -> _State:
-        return _State(x, log_noise, *grid.received(channel, jnp.exp(log_noise)))
+    def state_at(x: Array, log_noise: Array) -> _Estimate:
+        return _Estimate(x, log_noise, *grid.received(channel, jnp.exp(log_noise)))
 
     @jax.checkpoint
-    def step(old: _State) -> _State:
+    def step(old: _Estimate) -> _Estimate:
         now = _round(e, grid, old.x)
         by_log_noise = old.by_noise * jnp.exp(old.log_noise)
         size, slope = jax.jvp(lambda law: log(now.size(law)), (old.law,), (by_log_noise,))
@@ -90,11 +180,11 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: Grid, share: Array) -> F
     last = _round(e, grid, x)
     moved = log((last.x(law) @ grid.entropies).sum()) - log((x @ grid.entropies).sum())
     residual = jnp.abs(moved) + jnp.abs(log(last.size(law) / share))
-    return FixedPoint(jnp.exp(log_noise), law, by_noise, x, last.y, residual)
+    return DensityFixedPoint(jnp.exp(log_noise), law, by_noise, x, last.y, residual)
 
 
 def evolve(
-    e: AnyEnsemble, channel: Channel, grid: Grid, noise: Array, iterations: int
+    e: AnyEnsemble, channel: Channel, grid: LlrGrid, noise: Array, iterations: int
 ) -> tuple[Array, Array]:
     """The entropies of the bits' and the checks' messages, by iteration, from checks that tell nothing."""
     law = grid.received(channel, noise)[0]
@@ -111,24 +201,24 @@ def evolve(
     return jnp.moveaxis(x, 0, -1), jnp.moveaxis(y, 0, -1)
 
 
-def _shape(e: AnyEnsemble, grid: Grid) -> tuple[int, ...]:
+def _shape(e: AnyEnsemble, grid: LlrGrid) -> tuple[int, ...]:
     """Of the messages' laws."""
     return (e.kinds.classes, grid.count) if isinstance(e, MultiEdge) else (grid.count,)
 
 
-def _round(e: AnyEnsemble, grid: Grid, x: Array) -> Round:
+def _round(e: AnyEnsemble, grid: LlrGrid, x: Array) -> _Iteration:
     return _classes_round(Sides.of(e), grid, x) if isinstance(e, MultiEdge) else _pair_round(e, grid, x)
 
 
-def _pair_round(e: Ensemble, grid: Grid, x: Array) -> Round:
+def _pair_round(e: Ensemble, grid: LlrGrid, x: Array) -> _Iteration:
     y = e.rho @ powers(grid.check_table, x, grid.known, e.rho.size - 1)
     heard = powers(grid.bit_table, y, grid.erased, e.lam.size)
     onward = jnp.tensordot(e.lam @ heard[:-1], grid.bit_table, 1)
     left = (e.lam / degrees(e.lam) / integral(e.lam)) @ heard[1:] @ (grid.bit_table @ grid.entropies)
-    return Round(y, lambda law: law @ onward, lambda law: law @ left)
+    return _Iteration(y, lambda law: law @ onward, lambda law: law @ left)
 
 
-def _classes_round(s: Sides, grid: Grid, x: Array) -> Round:
+def _classes_round(s: Sides, grid: LlrGrid, x: Array) -> _Iteration:
     y = s.checks.mean(_from_others(s.checks, grid.check_table, x, grid.known))
     heard = _from_others(s.bits, grid.bit_table, y, grid.erased)
     sent = s.sent[s.bits.kind][:, None]
@@ -142,7 +232,7 @@ def _classes_round(s: Sides, grid: Grid, x: Array) -> Round:
     def onward(law: Array) -> Array:
         return s.bits.mean(jnp.where(sent, heard @ jnp.tensordot(law, grid.bit_table, 1), heard))
 
-    return Round(y, onward, lambda law: law @ left + ~s.sent @ whole @ grid.entropies)
+    return _Iteration(y, onward, lambda law: law @ left + ~s.sent @ whole @ grid.entropies)
 
 
 def _from_others(side: Side, table: np.ndarray, laws: Array, identity: np.ndarray) -> Array:

@@ -1,6 +1,13 @@
-"""The threshold, its scaling parameters, and the waterfall by first passage along the fixed points."""
+"""The threshold, its scaling parameters, and the waterfall by first passage along the fixed points.
 
-from functools import partial
+α: how far one code and one frame move a critical point.
+
+A finite graph's messages are not symmetric, so this works on signed levels. An edge's type is its two
+messages. The counts of the types fluctuate on both sides of the graph and must agree, and α is the part of
+that along the slow direction.
+"""
+
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -9,13 +16,19 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.model import loops
-from jaxldpc.model.logs import log_q
+from jaxldpc.model.numerics import log_q
 from jaxldpc.model.passage import hermite, smoothstep
-from jaxldpc.model.symmetric import fluctuation
-from jaxldpc.model.symmetric.density import FixedPoint, fixed_point
-from jaxldpc.model.symmetric.laws import Grid
+from jaxldpc.model.symmetric_density import (
+    DensityFixedPoint,
+    LlrGrid,
+    at_bit,
+    at_check,
+    fixed_point,
+    powers,
+    shared,
+)
 from jaxldpc.values.channels import Channel
-from jaxldpc.values.pair import AnyEnsemble, Ensemble, rate
+from jaxldpc.values.pair import AnyEnsemble, Ensemble, degrees, integral, rate
 
 ROUGHNESS = 0.7
 """Fitted: the variance that the standardised margin gains for each factor of e in size."""
@@ -41,15 +54,15 @@ _SMALL_ENTROPY, _HAND_OVER = 140.0, 4.0
 rises from 0 to 1 over this range of the entropy's log."""
 
 
-class Critical(NamedTuple):
+class CriticalFixedPoint(NamedTuple):
     """The fixed point of least noise."""
 
-    at: FixedPoint
+    at: DensityFixedPoint
     bend: Array
     """The second derivative of the channel's quality in the log of the size, negated."""
 
 
-class Curve(NamedTuple):
+class FixedPointCurve(NamedTuple):
     """The fixed points, by rising size. Nothing here depends on the length or on the channel's level."""
 
     top: Array
@@ -60,7 +73,7 @@ class Curve(NamedTuple):
     """α, on the scale of the quality."""
 
 
-def critical(e: AnyEnsemble, channel: Channel, grid: Grid) -> Critical:
+def critical(e: AnyEnsemble, channel: Channel, grid: LlrGrid) -> CriticalFixedPoint:
     """The lowest sample that has settled, moved twice to the vertex of a parabola."""
     solve = jax.vmap(partial(_at_root, e, channel, grid))
     samples = solve(jnp.asarray(_ROOTS))
@@ -70,21 +83,21 @@ def critical(e: AnyEnsemble, channel: Channel, grid: Grid) -> Critical:
     close = channel.quality(solve(root + _STEP / 8 * np.arange(-1, 2)).noise)
     root += _STEP / 8 * _vertex(*close)
     bend = (2 * close[1] - close[0] - close[2]) * (root / 2 / (_STEP / 8)) ** 2
-    return Critical(_at_root(e, channel, grid, root), bend)
+    return CriticalFixedPoint(_at_root(e, channel, grid, root), bend)
 
 
-def scaling(e: Ensemble, channel: Channel, grid: Grid) -> tuple[Array, Array, Array]:
+def scaling(e: Ensemble, channel: Channel, grid: LlrGrid) -> tuple[Array, Array, Array]:
     """The critical point's noise, α and β."""
     at, bend = critical(e, channel, grid)
-    alpha = fluctuation.alpha(e, grid, at)
+    alpha = _alpha(e, grid, at)
     spread = alpha * channel.steepness(at.noise)
     return at.noise, alpha, alpha * jnp.cbrt(ROUGHNESS**2 * spread / jnp.maximum(bend, 1e-12))
 
 
-def curve(e: Ensemble, channel: Channel, grid: Grid) -> Curve:
+def curve(e: Ensemble, channel: Channel, grid: LlrGrid) -> FixedPointCurve:
     def one(root: Array) -> tuple[Array, Array, Array]:
         at = _at_root(e, channel, grid, root)
-        return at.noise, fluctuation.alpha(e, grid, at), at.residual > _LOST
+        return at.noise, _alpha(e, grid, at), at.residual > _LOST
 
     noise, alpha, missing = jax.vmap(one)(jnp.asarray(_ROOTS))
     spread = jnp.clip(alpha * channel.steepness(noise), *_SPREADS)
@@ -93,7 +106,7 @@ def curve(e: Ensemble, channel: Channel, grid: Grid) -> Curve:
     spread = _carried(spread[::-1], missing[::-1])[::-1]
     fall = jax.lax.cummax(quality) - quality
     spread = _carried(spread, smoothstep((fall - _FALLS[0]) / (_FALLS[1] - _FALLS[0])))
-    return Curve(_top(e), noise, quality, spread)
+    return FixedPointCurve(_top(e), noise, quality, spread)
 
 
 def _carried(values: Array, stale: Array) -> Array:
@@ -106,7 +119,7 @@ def _carried(values: Array, stale: Array) -> Array:
     return loops.scan(carry, values[0], (values, stale))[1]
 
 
-def log_waterfall(fixed: Curve, n: Array, quality: Array) -> Array:
+def log_waterfall(fixed: FixedPointCurve, n: Array, quality: Array) -> Array:
     """`log_crossings`, held to two things that are true of the decoder and not of that approximation.
 
     A worse channel fails no less often, and decoding fails at least as often as its least margin is used up.
@@ -124,7 +137,7 @@ def log_waterfall(fixed: Curve, n: Array, quality: Array) -> Array:
     return jnp.maximum(rising, bound)
 
 
-def log_crossings(fixed: Curve, n: Array, quality: Array) -> Array:
+def log_crossings(fixed: FixedPointCurve, n: Array, quality: Array) -> Array:
     """Decoding fails where the margin, in standard deviations b, is first used up.
 
     The tangent approximation gives the chance of that in each cell, as (b/2·dθ − db)·φ(b) if it is positive.
@@ -147,7 +160,7 @@ def _largest(values: Array) -> Array:
     return values[values.argmax()]
 
 
-def _on_cells(fixed: Curve, n: Array) -> tuple[Array, Array]:
+def _on_cells(fixed: FixedPointCurve, n: Array) -> tuple[Array, Array]:
     """The quality at which decoding stalls at each size, and its standard deviation at this length."""
     return _between(fixed.quality), jnp.exp(_between(jnp.log(fixed.spread))) / jnp.sqrt(n)
 
@@ -159,7 +172,7 @@ def _top(e: AnyEnsemble) -> Array:
     return 0.99 * checks * (1 + _HEADROOM) / (1 + _HEADROOM * checks)
 
 
-def _at_root(e: AnyEnsemble, channel: Channel, grid: Grid, root: Array) -> FixedPoint:
+def _at_root(e: AnyEnsemble, channel: Channel, grid: LlrGrid, root: Array) -> DensityFixedPoint:
     return fixed_point(e, channel, grid, _top(e) * root**2)
 
 
@@ -176,3 +189,91 @@ def _between(values: Array) -> Array:
     position = (_CELL_ENDS - _ROOTS[0]) / _STEP
     i = np.clip(np.floor(position), 0, chords.size - 1).astype(int)
     return values[i] + hermite(position - i, chords[i], slopes[i], slopes[i + 1])
+
+
+_SQUARINGS = 7
+_FLAT = 1e-60
+"""Keeps α finite at the end of a tabulated law, where it no longer moves with the noise."""
+
+
+class _Signed(NamedTuple):
+    spread: np.ndarray
+    """From a law of sizes to the law of signed ratios."""
+    bit_table: np.ndarray
+    check_table: np.ndarray
+
+
+class _Nodes(NamedTuple):
+    """The bits or the checks. The rest of a node is all but two of its edges."""
+
+    fractions: Array
+    by_degree: Array
+    """The law of the message that leaves a node of each degree."""
+    sent: Array
+    rest: Array
+    """The law that the rest gives, weighed by the number of other edges."""
+    onward: Array
+    """From the rest to the message that leaves."""
+    heard: Array
+    table: np.ndarray
+
+    def pulled_back(self, f: Array) -> Array:
+        """What f of the outgoing messages makes of one incoming message, centred."""
+        back = jnp.tensordot(self.rest, self.table, 1) @ f
+        return back - self.heard @ back
+
+    def own_variance(self, f: Array) -> Array:
+        """⟨f, 𝒱f⟩ − Σ λ_d·d·m_d², for a centred f."""
+        return (
+            self.rest @ (self.onward @ f) ** 2
+            - (self.fractions * degrees(self.fractions)) @ (self.by_degree @ f) ** 2
+        )
+
+    def interaction(self, f: Array, other: Array) -> Array:
+        """Π𝒱f, by outgoing and incoming message, where the incoming ones have the law ``other``."""
+        joint = (self.onward.T * self.rest) @ (self.table @ f)
+        given = joint / (self.sent[:, None] + 1e-30)
+        given -= self.sent @ given
+        return given - (given @ other)[:, None]
+
+
+def _alpha(e: Ensemble, grid: LlrGrid, at: DensityFixedPoint) -> Array:
+    """In the channel's own unit. The echoes of the interaction between the sides, 1% of α², are left out."""
+    signed = _signed(grid)
+    received, by_noise = at.law @ signed.spread, at.by_noise @ signed.spread
+    nothing, certain = grid.erased @ signed.spread, grid.known @ signed.spread
+    heard = powers(signed.bit_table, at.y @ signed.spread, nothing, e.lam.size - 1)
+    bits = _nodes(e.lam, heard @ jnp.tensordot(received, signed.bit_table, 1), heard[1], signed.bit_table)
+    x = at.x @ signed.spread
+    checks = _nodes(e.rho, powers(signed.check_table, x, certain, e.rho.size - 1), x, signed.check_table)
+
+    identity = jnp.eye(x.size)
+    lazy = (checks.pulled_back(bits.pulled_back(identity)) + identity) / 2
+    for _ in range(_SQUARINGS):
+        lazy = lazy @ lazy
+        lazy /= jax.lax.stop_gradient(jnp.abs(lazy).max())  # α does not depend on the scale
+    a = lazy @ (np.abs(grid.entropies @ np.sign(signed.spread)))
+    a -= bits.sent @ a
+    b = bits.pulled_back(a)
+    b -= checks.sent @ b
+    both = bits.interaction(a, checks.sent) * checks.interaction(b, bits.sent).T
+    variance = bits.own_variance(a) + checks.own_variance(b) + bits.sent @ both @ checks.sent
+    variance += bits.sent @ (a**2 - checks.pulled_back(b) ** 2)  # 0 at a critical point
+    slope = e.lam @ heard @ jnp.tensordot(by_noise, signed.bit_table, 1) @ a
+    return jnp.sqrt(jnp.maximum(variance * integral(e.lam) / (slope**2 + _FLAT), 1e-12))
+
+
+def _nodes(fractions: Array, by_degree: Array, heard: Array, table: np.ndarray) -> _Nodes:
+    rest = (fractions * (degrees(fractions) - 1))[1:] @ by_degree[:-1]
+    onward = jnp.tensordot(heard, table, 1)
+    return _Nodes(fractions, by_degree, fractions @ by_degree, rest, onward, heard, table)
+
+
+@cache
+def _signed(grid: LlrGrid) -> _Signed:
+    """Between two signed levels a ratio is shared linearly."""
+    sizes = grid.sizes
+    levels = np.concatenate([-sizes[:0:-1], sizes])
+    spread = (np.abs(levels) == sizes[:, None]) / (1 + np.exp(-levels))
+    tables = (shared(rule(levels[:, None], levels), levels) for rule in (at_bit, at_check))
+    return _Signed(spread / spread.sum(1, keepdims=True), *tables)

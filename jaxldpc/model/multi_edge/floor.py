@@ -1,4 +1,8 @@
-"""The shapes that a small stopping set can have. They depend on the kinds alone, so this runs while tracing.
+"""The expected number of stopping sets of each size, exact at finite length.
+
+A_s = Σ_shapes Π_v binomial(V_v, s_v)·P(its edges leave no check touched exactly once)
+
+The shapes that a small stopping set can have. They depend on the kinds alone, so this runs while tracing.
 
 A shape is the number of bits of each kind. Its edges close up if they fall on the checks with none alone, and
 the ways of doing so are a polynomial in the counts of checks, whose coefficients are listed here.
@@ -10,9 +14,14 @@ from collections import defaultdict
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy.sparse.csgraph import connected_components
 
+from jaxldpc.model import loops
+from jaxldpc.model.multi_edge.density import Sides
 from jaxldpc.values.multi_edge import Kinds
 
 MAX_SHAPES = 20_000
@@ -25,7 +34,7 @@ MAX_SET_EDGES = 120
 Vector = tuple[int, ...]
 
 
-class Group(NamedTuple):
+class CheckGroup(NamedTuple):
     """Kinds of check that share classes, and the ways in which each shape's edges close up on them."""
 
     kinds: np.ndarray
@@ -46,7 +55,7 @@ class Patterns(NamedTuple):
     size: int
     """All shapes of up to this many bits are here."""
     shapes: np.ndarray
-    groups: tuple[Group, ...]
+    groups: tuple[CheckGroup, ...]
 
 
 class _TooMany(Exception):
@@ -106,7 +115,7 @@ class _Closures:
         self._work = 0
         self._polynomial = cache(self._expand)
 
-    def group(self, kinds: Kinds, members: np.ndarray, shapes: np.ndarray) -> Group:
+    def group(self, kinds: Kinds, members: np.ndarray, shapes: np.ndarray) -> CheckGroup:
         classes = np.flatnonzero(kinds.check_degrees[members].any(0))
         degrees = [tuple(column) for column in kinds.check_degrees[members][:, classes].T.tolist()]
         edges, row = np.unique(shapes @ kinds.bit_degrees[:, classes], axis=0, return_inverse=True)
@@ -116,7 +125,7 @@ class _Closures:
             for touched, ways in self._of(len(members), list(zip(counts, degrees, strict=True))).items()
         ]
         owner, touched, ways = zip(*terms, strict=True)
-        return Group(members, classes, edges, row, np.array(owner), np.array(touched), np.array(ways))
+        return CheckGroup(members, classes, edges, row, np.array(owner), np.array(touched), np.array(ways))
 
     def _of(self, kinds: int, classes: list[tuple[int, Vector]]) -> dict[Vector, float]:
         """``classes`` pairs each class's edges with its degree in each kind. Their order does not matter."""
@@ -146,3 +155,35 @@ class _Closures:
         self._work += work
         if self._work > MAX_WORK:
             raise _TooMany
+
+
+def counts(s: Sides, n: Array, epsilon: Array, listed: Patterns) -> Array:
+    """A₀, ..., A_size, with each set weighed by ε to the number of its bits that are sent."""
+    shapes = listed.shapes
+    sizes = shapes.sum(1)
+    factors = _falling(s.bits.counts, n, listed.size) * s.erasure(epsilon)[:, None]
+    terms = _product(factors * n / np.arange(1, listed.size + 1), shapes)
+    for group in listed.groups:
+        terms *= _closure(s, n, group)[group.row]
+    return jax.ops.segment_sum(terms, sizes, listed.size + 1)
+
+
+def _closure(s: Sides, n: Array, group: CheckGroup) -> Array:
+    """For each row of edges, the chance that they close up. Powers of n are kept apart, to stay in range."""
+    chosen = _product(_falling(s.checks.counts[group.kinds], n, group.touched.max()), group.touched)
+    power = group.touched.sum(1) - group.edges.sum(1)[group.owner]
+    closed = jax.ops.segment_sum(group.ways * chosen * n**power, group.owner, len(group.edges))
+    # With too few sockets there are too few bits as well, and the shape's term is 0 already.
+    sockets = _falling(s.edges[group.classes], n, group.edges.max())
+    return closed / _product(jnp.where(sockets * n > 0.5, sockets, 1.0), group.edges)
+
+
+def _falling(shares: Array, n: Array, most: int) -> Array:
+    """The factors of (n·share)ₖ/nᵏ. The first is not clamped, so that a count of 0 has a slope."""
+    factors = shares[:, None] - np.arange(most) / n
+    return jnp.where((factors > 0) | (np.arange(most) == 0), factors, 0.0)
+
+
+def _product(factors: Array, taken: np.ndarray) -> Array:
+    """For each row of ``taken``, the product of that many of each column's first factors."""
+    return loops.running_products(factors.T)[taken, np.arange(len(factors))].prod(1)

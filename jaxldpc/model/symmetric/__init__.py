@@ -1,1 +1,0 @@
-"""Any symmetric channel, by quantised density evolution on its law. See docs/noisy-model.md."""
