@@ -12,6 +12,7 @@ import numpy as np
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import Lift, find_lift
+from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.values import channels
 
 BITS, FRAMES_A_CHUNK, LEAST = 200_000, 64, 1e-4
@@ -35,7 +36,7 @@ def simulated(p: jl.Protograph, channel: str, noise: float, decoder: jl.Decoder,
         rows, columns, np.random.default_rng(0).integers(z, size=rows.size), p.base.shape, z
     ).matrix()
     hidden = [column * z + k for column in p.punctured for k in range(z)]
-    draw, shares = channels.named(channel).sampler(noise, matrix.shape[1], hidden), []
+    draw, shares = drawing(channels.named(channel), noise, matrix.shape[1], hidden), []
     for first in range(0, frames, FRAMES_A_CHUNK):
         llrs = draw(np.uint64(0), first, FRAMES_A_CHUNK)[:, : matrix.shape[1]]
         final = jl.decode_llrs(matrix, llrs, decoder=decoder, stop_early=False).llrs

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import with_row_order
+from jaxldpc.codes.code import with_row_order
 from jaxldpc.files.stored.search_file import digest
 
 FOUND = Path(__file__).with_name("found")

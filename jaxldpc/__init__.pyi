@@ -12,7 +12,7 @@ from .commands.trajectories import (
     message_counts as message_counts,
     peeling_trajectories as peeling_trajectories,
 )
-from .decoding.encoding.encoder import Encoder as Encoder
+from .decoding.encoder import Encoder as Encoder
 from .decoding.jax.propagation import belief_propagation as belief_propagation
 from .files.degrees import parse_ensemble as parse_ensemble
 from .files.matrix_file import (

@@ -1,12 +1,12 @@
 """The stated limits, and the checks of plain numbers against them. Imports nothing heavy."""
 
 import math
+import os
 import sys
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.machine import cores
 
 MAX_VAR_DEGREE = 100
 MAX_CHECK_DEGREE = 256
@@ -204,3 +204,8 @@ def seconds(value: Any) -> float:
 def threads(value: Any) -> int:
     """Return ``value`` as a number of threads; None is one for each core."""
     return cores() if value is None else whole("threads", value, 1, MAX_THREADS)
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -119,9 +119,3 @@ def _fail(message: str, status: int) -> int:
     message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), " ".join(message.split()))
     print(f"jaxldpc: {printable(message)}", file=sys.stderr)
     return status
-
-
-def main() -> None:
-    """What the console script of an installation from the first release calls."""
-    guard_streams()
-    sys.exit(run())

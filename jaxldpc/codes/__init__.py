@@ -1,1 +1,1 @@
-"""One real matrix: its graph, rank, girth and stopping sets. Nothing here knows the model."""
+"""One real matrix: its graph, circulants, rank, information bits and rate matching. Nothing imports JAX."""

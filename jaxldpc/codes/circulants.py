@@ -1,17 +1,26 @@
 """Quasi-cyclic matrices: a base graph with a shift on each edge, and how to find one in a matrix."""
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from jaxldpc.base import valid
-from jaxldpc.base.errors import InputError
-from jaxldpc.codes.code import Code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.native.kernel import kernel, mix
+
+
+class Punctured(Protocol):
+    """What is read here of a `Code`."""
+
+    @property
+    def matrix(self) -> sparse.csr_array: ...
+
+    @property
+    def punctured(self) -> tuple[int, ...]: ...
 
 
 class Lift(NamedTuple):
@@ -50,26 +59,27 @@ class Lift(NamedTuple):
         return np.unique(blocks).size == blocks.size
 
 
-def find_lift(code: Code) -> Lift | None:
+def find_lift(code: Punctured) -> Lift | None:
     """The lift with the largest z > 1 whose punctured bits are whole block columns, if there is one."""
     return next(lifts_of(code), None)
 
 
 def blocks_of(matrix: sparse.csr_array) -> Lift:
     """The lift with the largest z, whatever is punctured. A matrix that is not quasi-cyclic has z = 1."""
-    lift = find_lift(Code(matrix)) or lift_at(Code(matrix), 1)
+    whole = SimpleNamespace(matrix=matrix, punctured=())
+    lift = find_lift(whole) or lift_at(whole, 1)
     assert lift is not None
     return lift
 
 
-def lifts_of(code: Code) -> Iterator[Lift]:
+def lifts_of(code: Punctured) -> Iterator[Lift]:
     """Every way to see the matrix as blocks that are sums of circulants, from the largest z down to 2."""
     sizes = divisors(math.gcd(*code.matrix.shape, code.matrix.nnz, len(code.punctured)))
     lifts = (lift_at(code, z) for z in reversed(sizes[1:]))
     return (lift for lift in lifts if lift)
 
 
-def lift_at(code: Code, z: int) -> Lift | None:
+def lift_at(code: Punctured, z: int) -> Lift | None:
     """The matrix in blocks of size z, if each is a sum of circulants and the puncturing is whole blocks."""
     matrix = sparse.csr_array(code.matrix)
     height, width = matrix.shape
@@ -82,29 +92,13 @@ def lift_at(code: Code, z: int) -> Lift | None:
     return Lift(rows, bits // z, bits % z, (height // z, width // z), z)
 
 
-def with_row_order(code: Code, order: Iterable[int]) -> Code:
-    """With its block rows in this order. Their number gives their size, which may be 1."""
-    height = code.matrix.shape[0]
-    rows = [valid.whole("each of row_order", row, 0, height - 1) for row in valid.several(order)]
-    if not rows or height % len(rows) or not lift_at(Code(code.matrix), height // len(rows)):
-        blocks = blocks_of(code.matrix)
-        raise InputError(
-            f"row_order has {len(rows)} rows, and the matrix has {blocks.shape[0]:,} of size {blocks.z:,}"
-        )
-    if missing := set(range(len(rows))) - set(rows):
-        raise InputError(
-            f"row_order must have each row from 0 to {len(rows) - 1} once: {min(missing)} is missing"
-        )
-    return code._replace(matrix=code.matrix[np.arange(height).reshape(len(rows), -1)[rows].ravel()])
-
-
 def divisors(number: int) -> list[int]:
     """In rising order."""
     small = [d for d in range(1, math.isqrt(number) + 1) if number % d == 0]
     return sorted({*small, *(number // d for d in small)})
 
 
-def symmetry(code: Code) -> int:
+def symmetry(code: Punctured) -> int:
     """The z of `find_lift`, or 1."""
     lift = find_lift(code)
     return lift.z if lift else 1

@@ -1,36 +1,57 @@
 """Dense elimination over GF(2), on rows packed into 64-bit words, eight columns at a time."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import load, lowest_bit, store
 
 BYTE = 8
 VALUES = 1 << BYTE
+_WORDS_A_SLICE = 10**8
+"""The XORs between two looks at the clock, which is also when Ctrl-C is heard."""
 
 
-def reduce(
-    rows: np.ndarray, width: int, words_a_slice: int, spend: Callable[[int], None], names: np.ndarray
-) -> np.ndarray:
-    """Bring ``rows`` to echelon form in place, and return the first column of each row that is not zero.
+class OutOfTimeError(Exception):
+    """An `Eliminator`'s budget is spent."""
 
-    ``spend`` hears of the XORs to come, in slices of about ``words_a_slice``. ``names`` has an entry for each
-    row, and comes back with those of a basis first.
-    """
-    leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
-    step, found = BYTE * (1 + words_a_slice // max(rows.size, 1)), 0
-    for first in range(0, width, step):
-        last = min(first + step, width)
-        spend(rows.size * (last - first) // BYTE)
-        found = _reduce(rows, names, first, last, table, leads, found)
-    return leads[:found]
+
+class Eliminator:
+    """It counts the work of elimination, and ends it with its budget unless it takes only a moment."""
+
+    def __init__(self, budget: Budget = UNLIMITED) -> None:
+        self.budget, self.words = budget, 0
+
+    def spend(self, words: int) -> None:
+        self.words += words
+        if self.words > _WORDS_A_SLICE and self.budget.is_over:
+            raise OutOfTimeError
+
+    def reduce(self, rows: np.ndarray, width: int, names: np.ndarray | None = None) -> np.ndarray:
+        """Bring ``rows`` to echelon form in place, and return the first column of each row that is not zero.
+
+        ``names`` has an entry for each row, and comes back with those of a basis first.
+        """
+        names = np.arange(len(rows)) if names is None else names
+        leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
+        step, found = BYTE * (1 + _WORDS_A_SLICE // max(rows.size, 1)), 0
+        for first in range(0, width, step):
+            last = min(first + step, width)
+            self.spend(rows.size * (last - first) // BYTE)
+            found = _reduce(rows, names, first, last, table, leads, found)
+        return leads[:found]
+
+    def clear_above(self, rows: np.ndarray, leads: np.ndarray) -> None:
+        """From echelon form to reduced echelon form, in place: each lead is the only 1 in its column."""
+        table = np.zeros((VALUES, rows.shape[1]), np.uint64)
+        for last in range(leads.size, 0, -BYTE):
+            self.spend(last * rows.shape[1])
+            _clear_above(rows, leads, max(last - BYTE, 0), last, table)
 
 
 @kernel
 def reduce_at_once(rows: np.ndarray, width: int) -> np.ndarray:
-    """`reduce`, for a kernel to call."""
+    """`Eliminator.reduce`, for a kernel to call."""
     leads, table = np.empty(len(rows), np.int64), np.zeros((VALUES, rows.shape[1]), np.uint64)
     names = np.empty(len(rows), np.int64)
     return leads[: _reduce(rows, names, np.int64(0), width, table, leads, np.int64(0))]
@@ -100,14 +121,6 @@ def _insert(rows: np.ndarray, at: int, start: int, row: np.ndarray, w: int) -> i
                 rows[at, k] = row[k]
             return empty + 1
     return len(rows)
-
-
-def clear_above(rows: np.ndarray, leads: np.ndarray, spend: Callable[[int], None]) -> None:
-    """From echelon form to reduced echelon form, in place: each lead is the only 1 in its column."""
-    table = np.zeros((VALUES, rows.shape[1]), np.uint64)
-    for last in range(leads.size, 0, -BYTE):
-        spend(last * rows.shape[1])
-        _clear_above(rows, leads, max(last - BYTE, 0), last, table)
 
 
 @kernel

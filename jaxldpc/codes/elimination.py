@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes import echelon
+from jaxldpc.codes.echelon import Eliminator, OutOfTimeError
 from jaxldpc.codes.graph import Graph
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, load, splat, store
@@ -18,36 +19,13 @@ from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, load, splat, store
 MAX_RANK_BYTES = 2**31
 RANK_SECONDS = 60.0
 """The time that a rank gets in a command with no time limit of its own."""
-_WORDS_A_SLICE = 10**8
-"""The XORs between two looks at the clock, which is also when Ctrl-C is heard."""
 
 
-class _Columns(NamedTuple):
+class _SparseColumns(NamedTuple):
     """Bits and their checks. The checks that were set aside are numbered first, and then the pivots'."""
 
     start: np.ndarray
     checks: np.ndarray
-
-
-class OutOfTimeError(Exception):
-    """An `Eliminator`'s budget is spent."""
-
-
-class Eliminator:
-    """Counts an elimination's work, and ends it with its budget unless it takes only a moment."""
-
-    def __init__(self, budget: Budget = UNLIMITED) -> None:
-        self.budget, self.words = budget, 0
-
-    def spend(self, words: int) -> None:
-        self.words += words
-        if self.words > _WORDS_A_SLICE and self.budget.is_over:
-            raise OutOfTimeError
-
-    def reduce(self, rows: np.ndarray, width: int, names: np.ndarray | None = None) -> np.ndarray:
-        """`echelon.reduce`, within the budget."""
-        names = np.arange(len(rows)) if names is None else names
-        return echelon.reduce(rows, width, _WORDS_A_SLICE, self.spend, names)
 
 
 def rank(graph: Graph, budget: Budget = UNLIMITED) -> int | None:
@@ -113,7 +91,7 @@ class _Core:
             stripe = self._products(columns, np.arange(first, min(first + LANES, self.size)), no_leads)
             self.rows[row : row + bits.size, first // 64 : first // 64 + WORDS] = stripe
 
-    def _products(self, columns: _Columns, checks: np.ndarray, leads: np.ndarray) -> np.ndarray:
+    def _products(self, columns: _SparseColumns, checks: np.ndarray, leads: np.ndarray) -> np.ndarray:
         """Each column times a sum of checks in each lane: one of ``checks``, cleared of the basis so far."""
         self.eliminator.spend(WORDS * (self.graph.bits.size + leads.size**2 // 4))
         _one_in_each_lane(self.sums, checks)
@@ -124,11 +102,11 @@ class _Core:
         return products
 
 
-def _columns(graph: Graph, bits: np.ndarray, places: np.ndarray) -> _Columns:
+def _columns(graph: Graph, bits: np.ndarray, places: np.ndarray) -> _SparseColumns:
     degrees = graph.bit_degrees()[bits]
     start = np.append(0, np.cumsum(degrees))
     sockets = np.repeat(graph.bit_start[bits] - start[:-1], degrees) + np.arange(start[-1])
-    return _Columns(start.astype(np.uint32), places[graph.checks[sockets]])
+    return _SparseColumns(start.astype(np.uint32), places[graph.checks[sockets]])
 
 
 def _one_in_each_lane(sums: np.ndarray, checks: np.ndarray) -> None:
@@ -188,7 +166,7 @@ def triangulate(graph: Graph, taken: np.ndarray, most: int) -> tuple[np.ndarray,
 
 
 @kernel
-def _substitute(triangle: _Columns, sums: np.ndarray) -> None:
+def _substitute(triangle: _SparseColumns, sums: np.ndarray) -> None:
     """Each lane of ``sums`` picks some checks of the rest. Add the pivots' checks that cancel every pivot."""
     start, checks = triangle
     first = len(sums) - (start.size - 1)
@@ -201,7 +179,7 @@ def _substitute(triangle: _Columns, sums: np.ndarray) -> None:
 
 
 @kernel
-def _multiply(columns: _Columns, sums: np.ndarray, products: np.ndarray) -> None:
+def _multiply(columns: _SparseColumns, sums: np.ndarray, products: np.ndarray) -> None:
     start, checks = columns
     for v in range(start.size - 1):
         lanes = splat(0)

@@ -29,7 +29,7 @@ class Substitution(NamedTuple):
     shift: int
 
 
-class Steps(NamedTuple):
+class EncodingSteps(NamedTuple):
     """An encoder. Rotating a block by s moves its bit (i + s) mod z to place i, as a circulant does.
 
     With s[r] the sum of block row r over the information columns:
@@ -46,7 +46,7 @@ class Steps(NamedTuple):
     substitutions: tuple[Substitution, ...]
 
 
-def encoding_steps(lift: Lift) -> Steps | None:
+def encoding_steps(lift: Lift) -> EncodingSteps | None:
     """The steps with the fewest terms, or None if the matrix is not encodable.
 
     >>> rows, columns = np.nonzero([[1, 1, 1, 0], [1, 1, 1, 1], [1, 1, 0, 1]])
@@ -59,7 +59,7 @@ def encoding_steps(lift: Lift) -> Steps | None:
         return None
     part = _ParityPart(lift)
     if len(part.start) == height:
-        return Steps(None, (), (), part.substitutions(part.start))
+        return EncodingSteps(None, (), (), part.substitutions(part.start))
     best = None
     for first, pivots in part.triangles():
         terms, block = part.eliminated(first, pivots)
@@ -67,7 +67,7 @@ def encoding_steps(lift: Lift) -> Steps | None:
         if not inverse:  # the block is the determinant, but for a rotation, so no other choice would do
             return None
         if best is None or len(terms) < len(best.terms):
-            best = Steps(first, terms, inverse, part.substitutions(pivots))
+            best = EncodingSteps(first, terms, inverse, part.substitutions(pivots))
     return best
 
 

@@ -8,8 +8,7 @@ from scipy import sparse
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.codes.circulants import find_lift
-from jaxldpc.codes.code import Code
-from jaxldpc.codes.matching import Member
+from jaxldpc.codes.code import Code, Member
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.protograph import MAX_CELLS, ColumnLayout, Cut, Protograph
 
@@ -21,7 +20,7 @@ LEAST_LIFT = 4
 """With fewer copies of a node, a small matrix would pass for its own protograph."""
 
 
-class Family(NamedTuple):
+class MatrixEnsemble(NamedTuple):
     ensemble: MultiEdge
     origin: str
     """"circulants", "mother", "neighbourhoods" or "degrees"."""
@@ -61,7 +60,7 @@ def _cut_base(member: Member, base: np.ndarray, z: int) -> Protograph:
     return p._replace(static={ColumnLayout(p.punctured, cuts): None})
 
 
-def family_of(code: Code, member: Member | None = None) -> Family:
+def family_of(code: Code, member: Member | None = None) -> MatrixEnsemble:
     """The finest description that the model can afford: a base matrix, a smaller protograph, or the degrees.
 
     Raises:
@@ -77,12 +76,12 @@ def family_of(code: Code, member: Member | None = None) -> Family:
     if lift and lift.z >= LEAST_LIFT and lift.shifts.size <= MAX_BASE_EDGES:
         base = lift.base()
         e = MultiEdge.from_protograph(base[base.any(1)], np.flatnonzero(hidden[:: lift.z]))
-        return Family(e, "circulants", z)
+        return MatrixEnsemble(e, "circulants", z)
     if member and (e_cut := _by_blocks(member, hidden)):
-        return Family(e_cut, "mother", None)
+        return MatrixEnsemble(e_cut, "mother", None)
     if e_merged := _by_neighbourhoods(matrix, hidden):
-        return Family(e_merged, "neighbourhoods", z)
-    return Family(_by_degrees(matrix, hidden), "degrees", z)
+        return MatrixEnsemble(e_merged, "neighbourhoods", z)
+    return MatrixEnsemble(_by_degrees(matrix, hidden), "degrees", z)
 
 
 def _by_blocks(member: Member, hidden: np.ndarray) -> MultiEdge | None:

@@ -15,7 +15,8 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.circulants import Lift, lift_at
 from jaxldpc.codes.code import Code
-from jaxldpc.codes.elimination import Eliminator, OutOfTimeError, column_basis
+from jaxldpc.codes.echelon import Eliminator, OutOfTimeError
+from jaxldpc.codes.elimination import column_basis
 from jaxldpc.codes.graph import Graph
 
 FIRST_TRIES, TRIES = 4, 40

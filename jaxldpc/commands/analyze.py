@@ -178,10 +178,9 @@ class _Run:
         self, source: Any, n: int | None, size: int | None, sent: int | None, shorten: int
     ) -> MatrixAnalysis:
         from jaxldpc.codes.circulants import find_lift
-        from jaxldpc.codes.code import as_code
-        from jaxldpc.codes.matching import member_of
+        from jaxldpc.codes.code import as_code, member_of
         from jaxldpc.commands import comparison
-        from jaxldpc.decoding.encoding.encoder import xors_per_bit
+        from jaxldpc.decoding.encoder import xors_per_bit
         from jaxldpc.floors.inspection import inspect, small_sets
 
         code, assessor, budget = as_code(source, n), self.assessor, self.budget

@@ -11,7 +11,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.codes.code import Code
-from jaxldpc.codes.girth import girth as girth_of
+from jaxldpc.codes.graph import girth as girth_of
 from jaxldpc.codes.systematic import Ordered, parity_last
 from jaxldpc.construction.drawing import Degrees, RandomGraphs, RandomLifts, block_counts, lift_size
 from jaxldpc.construction.lifting import SHORTEST_CYCLE

@@ -6,15 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxldpc.base import valid
-from jaxldpc.codes.code import as_code
+from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.syndromes import for_frames
-from jaxldpc.decoding.cpu import frames
-from jaxldpc.decoding.cpu.belief import Outcomes
-from jaxldpc.decoding.encoding.intake import graph_of
-from jaxldpc.decoding.encoding.scheduling import recovery
-from jaxldpc.decoding.encoding.symbols import as_mask, as_symbols
-from jaxldpc.decoding.intake import all_columns
+from jaxldpc.codes.words import all_columns, as_mask, as_symbols, for_frames
+from jaxldpc.decoding.cpu.belief import Outcomes, decode_frames
+from jaxldpc.decoding.xors import recovery
 from jaxldpc.native.workers import ABANDON, in_order, stop_flag
 from jaxldpc.values import decoders
 from jaxldpc.values.decoders import Decoder
@@ -39,7 +35,7 @@ def decode(code: Any, word: Any, erased: Any, decoder: str = "ml") -> tuple[np.n
     ([5, 3, 8, 6, 11], True)
     """
     inactivates = decoders.on_erasures(decoder).inactivates
-    graph, punctured = graph_of(code)
+    graph, punctured = _graph_of(code)
     is_sent = np.ones(graph.n, bool)
     is_sent[list(punctured)] = False
     sent = np.flatnonzero(is_sent)
@@ -50,8 +46,18 @@ def decode(code: Any, word: Any, erased: Any, decoder: str = "ml") -> tuple[np.n
     arrived = is_sent[columns] & ~as_mask("erased", erased, len(word))
     unknown = np.ones(graph.n, bool)
     unknown[columns[arrived]] = False
-    schedule, known = recovery(graph, unknown, inactivates)
-    return schedule.run(word, np.flatnonzero(arrived), columns[arrived], known), known
+    program, known = recovery(graph, unknown, inactivates)
+    return program.run(word, np.flatnonzero(arrived), columns[arrived], known), known
+
+
+def _graph_of(source: Any) -> tuple[Graph, tuple[int, ...]]:
+    """With the punctured bits. This runs for every block of packets, so it skips `as_code` where it can."""
+    matrix, punctured = source[:2] if isinstance(source, Code) else (source, ())
+    graph = Graph.if_canonical(matrix) if isinstance(punctured, tuple) else None
+    if graph and len(punctured) < graph.n and all(type(v) is int and 0 <= v < graph.n for v in punctured):
+        return graph, punctured
+    code = as_code(source)
+    return Graph.from_matrix(code.matrix), code.punctured
 
 
 class Decoded(NamedTuple):
@@ -85,11 +91,11 @@ def decode_llrs(
 ) -> Decoded:
     """Belief propagation on log-likelihood ratios, log P(0)/P(1), with the bits on the last axis.
 
-    The ratios may have any size. From 1e24 on they count as infinite, and a frame whose decisions go against
+    The LLRs may have any size. From 1e24 on they count as infinite, and a frame whose decisions go against
     an infinite one has not converged.
 
     Args:
-        code: A matrix or a `Code`. For a punctured one, give ratios for the sent bits, or for all columns.
+        code: A matrix or a `Code`. For a punctured one, give LLRs for the sent bits, or for all columns.
         decoder: A `Decoder`, or a name: "layered" or "flooding" sum-product, "min-sum" or "offset-min-sum".
         iterations: The cap, for a name.
         syndrome: Seek the word x with this H·x, in place of a codeword: 0 and 1, frames by checks, or one row
@@ -102,7 +108,7 @@ def decode_llrs(
     [1, 1, 0]
     """
     code, chosen, threads = as_code(code), decoders.soft(decoder, iterations), valid.threads(threads)
-    given = all_columns(code, valid.untraced("llrs", llrs))
+    given = all_columns(valid.untraced("llrs", llrs), code.matrix.shape[1], code.punctured)
     graph, stop = Graph.from_matrix(code.matrix), stop_flag()
     rows = given.reshape(-1, graph.n)
     syndromes = np.zeros((len(rows), 0))
@@ -111,7 +117,7 @@ def decode_llrs(
 
     def work(task: slice) -> tuple[np.ndarray, Outcomes]:
         wanted = syndromes[task].astype(np.uint8, order="C")
-        return frames.decode(graph, chosen, rows[task], wanted, bool(stop_early), stop)
+        return decode_frames(graph, chosen, rows[task], wanted, bool(stop_early), stop)
 
     step = max(_FEWEST_FRAMES_A_TASK, _EDGES_A_TASK // (graph.bits.size + 1))
     tasks = [slice(first, first + step) for first in range(0, max(len(rows), 1), step)]

@@ -10,10 +10,9 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import ONLY_MATRICES_MATCH, InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.codes.code import Code, as_code
+from jaxldpc.codes.code import Code, Member, Mother, as_code
 from jaxldpc.codes.elimination import RANK_SECONDS, rank
 from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.matching import Member, Mother
 from jaxldpc.construction.configuration import Sockets, simple_graph
 from jaxldpc.native.kernel import stream
 from jaxldpc.simulation.experiment import Experiment
@@ -134,9 +133,7 @@ def true_rate(experiment: Experiment, budget: Budget) -> tuple[float, tuple[Note
 
 def counting_information(experiment: Experiment, budget: Budget) -> tuple[Experiment, tuple[Note, ...]]:
     """The same, where a frame fails only by its information bits."""
-    from jaxldpc.decoding.encoding.information import (
-        information_bits,  # or every simulation would pay for its import
-    )
+    from jaxldpc.codes.code import information_bits
 
     if experiment.draw:
         raise InputError("an ensemble's graphs have no fixed information bits to count: build a matrix first")

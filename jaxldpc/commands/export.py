@@ -12,12 +12,10 @@ from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError, WriteError
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.circulants import blocks_of
-from jaxldpc.codes.code import as_code
+from jaxldpc.codes.code import as_code, information_bits, member_of
 from jaxldpc.codes.encodable import encoding_steps
-from jaxldpc.codes.matching import member_of
-from jaxldpc.decoding.encoding.encoder import Encoder
-from jaxldpc.decoding.encoding.information import information_bits
-from jaxldpc.decoding.encoding.vectors import Link, golden_vectors
+from jaxldpc.decoding.encoder import Encoder
+from jaxldpc.decoding.vectors import Testbench, golden_vectors
 from jaxldpc.files.hardware import description, languages
 from jaxldpc.files.hardware.contents import Contents
 from jaxldpc.values import channels, decoders
@@ -118,7 +116,9 @@ def export(
     information, on_places = information_bits(code)
     encoder, steps, sent = Encoder(code), encoding_steps(lift), n - len(code.punctured)
     noise = unit.noise(level, encoder.k / sent)
-    link = Link(code, encoder, unit.channel, chosen, np.arange(n) if count == "all" else information, seed)
+    link = Testbench(
+        code, encoder, unit.channel, chosen, np.arange(n) if count == "all" else information, seed
+    )
     vectors, groups = golden_vectors(link, noise, frames)
     needs_generator = steps is None and encoder.k * n <= valid.MAX_EXPORTED_VALUES
     contents = Contents(

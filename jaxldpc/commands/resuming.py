@@ -14,7 +14,7 @@ from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.result import Simulation
 from jaxldpc.simulation.tally import Progress, Tally
 from jaxldpc.values import decoders
-from jaxldpc.values.channels.given import Given
+from jaxldpc.values.channels.channel import Given
 
 SAVE_SECONDS = 1.0
 _SETTINGS = ("channel", "decoder", "iterations", "n", "s_min", "seed")

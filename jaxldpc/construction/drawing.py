@@ -16,8 +16,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.elimination import rank
-from jaxldpc.codes.girth import girth as girth_of
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth as girth_of
 from jaxldpc.codes.systematic import modulo_2
 from jaxldpc.construction.configuration import raise_girth, simple_graph_with_sockets, spread_graph
 from jaxldpc.construction.lifting import SHORTEST_CYCLE, cyclic_lift

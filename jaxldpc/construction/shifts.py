@@ -11,8 +11,7 @@ import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes.circulants import Lift
-from jaxldpc.codes.girth import girth as girth_of
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth as girth_of
 from jaxldpc.construction.lifting import SHORTEST_CYCLE, Voltages, cyclic_lift, sweep
 from jaxldpc.construction.moves import TRIES, ShiftSwapper
 from jaxldpc.construction.waterfall import POINTS, FreeEnergy, Stalls, gains

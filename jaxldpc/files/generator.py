@@ -20,7 +20,7 @@ def parity_checks(code: Code, positions: tuple[int, ...], notes: list[Note]) -> 
 
     ``positions`` are where the file says that the data is.
     """
-    from jaxldpc.decoding.encoding.encoder import Encoder
+    from jaxldpc.decoding.encoder import Encoder
 
     g = code.matrix if code.matrix.shape[0] <= code.matrix.shape[1] else code.matrix.T.tocsr()
     identity = _identity_columns(g)

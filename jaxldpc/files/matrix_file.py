@@ -8,9 +8,7 @@ from typing import Any
 from jaxldpc.base import files
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.codes.circulants import with_row_order
-from jaxldpc.codes.code import Code, as_code
-from jaxldpc.codes.matching import member_of
+from jaxldpc.codes.code import Code, as_code, member_of, with_row_order
 from jaxldpc.files import alist, base_matrix, market, notes, numpy_files, qc
 from jaxldpc.files.content import check_circulant, parse_content
 from jaxldpc.files.reading import PLAIN, Reading, size_given

@@ -10,8 +10,7 @@ from jaxldpc.codes.circulants import blocks_of, symmetry
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.elimination import RANK_SECONDS, rank
 from jaxldpc.codes.encodable import encoding_steps
-from jaxldpc.codes.girth import girth
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.floors import sets as lists
 from jaxldpc.floors.exhaustive import all_sets
 from jaxldpc.values.counts import NodeCounts

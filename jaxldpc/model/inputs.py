@@ -21,14 +21,14 @@ from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.model import precision
 from jaxldpc.values import channels, decoders
-from jaxldpc.values.channels.derived import Table
+from jaxldpc.values.channels.channel import ChannelTable
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.multi_edge import MultiEdge, valid_counts
 from jaxldpc.values.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, no_pair
 from jaxldpc.values.protograph import MAX_CELL, Protograph, check_cells
 from jaxldpc.values.tracing import nan_unless
 
-jax.tree_util.register_dataclass(Table)
+jax.tree_util.register_dataclass(ChannelTable)
 
 
 def require_x64() -> None:

@@ -20,7 +20,7 @@ from jax import Array
 from jaxldpc.model import loops
 from jaxldpc.model.multi_edge.density import Side, Sides, log
 from jaxldpc.values.channels import Channel
-from jaxldpc.values.channels.channel import entropy, namespace
+from jaxldpc.values.channels.distribution import entropy, namespace
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import AnyEnsemble, Ensemble, degrees, integral
 

@@ -1,24 +1,33 @@
 """A vector of 16 single-precision numbers for Numba, which would unroll so short a loop into scalar code.
 
-It has + − × ÷, with another vector or a number on either side.
+It has + − × ÷, with another vector or a number on either side. Its exp, log, sine and cosine are Taylor
+series on a reduced range, good to about 3e-7. A ``portable`` result is the same on every CPU, as drawn frames
+must be. Any other uses the fused multiply-add where the CPU has one, which rounds once and not twice.
 """
 
-import operator
+import math
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from jaxldpc.native.lanes import aligned_rows
-from jaxldpc.native.vectors import Vector
+from jaxldpc.native.kernel import inlined, kernel
+from jaxldpc.native.lanes import Vector, aligned_rows
 
 WIDTH = 16
-_floats = Vector(ir.FloatType(), WIDTH)
+_floats = Vector(ir.FloatType(), WIDTH, align=4)
 _integers = ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS, _BIAS = 23, 127
+_LN2 = math.log(2)
+_LN2_HIGH = 0.693359375
+"""So few digits that its multiples are exact."""
+_EXP = tuple(1 / math.factorial(i) for i in range(6, -1, -1))
+_LOG = tuple(2 / i for i in (7, 5, 3, 1))
+_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(5, -1, -1))
+_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in range(6, -1, -1))
 
 
 def aligned_floats(count: int, value: float) -> np.ndarray:
@@ -36,24 +45,22 @@ def _operand(context: Any, builder: Any, signature: Any, arguments: Any, index: 
     return _floats.fill(builder, number)
 
 
+def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [_operand(context, builder, signature, arguments, i) for i in range(len(arguments))]
+
+
 @intrinsic
 def get(_: Any, array: Any, row: Any) -> Any:
     """``array.reshape(-1, 16)[row]`` of a C-contiguous float32 array."""
-    return _floats(array, row), lambda c, b, s, a: b.load(
-        _floats.address(c, b, s, a), align=4, typ=_floats.llvm
-    )
+    return _floats(array, row), _floats.load
 
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     """``array.reshape(-1, 16)[row] = value``."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        where = context, builder, signature, arguments
-        builder.store(_operand(*where, 2), _floats.address(*where), align=4)
-        return context.get_dummy_value()
-
-    return types.none(array, row, value), generate
+    return types.none(array, row, value), lambda c, b, s, a: _floats.store(
+        c, b, s, (*a[:2], _operand(c, b, s, a, 2))
+    )
 
 
 @intrinsic
@@ -80,19 +87,13 @@ def _unary(emit: Any) -> Any:
 
 
 def _binary(emit: Any) -> Any:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return _floats(left, right), lambda c, b, s, a: emit(b, *(_operand(c, b, s, a, i) for i in (0, 1)))
-
-    return apply
+    return intrinsic(lambda _, x, y: (_floats(x, y), lambda c, b, s, a: emit(b, *_operands(c, b, s, a))))
 
 
 def _ternary(emit: Any) -> Any:
-    @intrinsic
-    def apply(_: Any, x: Any, y: Any, z: Any) -> Any:
-        return _floats(x, y, z), lambda c, b, s, a: emit(b, *(_operand(c, b, s, a, i) for i in (0, 1, 2)))
-
-    return apply
+    return intrinsic(
+        lambda _, x, y, z: (_floats(x, y, z), lambda c, b, s, a: emit(b, *_operands(c, b, s, a)))
+    )
 
 
 def _llvm(name: str) -> Any:
@@ -154,12 +155,45 @@ def negatives(_: Any, vector: Any) -> Any:
     return types.int64(vector), lambda c, b, s, a: b.zext(b.bitcast(_sign_bits(b, a[0]), mask), whole)
 
 
-def _define(name: str, instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
-    for operation in (getattr(operator, name), getattr(operator, f"i{name}")):
-        # Numba compares the two signatures, annotations included, so neither can have any.
-        overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if _floats in (a, b) else None)
-
-
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(_name, _instruction)
+    _floats.overload(_name, _binary(getattr(ir.IRBuilder, _instruction)))
+
+
+@inlined
+def _sum(x: Any, y: Any, z: Any, portable: bool) -> Any:
+    """x·y + z."""
+    return x * y + z if portable else fused(x, y, z)
+
+
+@inlined
+def _series(x: Any, coefficients: tuple[float, ...], portable: bool) -> Any:
+    """By Horner's rule, from the highest power."""
+    total = filled(coefficients[0])
+    for coefficient in coefficients[1:]:
+        total = _sum(total, x, coefficient, portable)
+    return total
+
+
+@inlined
+def exp(x: Any, portable: bool = False) -> Any:
+    """For x from −87 to 87."""
+    k = nearest(x * (1 / _LN2))
+    r = _sum(k, _LN2_HIGH - _LN2, _sum(k, -_LN2_HIGH, x, portable), portable)
+    return _series(r, _EXP, portable) * power_of_two(k)
+
+
+@inlined
+def log(x: Any, portable: bool = False) -> Any:
+    """For a normal, positive x."""
+    k = exponent(x * math.sqrt(2))
+    m = x * power_of_two(0 - k)
+    s = (m - 1) / (m + 1)
+    return _sum(k, _LN2, s * _series(s * s, _LOG, portable), portable)
+
+
+@kernel
+def on_circle(turn: Any) -> tuple[Any, Any]:
+    """The cosine and the sine of 2π·(turn − 1/2), from those of half the angle. They are portable."""
+    half = turn * math.pi - math.pi / 2
+    sine, cosine = half * _series(half * half, _SINE, True), _series(half * half, _COSINE, True)
+    return (cosine - sine) * (cosine + sine), 2 * sine * cosine

@@ -14,8 +14,7 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from jaxldpc.native.lanes import aligned_rows
-from jaxldpc.native.vectors import Vector
+from jaxldpc.native.lanes import Vector, aligned_rows
 
 _FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
 _HAS_AVX2, _HAS_AVX512 = "+avx2" in _FEATURES, "+avx512bw" in _FEATURES and "+avx2" in _FEATURES
@@ -41,18 +40,14 @@ def aligned_integers(count: int, kind: type[np.signedinteger]) -> np.ndarray:
 def get(_: Any, array: Any, row: Any) -> Any:
     """``array.reshape(-1, WIDTH)[row]`` of a C-contiguous array."""
     vector = _VECTORS[array.dtype]
-    return vector(array, row), lambda c, b, s, a: b.load(vector.address(c, b, s, a), align=1, typ=vector.llvm)
+    return vector(array, row), vector.load
 
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     """``array.reshape(-1, WIDTH)[row] = value``."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], value.address(context, builder, signature, arguments), align=1)
-        return context.get_dummy_value()
-
-    return types.none(array, row, _VECTORS[array.dtype]), generate
+    vector = _VECTORS[array.dtype]
+    return types.none(array, row, vector), vector.store
 
 
 @intrinsic
@@ -106,7 +101,7 @@ def looked_up(_: Any, tables: Any, row: Any, places: Any) -> Any:
     """``tables.reshape(-1, 16)[row][places & 15]`` of an int8 array, and 0 where a place is negative."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table = builder.load(_table.address(context, builder, signature, arguments), align=1, typ=_table.llvm)
+        table = _table.load(context, builder, signature, arguments)
         if _HAS_AVX2:
             copies = _table.shuffle(builder, table, WIDTH // TABLE * list(range(TABLE)))
             name = "avx512.pshuf.b.512" if _HAS_AVX512 else "avx2.pshuf.b"

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxldpc.native.elementary import log, on_circle
-from jaxldpc.native.floats import from_words, sqrt
+from jaxldpc.native.floats import from_words, log, on_circle, sqrt
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import WORDS, load, splat
 

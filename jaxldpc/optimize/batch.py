@@ -15,7 +15,7 @@ from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxldpc.base.compiled import compiled
-from jaxldpc.base.machine import cores
+from jaxldpc.base.valid import cores
 
 CPU_LANES = 16
 """Starts in one vmap on a CPU: few, so that the work stays in cache and finished starts cost little."""

@@ -24,9 +24,8 @@ from jaxldpc.values.pair import AnyEnsemble, Ensemble, checked_any, padded, rate
 from jaxldpc.values.protograph import Protograph
 
 if TYPE_CHECKING:
-    from jaxldpc.codes.code import Code
-    from jaxldpc.codes.matching import Member
-    from jaxldpc.codes.protograph import Family
+    from jaxldpc.codes.code import Code, Member
+    from jaxldpc.codes.protograph import MatrixEnsemble
     from jaxldpc.floors.inspection import MatrixFacts
 
 LEAST_BOUNDED = 1e-290
@@ -209,7 +208,7 @@ def _whole_counts(e: AnyEnsemble | Protograph, n: int) -> NodeCounts | None:
         raise
 
 
-def _origin_notes(family: "Family") -> Iterator[Note]:
+def _origin_notes(family: "MatrixEnsemble") -> Iterator[Note]:
     """Say which ensemble stands for the matrix, unless that is the plain one of its degrees."""
     e, base = family.ensemble, family.ensemble.protograph()
     cyclic = f"The matrix is quasi-cyclic with Z = {family.circulant}. " if family.circulant else ""

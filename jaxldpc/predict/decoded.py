@@ -29,8 +29,7 @@ from jaxldpc.values.pair import Ensemble, checked_any, rate, simplest
 from jaxldpc.values.protograph import ColumnLayout, Protograph
 
 if TYPE_CHECKING:
-    from jaxldpc.codes.code import Code
-    from jaxldpc.codes.matching import Member
+    from jaxldpc.codes.code import Code, Member
     from jaxldpc.floors.inspection import MatrixFacts
 
 THRESHOLD_ERRORS = 1e-6

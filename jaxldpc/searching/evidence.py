@@ -11,9 +11,8 @@ from scipy.special import ndtri
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Interval, Probability
-from jaxldpc.codes.code import Code
+from jaxldpc.codes.code import Code, information_bits
 from jaxldpc.codes.graph import Graph
-from jaxldpc.decoding.encoding.information import information_bits
 from jaxldpc.native.kernel import stream
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.goal import Goal

@@ -176,7 +176,7 @@ class Goal(NamedTuple):
         """Whether a matrix keeps every limit, with one shift a block."""
         from jaxldpc.codes.circulants import lift_at
         from jaxldpc.codes.encodable import encoding_steps
-        from jaxldpc.codes.girth import girth
+        from jaxldpc.codes.graph import girth
 
         graph, given, lift = candidate.graph, self.hardware, lift_at(candidate.code, self.z)
         bits, checks = graph.bit_degrees(), graph.check_degrees()

@@ -72,9 +72,7 @@ class Solved(Peeled):
         return 40_000
 
     def _finish(self, graph: Graph, left: np.ndarray) -> int:
-        from jaxldpc.decoding.cpu.inactivation import (
-            finish_lanes,  # or every simulation would pay for its import
-        )
+        from jaxldpc.decoding.cpu.peeling import finish_lanes
 
         return finish_lanes(graph, self._erased, self._stop) if failed_bits(self._erased, left) else BATCH
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxldpc.codes.graph import Graph, index_checks
 from jaxldpc.decoding.cpu.belief import Outcomes, Receiver
-from jaxldpc.decoding.cpu.odds import MOST_MESSAGE
+from jaxldpc.decoding.cpu.floating import ODDS_CAP
 from jaxldpc.simulation.batches import BATCH, fill_rows
 from jaxldpc.values.decoders import Decoder
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxldpc.simulation.experiment import Experiment
 
 _EDGE_PASSES_A_TASK = 4_000_000
-_WIDE_FROM = MOST_MESSAGE / 4
+_WIDE_FROM = ODDS_CAP / 4
 """Where even weak LLRs are larger, every frame is near the quick kernel's cap from the start."""
 
 
@@ -31,7 +31,7 @@ class Propagated:
         self, experiment: "Experiment", level: float, key: np.uint64, stop: np.ndarray | None = None
     ) -> None:
         self._experiment, self._level, self._key, self._stop = experiment, level, key, stop
-        self._wide = experiment.channel.weak_ratio(level) > _WIDE_FROM
+        self._wide = experiment.channel.weak_llr(level) > _WIDE_FROM
 
     def receiver(
         self, graph: Graph | None = None, iterations: float = np.inf, key: np.uint64 | None = None

@@ -11,6 +11,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import jaxldpc as jl
+from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.simulation.rare.symbols import Symbols
 from jaxldpc.values import channels
 from tests.channels.plain import labels_of, qam, through_fading, through_symbols
@@ -47,7 +48,7 @@ def test_each_place_in_a_symbol_has_the_true_law(name, sigma):
     (channel, send), rng = CASES[name], np.random.default_rng(0)
     channel, words = channels.named(channel), rng.integers(2, size=(20_000, 11))
     plain = send(words, sigma, rng) * (1 - 2 * words)
-    drawn = channel.sampler(sigma, 13, [0, 3])(np.uint64(1), 0, 20_000)
+    drawn = drawing(channel, sigma, 13, [0, 3])(np.uint64(1), 0, 20_000)
     assert not drawn[:, [0, 3]].any()
     drawn = np.delete(drawn[:, :13], [0, 3], 1)
     assert ks_2samp(drawn, plain).pvalue.min() > 1e-4

@@ -10,8 +10,7 @@ from scipy import sparse
 import jaxldpc as jl
 from jaxldpc.codes import elimination
 from jaxldpc.codes.circulants import find_lift
-from jaxldpc.codes.girth import girth
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.construction.lifting import cyclic_lift, random_lift
 from jaxldpc.floors import exhaustive
 from tests.simulation.test_multi_edge import KINDS

@@ -7,8 +7,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.codes.girth import girth
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.construction import shifts
 from jaxldpc.construction.annealing import Limits, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs

@@ -11,8 +11,8 @@ from scipy import stats
 
 import jaxldpc as jl
 from jaxldpc.commands.experiments import experiment_of
+from jaxldpc.decoding.cpu import quantised
 from jaxldpc.values import channels
-from jaxldpc.values.channels import quantised
 from tests.decoding.plain import plain_decode
 from tests.support import python
 
@@ -112,7 +112,7 @@ def test_quantised_values_have_their_law_to_the_far_tails(sigma, bits, step):
     )
     law = np.bincount(quick[quick > -128] + most, minlength=chances.size) / quick.size
     assert_allclose(law + (quick == -128).mean() * escaped / chances.size, chances, rtol=1e-9, atol=1e-17)
-    drawn = quantised.sampler(chances, 2001, (3,))(np.uint64(1), 0, 2048)
+    drawn = quantised.drawing(chances, 2001, (3,))(np.uint64(1), 0, 2048)
     assert not drawn[:, 3].any()
     values = np.delete(drawn[:, :2001], 3, 1).astype(int)
     counts, common = np.bincount(values.ravel() + most, minlength=chances.size), chances * values.size > 10

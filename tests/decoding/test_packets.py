@@ -10,10 +10,8 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.codes import echelon
-from jaxldpc.codes.elimination import Eliminator
-from jaxldpc.decoding.cpu import inactivation
-from jaxldpc.decoding.encoding import parity
+from jaxldpc.codes import inactivation
+from jaxldpc.codes.echelon import Eliminator
 from tests.support import DATA, plain_peel, plain_rank, python
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
@@ -64,7 +62,7 @@ def check_encoder(code, rng, **options):
 
 
 def test_any_matrix_is_encoded_with_its_data_on_sent_bits_where_that_can_be(monkeypatch):
-    monkeypatch.setattr(parity, "_MOVES", 3)
+    monkeypatch.setattr("jaxldpc.codes.information._MOVES", 3)
     rng = np.random.default_rng(0)
     for _ in range(300):
         matrix = random_matrix(rng)
@@ -79,7 +77,7 @@ def test_any_matrix_is_encoded_with_its_data_on_sent_bits_where_that_can_be(monk
 
 
 def test_the_data_is_in_the_first_columns_whenever_the_others_are_independent(monkeypatch):
-    monkeypatch.setattr(parity, "_PREMIUM", 1)  # even where other positions are cheaper
+    monkeypatch.setattr("jaxldpc.codes.information._PREMIUM", 1)  # even where other positions are cheaper
     rng, first = np.random.default_rng(3), 0
     for _ in range(60):
         matrix = random_matrix(rng, 12)
@@ -168,7 +166,7 @@ def test_reduced_echelon_form():
         dense = rng.integers(0, 2, (height, 192), np.uint8) * (rng.random(192) < 0.6)
         rows = np.packbits(dense, axis=1, bitorder="little").view(np.uint64)
         leads = Eliminator().reduce(rows, 192)
-        echelon.clear_above(rows, leads, lambda words: None)
+        Eliminator().clear_above(rows, leads)
         reduced = np.unpackbits(rows.view(np.uint8), axis=1, bitorder="little")[: leads.size]
         assert np.array_equal(dense[:, leads] @ reduced % 2, dense) and leads.size == plain_rank(dense)
 

@@ -15,6 +15,7 @@ import jaxldpc as jl
 from jaxldpc.base import files, valid
 from jaxldpc.codes.circulants import blocks_of
 from jaxldpc.codes.code import as_code
+from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.files.hardware.languages import identifier
 from jaxldpc.files.stored.search_file import digest
 from jaxldpc.values import channels
@@ -125,11 +126,11 @@ def test_yosys_and_verilator_read_the_package(case):
 )
 def test_drawn_llrs_are_the_same_on_every_cpu(name, crc):
     """These are from a CPU with no fused multiply-add, as NUMBA_CPU_NAME=generic gives."""
-    assert zlib.crc32(channels.named(name).sampler(0.5, 64, ())(np.uint64(1), 0, 4)) == crc
+    assert zlib.crc32(drawing(channels.named(name), 0.5, 64, ())(np.uint64(1), 0, 4)) == crc
 
 
 def test_failures_are_found_from_the_cleanest_channel(tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxldpc.decoding.encoding.vectors._MOST_TRIES", 32)
+    monkeypatch.setattr("jaxldpc.decoding.vectors._MOST_TRIES", 32)
     clean, failing = jl.export(SUMS, tmp_path, crossover=5e-324, iterations=2, frames=2).groups[1:]
     assert (clean["failures"], failing["failures"]) == (0, 1) and 1e-4 < failing["crossover"] < 0.1
 

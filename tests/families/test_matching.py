@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.matching import Mother
+from jaxldpc.codes.code import Mother
 from jaxldpc.codes.protograph import base_of, family_of
 from tests.families.mothers import mother, places
 from tests.support import plain_rank

@@ -12,8 +12,7 @@ from scipy.sparse.csgraph import shortest_path
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.elimination import rank
-from jaxldpc.codes.girth import girth
-from jaxldpc.codes.graph import Graph, index_checks
+from jaxldpc.codes.graph import Graph, girth, index_checks
 from jaxldpc.construction.configuration import Sockets
 from jaxldpc.floors import exhaustive
 from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
@@ -175,5 +174,5 @@ def test_the_rank_heeds_its_deadline_and_ctrl_c_keeps_the_matrix(tmp_path, monke
     matrix = jl.read_code(tmp_path / "h.npz").matrix
     graph = Graph.from_matrix(matrix)
     assert rank(graph, Budget(0)) == plain_rank(matrix.toarray())  # it takes one slice
-    monkeypatch.setattr("jaxldpc.codes.elimination._WORDS_A_SLICE", 1)
+    monkeypatch.setattr("jaxldpc.codes.echelon._WORDS_A_SLICE", 1)
     assert rank(graph, Budget(0)) is None and rank(graph) == plain_rank(matrix.toarray())

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.values.channels import units
-from jaxldpc.values.channels.channel import Channel, Law, moments, namespace
+from jaxldpc.values.channels.channel import Channel
+from jaxldpc.values.channels.distribution import Distribution, moments, namespace
 
 pytestmark = pytest.mark.slow
 
@@ -28,14 +28,14 @@ class Amplified(Channel):
 
     @property
     def units(self):
-        return (units.sigma(self),)
+        return super().units[:1]
 
     def law(self, noise, points=None):
         snr = self.quality(noise)
-        return Law(2 * snr * (snr + NORMAL), CHANCES)
+        return Distribution(2 * snr * (snr + NORMAL), CHANCES)
 
     def information(self, noise):
-        return moments(1 - np.logaddexp(0, -self.law(noise).ratios) / math.log(2), CHANCES)
+        return moments(1 - np.logaddexp(0, -self.law(noise).llrs) / math.log(2), CHANCES)
 
     def bhattacharyya(self, noise):
         snr = self.quality(noise)

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc.native import elementary
+from jaxldpc.decoding.cpu.draws import drawing
+from jaxldpc.native import floats
 from jaxldpc.native.floats import get, put
 from jaxldpc.values import channels
 from tests.decoding.plain import plain_decode
@@ -31,9 +32,9 @@ def test_elementary_functions():
     @numba.njit
     def work(x, turn, out):
         for i in range(len(x)):
-            put(out[0], i, elementary.exp(get(x, i)))
-            put(out[1], i, elementary.log(get(out[0], i)))
-            cosine, sine = elementary.on_circle(get(turn, i))
+            put(out[0], i, floats.exp(get(x, i)))
+            put(out[1], i, floats.log(get(out[0], i)))
+            cosine, sine = floats.on_circle(get(turn, i))
             put(out[2], i, cosine)
             put(out[3], i, sine)
 
@@ -45,13 +46,13 @@ def test_elementary_functions():
 
 
 def test_the_noise_has_its_law():
-    llrs = channels.AWGN.sampler(0.8, 1024, (5,))(np.uint64(1), 0, 2000)
+    llrs = drawing(channels.AWGN, 0.8, 1024, (5,))(np.uint64(1), 0, 2000)
     normal = (np.delete(llrs, 5, axis=1) * 0.8**2 / 2 - 1) / 0.8
     assert not llrs[:, 5].any() and stats.kstest(normal.ravel(), "norm").pvalue > 1e-3
     assert (np.abs(normal) > 3.5).mean() == pytest.approx(2 * stats.norm.sf(3.5), rel=0.12)
     for pairs in (normal[:, :64], normal[:, :64] ** 2):
         assert np.abs(np.corrcoef(pairs.T) - np.eye(64)).max() < 0.11
-    llrs = channels.BSC.sampler(0.03, 1024, ())(np.uint64(1), 0, 2000)
+    llrs = drawing(channels.BSC, 0.03, 1024, ())(np.uint64(1), 0, 2000)
     assert_allclose(np.abs(llrs), np.log(0.97 / 0.03), rtol=1e-6)
     assert (llrs < 0).mean() == pytest.approx(0.03, rel=0.015)
 

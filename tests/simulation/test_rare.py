@@ -26,8 +26,8 @@ from jaxldpc.simulation.rare.ratios import Frames, Normal, Tabulated
 from jaxldpc.simulation.rare.schedule import OutOfTime, Schedule
 from jaxldpc.simulation.rare.splitting import Splitting
 from jaxldpc.values import channels, decoders
-from jaxldpc.values.channels import units
-from jaxldpc.values.channels.channel import Channel, Law
+from jaxldpc.values.channels.channel import Channel
+from jaxldpc.values.channels.distribution import Distribution
 from tests.support import DATA, plain_peel, ticking
 
 TICK = 1e6
@@ -45,11 +45,13 @@ class ThreeValued(Channel):
 
     @property
     def units(self):
-        return (units.sigma(self),)
+        return super().units[:1]
 
     def law(self, noise, points=3):
         right, wrong = 1 - noise - noise**2, noise**2
-        return Law(math.log(right / wrong) * np.array([1.0, 0.0, -1.0]), np.array([right, noise, wrong]))
+        return Distribution(
+            math.log(right / wrong) * np.array([1.0, 0.0, -1.0]), np.array([right, noise, wrong])
+        )
 
     def bhattacharyya(self, noise):
         return noise + 2 * noise * math.sqrt(1 - noise - noise**2)
@@ -175,7 +177,7 @@ def test_a_channel_that_brings_only_its_law():
     """Against every frame that it can give."""
     law, outcomes = ThreeValued().law(0.02), np.array(list(itertools.product(range(3), repeat=9)))
     frames = frames_of(chain(9), ThreeValued(), 0.02, Tabulated(law))
-    wrong = frames.decode(law.ratios[outcomes].astype(np.float32), np.random.default_rng(0)).wrong
+    wrong = frames.decode(law.llrs[outcomes].astype(np.float32), np.random.default_rng(0)).wrong
     truth = law.chances[outcomes].prod(1)[wrong > 0].sum()
     point = estimated(chain(9), 200, sigma=0.02, channel=ThreeValued())
     assert truth < 1e-10
@@ -194,7 +196,10 @@ def test_only_the_counted_bits_fail_a_frame():
 
 def test_a_table_is_drawn_and_tilted_by_its_chances():
     ratios, chances = np.array([2.0, np.inf, -1.0, 0.0, 7.0]), np.array([0.4, 0.1, 0.2, 0.3, 0.0])
-    law, z = Tabulated(Law(ratios, chances)), norm.ppf((np.arange(10_000) + 0.5) / 10_000).astype(np.float32)
+    law, z = (
+        Tabulated(Distribution(ratios, chances)),
+        norm.ppf((np.arange(10_000) + 0.5) / 10_000).astype(np.float32),
+    )
     for tilt in 0.0, 0.5:
         tilted = chances * np.exp(-tilt * np.minimum(ratios, 100))
         drawn = law.at(z, tilt)

@@ -11,8 +11,7 @@ from scipy.special import ndtr, ndtri
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import lift_at
-from jaxldpc.codes.girth import girth
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate

@@ -10,7 +10,7 @@ from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import MonteCarlo
 from jaxldpc.simulation import batches, tally
-from jaxldpc.values.channels.gaussian import Gaussian
+from jaxldpc.values.channels.built_in import Gaussian
 from tests.construction.test_systematic import is_systematic
 from tests.support import DATA, goal_at, plain_rank, ticking
 

@@ -18,8 +18,7 @@ import numpy as np
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.objectives.duality import STRONGEST, WEAKEST, dualise
 from jaxldpc.construction.waterfall import POINTS, drift_of, steers
-from jaxldpc.native.elementary import exp
-from jaxldpc.native.floats import WIDTH, at_least, at_most, filled, get, put
+from jaxldpc.native.floats import WIDTH, at_least, at_most, exp, filled, get, put
 from jaxldpc.native.kernel import kernel
 
 STRENGTH, WEIGHT = 2, 3

@@ -6,8 +6,8 @@ from functools import singledispatch
 from jaxldpc.construction.objectives import duality
 from jaxldpc.construction.objectives.gaussian import GaussianApproximation
 from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
+from jaxldpc.values.channels.built_in import Erasure
 from jaxldpc.values.channels.channel import Channel
-from jaxldpc.values.channels.erasure import Erasure
 
 LEAST_ENTROPY = 1e-4
 

@@ -8,30 +8,29 @@ trapping set. Such a frame is decoded again by a wide kernel.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial, singledispatch
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxldpc.codes.graph import Graph
-from jaxldpc.decoding.cpu import odds, ratios
 from jaxldpc.decoding.cpu.fixed_point import IntegerLanes
-from jaxldpc.decoding.cpu.floating import FloatLanes
+from jaxldpc.decoding.cpu.floating import CERTAIN, ODDS_CAP, FloatLanes
+from jaxldpc.decoding.cpu.quantised import GROUP
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.workers import ABANDON, RUN, stop_flag
-from jaxldpc.values.channels.quantised import GROUP
-from jaxldpc.values.decoders import Decoder, rules
+from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.decoders.arithmetic import FixedPoint
 
-UNDECIDED, WIDE_UNDECIDED = 1e-5, 1e-30
-"""A floating belief with a smaller ratio says nothing."""
-_MOST_MIN_SUM_MESSAGE = 1e3
-"""Up to here float32 still resolves a channel's usual ratio beside a message."""
 _BYTES_A_CHUNK = 2**20
 """Frames are drawn in chunks that stay in the cache, and in whole groups."""
 _STRAINED = -1
 """Stands for the iterations of a frame that is left to the wide kernel."""
 _NO_SYNDROMES = np.zeros((0, 0), np.uint8)
+STRONG = ODDS_CAP / 2
+"""Two such LLRs outweigh any message of the quick sum-product."""
+FAINT = 1e-2
+"""A frame with no larger LLR is too near to what the quick kernels take for undecided."""
 
 Supply = Callable[[int, int], np.ndarray]
 """From a first frame and a count, those frames as the lanes admit them."""
@@ -72,39 +71,11 @@ class _Settings(NamedTuple):
 def lanes_for(
     graph: Graph, decoder: Decoder, wide: bool = False, is_zero_word: bool = True, syndrome_bits: int = 0
 ) -> Any:
-    """The memory and the kernels of a decoder. ``wide`` ones take ratios of any size, and may be slower."""
-    return _lanes(decoder.form.arithmetic, graph, decoder, wide, is_zero_word, syndrome_bits)
-
-
-@singledispatch
-def _lanes(
-    arithmetic: object, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool, syndrome_bits: int
-) -> Any:
-    return FloatLanes.of(graph, decoder, _floating(decoder.form.rule, wide), is_zero_word, syndrome_bits)
-
-
-@_lanes.register
-def _(
-    arithmetic: FixedPoint, graph: Graph, decoder: Decoder, wide: bool, is_zero_word: bool, syndrome_bits: int
-) -> Any:
-    return IntegerLanes.of(graph, decoder, arithmetic, is_zero_word, syndrome_bits)
-
-
-@singledispatch
-def _floating(rule: rules.Rule, wide: bool) -> Any:
-    raise NotImplementedError(f"{rule.name} has no kernel")
-
-
-@_floating.register
-def _(rule: rules.SumProduct, wide: bool) -> Any:
-    return ratios.SumProduct(WIDE_UNDECIDED, ratios.MOST_MESSAGE) if wide else odds.Odds(UNDECIDED)
-
-
-@_floating.register
-def _(rule: rules.MinSum, wide: bool) -> Any:
-    if wide:
-        return ratios.MinSum(WIDE_UNDECIDED, ratios.MOST_MESSAGE)
-    return ratios.MinSum(UNDECIDED, _MOST_MIN_SUM_MESSAGE)
+    """The memory and the kernels of a decoder. ``wide`` ones take LLRs of any size, and may be slower."""
+    arithmetic = decoder.form.arithmetic
+    if isinstance(arithmetic, FixedPoint):
+        return IntegerLanes.of(graph, decoder, arithmetic, is_zero_word, syndrome_bits)
+    return FloatLanes.of(graph, decoder, wide, is_zero_word, syndrome_bits)
 
 
 class Receiver:
@@ -190,7 +161,7 @@ class Receiver:
             )
             if admitted < end:
                 break
-        return lanes.ratios(beliefs[:admitted]), Outcomes._make(column[:admitted] for column in outcomes)
+        return lanes.llrs(beliefs[:admitted]), Outcomes._make(column[:admitted] for column in outcomes)
 
     def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, Outcomes]:
         """The final log P(0)/P(1), and the outcomes, for rows of them from the channel."""
@@ -251,3 +222,47 @@ def _decode(
                 continue
             held[lane], ages[lane] = -1, 0
     return 0
+
+
+def decode_frames(
+    graph: Graph,
+    decoder: Decoder,
+    llrs: np.ndarray,
+    syndromes: np.ndarray,
+    stop_early: bool,
+    stop: np.ndarray,
+) -> tuple[np.ndarray, Outcomes]:
+    """The final LLRs and the outcomes of a user's frames. If ``stop`` is set meanwhile, they mean nothing.
+
+    The LLRs may have any size. In floating point a frame goes through the wide kernels if it starts outside
+    the range of the quick ones, or if its decisions go against a strong LLR.
+    """
+    receiver = partial(Receiver, graph, decoder, stop_early=stop_early, stop=stop)
+    if isinstance(decoder.form.arithmetic, FixedPoint):
+        return receiver(syndromes=syndromes).decode(llrs)
+    llrs = np.clip(llrs, -CERTAIN, CERTAIN, dtype=np.result_type(llrs, np.float32))
+    llrs = llrs.astype(np.float32, copy=False)
+    final = llrs.copy()
+    outcomes = Outcomes.of(len(llrs))
+
+    def run(chosen: np.ndarray, wide: bool) -> None:
+        if chosen.any():
+            beliefs, found = receiver(wide=wide, syndromes=syndromes[chosen]).decode(llrs[chosen])
+            rows = np.flatnonzero(chosen)[: len(beliefs)]
+            final[rows] = beliefs
+            for column, part in zip(outcomes, found, strict=True):
+                column[rows] = part
+
+    sizes = np.abs(llrs)
+    largest = sizes.max(1)
+    is_usual = (largest >= FAINT) & (largest <= ODDS_CAP)
+    run(is_usual, wide=False)
+    run(~is_usual | (_overruled(llrs, final) > STRONG), wide=True)
+    if (largest >= CERTAIN).any():
+        outcomes.is_codeword[_overruled(llrs, final) >= CERTAIN] = False
+    return final, outcomes
+
+
+def _overruled(llrs: np.ndarray, final: np.ndarray) -> np.ndarray:
+    """For each frame, the size of the largest LLR that its decisions go against."""
+    return np.where(final < 0, llrs, -llrs).max(1)

@@ -1,12 +1,14 @@
-"""The bit-sliced channel and peeling decoder: 512 frames at once."""
+"""The bit-sliced erasure channel and its decoders, peeling and maximum likelihood: 512 frames at once."""
 
 import numpy as np
 
+from jaxldpc.codes import echelon
 from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.inactivation import clear_determined, core_of, triangle_of
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import LANES, WORDS, any_lane, load, lowest_bit, splat, store
 from jaxldpc.native.randoms import advance, seeded
-from jaxldpc.native.workers import ABANDON, RUN
+from jaxldpc.native.workers import ABANDON, DRAIN, RUN
 
 
 @kernel
@@ -116,3 +118,34 @@ def measure(graph: Graph, erased: np.ndarray, seen: np.ndarray, left: np.ndarray
                 if sizes[1, lane] < cap and not (seen[v, w] >> np.uint64(bit)) & np.uint64(1):
                     sizes[1, lane] = max(sizes[1, lane], component(graph, erased, seen, v, lane, members))
     return sizes
+
+
+@kernel
+def finish_lanes(graph: Graph, erased: np.ndarray, stop: np.ndarray) -> int:
+    """Maximum likelihood, in place, on each of 512 frames that peeling has left unfinished.
+
+    Returns how many frames it came through, in order, before the stop flag was set. The others are cleared.
+    """
+    n, solved, has_begun = len(erased), LANES, False
+    column, unknown = np.empty(n, np.uint64), np.empty(n, np.bool_)
+    for w in range(WORDS):
+        lanes = np.uint64(0)
+        for v in range(n):
+            column[v] = erased[v, w]
+            lanes |= column[v]
+        while lanes and (stop[0] == RUN or (stop[0] == DRAIN and not has_begun)):
+            lane, has_begun = np.uint64(lowest_bit(lanes)), True
+            lanes &= lanes - np.uint64(1)
+            for v in range(n):
+                unknown[v] = (column[v] >> lane) & np.uint64(1)
+            triangle = triangle_of(graph, unknown, np.bool_(True))
+            core = core_of(graph, triangle)
+            leads = echelon.reduce_at_once(core, triangle.inactive.size)
+            clear_determined(graph, triangle, core, leads, unknown)
+            for v in range(n):
+                column[v] &= ~(np.uint64(not unknown[v]) << lane)
+        if lanes:
+            solved = min(solved, 64 * w + lowest_bit(lanes))
+        for v in range(n):
+            erased[v, w] = column[v] & ~lanes
+    return solved

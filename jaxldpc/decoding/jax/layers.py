@@ -4,13 +4,18 @@ Those that do not depend on each other form a layer, and are taken at once. In a
 shift a block, a layer is one or more whole block rows. Larger blocks make longer loops, and no more code.
 """
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
+from jaxldpc.decoding.xors import XorProgram
 from jaxldpc.native.kernel import kernel
 
 _MOST_LOOPS = 4
@@ -45,6 +50,41 @@ class Loop(NamedTuple):
     """Steps by width: which lists. Padding is −1."""
     rows: np.ndarray
     """Steps by degree by width: their rows. Padding is past the last row, and distinct within a step."""
+
+
+class TracedProgram(NamedTuple):
+    """An encoder's `XorProgram`, whose sums are taken a layer at a time."""
+
+    rows: int
+    loops: list[tuple[np.ndarray, np.ndarray]]
+    """For each step of each loop, the rows that it sets, and the terms of each."""
+
+    @classmethod
+    def of(cls, program: XorProgram) -> "TracedProgram":
+        sums, rows = program
+        terms, targets = Lists.of(sums.sizes, sums.terms), Lists.of(np.ones_like(sums.sizes), sums.targets)
+        steps = [
+            (np.where(loop.members < 0, rows, targets.rows[loop.members]).astype(np.int32), loop.rows)
+            for loop in loops(terms, layer_numbers(terms, targets, rows), rows)
+        ]
+        return cls(rows, steps)
+
+    def run(self, data: Array, information: np.ndarray) -> Array:
+        """Every row, from the data in these."""
+        return _run(self.rows, self.loops, information.astype(np.int32), data)
+
+
+@partial(jax.jit, static_argnums=0)
+def _run(rows: int, loops: list[tuple[Array, Array]], information: Array, data: Array) -> Array:
+    def add(work: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
+        targets, terms = step
+        values = work.at[terms].get(mode="fill", fill_value=0)
+        return work.at[targets].set(jnp.bitwise_xor.reduce(values), mode="drop"), None
+
+    work = jnp.zeros_like(data, shape=(rows, *data.shape[1:])).at[information].set(data)
+    for steps in loops:
+        work, _ = lax.scan(add, work, steps)
+    return work
 
 
 @kernel

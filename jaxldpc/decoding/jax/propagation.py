@@ -1,22 +1,23 @@
-"""`belief_propagation`: the edge between a user's code, ratios and decoder, and the schedules."""
+"""`belief_propagation`, and its two schedules.
 
+Beliefs are bits by frames, so that an edge is a whole row in memory.
+"""
+
+from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.codes.code import as_code
-from jaxldpc.codes.syndromes import for_frames, is_bit
-from jaxldpc.decoding.intake import all_columns
-from jaxldpc.decoding.jax.arithmetic import numbers_of
+from jaxldpc.codes.words import all_columns, for_frames, is_bit
 from jaxldpc.decoding.jax.layers import Lists, Loop, layer_numbers, loops
-from jaxldpc.decoding.jax.rules import Correction
-from jaxldpc.decoding.jax.schedules import propagate
+from jaxldpc.decoding.jax.rules import Correction, check_messages, numbers_of
 from jaxldpc.values import decoders
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.decoders.propagation import Form
@@ -30,13 +31,13 @@ def belief_propagation(
 ) -> Array:
     """`decode_llrs` as a JAX function: the final log P(0)/P(1) of every column, after all the iterations.
 
-    It is differentiable in the ratios, and in the decoder's scale and offset. In fixed point the values are
+    It is differentiable in the LLRs, and in the decoder's scale and offset. In fixed point the values are
     those of the integer decoder, bit for bit, and gradients pass straight through each rounding. A value that
     saturates passes none.
 
     Args:
         code: A matrix or a `Code`. It is static: close over it under jit.
-        llrs: Ratios, with the bits on the last axis. For a punctured code, the sent bits or all columns. The
+        llrs: LLRs, with the bits on the last axis. For a punctured code, the sent bits or all columns. The
             result is float64 if they are and JAX allows it, and else float32. From 1e24 on they count as
             infinite. A traced NaN makes its frame NaN.
         decoder: A `Decoder` or a name. A scale or an offset that an optimiser has moved out of range is used
@@ -50,7 +51,7 @@ def belief_propagation(
     """
     code = as_code(code)
     decoder = decoder if isinstance(decoder, Decoder) else decoders.soft(decoder)
-    form, matrix, llrs = decoder.form, code.matrix, all_columns(code, llrs)
+    form, matrix, llrs = decoder.form, code.matrix, all_columns(llrs, code.matrix.shape[1], code.punctured)
     syndromes = None if syndrome is None else for_frames(matrix, syndrome, llrs.shape[:-1])
     numbers = numbers_of(form.arithmetic)
     dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(llrs.dtype, jnp.float32))
@@ -92,7 +93,71 @@ def _decode(
     if syndromes is not None:
         is_valid &= is_bit(syndromes).all(1)
         signs = jnp.where(syndromes.T == 1, -1, 1).astype(llrs.dtype)
-    channel = nan_unless(is_valid, numbers.from_ratios(frames))
-    corrections = Correction(factors.astype(llrs.dtype), numbers.from_ratios(offsets).astype(llrs.dtype))
-    beliefs = propagate(form, loops, channel, signs, corrections)
-    return numbers.to_ratios(beliefs).T.reshape(llrs.shape)
+    channel = nan_unless(is_valid, numbers.from_llrs(frames))
+    corrections = Correction(factors.astype(llrs.dtype), numbers.from_llrs(offsets).astype(llrs.dtype))
+    beliefs = _propagate(form, loops, channel, signs, corrections)
+    return numbers.to_llrs(beliefs).T.reshape(llrs.shape)
+
+
+_State = tuple[Array, tuple[Array, ...]]
+"""The beliefs, and each loop's messages: steps by degree by width by frames."""
+
+
+class _Checks(NamedTuple):
+    """Those of one step, or of each step of a loop."""
+
+    bits: Array | np.ndarray
+    """Degree by width."""
+    signs: Array | None
+    """Width by frames: (−1)^s, where there is a syndrome s."""
+
+
+_Step = Callable[[Array, _Checks, Array], tuple[Array, Array]]
+
+
+def _propagate(
+    form: Form, loops: tuple[Loop, ...], channel: Array, signs: Array | None, corrections: Correction
+) -> Array:
+    """The final beliefs. A gradient keeps only the state between iterations, and works out the rest again.
+
+    ``signs`` are checks by frames, and multiply the messages.
+    """
+    numbers = numbers_of(form.arithmetic)
+    tables = [_Checks(loop.rows, None if signs is None else signs[loop.members]) for loop in loops]
+
+    def exchange(beliefs: Array, checks: _Checks, old: Array, correction: Correction) -> tuple[Array, Array]:
+        """What these checks' bits send, and what they get back. Padding is a bit that is surely 0."""
+        t = numbers.belief(beliefs.at[checks.bits].get(mode="clip", wrap_negative_indices=False) - old)
+        t = jnp.where((checks.bits < len(beliefs))[..., None], t, numbers.most_message)
+        new = check_messages(form.rule, numbers, t, correction)
+        return t, new if checks.signs is None else new * checks.signs
+
+    def layered(state: _State, correction: Correction) -> _State:
+        def step(beliefs: Array, checks: _Checks, old: Array) -> tuple[Array, Array]:
+            t, new = exchange(beliefs, checks, old, correction)
+            return beliefs.at[checks.bits].set(numbers.belief(t + new), mode="drop", unique_indices=True), new
+
+        return _sweep(step, tables, *state)
+
+    def flooding(state: _State, correction: Correction) -> _State:
+        def step(sums: Array, checks: _Checks, old: Array) -> tuple[Array, Array]:
+            _, new = exchange(state[0], checks, old, correction)
+            return sums.at[checks.bits].add(new, mode="drop"), new
+
+        sums, messages = _sweep(step, tables, channel, state[1])
+        return numbers.belief(sums), messages
+
+    iterate = jax.checkpoint(layered if form.is_layered else flooding, prevent_cse=False)
+    silence = tuple(jnp.zeros_like(channel, shape=(*loop.rows.shape, channel.shape[1])) for loop in loops)
+    (beliefs, _), _ = lax.scan(lambda *both: (iterate(*both), None), (channel, silence), corrections)
+    return beliefs
+
+
+def _sweep(step: _Step, tables: list[_Checks], beliefs: Array, messages: tuple[Array, ...]) -> _State:
+    """One pass over all checks. A gradient works out each step again too, which keeps it in the cache."""
+    take = jax.checkpoint(lambda beliefs, entry: step(beliefs, *entry), prevent_cse=False)
+    updated = []
+    for table, old in zip(tables, messages, strict=True):
+        beliefs, new = lax.scan(take, beliefs, (table, old))
+        updated.append(new)
+    return beliefs, tuple(updated)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxldpc.codes.circulants import Lift
-from jaxldpc.codes.encodable import Steps
-from jaxldpc.decoding.encoding.vectors import Frames, Group
+from jaxldpc.codes.encodable import EncodingSteps
+from jaxldpc.decoding.vectors import FrameGroup, GoldenFrames
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.decoders.arithmetic import NUDGE, FixedPoint
@@ -45,15 +45,15 @@ class Contents(NamedTuple):
     lift: Lift
     punctured: tuple[int, ...]
     information: np.ndarray
-    steps: Steps | None
+    steps: EncodingSteps | None
     generator: np.ndarray | None
     decoder: Decoder
     channel: Channel
     counted: str
     """The bits by which a frame fails: "all" or "information"."""
     seed: int
-    frames: Frames
-    groups: tuple[Group, ...]
+    frames: GoldenFrames
+    groups: tuple[FrameGroup, ...]
 
     @property
     def n(self) -> int:
@@ -144,7 +144,7 @@ class Contents(NamedTuple):
             yield from _table(f"{name}_runs", f"runs of bits that {meaning}", **columns)
 
     def _encoder(self) -> Iterator[Constant]:
-        steps = self.steps or Steps(None, (), (), ())
+        steps = self.steps or EncodingSteps(None, (), (), ())
         terms = np.array(steps.terms, int).reshape(-1, 2).T
         substitutions = np.array(steps.substitutions, int).reshape(-1, 3).T
         first = -1 if steps.first is None else steps.first

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxldpc import __version__
-from jaxldpc.decoding.encoding.vectors import Group
+from jaxldpc.decoding.vectors import FrameGroup
 from jaxldpc.files.hardware.contents import Contents, runs
 
 _MOST_LISTED = 24
@@ -37,11 +37,11 @@ def level_in_words(contents: Contents, noise: float) -> str:
     return f"{first} ({', '.join(others)})" if others else first
 
 
-def origin(group: Group) -> str:
+def origin(group: FrameGroup) -> str:
     return "all that were drawn" if group.tried is None else f"only the failures among {group.tried:,} frames"
 
 
-def spans(groups: Iterable[Group]) -> Iterator[tuple[str, Group]]:
+def spans(groups: Iterable[FrameGroup]) -> Iterator[tuple[str, FrameGroup]]:
     """Each group with the numbers of its frames."""
     first = 0
     for group in groups:

@@ -15,7 +15,7 @@ from jaxldpc.files.stored.records import Record, analysis_record, dumps
 from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.results import Design
 from jaxldpc.values import channels
-from jaxldpc.values.channels.given import Absent
+from jaxldpc.values.channels.channel import Absent
 from jaxldpc.values.decoders import PEELING, Decoder, choose
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import AnyEnsemble, Ensemble, rate

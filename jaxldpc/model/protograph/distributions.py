@@ -22,7 +22,7 @@ from jax import Array
 from jaxldpc.model import loops
 from jaxldpc.model.symmetric_density import CERTAIN, FINE_LEVELS, LlrGrid
 from jaxldpc.values.channels import Channel
-from jaxldpc.values.channels.channel import namespace
+from jaxldpc.values.channels.distribution import namespace
 from jaxldpc.values.decoders.arithmetic import NUDGE
 from jaxldpc.values.protograph import MAX_CELL
 
@@ -216,9 +216,9 @@ class Quantised(Lattice):
         law, seen = channel.discrete(noise), channel.discrete(assumed)
         if law is None or seen is None:
             return super().received(channel, noise, assumed)
-        sizes = jnp.minimum(jnp.floor(abs(seen.ratios) / self.step + 0.5), self.most)
+        sizes = jnp.minimum(jnp.floor(abs(seen.llrs) / self.step + 0.5), self.most)
         values = np.arange(-self.most, self.most + 1)
-        return law.chances @ ((jnp.sign(seen.ratios) * sizes)[:, None] == values) @ self._powers(values)
+        return law.chances @ ((jnp.sign(seen.llrs) * sizes)[:, None] == values) @ self._powers(values)
 
     def _sizes(self, scale: Array, offset: Array) -> Array:
         upper = jnp.ceil(scale * SCALES - NUDGE)

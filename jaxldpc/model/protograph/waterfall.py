@@ -24,7 +24,7 @@ from jax.typing import ArrayLike
 
 from jaxldpc.model import loops
 from jaxldpc.values.channels import Channel
-from jaxldpc.values.channels.channel import entropy
+from jaxldpc.values.channels.distribution import entropy
 
 _WRONG_BITS, _REACH = 0.3, 1.8
 """Bisection seeks the level at which a frame has so many, within this distance of 0."""

@@ -25,8 +25,8 @@ from jaxldpc.simulation.rare.summary import Summary
 from jaxldpc.simulation.rare.sums import Sums, together
 from jaxldpc.simulation.rare.symbols import Symbols
 from jaxldpc.values.channels import Channel, Erasure, Gaussian
-from jaxldpc.values.channels.channel import FINE_POINTS
-from jaxldpc.values.channels.constellation import Constellation
+from jaxldpc.values.channels.channel import Constellation
+from jaxldpc.values.channels.distribution import FINE_POINTS
 from jaxldpc.values.decoders import PEELING, AnyDecoder
 
 PLAIN_SHARE, PLAIN_FAILURES = 0.02, 60

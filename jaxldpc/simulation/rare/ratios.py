@@ -14,7 +14,7 @@ from jaxldpc.native.kernel import kernel
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.noisy import Propagated
 from jaxldpc.simulation.rare.schedule import Schedule
-from jaxldpc.values.channels.channel import Law
+from jaxldpc.values.channels.distribution import Distribution
 
 CERTAIN = 100.0
 """An infinite ratio is decoded as this, or as the largest other one."""
@@ -28,7 +28,7 @@ _FARTHEST = -800.0
 class Tabulated:
     """The quantiles of a channel's own table of ratios."""
 
-    def __init__(self, law: Law, step: float | None = None) -> None:
+    def __init__(self, law: Distribution, step: float | None = None) -> None:
         """No cell straddles an edge of a quantiser with this ``step``."""
         cells = math.ceil(_CELLS * step / 2) * 2 / step if step else _CELLS
         ratios, chances = (np.asarray(column, float) for column in law)

@@ -9,16 +9,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxldpc.simulation.rare.ratios import quantiles
-from jaxldpc.values.channels.channel import Law
+from jaxldpc.values.channels.distribution import Distribution
 
 
 class Symbols:
     """From a `Constellation.symbol_law`. The methods are those of `Bits`."""
 
-    def __init__(self, law: Law, sent: np.ndarray) -> None:
-        *self._shape, self._places = law.ratios.shape
+    def __init__(self, law: Distribution, sent: np.ndarray) -> None:
+        *self._shape, self._places = law.llrs.shape
         self._llrs, self._logs = (
-            law.ratios.reshape(-1, self._places).astype(np.float32),
+            law.llrs.reshape(-1, self._places).astype(np.float32),
             np.log(law.chances).ravel(),
         )
         axes = set(range(law.chances.ndim))

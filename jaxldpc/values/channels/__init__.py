@@ -5,14 +5,8 @@ from typing import Any
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.values.channels.channel import Channel
-from jaxldpc.values.channels.erasure import Erasure
-from jaxldpc.values.channels.gaussian import Gaussian
-from jaxldpc.values.channels.given import Absent
-from jaxldpc.values.channels.qam import Qam
-from jaxldpc.values.channels.rayleigh import Rayleigh
-from jaxldpc.values.channels.symmetric import Symmetric
-from jaxldpc.values.channels.units import Unit
+from jaxldpc.values.channels.built_in import Erasure, Gaussian, Qam, Rayleigh, Symmetric
+from jaxldpc.values.channels.channel import Absent, Channel, Unit
 
 ERASURE, AWGN, BSC = Erasure(), Gaussian(), Symmetric()
 CHANNELS: dict[str, Channel] = {

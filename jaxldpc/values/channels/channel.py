@@ -1,66 +1,42 @@
-"""What every channel knows. The formulas take NumPy's numbers or JAX's. Only drawing frames needs Numba."""
+"""Channels, and the units of their levels. A channel describes its LLRs, and `decoding.cpu.draws` draws them.
 
+The kinds that `Channel` itself makes are here too. They know only their law, and take all else from a table.
+"""
+
+import hashlib
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
+from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.values.channels.units import Unit, ebn0, esn0, sigma
+from jaxldpc.values.channels import constellation, given
+from jaxldpc.values.channels.distribution import (
+    FINE_POINTS,
+    LEAST_SIGMA,
+    MOST_DISCRETE,
+    MOST_SIGMA,
+    NOISES,
+    POINTS,
+    TINY,
+    Distribution,
+    Information,
+    cubic,
+    from_summary,
+    information_density,
+    moments,
+    monotone_cubic,
+    namespace,
+    stacked,
+    summary,
+)
 
-POINTS, FINE_POINTS = 192, 4096
-"""A continuous law is given on about so many sizes of ratio: as a rule, and where it will be quantised."""
-MOST_DISCRETE = 64
-"""A law with more LLRs than this samples a density."""
-ROW_MULTIPLE = 32
-"""A drawn frame is padded to whole pairs of vectors."""
-_CERTAIN = 30.0
-"""A larger ratio leaves no entropy."""
-
-Sampler = Callable[[np.uint64, int, int], np.ndarray]
-"""From a key, a first frame and a count, a padded float32 row of ratios for each frame of the zero word."""
-Filler = Callable[[np.uint64, int, np.ndarray], None]
-"""From a key and a first frame, it fills such rows as if every bit were sent."""
-
-
-class Information(NamedTuple):
-    """The mean and the variance of what one sent bit tells, in bits."""
-
-    capacity: float
-    dispersion: float
-
-
-class Law(NamedTuple):
-    """The log-likelihood ratios log P(0)/P(1) that a sent 0 gives, and their chances. A ratio may be +∞."""
-
-    ratios: Any
-    chances: Any
-
-
-def namespace(*values: Any) -> Any:
-    """``jax.numpy`` if any is a JAX array or tracer, and else NumPy."""
-    spaces = (value.__array_namespace__() for value in values if hasattr(value, "__array_namespace__"))
-    return next((space for space in spaces if space is not np), np)
-
-
-def entropy(size: Any) -> Any:
-    """In bits, of a decision whose log-likelihood ratio has this size, which may be infinite."""
-    xp = namespace(size)
-    is_certain = size > _CERTAIN
-    size = xp.where(is_certain, 0.0, size)
-    odds = xp.exp(-size)
-    return xp.where(is_certain, 0.0, (xp.log1p(odds) + size * odds / (1 + odds)) / np.log(2))
-
-
-def told(ratios: np.ndarray) -> np.ndarray:
-    """The information density of each ratio, in bits."""
-    return 1 - np.logaddexp(0, -ratios) / math.log(2)
-
-
-def blank_frames(count: int, n: int) -> np.ndarray:
-    return np.empty((count, -(-n // ROW_MULTIPLE) * ROW_MULTIPLE), np.float32)
+MOST_DECIBELS = 40.0
+_EVERYWHERE = np.array([0.0, np.inf])
 
 
 class Channel:
@@ -97,11 +73,7 @@ class Channel:
     """Shannon's limit at rate 0, in dB."""
 
     def __new__(cls, *law: Any, **named: Any) -> Self:
-        if cls is not Channel:
-            return super().__new__(cls)
-        from jaxldpc.values.channels.given import Given
-
-        return super().__new__(Given)  # type: ignore[return-value]
+        return super().__new__(Given if cls is Channel else cls)  # type: ignore[return-value]
 
     @staticmethod
     def from_constellation(points: Any, labels: Any) -> "Channel":
@@ -114,14 +86,9 @@ class Channel:
         >>> round(qpsk.capacity(0.5), 3)
         0.721
         """
-        from jaxldpc.values.channels.constellation import Constellation
-
         return Constellation(points, labels)
 
     def __eq__(self, other: object) -> bool:
-        """It equals its name too, as programs expect of a stored design's ``level``."""
-        if isinstance(other, str):
-            return other == self.name
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
@@ -139,20 +106,24 @@ class Channel:
         """Let a pickled copy draw frames at this noise exactly as this one does."""
 
     @property
-    def units(self) -> tuple[Unit, ...]:
+    def units(self) -> tuple["Unit", ...]:
         """The ways to give a level. The first is the noise itself."""
-        return sigma(self), ebn0(self), esn0(self)
+        return (
+            Unit(self, "sigma", "noise standard deviation σ", _checked_sigma),
+            EbN0(self, "ebn0", "Eb/N0, dB", _checked_decibels),
+            EsN0(self, "esn0", "Es/N0, dB", _checked_decibels),
+        )
 
     @property
-    def noise_unit(self) -> Unit:
+    def noise_unit(self) -> "Unit":
         return self.units[0]
 
     @property
-    def usual_unit(self) -> Unit:
+    def usual_unit(self) -> "Unit":
         """The one in which engineers compare codes."""
         return next((unit for unit in self.units if unit.needs_rate), self.noise_unit)
 
-    def unit(self, name: str) -> Unit:
+    def unit(self, name: str) -> "Unit":
         """The unit of this name, or a refusal that lists the channel's own."""
         for unit in self.units:
             if unit.name == name:
@@ -172,67 +143,48 @@ class Channel:
         return any(unit.needs_rate for unit in self.units)
 
     def efficiency(self, noise: float, rate: float | None) -> float | None:
-        """Of key reconciliation, on a channel where it has one: what a syndrome tells, over what it must."""
+        """Of key reconciliation, where the channel has one: the bits disclosed, over the least possible."""
         return None
 
-    def law(self, noise: Any, points: int = POINTS) -> Law:
+    def law(self, noise: Any, points: int = POINTS) -> Distribution:
         """Differentiable in the noise."""
         raise NotImplementedError
 
-    def discrete(self, noise: Any) -> Law | None:
+    def discrete(self, noise: Any) -> Distribution | None:
         """The `law`, if it is a few points and not samples of a density. They keep their order."""
         law = self.law(noise)
-        return law if law.ratios.size <= MOST_DISCRETE else None
+        return law if law.llrs.size <= MOST_DISCRETE else None
 
-    def weak_ratio(self, noise: float) -> float:
-        """A tenth of all ratios are no larger in size."""
-        ratios, chances = map(np.asarray, self.law(noise))
-        return float(np.quantile(np.abs(ratios), 0.1, weights=chances, method="inverted_cdf"))
+    def weak_llr(self, noise: float) -> float:
+        """A tenth of all LLRs are no larger in size."""
+        llrs, chances = map(np.asarray, self.law(noise))
+        return float(np.quantile(np.abs(llrs), 0.1, weights=chances, method="inverted_cdf"))
 
     def share_past(self, noise: float, size: float) -> float:
-        """Of the ratios, those that are larger in size."""
-        ratios, chances = map(np.asarray, self.law(noise))
-        return float(chances[np.abs(ratios) > size].sum())
+        """Of the LLRs, those that are larger in size."""
+        llrs, chances = map(np.asarray, self.law(noise))
+        return float(chances[np.abs(llrs) > size].sum())
 
     def cells(self, noise: float, edges: np.ndarray) -> np.ndarray | None:
-        """A ratio's chance to lie below, between and above these rising edges, where each bit is drawn alone.
+        """An LLR's chance to lie below, between and above these rising edges, where each bit is drawn alone.
 
-        A ratio on an edge goes to the side away from 0. It is None for a channel that draws bits together.
+        An LLR on an edge goes to the side away from 0. It is None for a channel that draws bits together.
         """
-        ratios, chances = map(np.asarray, self.law(noise, FINE_POINTS))
-        places = np.where(ratios < 0, edges.searchsorted(ratios, "left"), edges.searchsorted(ratios, "right"))
+        llrs, chances = map(np.asarray, self.law(noise, FINE_POINTS))
+        places = np.where(llrs < 0, edges.searchsorted(llrs, "left"), edges.searchsorted(llrs, "right"))
         return np.bincount(places, chances, edges.size + 1)
-
-    def sampler(self, noise: float, n: int, punctured: Sequence[int]) -> Sampler:
-        """It draws frames of n bits, of which the ``punctured`` are not sent."""
-        fill, hidden = self._filler(noise), np.array(punctured, np.int64)
-
-        def draw(key: np.uint64, first: int, count: int) -> np.ndarray:
-            frames = blank_frames(count, n)
-            fill(key, first, frames)
-            frames[:, hidden] = 0
-            return frames
-
-        return draw
-
-    def _filler(self, noise: float) -> Filler:
-        """By default each bit's ratio is drawn from the `law`."""
-        from jaxldpc.values.channels import draws
-
-        ratios, chances = (np.array(side, float) for side in self.law(noise))
-        return partial(draws.by_alias, ratios.astype(np.float32), *draws.alias_table(chances))
 
     def information(self, noise: float) -> Information:
         """For equally likely inputs."""
-        ratios, chances = map(np.asarray, self.law(noise))
-        return moments(told(ratios), chances)
+        llrs, chances = map(np.asarray, self.law(noise))
+        return moments(information_density(llrs), chances)
 
     def capacity(self, noise: float) -> float:
         """In bits for each sent bit."""
         return self.information(noise).capacity
 
     def bhattacharyya(self, noise: Any) -> Any:
-        """B = E[exp(−L/2)] of a bit's ratio L. A word of weight w is confused about Bʷ of the time."""
+        """B = E[exp(−L/2)] of a bit's LLR L. A word of weight w is confused about Bʷ of the time."""
         raise NotImplementedError
 
     def noise_at(self, bhattacharyya: Any) -> Any:
@@ -258,18 +210,284 @@ class Channel:
         raise NotImplementedError
 
 
-def moments(bits: np.ndarray, chances: np.ndarray) -> Information:
-    """From what each outcome tells, in bits."""
-    mean = np.average(bits, weights=chances)
-    return Information(float(mean), float(np.average((bits - mean) ** 2, weights=chances)))
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelTable(Channel):
+    """A law at noises that are even in their logarithm, with cubics between them.
 
+    It is plain arrays, which may be traced. So the model compiles once for all laws, and derivatives reach
+    whatever made one. Its quality is √(−2·log B): the amplitude on the Gaussian channel of the same B.
+    """
 
-class Coin(Channel):
-    """A channel whose noise is the chance of an event at each bit."""
+    chances: Any
+    log_qualities: Any
+    log_noises: Any
+    known_range: Any
+    points: Any = None
+    """Of a discrete law, for a quantiser: its own LLRs and the logs of their chances, from `listed`."""
+    noise_range = LEAST_SIGMA, MOST_SIGMA / 2
+
+    @classmethod
+    def of(
+        cls,
+        noises: np.ndarray,
+        chances: Any,
+        confusions: Any,
+        known_range: Any = _EVERYWHERE,
+        points: Any = None,
+    ) -> "ChannelTable":
+        """From the `summary` at each noise."""
+        xp = namespace(confusions)
+        logs = xp.log(xp.maximum(-2 * xp.log(confusions), TINY)) / 2
+        falling = xp.cumsum(xp.minimum(xp.diff(logs, prepend=logs[:1]), 0.0))  # whatever rounding has done
+        middle = xp.abs(confusions - 0.5).argmin()
+        return cls(chances, falling - falling[middle] + logs[middle], np.log(noises), known_range, points)
+
+    def law(self, noise: Any, points: int = POINTS) -> Distribution:
+        """Linear in the rows, so every mean is smooth in σ. By a moving LLR a chance may dip under 0."""
+        t, before, low, high, after = self._around(self.chances, noise)
+        return from_summary(low + cubic(t, high - low, (high - before) / 2, (after - low) / 2)[0])
+
+    def discrete(self, noise: Any) -> Distribution | None:
+        if self.points is None:
+            return None
+        xp = namespace(noise, self.points)
+        llrs, logs = monotone_cubic(*self._around(self.points, noise))[0]
+        return Distribution(llrs, xp.exp(logs) / xp.exp(logs).sum())
 
     def quality(self, noise: Any) -> Any:
-        xp = namespace(noise)
-        return -2 * xp.arcsin(xp.sqrt(noise))
+        return self._quality(noise)[0]
 
     def steepness(self, noise: Any) -> Any:
-        return 1 / namespace(noise).sqrt(noise * (1 - noise) + 1e-12)
+        quality, slope = self._quality(noise)
+        return -quality * slope / noise
+
+    def bhattacharyya(self, noise: Any) -> Any:
+        return namespace(noise, self.chances).exp(-(self.quality(noise) ** 2) / 2)
+
+    def _noise_at(self, bhattacharyya: Any) -> Any:
+        xp = namespace(bhattacharyya, self.chances)
+        logs = xp.interp(-xp.log(-2 * xp.log(bhattacharyya)) / 2, -self.log_qualities, self.log_noises)
+        return xp.clip(xp.exp(logs), *self.known_range)
+
+    def _quality(self, noise: Any) -> tuple[Any, Any]:
+        """And the slope of its log in log σ."""
+        log, slope = monotone_cubic(*self._around(self.log_qualities, noise))
+        return namespace(log).exp(log), slope / (self.log_noises[1] - self.log_noises[0])
+
+    def _around(self, rows: Any, noise: Any) -> tuple[Any, ...]:
+        """How far the noise is from the second to the third of the four nearest rows, and then those rows."""
+        xp, last = namespace(noise, rows), len(rows) - 1
+        place = (xp.log(noise) - self.log_noises[0]) / (self.log_noises[1] - self.log_noises[0])
+        place = xp.clip(place, 0, last)
+        row = xp.floor(place).astype(int)
+        return place - row, *(xp.asarray(rows)[xp.clip(row + step, 0, last)] for step in (-1, 0, 1, 2))
+
+
+class Derived(Channel):
+    """It knows only its law against σ, and takes all else from a `ChannelTable`. Its name identifies it."""
+
+    noise_range = LEAST_SIGMA, MOST_SIGMA / 2
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return f"<Channel {self.name}>"
+
+    def _name_by(self, kind: str, *arrays: Any) -> None:
+        """By a digest of what defines it. One that is traced equals only itself."""
+        if any(map(valid.is_traced, arrays)):
+            self.name = f"{kind}-{id(self):016x}"
+        else:
+            self.name = f"{kind}-{hashlib.sha256(b''.join(a.tobytes() for a in arrays)).hexdigest()[:16]}"
+
+    @cached_property
+    def modelled(self) -> ChannelTable:
+        return self._tabulated()
+
+    def _tabulated(self) -> ChannelTable:
+        return ChannelTable.of(NOISES, *stacked([summary(self.law(noise)) for noise in NOISES]))
+
+    def bhattacharyya(self, noise: Any) -> Any:
+        return self.modelled.bhattacharyya(noise)
+
+    def _noise_at(self, bhattacharyya: Any) -> Any:
+        return self.modelled.noise_at(bhattacharyya)
+
+    def quality(self, noise: Any) -> Any:
+        return self.modelled.quality(noise)
+
+    def steepness(self, noise: Any) -> Any:
+        return self.modelled.steepness(noise)
+
+
+class Given(Derived):
+    """A user's law. It holds on the stretch of σ around B = 1/2 on which the law is sound.
+
+    A pickled copy has no function: it has the table, and the exact distribution at the last noise kept.
+    """
+
+    adjective, least_ebn0 = "given", -np.inf
+
+    def __init__(self, law: given.Function) -> None:
+        if not callable(law):
+            raise InputError(f"law must be a function from sigma to (LLRs, chances), got {law!r}")
+        self._function: given.Function | None = law
+        self._kept: dict[float, Distribution] = {}
+        chances, confusions, known_range, points, noises, self.is_hard = given.tabulated(law)
+        if not valid.is_traced(confusions):
+            self.noise_range = float(noises[0]), float(noises[-1])
+        self.modelled = ChannelTable.of(NOISES, chances, confusions, known_range, points)
+        self._name_by("law", chances, confusions)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_function": None}
+
+    def keep(self, noise: float) -> None:
+        self._kept = {noise: self.law(noise)}
+
+    def law(self, noise: Any, points: int = POINTS) -> Distribution:
+        if valid.is_traced(noise) or valid.is_traced(self.modelled.chances):
+            return self.modelled.law(noise)
+        if self._function is None:
+            found = self._kept.get(noise) or self.modelled.law(noise)
+        else:
+            found = given.checked(self._function, noise)
+        return given.spread(found) if points > POINTS else found
+
+    def weak_llr(self, noise: float) -> float:
+        """Every simulation asks this first. The table moves LLRs to a grid, which changes the counts."""
+        if self._function is None and noise not in self._kept:
+            raise InputError(
+                f"this copy of {self.name} has no function, so it cannot be simulated: make the Channel in "
+                "the process that simulates, or give simulate the executor"
+            )
+        return super().weak_llr(noise)
+
+
+class Absent(Derived):
+    """A user's channel, of which a stored file has only the name."""
+
+    adjective = "given"
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def law(self, noise: Any, points: int = POINTS) -> NoReturn:
+        raise InputError(
+            f"{self.name} is a user's own channel, which a file does not hold: it has to be given again, "
+            "as channel= in Python. Or name another channel, with its level"
+        )
+
+
+class Constellation(Derived):
+    """Bit-interleaved coded modulation in Gaussian noise, with an exact demapper for each bit.
+
+    Consecutive sent bits fill a symbol, and unknown random bits fill up the last one. A bit's channel is not
+    symmetric, so symbols are random, and each LLR's sign is flipped by the bit that was sent.
+    """
+
+    adjective = "given constellation's"
+    axes: Any
+    """A row of coordinates for each real dimension. Point j has the label j, most significant bit first."""
+
+    def __init__(self, points: Any, labels: Any) -> None:
+        self.axes = constellation.axes_of(points, labels)
+        self.bits_a_symbol = self.axes.shape[1].bit_length() - 1
+        self._name_by("constellation", self.axes)
+        if valid.is_traced(self.axes):  # now, since a later trace may end before this value does
+            self.modelled = self._tabulated()
+
+    def _tabulated(self) -> ChannelTable:
+        return ChannelTable.of(constellation.NOISES, *constellation.summaries(self.axes))
+
+    def law(self, noise: Any, points: int = POINTS) -> Distribution:
+        return constellation.of_a_bit(self.axes, noise, points)
+
+    def symbol_law(self, noise: float) -> Distribution:
+        """See `constellation.of_a_symbol`."""
+        return constellation.of_a_symbol(self.axes, noise)
+
+    def information(self, noise: float) -> Information:
+        """For each bit, under this demapper. The bits of a symbol vary together."""
+        llrs, chances = constellation.outcomes(self.axes, noise, POINTS)
+        return Information(*(m / llrs.shape[1] for m in moments(information_density(llrs).sum(1), chances)))
+
+    def cells(self, noise: float, edges: np.ndarray) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A channel's noise as a level. The name is that of the argument, the flag and the JSON key."""
+
+    channel: Channel
+    name: str
+    label: str
+    check: Callable[[str, Any], float]
+
+    needs_rate: ClassVar[bool] = False
+    """Whether the noise at a level depends on the code's rate."""
+    improve: ClassVar[str] = "lower"
+    """What to do to the level for a better channel."""
+
+    @property
+    def hopeless(self) -> float:
+        """At or below this level no rate is under the channel's capacity."""
+        return -math.inf
+
+    def checked(self, level: Any) -> float:
+        return self.check(self.name, level)
+
+    def noise(self, level: Any, rate: Any) -> Any:
+        """The level and the rate may be traced."""
+        return level
+
+    def level(self, noise: float, rate: Any) -> float:
+        """The inverse of `noise`."""
+        return noise
+
+    def levels(self, level: float, rate: float | None) -> dict[str, float]:
+        """The level by name, in every unit of its channel. The noise comes first."""
+        return self.channel.levels(self.noise(level, rate), rate) | {self.name: level}
+
+
+class EsN0(Unit):
+    """The energy of a symbol over the noise's density, in dB: σ² = 1/(2·Es/N0)."""
+
+    improve = "raise"
+
+    def noise(self, level: Any, rate: Any) -> Any:
+        return (2 * 10 ** (level / 10)) ** -0.5
+
+    def level(self, noise: float, rate: Any) -> float:
+        return -10 * math.log10(2 * noise**2)
+
+
+class EbN0(Unit):
+    """The same for an information bit. With m bits a symbol, σ² = 1/(2·R·m·Eb/N0)."""
+
+    needs_rate, improve = True, "raise"
+
+    @property
+    def hopeless(self) -> float:
+        return self.channel.least_ebn0
+
+    def noise(self, level: Any, rate: Any) -> Any:
+        if rate is None or (isinstance(rate, int | float) and not rate > 0):
+            raise InputError("Eb/N0 needs a positive rate, and this code has no information bit: give sigma")
+        return (2 * rate * self.channel.bits_a_symbol * 10 ** (level / 10)) ** -0.5
+
+    def level(self, noise: float, rate: Any) -> float:
+        return -10 * math.log10(2 * rate * self.channel.bits_a_symbol * noise**2)
+
+
+def _checked_sigma(name: str, value: Any) -> float:
+    return valid.within(name, value, LEAST_SIGMA, MOST_SIGMA)
+
+
+def _checked_decibels(name: str, value: Any) -> float:
+    return valid.within(name, value, -MOST_DECIBELS, MOST_DECIBELS)

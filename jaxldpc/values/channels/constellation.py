@@ -1,29 +1,27 @@
-"""Symbols in Gaussian noise, with an exact demapper for each bit: bit-interleaved coded modulation."""
+"""The LLRs that a constellation gives in Gaussian noise, and the checks of a user's points and labels."""
 
 import math
-from collections.abc import Sequence
+import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.values.channels.channel import (
+from jaxldpc.values.channels.distribution import (
     FINE_POINTS,
+    LEAST_SIGMA,
     POINTS,
-    Information,
-    Law,
-    Sampler,
-    blank_frames,
-    moments,
+    Distribution,
     namespace,
-    told,
+    stacked,
+    summary,
 )
-from jaxldpc.values.channels.derived import Derived, Table, stacked, summary
-from jaxldpc.values.channels.units import LEAST_SIGMA
 
 MOST_POINTS = 256
-_NOISES = np.geomspace(LEAST_SIGMA, 10, 73)
+NOISES = np.geomspace(LEAST_SIGMA, 10, 73)
+"""The rows of a constellation's table."""
 _NODES_SQUARED = 2
 """The noise in the plane is taken at about this many nodes for each point that a law is asked for."""
 _MOST_OUTCOMES = 2**19
@@ -35,80 +33,52 @@ _TURN = np.array([[math.cos(_ANGLE), -math.sin(_ANGLE)], [math.sin(_ANGLE), math
 """By the golden slope, which no line of a square grid comes near."""
 
 
-class Constellation(Derived):
-    """Consecutive sent bits fill a symbol, and unknown random bits fill up the last one.
+def axes_of(points: Any, labels: Any) -> Any:
+    """The real and the imaginary parts, at unit energy, in the order of the labels."""
+    points = _checked_points(points)
+    xp = namespace(points)
+    axes = xp.stack([points.real, points.imag])[:, _order(labels, points.size)]
+    return axes / xp.sqrt((axes**2).sum(0).mean())
 
-    A bit's channel is not symmetric. So symbols are random, and each ratio's sign is flipped by the bit sent.
+
+def of_a_bit(axes: Any, noise: Any, points: int = POINTS) -> Distribution:
+    """Averaged over the places in a symbol."""
+    llrs, chances = outcomes(axes, noise, points)
+    return Distribution(llrs.ravel(), np.repeat(chances / llrs.shape[1], llrs.shape[1]))
+
+
+def of_a_symbol(axes: np.ndarray, noise: float) -> Distribution:
+    """The joint distribution of a real symbol's LLRs, which are on the last axis in the order of sending.
+
+    The other axes are the point sent, and the noise in each dimension. In the plane the nodes are turned
+    against the points, or many would give the same LLRs, and those would alias with a quantiser.
     """
+    dimensions, size = axes.shape
+    axes, points = (_TURN @ axes, _MOST_OUTCOMES) if dimensions == 2 else (axes, FINE_POINTS)
+    llrs, chances = outcomes(axes, noise, points)
+    shape = size, *[round((chances.size // size) ** (1 / dimensions))] * dimensions
+    return Distribution(llrs[:, ::-1].reshape(*shape, -1), chances.reshape(shape))
 
-    adjective = "given constellation's"
-    _axes: Any
-    """A row of coordinates for each real dimension. Point j has the label j, most significant bit first."""
 
-    def __init__(self, points: Any, labels: Any) -> None:
-        points = _checked_points(points)
-        xp, order = namespace(points), _order(labels, points.size)
-        axes = xp.stack([points.real, points.imag])[:, order]
-        self._axes, self.bits_a_symbol = axes / xp.sqrt((axes**2).sum(0).mean()), points.size.bit_length() - 1
-        self._name_by("constellation", self._axes)
-        if valid.is_traced(self._axes):  # now, since a later trace may end before this value does
-            from jaxldpc.values.channels import in_jax
+def summaries(axes: Any) -> list[Any]:
+    """The `summary` at each of `NOISES`. Only a user who has imported JAX can give traced axes."""
+    if valid.is_traced(axes):
+        return sys.modules["jax"].jit(_traced_summaries)(axes, NOISES)
+    return stacked([_summary(axes, noise) for noise in NOISES])
 
-            self.modelled = Table.of(_NOISES, *in_jax.at_each(_summary, self._axes, _NOISES))
 
-    def _tabulated(self) -> Table:
-        return Table.of(_NOISES, *stacked([_summary(self._axes, noise) for noise in _NOISES]))
-
-    def law(self, noise: Any, points: int = POINTS) -> Law:
-        """Averaged over the places in a symbol."""
-        return _mixed(*_outcomes(self._axes, noise, points))
-
-    def symbol_law(self, noise: float) -> Law:
-        """The joint law of a real symbol's LLRs, which are on the last axis, in the order that they are sent.
-
-        The other axes are the point sent, and the noise in each dimension. In the plane the nodes are turned
-        against the points, or many would give the same LLRs, and those would alias with a quantiser.
-        """
-        dimensions, size = self._axes.shape
-        axes, points = (_TURN @ self._axes, _MOST_OUTCOMES) if dimensions == 2 else (self._axes, FINE_POINTS)
-        ratios, chances = _outcomes(axes, noise, points)
-        shape = size, *[round((chances.size // size) ** (1 / dimensions))] * dimensions
-        return Law(ratios[:, ::-1].reshape(*shape, -1), chances.reshape(shape))
-
-    def information(self, noise: float) -> Information:
-        """For each bit, under this demapper. The bits of a symbol vary together."""
-        ratios, chances = _outcomes(self._axes, noise, POINTS)
-        bits = ratios.shape[1]
-        return Information(*(moment / bits for moment in moments(told(ratios).sum(1), chances)))
-
-    def cells(self, noise: float, edges: np.ndarray) -> None:
-        return None
-
-    def sampler(self, noise: float, n: int, punctured: Sequence[int]) -> Sampler:
-        from jaxldpc.values.channels import symbols
-
-        sent = np.setdiff1d(np.arange(n), punctured).astype(np.uint32)
-        axes = np.ascontiguousarray(self._axes / noise, np.float32)
-
-        def draw(key: np.uint64, first: int, count: int) -> np.ndarray:
-            frames = blank_frames(count, n)
-            symbols.demapped(axes, sent, key, first, frames)
-            frames[:, list(punctured)], frames[:, n:] = 0, 1
-            return frames
-
-        return draw
+def _traced_summaries(axes: Any, noises: Any) -> Any:
+    """One noise at a time, so that a derivative needs the memory of only one."""
+    jax = sys.modules["jax"]
+    return jax.lax.map(jax.checkpoint(partial(_summary, axes)), noises)
 
 
 def _summary(axes: Any, noise: Any) -> tuple[Any, Any]:
-    return summary(_mixed(*_outcomes(axes, noise, POINTS)))
+    return summary(of_a_bit(axes, noise))
 
 
-def _mixed(ratios: Any, chances: np.ndarray) -> Law:
-    return Law(ratios.ravel(), np.repeat(chances / ratios.shape[1], ratios.shape[1]))
-
-
-def _outcomes(axes: Any, noise: Any, points: int) -> tuple[Any, np.ndarray]:
-    """A row of ratios for each point sent and node of the trapezoid rule in the noise, and its chance."""
+def outcomes(axes: Any, noise: Any, points: int) -> tuple[Any, np.ndarray]:
+    """A row of LLRs for each point sent and node of the trapezoid rule in the noise, and its chance."""
     xp, (dimensions, size) = namespace(axes, noise), axes.shape
     nodes = points if dimensions == 1 else math.isqrt(min(_NODES_SQUARED * points, _MOST_OUTCOMES // size))
     z = np.linspace(-1, 1, nodes) * min(math.sqrt(np.pi * nodes / 2), _FARTHEST)

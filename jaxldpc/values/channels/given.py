@@ -1,23 +1,33 @@
-"""A user's own channel, from its law."""
+"""A user's law: calling it, checking it, and tabulating it against σ.
+
+JAX is taken from `sys.modules`. A law that returns JAX's arrays has imported it, and no other law needs it.
+"""
 
 import contextlib
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.values.channels.channel import MOST_DISCRETE, POINTS, Law, namespace
-from jaxldpc.values.channels.derived import NOISES, Derived, Table, listed, stacked, summary
+from jaxldpc.values.channels.distribution import (
+    MOST_DISCRETE,
+    NOISES,
+    Distribution,
+    listed,
+    namespace,
+    stacked,
+    summary,
+)
 
 _FAULTS = (
-    "has a ratio or a chance that is not a number",
+    "has an LLR or a chance that is not a number",
     "has a negative chance",
     "has chances that do not sum to 1",
-    "has ratios that are not true log-likelihood ratios: a sent 0 must give L exp(L) times as often as -L",
+    "has LLRs that are not true log-likelihood ratios: a sent 0 must give L exp(L) times as often as -L",
     "does not get worse as sigma rises",
 )
 _ROUNDING, _SUM_TOLERANCE, _SYMMETRY_TOLERANCE, _FALL_TOLERANCE = 1e-7, 1e-3, 1e-2, 1e-4
@@ -28,132 +38,61 @@ _FAULTY_DISTANCE = 0.25
 _FIRST_NOISE = np.float64(0.4)
 _PIECES, _HOLE = 2**15, 8.0
 """For a quantiser a density is cut into about so many pieces. A gap of so many mean ones stays empty."""
-_NO_LAW = Law(np.full(1, np.nan), np.full(1, np.nan))
+_UNDEFINED = Distribution(np.full(1, np.nan), np.full(1, np.nan))
+
+Function = Callable[[Any], Any]
+"""From σ to the LLRs and their chances."""
 
 
-class Given(Derived):
-    """It holds on the stretch of σ around B = 1/2 on which the law is sound.
+class LawRows(NamedTuple):
+    """A law at each of `NOISES`. Outside the stretch where it is sound, the nearest sound row repeats."""
 
-    A pickled copy has no function: it has the table, and the exact law at the noise that was last kept.
-    """
-
-    adjective, least_ebn0 = "given", -np.inf
-
-    def __init__(self, law: Callable[[Any], Any]) -> None:
-        if not callable(law):
-            raise InputError(f"law must be a function from sigma to (ratios, chances), got {law!r}")
-        self._function: Callable[[Any], Any] | None = law
-        self._kept: dict[float, Law] = {}
-        chances, confusions, faults = self._rows(NOISES, _row)
-        with _numerics():
-            self.is_hard = self._evaluated(_FIRST_NOISE).ratios.size == 2
-        xp = namespace(confusions)
-        low, high, is_sound = _sound_stretch(confusions, faults)
-        noises = xp.asarray(NOISES)[xp.clip(np.arange(NOISES.size), low, high)]
-        if valid.is_traced(confusions):  # a faulty row would put NaN in the derivatives
-            chances, confusions, _ = self._rows(noises, _row)
-            chances, confusions = (rows * xp.where(is_sound, 1.0, xp.nan) for rows in (chances, confusions))
-        else:
-            chances, confusions = (rows[NOISES.searchsorted(noises)] for rows in (chances, confusions))
-            self.noise_range = float(noises[0]), float(noises[-1])
-        known = xp.where(low > 0, noises[0], 0.0), xp.where(high < NOISES.size - 1, noises[-1], xp.inf)
-        table = Table.of(NOISES, chances, confusions, xp.stack(known))
-        self.modelled = replace(table, points=self._points(noises))
-        self._name_by("law", chances, confusions)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_function": None}
-
-    def keep(self, noise: float) -> None:
-        self._kept = {noise: self.law(noise)}
-
-    def law(self, noise: Any, points: int = POINTS) -> Law:
-        if valid.is_traced(noise) or valid.is_traced(self.modelled.chances):
-            return self.modelled.law(noise)
-        return _spread(self._listed(noise)) if points > POINTS else self._listed(noise)
-
-    def _listed(self, noise: float) -> Law:
-        if self._function is None:
-            return self._kept.get(noise) or self.modelled.law(noise)
-        with _numerics():
-            law = Law(*map(np.asarray, self._evaluated(np.float64(noise))))
-            _refuse(_faults(law), noise)
-        chances = np.maximum(law.chances, 0)
-        return Law(law.ratios[chances > 0], chances[chances > 0] / chances.sum())
-
-    def weak_ratio(self, noise: float) -> float:
-        """Every simulation asks this first. The table moves ratios to a grid, which changes the counts."""
-        if self._function is None and noise not in self._kept:
-            raise InputError(
-                f"this copy of {self.name} has no function, so it cannot be simulated: make the Channel in "
-                "the process that simulates, or give simulate the executor"
-            )
-        return super().weak_ratio(noise)
-
-    def _evaluated(self, noise: Any) -> Law:
-        assert self._function is not None
-        found = self._function(noise)
-        if not isinstance(found, tuple | list) or len(found) != 2:
-            raise InputError(f"law must return (ratios, chances), got {type(found).__name__}")
-        xp = namespace(*(x for side in found for x in (side if isinstance(side, tuple | list) else [side])))
-        ratios, chances = (xp.asarray(side, float) for side in found)
-        if ratios.shape != chances.shape or not ratios.size:
-            raise InputError(
-                f"a law needs a chance for each ratio, but got shapes {ratios.shape} and {chances.shape}"
-            )
-        return Law(ratios.ravel(), chances.ravel())
-
-    def _points(self, noises: Any) -> Any:
-        """None unless the law has the same few points throughout."""
-        with _numerics(), contextlib.suppress(ValueError):  # rows of different lengths do not stack
-            if self._evaluated(_FIRST_NOISE).ratios.size <= MOST_DISCRETE:
-                return self._rows(noises, listed)[0]
-        return None
-
-    def _rows(self, noises: Any, row: Callable[[Law], Any]) -> list[Any]:
-        """An array for each thing that ``row`` says of the law, at each noise."""
-        with _numerics():
-            if namespace(*self._evaluated(_FIRST_NOISE)) is np:
-                return stacked([row(self._where_defined(noise)) for noise in noises])
-            from jaxldpc.values.channels import in_jax
-
-            laws = in_jax.laws(self._evaluated, noises)
-            if laws is None:
-                return stacked([row(self._where_defined(noise)) for noise in noises])
-            if any(map(valid.is_traced, laws)):
-                return list(in_jax.of_each(row, laws))
-            return stacked([row(Law(*law)) for law in zip(*map(np.asarray, laws), strict=True)])
-
-    def _where_defined(self, noise: Any) -> Law:
-        try:
-            law = self._evaluated(noise)
-        except (ArithmeticError, ValueError):
-            return _NO_LAW
-        return law if any(map(valid.is_traced, law)) else Law(*map(np.asarray, law))
+    chances: Any
+    confusions: Any
+    """The Bhattacharyya parameters."""
+    known_range: Any
+    points: Any
+    """From `listed`. None unless the law has the same few points throughout."""
+    noises: Any
+    is_hard: bool
 
 
-class Absent(Derived):
-    """A user's channel, of which a stored file has only the name."""
+def tabulated(law: Function) -> LawRows:
+    """A law that is not sound around B = 1/2 is refused. If it is traced, its rows are NaN instead."""
+    chances, confusions, faults = _rows(law, NOISES, _row)
+    xp = namespace(confusions)
+    low, high, is_sound = _sound_stretch(confusions, faults)
+    noises = xp.asarray(NOISES)[xp.clip(np.arange(NOISES.size), low, high)]
+    if valid.is_traced(confusions):  # a faulty row would put NaN in the derivatives
+        chances, confusions, _ = _rows(law, noises, _row)
+        chances, confusions = (rows * xp.where(is_sound, 1.0, xp.nan) for rows in (chances, confusions))
+    else:
+        chances, confusions = (rows[NOISES.searchsorted(noises)] for rows in (chances, confusions))
+    known = xp.where(low > 0, noises[0], 0.0), xp.where(high < NOISES.size - 1, noises[-1], xp.inf)
+    with _numerics():
+        size, points = _evaluated(law, _FIRST_NOISE).llrs.size, None
+    if size <= MOST_DISCRETE:
+        with contextlib.suppress(ValueError):  # rows of different lengths do not stack
+            points = _rows(law, noises, listed)[0]
+    return LawRows(chances, confusions, xp.stack(known), points, noises, size == 2)
 
-    adjective = "given"
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def law(self, noise: Any, points: int = POINTS) -> NoReturn:
-        raise InputError(
-            f"{self.name} is a user's own channel, which a file does not hold: it has to be given again, "
-            "as channel= in Python. Or name another channel, with its level"
-        )
+def checked(law: Function, noise: float) -> Distribution:
+    """At one noise, in NumPy, without the LLRs that have no chance. It is refused if it is not sound."""
+    with _numerics():
+        found = Distribution(*map(np.asarray, _evaluated(law, np.float64(noise))))
+        _refuse(_faults(found), noise)
+    chances = np.maximum(found.chances, 0)
+    return Distribution(found.llrs[chances > 0], chances[chances > 0] / chances.sum())
 
 
-def _spread(law: Law) -> Law:
+def spread(law: Distribution) -> Distribution:
     """Each sample of a density, shared out evenly as far as halfway to its neighbours.
 
     A quantiser would otherwise catch more samples in some cells than in others, or those on its edges whole.
     """
-    is_finite = np.isfinite(law.ratios)
-    llrs, which = np.unique(law.ratios[is_finite], return_inverse=True)
+    is_finite = np.isfinite(law.llrs)
+    llrs, which = np.unique(law.llrs[is_finite], return_inverse=True)
     if llrs.size <= MOST_DISCRETE:
         return law
     gaps, pieces = np.diff(llrs), -(-_PIECES // llrs.size)
@@ -162,28 +101,70 @@ def _spread(law: Law) -> Law:
         reach[:-1] + reach[1:], (np.arange(pieces) + 0.5) / pieces
     )
     chances = np.repeat(np.bincount(which, law.chances[is_finite]) / pieces, pieces)
-    return Law(np.append(places, law.ratios[~is_finite]), np.append(chances, law.chances[~is_finite]))
+    return Distribution(np.append(places, law.llrs[~is_finite]), np.append(chances, law.chances[~is_finite]))
+
+
+def _evaluated(law: Function, noise: Any) -> Distribution:
+    found = law(noise)
+    if not isinstance(found, tuple | list) or len(found) != 2:
+        raise InputError(f"law must return (LLRs, chances), got {type(found).__name__}")
+    xp = namespace(*(x for side in found for x in (side if isinstance(side, tuple | list) else [side])))
+    llrs, chances = (xp.asarray(side, float) for side in found)
+    if llrs.shape != chances.shape or not llrs.size:
+        raise InputError(
+            f"a law needs a chance for each LLR, but got shapes {llrs.shape} and {chances.shape}"
+        )
+    return Distribution(llrs.ravel(), chances.ravel())
+
+
+def _rows(law: Function, noises: Any, row: Callable[[Distribution], Any]) -> list[Any]:
+    """An array for each thing that ``row`` says of the law, at each noise."""
+    with _numerics():
+        if namespace(*_evaluated(law, _FIRST_NOISE)) is np or not (every := _mapped(law, noises)):
+            return stacked([row(_where_defined(law, noise)) for noise in noises])
+        if any(map(valid.is_traced, every)):
+            return list(sys.modules["jax"].jit(_of_each, static_argnums=0)(row, every))
+        return stacked([row(Distribution(*each)) for each in zip(*map(np.asarray, every), strict=True)])
+
+
+def _mapped(law: Function, noises: Any) -> Distribution | None:
+    """A row for each noise, or None for a law that JAX cannot trace."""
+    jax = sys.modules["jax"]
+    try:
+        return jax.vmap(partial(_evaluated, law))(noises)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError):
+        return None
+
+
+def _of_each(row: Callable[[Distribution], Any], every: Distribution) -> Any:
+    return sys.modules["jax"].vmap(row)(every)
+
+
+def _where_defined(law: Function, noise: Any) -> Distribution:
+    try:
+        found = _evaluated(law, noise)
+    except (ArithmeticError, ValueError):
+        return _UNDEFINED
+    return found if any(map(valid.is_traced, found)) else Distribution(*map(np.asarray, found))
 
 
 def _numerics() -> contextlib.ExitStack:
     """Double precision, and no warnings from noises that a law was not written for."""
     stack = contextlib.ExitStack()
     stack.enter_context(np.errstate(all="ignore"))
-    if "jax" in sys.modules:
-        from jaxldpc.values.channels import in_jax
-
-        stack.enter_context(in_jax.float64())
+    if jax := sys.modules.get("jax"):
+        stack.enter_context(jax.enable_x64(True))
     return stack
 
 
-def _row(law: Law) -> tuple[Any, Any, Any]:
+def _row(law: Distribution) -> tuple[Any, Any, Any]:
     return *summary(law), _faults(law)
 
 
-def _faults(law: Law) -> Any:
-    """All but the last of `_FAULTS`. True ratios have E[tᵏ] = E[tᵏ⁺¹] for odd k, where t = tanh(L/2)."""
-    xp, (ratios, chances) = namespace(*law), law
-    t = xp.tanh(ratios / 2)
+def _faults(law: Distribution) -> Any:
+    """All but the last of `_FAULTS`. True LLRs have E[tᵏ] = E[tᵏ⁺¹] for odd k, where t = tanh(L/2)."""
+    xp, (llrs, chances) = namespace(*law), law
+    t = xp.tanh(llrs / 2)
     skew = xp.maximum(xp.abs(chances @ (t - t**2)), xp.abs(chances @ (t**3 - t**4)))
     is_off = xp.abs(chances.sum() - 1) > _SUM_TOLERANCE
     return xp.stack([~xp.isfinite(skew), chances.min() < -_ROUNDING, is_off, skew > _SYMMETRY_TOLERANCE])

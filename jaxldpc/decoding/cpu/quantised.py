@@ -1,4 +1,4 @@
-"""Quantised channel values, drawn straight from their exact law, a vector at a time.
+"""Quantised channel values, drawn straight from their exact distribution, a vector at a time.
 
 An alias table of a few dozen buckets fits in vector registers, but resolves a chance only to about 2⁻¹³.
 It takes each chance rounded down. What is left over, the far tails included, is one more entry: an escape to
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxldpc.decoding.cpu.draws import Draw, alias_draw, alias_table
 from jaxldpc.native.integers import (
     HALF,
     TABLE,
@@ -27,8 +28,6 @@ from jaxldpc.native.integers import (
 from jaxldpc.native.kernel import inlined, kernel, word
 from jaxldpc.native.lanes import WORDS, lowest_bit, ones
 from jaxldpc.native.randoms import advance, seeded
-from jaxldpc.values.channels.channel import Sampler
-from jaxldpc.values.channels.draws import alias_draw, alias_table
 
 GROUP = TABLE
 """Frames come in groups of this many, with a bit's values side by side."""
@@ -42,7 +41,7 @@ _CUT, _KEPT, _ALIAS = range(3)
 _LISTED, _LAST_LANE = 3, np.uint64(2**63)
 
 
-class Tables(NamedTuple):
+class AliasTables(NamedTuple):
     quick: np.ndarray
     """For each 16 buckets: where each is cut, less 128; its value below the cut; and its other value."""
     values: np.ndarray
@@ -50,7 +49,7 @@ class Tables(NamedTuple):
     aliases: np.ndarray
 
 
-def sampler(chances: np.ndarray, n: int, punctured: Sequence[int]) -> Sampler:
+def drawing(chances: np.ndarray, n: int, punctured: Sequence[int]) -> Draw:
     """It draws whole groups of frames. ``chances`` are of the values from −M to M."""
     made, hidden = tables(tuple(chances)), np.array(punctured, np.int64)
 
@@ -73,7 +72,7 @@ def grouped(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def rounded(frames: np.ndarray, n: int, step: float, most: int) -> np.ndarray:
-    """The first n ratios of each drawn frame, as whole steps up to ``most``, in the same layout."""
+    """The first n LLRs of each drawn frame, as whole steps up to ``most``, in the same layout."""
     groups, block = np.empty((-(-len(frames) // GROUP), n, GROUP), np.int8), np.zeros((GROUP, n), np.int8)
     scale, top = np.float32(1 / step), np.float32(most)
     for group in range(len(groups)):
@@ -88,8 +87,8 @@ def rounded(frames: np.ndarray, n: int, step: float, most: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def tables(law: tuple[float, ...]) -> Tables:
-    chances = np.array(law) / sum(law)
+def tables(cells: tuple[float, ...]) -> AliasTables:
+    chances = np.array(cells) / sum(cells)
     values = np.arange(chances.size) - chances.size // 2
     for buckets in _BUCKETS:
         likeliest, whole = np.argsort(-chances)[: buckets - 1], buckets * _UNITS
@@ -103,11 +102,11 @@ def tables(law: tuple[float, ...]) -> Tables:
     kept, aliases = alias_table(shares)  # exact, since every share is a whole number of units
     rows = np.minimum(kept * _UNITS, _UNITS - 1) - _UNITS // 2, entries, entries[aliases]
     quick = np.array(rows, np.int8).reshape(3, -1, TABLE).swapaxes(0, 1).copy()
-    return Tables(quick, values.astype(np.int8), *alias_table(left if left.any() else chances))
+    return AliasTables(quick, values.astype(np.int8), *alias_table(left if left.any() else chances))
 
 
 @kernel
-def _draw(made: Tables, key: np.uint64, first: int, groups: np.ndarray) -> None:
+def _draw(made: AliasTables, key: np.uint64, first: int, groups: np.ndarray) -> None:
     """Each group depends on the key and its number alone, and not on the width of a vector."""
     quick, vectors, flat = made.quick, groups.shape[1] * GROUP // WIDTH, groups.ravel()
     scratch, escapes = np.empty((4, WORDS), np.uint64), np.empty(vectors * WIDTH + _LISTED, np.uint32)

@@ -15,8 +15,7 @@ from jaxldpc.codes import echelon
 from jaxldpc.codes.elimination import triangulate
 from jaxldpc.codes.graph import Graph
 from jaxldpc.native.kernel import kernel
-from jaxldpc.native.lanes import LANES, WORDS, any_lane, load, lowest_bit, splat, store
-from jaxldpc.native.workers import DRAIN, RUN
+from jaxldpc.native.lanes import LANES, WORDS, any_lane, load, splat, store
 
 MAX_CORE_BYTES = valid.MAX_CORE_BYTES
 TOO_DENSE = (
@@ -94,50 +93,25 @@ def clear_determined(
             found += 1
         else:
             free[j - found] = j
-    if not free.size:
-        return
-    vectors, values = np.zeros((inactive.size, WORDS), np.uint64), np.zeros((unknown.size, WORDS), np.uint64)
     for first in range(0, free.size, LANES):
-        for j in leads:
-            store(vectors, j, splat(0))
-        _one_in_each_lane(vectors, free, first)
-        echelon.complete_null_vectors(reduced, leads, vectors)
-        for j in range(inactive.size):
-            store(values, inactive[j], load(vectors, j))
-        _substitute(graph, triangle, values)
+        values = codewords(graph, triangle, reduced, leads, free[first : first + LANES])
         for v in range(unknown.size):
             unknown[v] |= any_lane(load(values, v))
 
 
 @kernel
-def finish_lanes(graph: Graph, erased: np.ndarray, stop: np.ndarray) -> int:
-    """Maximum likelihood, in place, on each of 512 frames that peeling has left unfinished.
-
-    Returns how many frames it came through, in order, before the stop flag was set. The others are cleared.
-    """
-    n, solved, has_begun = len(erased), LANES, False
-    column, unknown = np.empty(n, np.uint64), np.empty(n, np.bool_)
-    for w in range(WORDS):
-        lanes = np.uint64(0)
-        for v in range(n):
-            column[v] = erased[v, w]
-            lanes |= column[v]
-        while lanes and (stop[0] == RUN or (stop[0] == DRAIN and not has_begun)):
-            lane, has_begun = np.uint64(lowest_bit(lanes)), True
-            lanes &= lanes - np.uint64(1)
-            for v in range(n):
-                unknown[v] = (column[v] >> lane) & np.uint64(1)
-            triangle = triangle_of(graph, unknown, np.bool_(True))
-            core = core_of(graph, triangle)
-            leads = echelon.reduce_at_once(core, triangle.inactive.size)
-            clear_determined(graph, triangle, core, leads, unknown)
-            for v in range(n):
-                column[v] &= ~(np.uint64(not unknown[v]) << lane)
-        if lanes:
-            solved = min(solved, 64 * w + lowest_bit(lanes))
-        for v in range(n):
-            erased[v, w] = column[v] & ~lanes
-    return solved
+def codewords(
+    graph: Graph, triangle: Triangle, reduced: np.ndarray, leads: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """A row of lanes for each bit. Each of up to 512 ``free`` columns of the core is a lane's only free 1."""
+    inactive, n = triangle.inactive, graph.bit_start.size - 1
+    vectors, values = np.zeros((inactive.size, WORDS), np.uint64), np.zeros((n, WORDS), np.uint64)
+    _one_in_each_lane(vectors, free, np.int64(0))
+    echelon.complete_null_vectors(reduced, leads, vectors)
+    for j in range(inactive.size):
+        store(values, inactive[j], load(vectors, j))
+    _substitute(graph, triangle, values)
+    return values
 
 
 @kernel

@@ -8,13 +8,14 @@ import numpy as np
 from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import InputError
+from jaxldpc.codes import echelon, inactivation
 from jaxldpc.codes.code import Code, as_code
-from jaxldpc.codes.elimination import Eliminator, OutOfTimeError, rank
+from jaxldpc.codes.echelon import Eliminator, OutOfTimeError
+from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph
-from jaxldpc.decoding.cpu import inactivation
-from jaxldpc.decoding.encoding import parity
-from jaxldpc.decoding.encoding.information import has_data_first
-from jaxldpc.decoding.encoding.symbols import as_array, as_symbols
+from jaxldpc.codes.information import Parity, chosen_parity, has_data_first, parity_beside
+from jaxldpc.codes.words import as_array, as_symbols
+from jaxldpc.decoding.xors import XorProgram, program_of
 
 
 class Encoder:
@@ -36,17 +37,19 @@ class Encoder:
         found = rank(graph)
         if found is None:
             raise InputError(inactivation.TOO_DENSE)
-        self._n, k = graph.n, graph.n - found
+        self._n, k, eliminator = graph.n, graph.n - found, Eliminator()
         if information is None:
-            self._layout = _default_layout(code, graph, k, UNLIMITED)
+            self._information, self._program = _by_default(code, graph, k, UNLIMITED)
         elif isinstance(information, str):
             if information != "sent":
                 raise InputError(
                     f'information must be "sent" or a list of column numbers, got {information!r}'
                 )
-            self._layout = parity.chosen_layout(graph, code.punctured, k, Eliminator())
-        elif layout := parity.layout_at(graph, _positions(information, k, graph.n), Eliminator()):
-            self._layout = layout
+            self._information, self._program = _solved(
+                graph, chosen_parity(graph, code.punctured, k, eliminator), eliminator
+            )
+        elif parity := parity_beside(graph, _positions(information, k, graph.n), eliminator):
+            self._information, self._program = _solved(graph, parity, eliminator)
         else:
             raise InputError(
                 "those information bits do not determine the others, whose columns are dependent: "
@@ -56,17 +59,17 @@ class Encoder:
     @property
     def k(self) -> int:
         """The information bits: the columns less the rank."""
-        return self._layout.information.size
+        return self._information.size
 
     @property
     def information(self) -> np.ndarray:
         """Their positions, so that ``encode(data)[information]`` is ``data``."""
-        return self._layout.information.copy()
+        return self._information.copy()
 
     @property
     def xors(self) -> int:
         """The XORs of one row with another that `encode` does."""
-        return self._layout.schedule.sums.xors
+        return self._program.sums.xors
 
     def encode(self, data: Any) -> Any:
         """The codeword of k rows of unsigned integers: a row for each column of H, punctured ones too.
@@ -77,16 +80,15 @@ class Encoder:
         Under jit or vmap the same XORs run in JAX, so ``jax.vmap(encoder.encode)`` takes frames by bits.
         """
         data = as_symbols("data", data, (self.k,), f"k = {self.k} rows, one for each information bit")
-        layout = self._traced_layout if valid.is_traced(data) else self._layout
-        return layout.encode(data, self._n)
+        if valid.is_traced(data):
+            return self._traced.run(data, self._information)[: self._n]
+        return self._program.run(data, np.arange(self.k), self._information, np.ones(self._n, bool))
 
     @cached_property
-    def _traced_layout(self) -> Any:
-        from jaxldpc.decoding.jax.encoding import (
-            TracedLayout,  # only a tracer leads here, so JAX is already loaded
-        )
+    def _traced(self) -> Any:
+        from jaxldpc.decoding.jax.layers import TracedProgram  # only a tracer leads here, so JAX is loaded
 
-        return TracedLayout.of(self._layout)
+        return TracedProgram.of(self._program)
 
     def generator(self) -> np.ndarray:
         """G, dense, with k rows of 0 and 1. The codeword of the bits u is ``u @ G % 2``."""
@@ -95,7 +97,12 @@ class Encoder:
                 f"a generator matrix of {self.k:,} by {self._n:,} is over the limit of "
                 f"{valid.MAX_GENERATOR_ENTRIES:,} entries: encode works without one"
             )
-        packed = self.encode(parity.unit_rows(self.k)).astype("<u8", copy=False).view(np.uint8)
+        identity, places = (
+            np.zeros((self.k, echelon.words(self.k)), np.uint64),
+            np.arange(self.k, dtype=np.uint64),
+        )
+        identity[places, places // 64] = np.uint64(1) << places % 64
+        packed = self.encode(identity).astype("<u8", copy=False).view(np.uint8)
         return np.unpackbits(packed, axis=1, count=self.k, bitorder="little").T
 
     def __repr__(self) -> str:
@@ -105,22 +112,28 @@ class Encoder:
 def xors_per_bit(code: Code, k: int, budget: Budget) -> float | None:
     """`Encoder.xors` over k. None if that is out of reach in memory, or within the budget."""
     try:
-        layout = _default_layout(code, Graph.from_matrix(code.matrix), k, budget)
+        _, program = _by_default(code, Graph.from_matrix(code.matrix), k, budget)
     except (InputError, OutOfTimeError):
         return None
-    return layout.schedule.sums.xors / k
+    return program.sums.xors / k
 
 
-def _default_layout(code: Code, graph: Graph, k: int, budget: Budget) -> parity.Layout:
+def _by_default(code: Code, graph: Graph, k: int, budget: Budget) -> tuple[np.ndarray, XorProgram]:
     """With the data at `Code.information`."""
-    if not has_data_first(code, k, budget):
-        return parity.chosen_layout(graph, code.punctured, k, Eliminator(budget))
+    eliminator = Eliminator(budget)
+    if not has_data_first(code.matrix, k, budget):
+        return _solved(graph, chosen_parity(graph, code.punctured, k, eliminator), eliminator)
     try:
-        layout = parity.layout_at(graph, np.arange(k), Eliminator(budget))
+        parity = parity_beside(graph, np.arange(k), eliminator)
+        assert parity is not None
+        return _solved(graph, parity, eliminator)
     except InputError as error:
         raise InputError(f'{error}. Or try information="sent", which picks cheaper positions') from None
-    assert layout is not None
-    return layout
+
+
+def _solved(graph: Graph, parity: Parity, eliminator: Eliminator) -> tuple[np.ndarray, XorProgram]:
+    """The information bits, and the XORs that give the others."""
+    return parity.information, program_of(graph, parity.triangle, parity.core, parity.leads, eliminator)
 
 
 def _positions(given: Any, k: int, n: int) -> np.ndarray:

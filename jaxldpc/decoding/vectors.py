@@ -8,7 +8,8 @@ import numpy as np
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.belief import Receiver
-from jaxldpc.decoding.encoding.encoder import Encoder
+from jaxldpc.decoding.cpu.draws import drawing
+from jaxldpc.decoding.encoder import Encoder
 from jaxldpc.native.kernel import random_key
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
@@ -27,7 +28,7 @@ _CLEANEST = 1e-3
 """No worse level has a lower Bhattacharyya parameter: a crossover of 2.5e-7, or Es/N0 of 8.4 dB."""
 
 
-class Frames(NamedTuple):
+class GoldenFrames(NamedTuple):
     """Each has a row for each frame."""
 
     data: np.ndarray
@@ -39,14 +40,14 @@ class Frames(NamedTuple):
     failed: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Iterable["Frames"]) -> "Frames":
+    def joined(cls, parts: Iterable["GoldenFrames"]) -> "GoldenFrames":
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
-    def picked(self, rows: np.ndarray) -> "Frames":
-        return Frames._make(values[rows] for values in self)
+    def picked(self, rows: np.ndarray) -> "GoldenFrames":
+        return GoldenFrames._make(values[rows] for values in self)
 
 
-class Group(NamedTuple):
+class FrameGroup(NamedTuple):
     """Consecutive frames of the vectors, and where they come from."""
 
     frames: int
@@ -56,7 +57,7 @@ class Group(NamedTuple):
     """They are the failures among so many frames. None if they are all that were drawn."""
 
 
-class Link:
+class Testbench:
     """A sender and a receiver. A frame fails if a ``counted`` bit is decided wrongly."""
 
     def __init__(
@@ -67,17 +68,17 @@ class Link:
         self.receiver = Receiver(Graph.from_matrix(code.matrix), decoder)
         self.rng = np.random.default_rng(seed)
 
-    def send(self, count: int, noise: float) -> Frames:
-        """Fresh frames. Each ratio is drawn for a sent 0, and then takes its bit's sign."""
+    def send(self, count: int, noise: float) -> GoldenFrames:
+        """Fresh frames. Each LLR is drawn for a sent 0, and then takes its bit's sign."""
         n, key = self.code.matrix.shape[1], random_key(self.rng)
         data = self.rng.integers(0, 2, (self.encoder.k, count), np.uint8)
         codewords = self.encoder.encode(data).T
-        ratios = self.channel.sampler(noise, n, self.code.punctured)(key, 0, count)[:, :n]
-        inputs = self.arithmetic.quantise(np.where(codewords, -ratios, ratios))
+        llrs = drawing(self.channel, noise, n, self.code.punctured)(key, 0, count)[:, :n]
+        inputs = self.arithmetic.quantise(np.where(codewords, -llrs, llrs))
         final, outcomes = self.receiver.decode(inputs * self.arithmetic.step)
         beliefs = np.rint(final / self.arithmetic.step).astype(np.int16)
         failed = ((beliefs < 0) != codewords)[:, self.counted].any(1)
-        return Frames(
+        return GoldenFrames(
             data.T,
             codewords,
             inputs.astype(np.int8),
@@ -88,40 +89,42 @@ class Link:
         )
 
 
-def golden_vectors(link: Link, noise: float, count: int) -> tuple[Frames, tuple[Group, ...]]:
+def golden_vectors(bench: Testbench, noise: float, count: int) -> tuple[GoldenFrames, tuple[FrameGroup, ...]]:
     """Frames as they come, and then failures: at this noise if those come quickly, and else at worse ones."""
-    parts = list(_parts(link, noise, count))
-    frames = Frames.joined(part for part, _ in parts)
+    parts = list(_parts(bench, noise, count))
+    frames = GoldenFrames.joined(part for part, _ in parts)
     return frames, tuple(group for _, group in parts if group.frames or group.noise == noise)
 
 
-def _parts(link: Link, noise: float, count: int) -> Iterator[tuple[Frames, Group]]:
-    def plain(size: int) -> tuple[Frames, Group]:
-        frames = link.send(size, noise)
-        return frames, Group(size, int(frames.failed.sum()), noise, None)
+def _parts(bench: Testbench, noise: float, count: int) -> Iterator[tuple[GoldenFrames, FrameGroup]]:
+    def plain(size: int) -> tuple[GoldenFrames, FrameGroup]:
+        frames = bench.send(size, noise)
+        return frames, FrameGroup(size, int(frames.failed.sum()), noise, None)
 
     wanted = min(-(-count // FAILING_SHARE), count - 1)
     yield plain(count - wanted)
-    level, tries = noise, min(_MOST_TRIES, _EDGES_TRIED // link.code.matrix.nnz)
+    level, tries = noise, min(_MOST_TRIES, _EDGES_TRIED // bench.code.matrix.nnz)
     size = max(tries // _BATCHES, _LEAST_BATCH)
-    cleanest = float(link.channel.noise_at(_CLEANEST))
+    cleanest = float(bench.channel.noise_at(_CLEANEST))
     while wanted:
-        frames, group = _failures(link, level, wanted, size, max(tries, _TRIES_A_FAILURE * wanted))
+        frames, group = _failures(bench, level, wanted, size, max(tries, _TRIES_A_FAILURE * wanted))
         yield frames, group
         wanted, level, tries = wanted - group.frames, max(level * _WORSE, cleanest), 0
-        if wanted and level > link.channel.noise_range[1]:
+        if wanted and level > bench.channel.noise_range[1]:
             yield plain(wanted)
             return
 
 
-def _failures(link: Link, noise: float, wanted: int, size: int, tries: int) -> tuple[Frames, Group]:
+def _failures(
+    bench: Testbench, noise: float, wanted: int, size: int, tries: int
+) -> tuple[GoldenFrames, FrameGroup]:
     """Up to ``wanted``, from about so many ``tries``, in batches of this size."""
-    kept: list[Frames] = []
+    kept: list[GoldenFrames] = []
     found = tried = 0
     while found < wanted and tried < tries:
-        frames = link.send(size, noise)
+        frames = bench.send(size, noise)
         rows = np.flatnonzero(frames.failed)[: wanted - found]
         kept.append(frames.picked(rows))
         found += rows.size
         tried += int(rows[-1]) + 1 if found == wanted else size
-    return Frames.joined(kept), Group(found, found, noise, tried)
+    return GoldenFrames.joined(kept), FrameGroup(found, found, noise, tried)

@@ -1,1 +1,0 @@
-"""The encoder, and the lists of XORs that encode and recover packets."""
