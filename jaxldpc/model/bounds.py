@@ -1,8 +1,7 @@
-"""What any code can do at finite length. These are exact sums on the host, not JAX functions."""
+"""Finite-length bounds on the rate of any code. These are sums in NumPy: this module imports no JAX."""
 
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxldpc.base import valid
 from jaxldpc.values import channels
 from jaxldpc.values.channels import Channel, Erasure
 
-_ENDLESS = 1e30
+_INFINITE_LENGTH = 1e30
 _TOLERANCE = 1e-11
 _RHOS = np.geomspace(1e-5, 1, 256)
 """The values of Gallager's ρ that are tried. Each gives a true bound."""
@@ -52,7 +51,7 @@ def normal_rate(channel: Channel, n: float, noise: float, target: float) -> floa
 
 
 def most_noise(channel: Channel, is_met: Callable[[float], bool], tolerance: float = _TOLERANCE) -> float:
-    """At which a requirement is met, to within this share, or the nearer end of the channel's range."""
+    """The most noise at which ``is_met``, to a relative tolerance, or else an end of the channel's range."""
     low, high = channel.noise_range
     while high > low * (1 + tolerance):
         middle = (low * high) ** 0.5
@@ -63,23 +62,15 @@ def most_noise(channel: Channel, is_met: Callable[[float], bool], tolerance: flo
 def worst_noise(
     channel: Channel, n: float, target: float, rate: float, tolerance: float = _TOLERANCE
 ) -> float:
-    """At which `normal_rate` is ``rate``."""
+    """The noise at which `normal_rate` is ``rate``."""
     return most_noise(channel, lambda noise: normal_rate(channel, n, noise, target) > rate, tolerance)
 
 
-@singledispatch
 def bounds_on(channel: Channel, n: int, noise: float, target: float, rate: float) -> RateBounds | NoisyBounds:
     """What any code can do on this channel, to set beside a code of this rate."""
-    return noisy_bounds(channel, n, noise, target, rate)
-
-
-@bounds_on.register
-def _(channel: Erasure, n: int, noise: float, target: float, rate: float) -> RateBounds:
-    return rate_bounds(n, noise, target)
-
-
-def noisy_bounds(channel: Channel, n: int, noise: float, target: float, rate: float) -> NoisyBounds:
-    noises = [worst_noise(channel, length, target, rate) for length in (_ENDLESS, n)]
+    if isinstance(channel, Erasure):
+        return rate_bounds(n, noise, target)
+    noises = [worst_noise(channel, length, target, rate) for length in (_INFINITE_LENGTH, n)]
     levels = [channel.usual_unit.level(worst, rate) for worst in noises]
     return NoisyBounds(channel.capacity(noise), normal_rate(channel, n, noise, target), *levels)
 
@@ -90,30 +81,34 @@ def rate_bounds(n: int, epsilon: float, target: float, channel: str | Channel = 
     With e erasures, k bits of data fail at least max(0, 1 − 2^(n−k−e)) of the time, and in a random linear
     code at most min(1, 2^(e−n+k)). The bounds are steps in k/n, so they have no derivative.
 
-    On another ``channel``, ``epsilon`` is its noise, and each bit is taken to see its law independently. The
+    On another ``channel``, ``epsilon`` is its noise, and the bits' LLRs are taken to be independent. The
     bounds are then Fano's and Gallager's, which lie much further apart.
 
     >>> round(rate_bounds(5000, 0.5, 1e-4).normal, 4)
     0.4737
     """
-    medium = channels.named(channel)
-    n, noise, target = valid.length(n), medium.noise_unit.checked(epsilon), valid.fraction("target", target)
-    return RateBounds(*_proven(medium, n, noise, target), normal_rate(medium, n, noise, target))
+    channel = channels.named(channel)
+    n, noise = valid.length(n), channel.noise_unit.checked(epsilon)
+    target = valid.fraction("target", target)
+    is_erasure = isinstance(channel, Erasure)
+    proven = _erasure_rates(n, noise, target) if is_erasure else _noisy_rates(channel, n, noise, target)
+    return RateBounds(*proven, normal_rate(channel, n, noise, target))
 
 
-@singledispatch
-def _proven(channel: Channel, n: int, noise: float, target: float) -> tuple[float, float]:
-    """(1 − P)·k ≤ n·C + h(P), and P ≤ 2^(ρ·k − n·E₀) with E₀ = −log₂ E[((1 + exp(−L/(1 + ρ)))/2)^ρ]."""
+def _noisy_rates(channel: Channel, n: int, noise: float, target: float) -> tuple[float, float]:
+    """The converse and the achievable rate, by Fano's and Gallager's bounds.
+
+    (1 − P)·k ≤ n·C + h(P), and P ≤ 2^(ρ·k − n·E₀) with E₀ = −log₂ E[((1 + exp(−L/(1 + ρ)))/2)^ρ].
+    """
     most = (n * channel.capacity(noise) + (entr(target) + entr(1 - target)) / np.log(2)) / (1 - target)
-    ratios, chances = map(np.asarray, channel.law(noise))
-    logs = np.logaddexp(0, -ratios[chances > 0, None] / (1 + _RHOS)) - np.log(2)
+    llrs, chances = map(np.asarray, channel.law(noise))
+    logs = np.logaddexp(0, -llrs[chances > 0, None] / (1 + _RHOS)) - np.log(2)
     e0 = -np.log2(np.average(np.exp(_RHOS * logs), 0, chances[chances > 0]))
     reached = ((n * e0 + np.log2(target)) / _RHOS).max()
     return min(int(most), n) / n, max(int(reached), 0) / n
 
 
-@_proven.register
-def _(channel: Erasure, n: int, epsilon: float, target: float) -> tuple[float, float]:
+def _erasure_rates(n: int, epsilon: float, target: float) -> tuple[float, float]:
     j = np.arange(1, 1075)  # 2⁻ʲ is 0 in float64 from here on
 
     def exactly(e: np.ndarray) -> np.ndarray:

@@ -1,14 +1,13 @@
-"""What every public model function does to its arguments first.
+"""What every public model function does first: it checks its arguments, and broadcasts over them.
 
 Concrete arguments are validated. Traced ones cannot be, so bad ones become NaN, and so do their derivatives.
-
-How every public model function meets JAX's transformations.
 """
 
 import contextlib
+import inspect
 from collections.abc import Callable
-from functools import singledispatch
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +27,45 @@ from jaxldpc.values.pair import SUM_TOLERANCE, AnyEnsemble, Ensemble, as_pair, n
 from jaxldpc.values.protograph import MAX_CELL, Protograph, check_cells
 from jaxldpc.values.tracing import nan_unless
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 jax.tree_util.register_dataclass(ChannelTable)
+
+
+def vectorised(*names: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Jit a function of scalars, and broadcast it over the arguments of these names.
+
+    Work that depends on none of those is done once. Keyword-only arguments are static. Wherever an argument
+    is NaN, so is the result.
+    """
+
+    def decorate(f: Callable[..., T]) -> Callable[..., T]:
+        places = [list(inspect.signature(f).parameters).index(name) for name in names]
+
+        @wraps(f)
+        def mapped(*arguments: Any, **static: Any) -> T:
+            def strict(*scalars: Any) -> T:
+                return nan_like(scalars, f(*scalars, **static))
+
+            arrays = {place: arguments[place] for place in places if arguments[place].ndim}
+            if not arrays:
+                return strict(*arguments)
+            shape = jnp.broadcast_shapes(*(a.shape for a in arrays.values()))
+            axes = [0 if place in arrays else None for place in range(len(arguments))]
+            flat = [jnp.broadcast_to(a, shape).ravel() if i in arrays else a for i, a in enumerate(arguments)]
+            out = jax.vmap(strict, axes)(*flat)
+            return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), out)
+
+        return precision.jit(mapped)
+
+    return decorate
+
+
+def nan_like(arguments: Any, result: T) -> T:
+    """``result``, or NaN and False throughout if the arguments hold a NaN, which a branch may hide."""
+    is_valid = ~jnp.isnan(ravel_pytree(arguments)[0]).any()
+    return jax.tree.map(lambda x: x & is_valid if x.dtype == bool else nan_unless(is_valid, x), result)
 
 
 def require_x64() -> None:
@@ -41,7 +78,7 @@ def require_x64() -> None:
 
 
 def ensemble(e: Ensemble, s_max: int = 1) -> Ensemble:
-    """``e`` as two float64 rows. Small faults pass, so that finite differences may cross zero."""
+    """``e`` as two float64 rows. Small faults are allowed, so that finite differences may cross zero."""
     require_x64()
     if not isinstance(e, Ensemble):
         raise no_pair(e)
@@ -69,14 +106,14 @@ def _side(name: str, side: Any) -> Any:
 
 @jax.jit
 def _traced_side(side: Array) -> Array:
-    """It may have any positive sum, since the model rescales it."""
+    """A traced λ or ρ, or NaN. It may have any positive sum, since the model rescales it."""
     total = side.sum()
     fault = jnp.maximum(side[0], -side.min())
     return nan_unless((total > 0) & jnp.isfinite(total) & (fault <= SUM_TOLERANCE * total), side)
 
 
 def any_ensemble(e: AnyEnsemble, s_max: int = 1) -> AnyEnsemble:
-    """A pair or a multi-edge ensemble. One with a single class and nothing special in it is a pair."""
+    """A pair or a multi-edge ensemble. One that a pair describes exactly becomes that pair."""
     if not isinstance(e, MultiEdge):
         return ensemble(e, s_max)
     e = multi_edge(e)
@@ -91,6 +128,22 @@ def multi_edge(e: MultiEdge) -> MultiEdge:
         raise InputError("bits and checks must each hold one count for each kind; use jax.vmap for a batch")
     valid.multi_edge_size(kinds.classes, len(kinds.bits) + len(kinds.checks))
     return valid_counts(e)
+
+
+def protograph(p: Protograph) -> Protograph:
+    """``p`` with a float64 base. A traced base that is not valid becomes NaN."""
+    require_x64()
+    if not isinstance(p, Protograph):
+        raise InputError(f"expected a Protograph, got {type(p).__name__}")
+    base = float64(p.base)
+    if base.ndim != 2:
+        raise InputError(f"base must be one table, got shape {base.shape}; use jax.vmap for a batch")
+    if not valid.is_traced(base):
+        check_cells(base, SUM_TOLERANCE)
+        return p._replace(base=base)
+    in_range = (base.min() >= -SUM_TOLERANCE) & (base.max() <= MAX_CELL)
+    has_edges = (base.max(0) > 0).all() & (base.max(1) > 0).all()
+    return p._replace(base=nan_unless(in_range & has_edges, base))
 
 
 def normalised(e: Ensemble) -> Ensemble:
@@ -111,26 +164,36 @@ def channel(given: str | channels.Channel) -> channels.Channel:
     return value
 
 
-@singledispatch
+def decoder(given: str | Decoder) -> Decoder:
+    """The decoder with float64 leaves. Traced ones that are out of range become NaN."""
+    value = given if isinstance(given, Decoder) else decoders.soft(given)
+    if value.scale is None:
+        return value
+    scale, offset = float64(value.scale), float64(value.offset)
+    return value._replace(
+        scale=guarded(
+            (scale > 0) & (scale <= 1 + SUM_TOLERANCE), scale, "scale must be over 0 and at most 1"
+        ),
+        offset=guarded(offset >= -SUM_TOLERANCE, offset, "offset must be at least 0"),
+    )
+
+
 def noise(channel: channels.Channel, value: ArrayLike) -> Any:
-    """A float64 noise of this channel."""
+    """A float64 noise of this channel: σ, ε or the crossover probability."""
+    if isinstance(channel, channels.Erasure):
+        return unit("epsilon", value)
     result, (low, high) = float64(value), channel.known_range
     is_unknown = (result < low) | (result > high)
     if valid.is_traced(result) or valid.is_traced(low):
-        # A noise is in range while more of it makes the channel worse, and the channel still tells something.
+        # A noise is in range while more of it makes the channel worse, and the capacity is not yet 0.
         fixed = jax.lax.stop_gradient(jnp.asarray(result))
-        confusion, slope = jax.jvp(channel.bhattacharyya, (fixed,), (jnp.ones_like(fixed),))
-        return nan_unless((fixed > 0) & ~is_unknown & (confusion < 1) & (slope >= 0), result)
+        bhattacharyya, slope = jax.jvp(channel.bhattacharyya, (fixed,), (jnp.ones_like(fixed),))
+        return nan_unless((fixed > 0) & ~is_unknown & (bhattacharyya < 1) & (slope >= 0), result)
     for extreme in (result.min(), result.max()) if result.size else ():
         channel.noise_unit.checked(extreme)
     if is_unknown.any():
         raise InputError(f"the law is sound only for sigma from {low:.4g} to {high:.4g}, got {result}")
     return result
-
-
-@noise.register
-def _(channel: channels.Erasure, value: ArrayLike) -> Any:
-    return unit("epsilon", value)
 
 
 def unit(name: str, value: ArrayLike) -> Any:
@@ -168,65 +231,3 @@ def float64(value: Any) -> Any:
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"expected numbers, got {value!r}") from None
-
-
-def protograph(p: Protograph) -> Protograph:
-    """With a float64 base. A traced one that is not valid becomes NaN."""
-    require_x64()
-    if not isinstance(p, Protograph):
-        raise InputError(f"expected a Protograph, got {type(p).__name__}")
-    base = float64(p.base)
-    if base.ndim != 2:
-        raise InputError(f"base must be one table, got shape {base.shape}; use jax.vmap for a batch")
-    if not valid.is_traced(base):
-        check_cells(base, SUM_TOLERANCE)
-        return p._replace(base=base)
-    in_range = (base.min() >= -SUM_TOLERANCE) & (base.max() <= MAX_CELL)
-    has_edges = (base.max(0) > 0).all() & (base.max(1) > 0).all()
-    return p._replace(base=nan_unless(in_range & has_edges, base))
-
-
-def decoder(given: str | Decoder) -> Decoder:
-    """With float64 leaves. Traced ones that are out of range become NaN."""
-    value = given if isinstance(given, Decoder) else decoders.soft(given)
-    if value.scale is None:
-        return value
-    scale, offset = float64(value.scale), float64(value.offset)
-    return value._replace(
-        scale=guarded(
-            (scale > 0) & (scale <= 1 + SUM_TOLERANCE), scale, "scale must be over 0 and at most 1"
-        ),
-        offset=guarded(offset >= -SUM_TOLERANCE, offset, "offset must be at least 0"),
-    )
-
-
-T = TypeVar("T")
-
-
-def broadcast(f: Callable[..., T], shared: Any, *numbers: Array) -> T:
-    """``f(shared, *numbers)`` for each entry of the numbers. Work on ``shared`` and on scalars is done once.
-
-    Wherever an argument is NaN, so is the result.
-    """
-
-    def strict(*arguments: Any) -> T:
-        return nan_like(arguments, f(*arguments))
-
-    shape = jnp.broadcast_shapes(*(a.shape for a in numbers))
-    if not shape:
-        return strict(shared, *numbers)
-    flat = [jnp.broadcast_to(a, shape).ravel() if a.ndim else a for a in numbers]
-    out = jax.vmap(strict, in_axes=[None, *(0 if a.ndim else None for a in numbers)])(shared, *flat)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), out)
-
-
-def nan_like(arguments: Any, result: T) -> T:
-    """``result``, or NaN and False throughout if the arguments hold a NaN, which a branch may hide."""
-    is_valid = ~jnp.isnan(ravel_pytree(arguments)[0]).any()
-    return jax.tree.map(
-        lambda leaf: nan_unless(is_valid, leaf) if _is_real(leaf) else leaf & is_valid, result
-    )
-
-
-def _is_real(leaf: Array) -> bool:
-    return jnp.issubdtype(leaf.dtype, jnp.floating)

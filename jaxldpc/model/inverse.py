@@ -1,7 +1,6 @@
 """The inverse questions: the most noise, and the shortest n, at which an ensemble meets a target."""
 
 from collections.abc import Callable
-from functools import partial, singledispatch
 from typing import NamedTuple
 
 import jax
@@ -11,17 +10,17 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, loops, precision
+from jaxldpc.model import inputs, loops
 from jaxldpc.model.probability import LEAST_FAILURE, Model, log_waterfall_of
 from jaxldpc.model.solvers import divide_by_slope
 from jaxldpc.values.channels import Channel, Erasure
-from jaxldpc.values.pair import AnyEnsemble, Ensemble
+from jaxldpc.values.pair import AnyEnsemble
 from jaxldpc.values.tracing import nan_unless
 
 _GRID = 48
 _JUMP = 1e-4
 """If log P ends this far under the target's, it jumps over the target."""
-_CONFUSIONS = 1e-6, 0.999
+_BHATTACHARYYA_RANGE = 1e-6, 0.999
 """The Bhattacharyya parameters between which a noisy channel is searched."""
 
 
@@ -59,9 +58,9 @@ def max_epsilon(
     >>> round(float(max_epsilon(jl.Ensemble.regular(3, 6), 5000, 1e-4, s_min=6)), 4)
     0.3979
     """
-    chosen, medium = Model.of(model, metric, s_min), inputs.channel(channel)
+    chosen, channel = Model.of(model, metric, s_min), inputs.channel(channel)
     arguments = inputs.length(n), inputs.unit("target", target)
-    return _max_noise(inputs.any_ensemble(e, chosen.s_max), medium, *arguments, chosen)
+    return _max_noise(channel, inputs.any_ensemble(e, chosen.s_max), *arguments, model=chosen)
 
 
 def min_length(
@@ -77,56 +76,43 @@ def min_length(
 
     It is differentiable in ``e``, ``epsilon`` and ``target``. It is NaN if n = 10⁹ is not enough, which
     the floor of an ensemble with degree-2 bits often causes, and at least 2·(s_min + 24). On another
-    ``channel``, ``epsilon`` is its noise, and the question is put to `error_probability` as in `max_epsilon`.
+    ``channel``, ``epsilon`` is its noise, and the probability is a pair's `error_probability`.
 
     >>> round(float(min_length(jl.Ensemble.regular(3, 6), 0.4, 1e-4, s_min=6)))
     5737
     """
-    chosen, medium = Model.of(model, metric, s_min), inputs.channel(channel)
-    arguments = inputs.noise(medium, epsilon), inputs.unit("target", target)
-    return _min_length(inputs.any_ensemble(e, chosen.s_max), medium, *arguments, chosen)
+    chosen, channel = Model.of(model, metric, s_min), inputs.channel(channel)
+    arguments = inputs.noise(channel, epsilon), inputs.unit("target", target)
+    return _min_length(channel, inputs.any_ensemble(e, chosen.s_max), *arguments, model=chosen)
 
 
-@singledispatch
 def _surface(channel: Channel, e: AnyEnsemble, model: Model) -> _Surface:
+    if isinstance(channel, Erasure):
+        return _Surface(lambda n, at: model.reported(e, n, at).total, jnp.array([1e-12, 1]), 2 * model.s_max)
     if model != Model.of("scaling", "block", 1):
         raise InputError("s_min, metric and model are for erasures: a noisy channel has one model, of blocks")
-    if not isinstance(e, Ensemble):
-        raise InputError("on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model")
-    return _Surface(log_waterfall_of(e, channel), channel.noise_at(jnp.array(_CONFUSIONS)), 2 * LEAST_FAILURE)
+    noises = channel.noise_at(jnp.array(_BHATTACHARYYA_RANGE))
+    return _Surface(log_waterfall_of(e, channel), noises, 2 * LEAST_FAILURE)
 
 
-@_surface.register
-def _(channel: Erasure, e: AnyEnsemble, model: Model) -> _Surface:
-    return _Surface(
-        lambda n, epsilon: model.reported(e, n, epsilon).total, jnp.array([1e-12, 1]), 2 * model.s_max
-    )
+@inputs.vectorised("n", "target")
+def _max_noise(channel: Channel, e: AnyEnsemble, n: Array, target: Array, *, model: Model) -> Array:
+    surface = _surface(channel, e, model)
+
+    def excess(log_noise: Array) -> Array:
+        return surface.log_probability(n, jnp.exp(log_noise)) - jnp.log(target)
+
+    return jnp.exp(_first_crossing(excess, *jax.lax.stop_gradient(jnp.log(surface.noises))))
 
 
-@partial(precision.jit, static_argnums=4)
-def _max_noise(e: AnyEnsemble, channel: Channel, n: Array, target: Array, model: Model) -> Array:
-    def one(both: tuple[Channel, AnyEnsemble], n: Array, target: Array) -> Array:
-        surface = _surface(*both, model)
+@inputs.vectorised("noise", "target")
+def _min_length(channel: Channel, e: AnyEnsemble, noise: Array, target: Array, *, model: Model) -> Array:
+    surface = _surface(channel, e, model)
 
-        def excess(log_noise: Array) -> Array:
-            return surface.log_probability(n, jnp.exp(log_noise)) - jnp.log(target)
+    def excess(log_n: Array) -> Array:
+        return surface.log_probability(jnp.exp(log_n), noise) - jnp.log(target)
 
-        return jnp.exp(_first_crossing(excess, *jax.lax.stop_gradient(jnp.log(surface.noises))))
-
-    return inputs.broadcast(one, (channel, e), n, target)
-
-
-@partial(precision.jit, static_argnums=4)
-def _min_length(e: AnyEnsemble, channel: Channel, noise: Array, target: Array, model: Model) -> Array:
-    def one(both: tuple[Channel, AnyEnsemble], noise: Array, target: Array) -> Array:
-        surface = _surface(*both, model)
-
-        def excess(log_n: Array) -> Array:
-            return surface.log_probability(jnp.exp(log_n), noise) - jnp.log(target)
-
-        return jnp.exp(_first_crossing(excess, jnp.log(valid.MAX_LENGTH), jnp.log(surface.least_length)))
-
-    return inputs.broadcast(one, (channel, e), noise, target)
+    return jnp.exp(_first_crossing(excess, jnp.log(valid.MAX_LENGTH), jnp.log(surface.least_length)))
 
 
 def _first_crossing(f: Callable[[Array], Array], start: Array, end: Array) -> Array:

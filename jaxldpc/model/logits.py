@@ -1,14 +1,7 @@
-"""An unconstrained parametrisation of an ensemble, for gradient descent.
-
-From any weights of a multi-edge ensemble's kinds, to the nearest counts whose sockets can be joined.
-
-With A the kinds' degrees, those of the checks negated, counts c balance if Aᵀc = 0. The nearest ones in
-relative entropy are c = softmax(z + A·μ), where μ minimises the convex function Σ exp(z + A·μ).
-"""
+"""An unconstrained parametrisation of an ensemble, for gradient descent."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -26,7 +19,12 @@ from jaxldpc.values.protograph import MAX_CELL, ColumnLayout, Protograph, check_
 from jaxldpc.values.tracing import nan_unless
 
 LARGEST_LOGIT = 30.0
-"""Of a count or a cell. A larger one has no more effect, so that no finite logit leaves a node unused."""
+"""A count's or a cell's logit is clipped to this, so that no finite logit leaves a node unused."""
+_BALANCE_TOLERANCE = 1e-13
+"""The most unmatched sockets that a class may have, for each bit that is sent."""
+_MAX_STEPS = 1000
+_RIDGE, _TINY = 1e-12, 1e-100
+"""These keep the Hessian invertible where classes repeat one constraint, or are unused."""
 
 
 class Logits(NamedTuple):
@@ -41,7 +39,7 @@ class Logits(NamedTuple):
 
 
 class CountLogits(NamedTuple):
-    """Of a `MultiEdge`: any real numbers, one for each kind. A kind whose logit is −inf stays unused."""
+    """One real number for each kind of node of a `MultiEdge`. A kind whose logit is −inf stays unused."""
 
     bits: Array
     checks: Array
@@ -58,7 +56,7 @@ class Cells:
 
 
 class CellLogits(NamedTuple):
-    """Of a `Protograph`: any real numbers, one for each cell. A cell whose logit is −inf stays empty."""
+    """One real number for each cell of a `Protograph`. A cell whose logit is −inf stays empty."""
 
     base: Array
     static: dict[Cells, None]
@@ -75,7 +73,12 @@ def from_logits(logits: Logits | CountLogits | CellLogits) -> Any:
     [0.0, 0.5, 0.5]
     """
     inputs.require_x64()
-    return _ensemble_of(logits)
+    if isinstance(logits, CountLogits):
+        return _multi_edge(logits)
+    if isinstance(logits, CellLogits):
+        (cells,) = logits.static
+        return Protograph({cells.layout: None}, cells.most * jax.nn.sigmoid(_bounded(logits.base)))
+    return Ensemble._make(jnp.append(0.0, jax.nn.softmax(jnp.asarray(side, dtype=float))) for side in logits)
 
 
 def to_logits(e: Ensemble | MultiEdge | Protograph, floor: float = 1e-3, max_cell: int | None = None) -> Any:
@@ -135,22 +138,6 @@ def _cell_logits(p: Protograph, floor: float, max_cell: int | None) -> CellLogit
     return CellLogits(nan_unless(is_inside, logits), {Cells(p.layout, most): None})
 
 
-@singledispatch
-def _ensemble_of(logits: Any) -> Any:
-    return Ensemble._make(jnp.append(0.0, jax.nn.softmax(jnp.asarray(side, dtype=float))) for side in logits)
-
-
-@_ensemble_of.register
-def _(logits: CountLogits) -> MultiEdge:
-    return _multi_edge(logits)
-
-
-@_ensemble_of.register
-def _(logits: CellLogits) -> Protograph:
-    (cells,) = logits.static
-    return Protograph({cells.layout: None}, cells.most * jax.nn.sigmoid(_bounded(logits.base)))
-
-
 @precision.jit
 def _multi_edge(logits: CountLogits) -> MultiEdge:
     (kinds,) = logits.static
@@ -164,15 +151,12 @@ def _bounded(logits: Array) -> Array:
     return jnp.where(logits == -jnp.inf, -jnp.inf, jnp.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT))
 
 
-_BALANCE_TOLERANCE = 1e-13
-"""On a class's spare sockets, for each bit that is sent."""
-_MAX_STEPS = 1000
-_RIDGE, _TINY = 1e-12, 1e-100
-"""The classes of a protograph ask for the same thing many times over, and a class may be unused."""
-
-
 def _balanced(kinds: Kinds, logits: Array) -> Array:
-    """The counts of the bits' kinds and then the checks', with a sum of 1. Differentiable to any order."""
+    """The counts nearest to exp(z) whose sockets match. Bits come first, and the sum is 1.
+
+    With A the kinds' degrees, those of the checks negated, counts c balance if Aᵀc = 0. The nearest ones in
+    relative entropy are c = softmax(z + A·μ), where μ minimises the convex function Σ exp(z + A·μ).
+    """
     degrees = np.vstack([kinds.bit_degrees, -kinds.check_degrees]) * 1.0
 
     def counts(tilt: Array) -> Array:
@@ -182,7 +166,7 @@ def _balanced(kinds: Kinds, logits: Array) -> Array:
         return counts(tilt) @ degrees
 
     def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Newton's. It descends as long as no count grows by more than a factor of e."""
+        """A Newton step. It descends as long as no count grows by more than a factor of e."""
         tilt, number = state
         change = -_ridge_solve((degrees.T * counts(tilt)) @ degrees, spare(tilt))
         return tilt + change / jnp.maximum((degrees @ change).max(), 1.0), number + 1

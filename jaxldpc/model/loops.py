@@ -1,8 +1,6 @@
-"""JAX's loops, made to work under `shard_map`, and the loops that the families of ensembles share.
+"""JAX's loops, made to work under `shard_map`, and a way to keep XLA from repeating arithmetic.
 
 Under `shard_map` a loop's state must vary over the devices from the start, if it ever will.
-
-Keep XLA from compiling the same arithmetic many times over.
 """
 
 from collections.abc import Callable
@@ -24,10 +22,10 @@ def scan(
     length: int | None = None,
     reverse: bool = False,
 ) -> tuple[State, Any]:
-    def once(state: State) -> State:
+    def one_step(state: State) -> State:
         return step(state, jax.tree.map(lambda x: jnp.zeros_like(x, shape=x.shape[1:]), xs))[0]
 
-    return jax.lax.scan(step, varying(first, once), xs, length, reverse)
+    return jax.lax.scan(step, varying(first, one_step), xs, length, reverse)
 
 
 def while_loop(going: Callable[[State], Array], step: Callable[[State], State], first: State) -> State:
@@ -73,10 +71,7 @@ def varying(first: State, step: Callable[[State], Any]) -> State:
     return first
 
 
-T = TypeVar("T")
-
-
-def once(values: T) -> T:
+def once(values: State) -> State:
     """The same real arrays, which are computed in one place, as their derivatives are.
 
     On a CPU, XLA copies a chain of cheap operations into every kernel that reads its result, and the

@@ -1,7 +1,4 @@
-"""Polynomials and power series, written so that every derivative is finite at zero.
-
-Probabilities as logarithms.
-"""
+"""Polynomials, power series, log-probabilities and cubics, written so that every derivative is finite."""
 
 from functools import partial
 
@@ -11,6 +8,9 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import log_ndtr, logsumexp
+
+_NEGLIGIBLE = 1e-200
+"""A probability below this counts as zero, which keeps its logarithm's gradient in range."""
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -74,3 +74,34 @@ def log_sum(logs: Array) -> Array:
     """logsumexp, with a zero gradient where every term is −inf."""
     empty = jnp.all(logs == -jnp.inf)
     return jnp.where(empty, -jnp.inf, logsumexp(jnp.where(empty, 0.0, logs)))
+
+
+def log_or_nothing(probability: Array) -> Array:
+    """The logarithm, which is −inf with no slope for a negligible probability."""
+    return jnp.where(
+        probability < _NEGLIGIBLE, -jnp.inf, jnp.log(jnp.where(probability < _NEGLIGIBLE, 1.0, probability))
+    )
+
+
+def interpolate(at: Array | np.ndarray, x: Array, y: Array) -> Array:
+    """A monotone cubic through the points, level beyond them. Unlike a broken line it has no kinks."""
+    width = jnp.maximum(jnp.diff(x), 1e-12)
+    chord = jnp.diff(y) / width
+    before, after = jnp.append(chord[0], chord), jnp.append(chord, chord[-1])
+    same = before * after > 1e-200
+    slope = jnp.where(same, 2 * before * after / jnp.where(same, before + after, 1.0), 0.0)
+    i = jnp.clip((x <= at[:, None]).sum(1) - 1, 0, chord.size - 1)
+    t = jnp.clip((at - x[i]) / width[i], 0.0, 1.0)
+    return y[i] + width[i] * hermite(t, chord[i], slope[i], slope[i + 1])
+
+
+def hermite(t: Array | np.ndarray, chord: Array, first: Array, last: Array) -> Array:
+    """The cubic that rises from 0 to ``chord`` as t goes from 0 to 1, with these slopes at its ends."""
+    bend = (1 - t) * (first - chord) - t * (last - chord)
+    return t * (chord + (1 - t) * bend)
+
+
+def smoothstep(t: Array | np.ndarray) -> Array:
+    """3t² − 2t³, which rises from 0 to 1 as t does, and is level beyond."""
+    t = jnp.clip(t, 0.0, 1.0)
+    return t * t * (3 - 2 * t)

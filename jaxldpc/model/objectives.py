@@ -1,4 +1,7 @@
-"""Objectives."""
+"""What the optimiser minimises: cheap forms of log P that keep a slope where the model itself is flat.
+
+Each is a hashable function of (ensemble, n, level) that checks nothing, as `probability.Model` is.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +11,7 @@ from jax import Array
 
 from jaxldpc.model import inputs, symmetric_waterfall
 from jaxldpc.model.erasure.waterfall import stall_path
-from jaxldpc.model.passage import smoothstep
+from jaxldpc.model.numerics import smoothstep
 from jaxldpc.model.protograph.evolution import Evolution, Support
 from jaxldpc.model.protograph.frames import FrameModel, log_light_words
 from jaxldpc.model.symmetric_density import LlrGrid
@@ -18,16 +21,31 @@ from jaxldpc.values.pair import Ensemble, rate
 from jaxldpc.values.protograph import Protograph
 from jaxldpc.values.shape import prefix
 
-SURROGATE_GRID = LlrGrid(18, rounds=36)
+_GRID = LlrGrid(18, rounds=36)
 LEAST_RATE = 0.1
-"""Of a design at a fixed Eb/N0, whose noise grows without bound as the rate falls."""
+"""The lowest rate of a design at a fixed Eb/N0, whose noise grows without bound as the rate falls."""
 _PLATEAU = 1.5
 """This far past the threshold, in units of 1/√n, P is nearly 1 and a surrogate's own slope takes over."""
 
 
+class _Smooth:
+    """What the optimiser asks of an objective, apart from its value."""
+
+    channel: Channel
+
+    @property
+    def storable(self) -> bool:
+        """Whether the repr determines the code, so that the compiled program may be cached on disk."""
+        return is_built_in(self.channel)
+
+    def jumps(self, e: Ensemble | Protograph, count: int) -> Array:
+        """The distances to the nearest discontinuities. These objectives have none."""
+        return jnp.ones(count)
+
+
 @dataclass(frozen=True)
-class Repaired:
-    """The model of a matrix that has lost its stopping sets of up to about ``size`` bits. It has no floor."""
+class Repaired(_Smooth):
+    """log P on erasures, for a matrix whose stopping sets of up to about ``size`` bits have been removed."""
 
     size: int
     storable = True
@@ -36,38 +54,28 @@ class Repaired:
         path = stall_path(e, n, epsilon)
         return path.log_total(smoothstep(0.5 + 1.4 * jnp.log(n * path.nu / self.size)))
 
-    def jumps(self, e: Ensemble, count: int) -> Array:
-        return jnp.ones(count)
-
 
 @dataclass(frozen=True)
-class Surrogate:
-    """A cheap log P for the optimiser, at a level in the named unit. It keeps a slope past the threshold."""
+class Surrogate(_Smooth):
+    """A pair's log P on a noisy channel, at a level in the named unit. It has a slope past the threshold."""
 
     channel: Channel
     unit: str
-
-    @property
-    def storable(self) -> bool:
-        return is_built_in(self.channel)
 
     def noise(self, e: Ensemble, level: Array) -> Array:
         return self.channel.unit(self.unit).noise(level, jnp.maximum(rate(e), LEAST_RATE / 2))
 
     def __call__(self, e: Ensemble, n: Array, level: Array) -> Array:
         e = inputs.normalised(e)
-        fixed = symmetric_waterfall.curve(e, self.channel.modelled, SURROGATE_GRID)
+        fixed = symmetric_waterfall.curve(e, self.channel.modelled, _GRID)
         quality = self.channel.quality(self.noise(e, level))
         overrun = jax.nn.logsumexp(jnp.sqrt(n) * (fixed.quality - quality))
         return symmetric_waterfall.log_crossings(fixed, n, quality) + jax.nn.relu(overrun - _PLATEAU) ** 2
 
-    def jumps(self, e: Ensemble, count: int) -> Array:
-        return jnp.ones(count)
-
 
 @dataclass(frozen=True)
 class DecoderSurrogate(Surrogate):
-    """The same under a given decoder."""
+    """A pair's log P under a given decoder, at a level in the named unit."""
 
     decoder: Decoder
     count: str
@@ -78,35 +86,28 @@ class DecoderSurrogate(Surrogate):
 
 
 @dataclass(frozen=True)
-class MeanFaults:
-    """For the optimiser: the log of a frame's wrong bits and light codewords, at one noise.
+class MeanFaults(_Smooth):
+    """The log of a frame's expected wrong bits plus the chance of a low-weight codeword, for a protograph.
 
-    At the noise that a failing frame looks like, it ranks bases nearly as the model does, for one sample.
+    It takes one density evolution, where the frame error rate takes over ten. At the effective noise of a
+    typical failing frame, the two rank bases nearly alike. For a nested family it is the mean of the logs.
     """
 
     frames: FrameModel
     channel: Channel
     decoder: Decoder
     members: tuple[tuple[int, float], ...]
-    """Of a nested family: each one's columns, and its noise over the last one's. Their mean is taken."""
-
-    @property
-    def storable(self) -> bool:
-        return is_built_in(self.channel)
+    """For each member of a nested family, its columns and its noise over the last one's."""
 
     def __call__(self, p: Protograph, n: Array, noise: Array) -> Array:
         hidden, logs = len(p.punctured), []
         for columns, ratio in self.members:
             member = Protograph._make((p.static, prefix(p.base, columns)))
-            logs.append(
-                self._of_one(member, n * (columns - hidden) / (p.base.shape[1] - hidden), noise * ratio)
-            )
+            length = n * (columns - hidden) / (p.base.shape[1] - hidden)
+            logs.append(self._of_one(member, length, noise * ratio))
         return jnp.mean(jnp.stack(logs))
 
     def _of_one(self, p: Protograph, n: Array, noise: Array) -> Array:
         channel = self.channel.modelled
         wrong = self.frames.errors(p, channel, self.decoder, noise) @ self.frames.counts(p, n, channel)
         return jnp.logaddexp(jnp.log(wrong), log_light_words(p, n, channel.bhattacharyya(noise)))
-
-    def jumps(self, p: Protograph, count: int) -> Array:
-        return jnp.ones(count)

@@ -1,6 +1,6 @@
 """First passage: from the chance of a stall at each size of residue, to the chance of the first one.
 
-Each family of ensembles brings its own saddle points. docs/first-passage.md has the derivation.
+Each family of ensembles brings its own saddle points. A residue is the set of bits that are still erased.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from jaxldpc.model.loops import once
-from jaxldpc.model.numerics import log_q
+from jaxldpc.model.numerics import interpolate, log_q, smoothstep
 
 _ROOT_END = 0.20788622
 """−ζ(−1/2): the trapezoid rule's end correction for a kernel that starts as a square root."""
@@ -44,10 +44,11 @@ class Stall(NamedTuple):
 
 
 class Path(NamedTuple):
-    """For each node, in the order of decoding."""
+    """The chance of the first stall at each node of a path, in the order of decoding."""
 
     nu: Array
     b: Array
+    """The margin to a stall, in standard deviations."""
     first: Array
     """The chance that decoding first stalls here, over φ(b), by the residue's largest connected part."""
     extensions: Array
@@ -90,7 +91,7 @@ def finite_size(size: Array) -> Array:
 
 
 def middles(cells: int) -> np.ndarray:
-    """Of equal cells from 0 to 1."""
+    """The middles of equal cells from 0 to 1."""
     return (np.arange(cells) + 0.5) / cells
 
 
@@ -137,29 +138,6 @@ def first_crossing(path: Path) -> Array:
     return nu[i - 1] + part * (nu[i] - nu[i - 1])
 
 
-def interpolate(at: Array | np.ndarray, x: Array, y: Array) -> Array:
-    """A monotone cubic through the points, level beyond them. Unlike a broken line it has no kinks."""
-    width = jnp.maximum(jnp.diff(x), 1e-12)
-    chord = jnp.diff(y) / width
-    before, after = jnp.append(chord[0], chord), jnp.append(chord, chord[-1])
-    same = before * after > 1e-200
-    slope = jnp.where(same, 2 * before * after / jnp.where(same, before + after, 1.0), 0.0)
-    i = jnp.clip((x <= at[:, None]).sum(1) - 1, 0, chord.size - 1)
-    t = jnp.clip((at - x[i]) / width[i], 0.0, 1.0)
-    return y[i] + width[i] * hermite(t, chord[i], slope[i], slope[i + 1])
-
-
-def hermite(t: Array | np.ndarray, chord: Array, first: Array, last: Array) -> Array:
-    """The cubic that rises from 0 to ``chord`` as t goes from 0 to 1, with these slopes at its ends."""
-    bend = (1 - t) * (first - chord) - t * (last - chord)
-    return t * (chord + (1 - t) * bend)
-
-
 def log_spared(log_stall: Array) -> Array:
     """The logarithm of the chance that decoding gets past the waterfall, and so as far as the floor."""
     return jnp.log1p(-jnp.minimum(jnp.exp(log_stall), 1 - 1e-12))
-
-
-def smoothstep(t: Array | np.ndarray) -> Array:
-    t = jnp.clip(t, 0.0, 1.0)
-    return t * t * (3 - 2 * t)

@@ -6,6 +6,7 @@ of whose rules switches the mode on again. Its derivatives are that same primiti
 """
 
 import contextlib
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import partial, wraps
@@ -62,24 +63,26 @@ def in_float64(f: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
-def jit(f: Callable[..., T], static_argnums: int | tuple[int, ...] = ()) -> Callable[..., T]:
-    """`jax.jit`, whose backward pass keeps the 64-bit mode even if the caller's has ended by then."""
+def jit(f: Callable[P, T]) -> Callable[P, T]:
+    """`jax.jit`, with f's keyword-only arguments static. Its derivatives stay in float64 in either mode."""
 
     @wraps(f)
-    def in_one_operation(*arguments: Any) -> T:
-        return _enclosed(partial(f, *arguments))
+    def in_one_operation(*arguments: P.args, **named: P.kwargs) -> T:
+        return _enclosed(partial(f, *arguments, **named))
 
-    lasting, local = (jax.jit(g, static_argnums=static_argnums) for g in (f, in_one_operation))
-    return lambda *arguments: (lasting if _is_lasting() else local)(*arguments)
+    static = inspect.getfullargspec(inspect.unwrap(f)).kwonlyargs
+    plain, enclosed = (jax.jit(g, static_argnames=static) for g in (f, in_one_operation))
+
+    def call(*arguments: P.args, **named: P.kwargs) -> T:
+        # A caller's own `jax.enable_x64` may end before what is traced now is differentiated and compiled.
+        is_lasting = jax.enable_x64.get_global() or _is_enclosed.get()
+        return (plain if is_lasting else enclosed)(*arguments, **named)
+
+    return call
 
 
 def has_float64() -> bool:
     return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
-
-
-def _is_lasting() -> bool:
-    """Whether the 64-bit mode will still be on when what is traced now is differentiated and compiled."""
-    return jax.enable_x64.get_global() or _is_enclosed.get()
 
 
 def _enclosed(work: Callable[[], T]) -> T:
@@ -108,7 +111,7 @@ def _mode() -> Iterator[None]:
 
 
 def _widened(leaf: Any) -> Any:
-    """A concrete array stays concrete, so that the model can validate it."""
+    """A float array as float64. A concrete one stays concrete, so that the model can validate it."""
     if not isinstance(leaf, Array | np.ndarray | np.generic) or not jnp.issubdtype(leaf.dtype, jnp.inexact):
         return leaf
     with contextlib.nullcontext() if valid.is_traced(leaf) else jax.ensure_compile_time_eval():
@@ -147,9 +150,9 @@ def _batch(operands: Sequence[Array], axes: Sequence[int | None], *, run: Flat, 
 
 
 def _differentiate(operands: Sequence[Array], tangents: Sequence[Any], *, run: Flat, types: Any) -> Any:
-    """The tangents are an operation of their own, which reverse mode transposes. That repeats the work.
+    """The JVP rule. The tangents are an operation of their own, which reverse mode transposes.
 
-    So a single number, such as a loss, comes with its gradient instead.
+    That repeats the forward work, so a scalar result, such as a loss, is computed with its gradient instead.
     """
     moving = [place for place, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
     f, at, changes = (

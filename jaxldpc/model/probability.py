@@ -1,12 +1,12 @@
-"""The complete approximation of the erasure probability: waterfall plus floor.
+"""The probability that a frame fails at a finite length, on any channel.
 
-The frame error rate on any channel that gives its law, and a pair's waterfall at many iterations.
+There are three models. On erasures it is a waterfall plus a floor, from `erasure` or `multi_edge`. On a noisy
+channel it is a pair's waterfall, from `symmetric_waterfall`. Under a given decoder it is `protograph`'s.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, singledispatch
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, precision, symmetric_waterfall
+from jaxldpc.model import inputs, symmetric_waterfall
 from jaxldpc.model.erasure.density import birth_margins, cycle_growth, stability_limit
 from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.model.erasure.waterfall import passage_parts, scaling_parts
@@ -33,6 +33,8 @@ _LOG_PARTS: dict[str, Callable[..., tuple[Array, Array]]] = {
     "scaling": scaling_parts,
     "first-passage": passage_parts,
 }
+LEAST_FAILURE = 31
+"""On a noisy channel, a failure with fewer wrong bits belongs to the floor."""
 
 
 class ErasureParts(NamedTuple):
@@ -47,16 +49,28 @@ class ErasureParts(NamedTuple):
     floor: Array
 
 
+class ScalingParameters(NamedTuple):
+    """P ≈ Q(√n·(threshold − β·n^(−2/3) − noise)/α) near the threshold, all in the channel's own unit.
+
+    >>> round(float(scaling_parameters(Ensemble.regular(3, 6), "erasure").alpha), 4)
+    0.5604
+    """
+
+    threshold: Array
+    alpha: Array
+    beta: Array
+
+
 @dataclass(frozen=True)
 class Model:
-    """A model with its static options, as a hashable function of (e, n, ε). It checks nothing."""
+    """An erasure model with its static options, as a hashable function of (e, n, ε). It checks nothing."""
 
     name: str
     metric: str
     s_min: int
     s_max: int
     excess: int | None = None
-    """A surrogate leaves out stopping sets with more edges to spare, and a multi-edge floor's exact terms."""
+    """Set in a surrogate, whose floor leaves out the sets of s bits with over 2s + ``excess`` edges."""
     storable = True
 
     @classmethod
@@ -118,7 +132,7 @@ def log_erasure_probability(
     >>> round(float(log_erasure_probability(Ensemble.regular(3, 6), 1024, 0.36)), 3)
     -5.192
     """
-    return _logs(*_arguments(e, n, epsilon, Model.of(model, metric, s_min, s_max))).total
+    return _checked_logs(e, n, epsilon, Model.of(model, metric, s_min, s_max)).total
 
 
 def erasure_probability(
@@ -169,45 +183,8 @@ def erasure_parts(
     >>> round(float(parts.waterfall), 5), round(float(parts.floor), 5)
     (0.00015, 0.00541)
     """
-    logs = _logs(*_arguments(e, n, epsilon, Model.of(model, metric, s_min, s_max)))
+    logs = _checked_logs(e, n, epsilon, Model.of(model, metric, s_min, s_max))
     return ErasureParts._make(jnp.exp(log) for log in logs)
-
-
-def _arguments(e: AnyEnsemble, n: ArrayLike, epsilon: ArrayLike, model: Model) -> tuple[Any, ...]:
-    return inputs.any_ensemble(e, model.s_max), inputs.length(n), inputs.unit("epsilon", epsilon), model
-
-
-@partial(precision.jit, static_argnums=3)
-def _logs(e: AnyEnsemble, n: Array, epsilon: Array, model: Model) -> ErasureParts:
-    return inputs.broadcast(model.reported, e, n, epsilon)
-
-
-LEAST_FAILURE = 31
-"""Fewer wrong bits belong to the floor."""
-
-
-class ScalingParameters(NamedTuple):
-    """P ≈ Q(√n·(threshold − β·n^(−2/3) − noise)/α) near the threshold, all in the channel's own unit.
-
-    >>> round(float(scaling_parameters(Ensemble.regular(3, 6), "erasure").alpha), 4)
-    0.5604
-    """
-
-    threshold: Array
-    alpha: Array
-    beta: Array
-
-
-def scaling_parameters(e: Ensemble, channel: str | Channel = "awgn") -> ScalingParameters:
-    """The threshold, and α and β at the critical point of least noise.
-
-    The unit is σ for "awgn", the crossover probability for "bsc", and ε for "erasure". Where the stability
-    limit sets the threshold, α and β do not describe it.
-
-    >>> [round(float(value), 4) for value in scaling_parameters(Ensemble.regular(3, 6), "erasure")]
-    [0.4294, 0.5604, 0.6169]
-    """
-    return _scaling_on(inputs.channel(channel), e)
 
 
 def log_error_probability(
@@ -223,12 +200,14 @@ def log_error_probability(
     >>> round(float(log_error_probability(Ensemble.regular(3, 6), 1000, 0.8)), 2)
     -4.28
     """
-    medium = inputs.channel(channel)
+    channel = inputs.channel(channel)
     if decoder is not None or isinstance(e, Protograph):
-        return frames.frame_logs(e, n, noise, medium, decoder or "sum-product", count).predicted
+        return frames.frame_logs(e, n, noise, channel, decoder or "sum-product", count).predicted
     if valid.choice("count", count, valid.COUNTS) != "all":
         raise InputError(f'count="{count}" needs a decoder: without one a failure is over 30 wrong bits')
-    return _log_probability_on(medium, e, n, noise)
+    if isinstance(channel, Erasure):
+        return log_erasure_probability(e, n, noise)
+    return _log_waterfall(inputs.any_ensemble(e), channel, inputs.length(n), inputs.noise(channel, noise))
 
 
 def error_probability(
@@ -239,17 +218,18 @@ def error_probability(
     decoder: str | Decoder | None = None,
     count: str = "all",
 ) -> Array:
-    """The chance that a frame of ``n`` sent bits is decoded wrongly.
+    """The frame error rate: the chance that a frame of ``n`` sent bits is decoded wrongly.
 
-    With a ``decoder``, it follows that decoder's density evolution, and adds the light codewords that no
-    lift avoids. Trapping sets are left out. A `Protograph`'s decoder is 100 iterations of sum-product by
-    default. A pair has no layers, so its schedule is taken to be flooding. The result is NaN under
-    1e-17·n, where the channel spoils under about one bit of a frame, and where saturation in fixed point
-    makes a better channel fail more often.
+    With a ``decoder``, the model follows that decoder's density evolution, and adds the low-weight codewords
+    that every lift has. Trapping sets are left out. A `Protograph`'s decoder is 100 iterations of sum-product
+    by default. A pair has no layers, so its schedule is taken to be flooding. The result is NaN in three
+    cases: it would be under 1e-17·n; the channel corrupts less than about one bit of a frame; or saturation
+    in fixed point makes a better channel fail more often.
 
-    A pair with no decoder gets the chance that endless sum-product leaves over 30 bits wrong, with no floor.
-    That never falls as the noise rises, and is 1 past the stability limit. With b(s) the margin, in standard
-    deviations, at density evolution's fixed point of size s,
+    For a pair with no decoder, it is the chance that sum-product with unlimited iterations leaves over 30
+    bits wrong, with no error floor. That never falls as the noise rises, and is 1 past the stability limit.
+    With b(s) the margin, in standard deviations, at density evolution's fixed point of size s, and dθ a
+    multiple of −d log s,
 
         P = Q(b at the largest s) + ∫ max(0, b/2·dθ − db)·φ(b)
 
@@ -258,8 +238,8 @@ def error_probability(
 
     Args:
         noise: σ, or the channel's own noise: the crossover probability for "bsc", and ε for "erasure".
-        count: With a decoder, "information" lets a frame fail only by the first k columns. If the
-            others are dependent in every lift, those cannot be the information, and all bits count.
+        count: With a decoder, "information" counts only errors in the first k columns. If the other
+            columns are dependent in every lift, the first k cannot be the information, and all bits count.
 
     >>> round(float(error_probability(Ensemble.regular(3, 6), 1000, 0.8)), 3)
     0.014
@@ -267,58 +247,25 @@ def error_probability(
     return jnp.exp(log_error_probability(e, n, noise, channel, decoder, count))
 
 
-@singledispatch
-def _scaling_on(channel: Channel, e: AnyEnsemble) -> ScalingParameters:
-    return _scaling(_pair(e), channel)
+def scaling_parameters(e: Ensemble, channel: str | Channel = "awgn") -> ScalingParameters:
+    """The threshold, and α and β at the critical point of least noise.
+
+    The unit is σ for "awgn", the crossover probability for "bsc", and ε for "erasure". Where the stability
+    limit sets the threshold, α and β do not describe it.
+
+    >>> [round(float(value), 4) for value in scaling_parameters(Ensemble.regular(3, 6), "erasure")]
+    [0.4294, 0.5604, 0.6169]
+    """
+    channel = inputs.channel(channel)
+    if isinstance(channel, Erasure):
+        points = critical_points(e)
+        return ScalingParameters(threshold(e), points.alpha[0], points.beta[0])
+    return _scaling(inputs.any_ensemble(e), channel)
 
 
-@_scaling_on.register
-def _(channel: Erasure, e: AnyEnsemble) -> ScalingParameters:
-    points = critical_points(e)
-    return ScalingParameters(threshold(e), points.alpha[0], points.beta[0])
-
-
-@singledispatch
-def _log_probability_on(channel: Channel, e: AnyEnsemble, n: ArrayLike, noise: ArrayLike) -> Array:
-    return _log_probability(_pair(e), channel, inputs.length(n), inputs.noise(channel, noise))
-
-
-@_log_probability_on.register
-def _(channel: Erasure, e: AnyEnsemble, n: ArrayLike, noise: ArrayLike) -> Array:
-    return log_erasure_probability(e, n, noise)
-
-
-def _pair(e: Any) -> Ensemble:
-    e = inputs.any_ensemble(e)
-    if not isinstance(e, Ensemble):
-        raise InputError(
-            "on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model: a Protograph "
-            "has one"
-        )
-    return e
-
-
-@precision.jit
-def _scaling(e: Ensemble, channel: Channel) -> ScalingParameters:
-    def one(shared: tuple[Ensemble, Channel]) -> ScalingParameters:
-        e, channel = inputs.normalised(shared[0]), shared[1]
-        noise, alpha, beta = symmetric_waterfall.scaling(e, channel, LlrGrid(FINE_LEVELS))
-        return ScalingParameters(jnp.minimum(noise, channel.noise_at(stability_limit(e))), alpha, beta)
-
-    return inputs.broadcast(one, (e, channel))
-
-
-@precision.jit
-def _log_probability(e: Ensemble, channel: Channel, n: Array, noise: Array) -> Array:
-    def one(shared: tuple[Ensemble, Channel], n: Array, noise: Array) -> Array:
-        return log_waterfall_of(*shared)(n, noise)
-
-    return inputs.broadcast(one, (e, channel), n, noise)
-
-
-def log_waterfall_of(e: Ensemble, channel: Channel) -> Callable[[Array, Array], Array]:
-    """log P as a cheap function of n and the noise, which the fixed points do not depend on."""
-    e = inputs.normalised(e)
+def log_waterfall_of(e: AnyEnsemble, channel: Channel) -> Callable[[Array, Array], Array]:
+    """A pair's log P as a cheap function of n and the noise: the costly fixed points are found once."""
+    e = _normalised_pair(e)
     fixed = symmetric_waterfall.curve(e, channel, LlrGrid())
 
     def log_probability(n: Array, noise: Array) -> Array:
@@ -331,3 +278,34 @@ def log_waterfall_of(e: Ensemble, channel: Channel) -> Callable[[Array, Array], 
 def noisy_growth(e: Ensemble, channel: Channel, noise: Array) -> Array:
     """B·λ′(0)·ρ′(1), where B is the channel's Bhattacharyya parameter. Decoding is stable below 1."""
     return channel.bhattacharyya(noise) * cycle_growth(e)
+
+
+def _checked_logs(e: AnyEnsemble, n: ArrayLike, epsilon: ArrayLike, model: Model) -> ErasureParts:
+    e = inputs.any_ensemble(e, model.s_max)
+    return _erasure_logs(e, inputs.length(n), inputs.unit("epsilon", epsilon), model=model)
+
+
+@inputs.vectorised("n", "epsilon")
+def _erasure_logs(e: AnyEnsemble, n: Array, epsilon: Array, *, model: Model) -> ErasureParts:
+    return model.reported(e, n, epsilon)
+
+
+@inputs.vectorised()
+def _scaling(e: AnyEnsemble, channel: Channel) -> ScalingParameters:
+    e = _normalised_pair(e)
+    noise, alpha, beta = symmetric_waterfall.scaling(e, channel, LlrGrid(FINE_LEVELS))
+    return ScalingParameters(jnp.minimum(noise, channel.noise_at(stability_limit(e))), alpha, beta)
+
+
+@inputs.vectorised("n", "noise")
+def _log_waterfall(e: AnyEnsemble, channel: Channel, n: Array, noise: Array) -> Array:
+    return log_waterfall_of(e, channel)(n, noise)
+
+
+def _normalised_pair(e: AnyEnsemble) -> Ensemble:
+    if isinstance(e, MultiEdge):
+        raise InputError(
+            "on a noisy channel a multi-edge ensemble has a threshold, but no waterfall model: a Protograph "
+            "has one"
+        )
+    return inputs.normalised(e)

@@ -1,6 +1,8 @@
-"""What the model says of either kind of ensemble: density evolution, its critical points, stopping sets."""
+"""An ensemble's properties: density evolution, thresholds, critical points and stopping sets.
 
-from functools import partial, singledispatch
+Each function takes a pair or a `MultiEdge`, checks it, and passes it to the model of its kind and channel.
+"""
+
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,16 +12,15 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, precision, symmetric_density as symmetric_density, symmetric_waterfall
-from jaxldpc.model.erasure import density, density as critical, floor
+from jaxldpc.model import inputs, symmetric_density, symmetric_waterfall
+from jaxldpc.model.erasure import density, floor
 from jaxldpc.model.erasure.density import CAPACITY, CriticalPoints
 from jaxldpc.model.multi_edge import (
     density as multi_density,
-    floor as multi_spectrum,
-    waterfall as multi_critical,
+    floor as multi_floor,
+    waterfall as multi_waterfall,
 )
 from jaxldpc.model.multi_edge.density import Sides
-from jaxldpc.model.multi_edge.floor import patterns
 from jaxldpc.model.numerics import logarithm
 from jaxldpc.model.symmetric_density import FINE_LEVELS, LlrGrid
 from jaxldpc.values.channels import Channel, Erasure
@@ -32,7 +33,7 @@ MAX_ITERATIONS = 1_000_000
 class Messages(NamedTuple):
     """The fractions of erased messages after 0, 1, 2, ... iterations, along the last axis.
 
-    On any channel they are the messages' entropies, in bits, which on erasures are those fractions.
+    On a noisy channel they are the messages' entropies, in bits.
     For a `MultiEdge`, the axis before it runs over the classes.
     """
 
@@ -47,15 +48,15 @@ def density_evolution(
 ) -> Messages:
     """From y₀ = 1, iterate xₜ = ε·λ(yₜ) and yₜ₊₁ = 1 − ρ(1 − xₜ). ``iterations`` is static.
 
-    On another ``channel``, ``epsilon`` is its noise, such as σ. Then x and y are the entropies of flooding
-    sum-product's messages, which is 1 less the mutual information of an EXIT chart.
+    On another ``channel``, ``epsilon`` is its noise, such as σ. Then x and y are the entropies of the
+    messages of flooding sum-product. An EXIT chart's mutual information is 1 − x and 1 − y.
 
     >>> density_evolution(jl.Ensemble.regular(3, 6), 0.4, 2).x.round(4).tolist()
     [0.4, 0.3402, 0.3062]
     """
-    iterations, medium = inputs.static("iterations", iterations, 0, MAX_ITERATIONS), inputs.channel(channel)
+    iterations, channel = inputs.static("iterations", iterations, 0, MAX_ITERATIONS), inputs.channel(channel)
     e = inputs.multi_edge(e) if isinstance(e, MultiEdge) else inputs.ensemble(e)
-    return _density_evolution(e, medium, inputs.noise(medium, epsilon), iterations)
+    return _density_evolution(channel, e, inputs.noise(channel, epsilon), iterations=iterations)
 
 
 def critical_points(e: AnyEnsemble, capacity: int = CAPACITY) -> CriticalPoints:
@@ -67,7 +68,7 @@ def critical_points(e: AnyEnsemble, capacity: int = CAPACITY) -> CriticalPoints:
     >>> int(points.valid.sum()), round(float(points.alpha[0]), 6)
     (1, 0.560355)
     """
-    return _by_epsilon(inputs.any_ensemble(e), inputs.static("capacity", capacity, 1, 64))
+    return _critical_points(inputs.any_ensemble(e), capacity=inputs.static("capacity", capacity, 1, 64))
 
 
 def threshold(e: AnyEnsemble, channel: str | Channel = "erasure") -> Array:
@@ -79,21 +80,21 @@ def threshold(e: AnyEnsemble, channel: str | Channel = "erasure") -> Array:
     >>> round(float(threshold(jl.Ensemble.regular(3, 6))), 6)
     0.42944
     """
-    return _threshold(inputs.any_ensemble(e), inputs.channel(channel))
+    return _threshold(inputs.channel(channel), inputs.any_ensemble(e))
 
 
 def stability_limit(e: AnyEnsemble, channel: str | Channel = "erasure") -> Array:
     """The ε at which cycles of degree-2 bits percolate, 1/(λ′(0)·ρ′(1)) for a pair.
 
-    It is infinite without such bits, and with several classes wherever it would be over 1. On another
-    ``channel`` it is the noise whose Bhattacharyya parameter is that ε, and infinite from 1 up.
+    It is infinite without such bits. For a `MultiEdge` it is also infinite where it would be over 1. On
+    another ``channel`` it is the noise whose Bhattacharyya parameter is that ε, or infinite if ε ≥ 1.
 
     >>> float(stability_limit(jl.Ensemble.regular(2, 6)))
     0.2
     >>> round(float(stability_limit(jl.Ensemble.regular(2, 6), "awgn")), 4)
     0.5574
     """
-    return _stability_limit(inputs.any_ensemble(e), inputs.channel(channel))
+    return _stability_limit(inputs.channel(channel), inputs.any_ensemble(e))
 
 
 def stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
@@ -106,7 +107,7 @@ def stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
     [0.002172 0.033892]
     """
     s_max = inputs.static("s_max", s_max, 1, valid.MAX_S_MAX)
-    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, False)
+    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max=s_max, minimal=False)
 
 
 def minimal_stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
@@ -116,7 +117,7 @@ def minimal_stopping_sets(e: AnyEnsemble, n: ArrayLike, s_max: int) -> Array:
     [0.002172 0.03389 ]
     """
     s_max = inputs.static("s_max", s_max, 1, valid.MAX_S_MAX)
-    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max, True)
+    return _spectrum(inputs.any_ensemble(e, s_max), inputs.length(n), s_max=s_max, minimal=True)
 
 
 def expurgation_probability(e: AnyEnsemble, n: ArrayLike, s_min: int) -> Array:
@@ -126,7 +127,9 @@ def expurgation_probability(e: AnyEnsemble, n: ArrayLike, s_min: int) -> Array:
     0.9646
     """
     s_min = inputs.static("s_min", s_min, 1, valid.MAX_S_MIN)
-    minimal = _spectrum(inputs.any_ensemble(e, s_min), inputs.length(n), max(s_min - 1, 1), True)
+    minimal = _spectrum(
+        inputs.any_ensemble(e, s_min), inputs.length(n), s_max=max(s_min - 1, 1), minimal=True
+    )
     is_below = np.arange(1, minimal.shape[-1] + 1) < s_min
     return jnp.exp(-(jnp.maximum(minimal, 0.0) * is_below).sum(-1))
 
@@ -139,102 +142,73 @@ def growth(e: AnyEnsemble, epsilon: Array) -> Array:
 
 
 def points_and_threshold(e: AnyEnsemble, capacity: int = CAPACITY) -> tuple[CriticalPoints, Array]:
-    """The points are unsorted, and their unused slots hold harmless values."""
+    """The critical points and the threshold on erasures. The points are unsorted: mask them by ``valid``."""
     if isinstance(e, MultiEdge):
         s = Sides.of(e)
-        fixed = multi_critical.curve(s)
-        points = multi_critical.unsorted_points(s, fixed, capacity)
-        return points, multi_critical.threshold_of(s, fixed, points)
+        fixed = multi_waterfall.curve(s)
+        points = multi_waterfall.unsorted_points(s, fixed, capacity)
+        return points, multi_waterfall.threshold_of(s, fixed, points)
     e = inputs.normalised(e)
-    points = critical.unsorted_points(e, capacity)
-    return points, critical.threshold_of(e, points)
+    points = density.unsorted_points(e, capacity)
+    return points, density.threshold_of(e, points)
 
 
-@partial(precision.jit, static_argnums=3)
-def _density_evolution(e: AnyEnsemble, channel: Channel, noise: Array, iterations: int) -> Messages:
-    def one(both: tuple[Channel, AnyEnsemble], noise: Array) -> Messages:
-        return Messages(*_evolve_on(*both, noise, iterations))
-
-    return inputs.broadcast(one, (channel, e), noise)
-
-
-@singledispatch
-def _evolve_on(channel: Channel, e: AnyEnsemble, noise: Array, iterations: int) -> tuple[Array, Array]:
-    e, grid = _with_grid(e)
-    return symmetric_density.evolve(e, channel, grid, noise, iterations)
-
-
-@_evolve_on.register
-def _(channel: Erasure, e: AnyEnsemble, noise: Array, iterations: int) -> tuple[Array, Array]:
+@inputs.vectorised("noise")
+def _density_evolution(channel: Channel, e: AnyEnsemble, noise: Array, *, iterations: int) -> Messages:
+    if not isinstance(channel, Erasure):
+        e, grid = _with_grid(e)
+        return Messages(*symmetric_density.evolve(e, channel, grid, noise, iterations))
     if isinstance(e, MultiEdge):
-        return multi_density.evolve(Sides.of(e), noise, iterations)
-    return density.evolve(inputs.normalised(e), noise, iterations)
+        return Messages(*multi_density.evolve(Sides.of(e), noise, iterations))
+    return Messages(*density.evolve(inputs.normalised(e), noise, iterations))
 
 
 def _with_grid(e: AnyEnsemble) -> tuple[AnyEnsemble, LlrGrid]:
     return (e, LlrGrid()) if isinstance(e, MultiEdge) else (inputs.normalised(e), LlrGrid(FINE_LEVELS))
 
 
-@partial(precision.jit, static_argnums=1)
-def _by_epsilon(e: AnyEnsemble, capacity: int) -> CriticalPoints:
-    return inputs.broadcast(lambda e: critical.by_epsilon(points_and_threshold(e, capacity)[0]), e)
+@inputs.vectorised()
+def _critical_points(e: AnyEnsemble, *, capacity: int) -> CriticalPoints:
+    """Sorted by ε*, with zeros in the unused slots."""
+    points = points_and_threshold(e, capacity)[0]
+    *fields, used, overflow = points
+    order = jnp.argsort(jnp.where(used, points.epsilon, jnp.inf))
+    return CriticalPoints._make([*(jnp.where(used, f, 0.0)[order] for f in fields), used[order], overflow])
 
 
-@precision.jit
-def _threshold(e: AnyEnsemble, channel: Channel) -> Array:
-    return inputs.broadcast(lambda both: _threshold_on(*both), (channel, e))
-
-
-@singledispatch
-def _threshold_on(channel: Channel, e: AnyEnsemble) -> Array:
+@inputs.vectorised()
+def _threshold(channel: Channel, e: AnyEnsemble) -> Array:
+    if isinstance(channel, Erasure):
+        return points_and_threshold(e)[1]
     e, grid = _with_grid(e)
-    lowest = jnp.minimum(symmetric_waterfall.critical(e, channel, grid).at.noise, _stable_on(channel, e))
+    critical = symmetric_waterfall.critical(e, channel, grid).at.noise
+    lowest = jnp.minimum(critical, channel.noise_at(_stable_epsilon(e)))
     return jnp.where(multi_density.leaks(Sides.of(e)), 0.0, lowest) if isinstance(e, MultiEdge) else lowest
 
 
-@_threshold_on.register
-def _(channel: Erasure, e: AnyEnsemble) -> Array:
-    return points_and_threshold(e)[1]
-
-
-@precision.jit
-def _stability_limit(e: AnyEnsemble, channel: Channel) -> Array:
-    return inputs.broadcast(lambda both: _stable_on(*both), (channel, e))
-
-
-@singledispatch
-def _stable_on(channel: Channel, e: AnyEnsemble) -> Array:
+@inputs.vectorised()
+def _stability_limit(channel: Channel, e: AnyEnsemble) -> Array:
     """Decoding is as stable as it is on erasures of the same Bhattacharyya parameter."""
-    return channel.noise_at(_stable_up_to(e))
+    epsilon = _stable_epsilon(e)
+    return epsilon if isinstance(channel, Erasure) else channel.noise_at(epsilon)
 
 
-@_stable_on.register
-def _(channel: Erasure, e: AnyEnsemble) -> Array:
-    return _stable_up_to(e)
-
-
-def _stable_up_to(e: AnyEnsemble) -> Array:
+def _stable_epsilon(e: AnyEnsemble) -> Array:
     if isinstance(e, MultiEdge):
         return multi_density.stability_limit(Sides.of(e))
     return density.stability_limit(inputs.normalised(e))
 
 
-@partial(precision.jit, static_argnums=(2, 3))
-def _spectrum(e: AnyEnsemble, n: Array, s_max: int, minimal: bool) -> Array:
-    def one(e: AnyEnsemble, n: Array) -> Array:
-        a = _counts(e, n, s_max)
-        return logarithm(a) if minimal else a[1:]
-
-    return inputs.broadcast(one, e, n)
-
-
-def _counts(e: AnyEnsemble, n: Array, s_max: int) -> Array:
-    if not isinstance(e, MultiEdge):
-        return floor.counts(inputs.normalised(e), n, s_max)
-    listed = patterns(e.kinds, s_max)
-    if listed.size < s_max:
-        raise InputError(
-            f"with this many kinds of node, stopping sets are counted exactly only up to {listed.size} bits, "
-            f"and this needs {s_max}"
-        )
-    return multi_spectrum.counts(Sides.of(e), n, jnp.ones(()), listed)
+@inputs.vectorised("n")
+def _spectrum(e: AnyEnsemble, n: Array, *, s_max: int, minimal: bool) -> Array:
+    if isinstance(e, MultiEdge):
+        listed = multi_floor.patterns(e.kinds, s_max)
+        if listed.size < s_max:
+            raise InputError(
+                f"with this many kinds of node, stopping sets are counted exactly only up to {listed.size} "
+                f"bits, and this needs {s_max}"
+            )
+        counts = multi_floor.counts(Sides.of(e), n, jnp.ones(()), listed)
+    else:
+        counts = floor.counts(inputs.normalised(e), n, s_max)
+    return logarithm(counts) if minimal else counts[1:]

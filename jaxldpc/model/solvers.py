@@ -1,10 +1,6 @@
-"""Dense solves and determinants that are safe under vmap.
+"""Linear systems, roots and leading eigenvectors. All are safe under vmap.
 
-On a CPU, jaxlib spreads a batch of LAPACK calls over XLA's thread pool and blocks until they end. As many
-such batches at once as there are threads wait for each other for ever. So small matrices are eliminated in
-plain array code, and large ones go to LAPACK one at a time.
-
-Roots of systems of equations, found without derivatives and then differentiated implicitly.
+A root is found without derivatives, and then differentiated by the implicit function theorem.
 """
 
 from collections.abc import Callable
@@ -20,11 +16,21 @@ from jax.scipy.linalg import lu_factor, lu_solve
 from jaxldpc.model import loops
 
 SMALL = 16
+"""The largest matrix that is eliminated without LAPACK."""
 _LEAST_PIVOT = 1e-100
+_TOLERANCE = 1e-7
+"""Newton's method stops after a step this small, which leaves an error of about its square."""
+_MAX_STEPS = 40
+_LONGEST_STEP = 2.0
+_MOST_INERTIA = 0.5
+_RIDGE = 1e-13
+_SQUARINGS, _RADIUS_SQUARINGS = 11, 40
+_LAZINESS = 0.1
+System = Callable[[Array], Array]
 
 
 def linear_solve(matrix: Array, y: Array) -> Array:
-    """matrix⁻¹·y, for a vector or a matrix y. It is differentiable to any order."""
+    """matrix⁻¹·y, for a vector or a matrix y."""
     fixed = jax.lax.stop_gradient(matrix)
     return jax.lax.custom_linear_solve(
         lambda x: matrix @ x, y, lambda _, y: _factor(fixed, y)[0], lambda _, y: _factor(fixed.T, y)[0]
@@ -33,7 +39,7 @@ def linear_solve(matrix: Array, y: Array) -> Array:
 
 @jax.custom_jvp
 def log_determinant(matrix: Array) -> Array:
-    """The logarithm of the determinant's size."""
+    """log |det|."""
     return _factor(matrix, jnp.zeros(len(matrix)))[1]
 
 
@@ -44,7 +50,12 @@ def _log_determinant_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple
 
 
 def _factor(matrix: Array, y: Array) -> tuple[Array, Array]:
-    """The solution, and the logarithm of the determinant's size."""
+    """The solution, and log |det|.
+
+    On a CPU, jaxlib spreads a batch of LAPACK calls over XLA's thread pool and blocks until they end. As many
+    such batches at once as there are threads wait for each other for ever. So small matrices are eliminated
+    in plain array code, and large ones go to LAPACK one at a time.
+    """
     return _eliminate(matrix, y) if len(matrix) <= SMALL else _lapack(matrix, y)
 
 
@@ -73,25 +84,13 @@ def _eliminate(matrix: Array, y: Array) -> tuple[Array, Array]:
     return (order @ table[:, size:]).reshape(y.shape), jnp.log(jnp.abs(pivots)).sum()
 
 
-TOLERANCE = 1e-7
-"""On the last step, which leaves an error of about its square."""
-MAX_STEPS = 40
-LONGEST_STEP = 2.0
-_MOST_INERTIA = 0.5
-_RIDGE = 1e-13
-_SQUARINGS, _RADIUS_SQUARINGS = 11, 40
-_LAZINESS = 0.1
-
-System = Callable[[Array], Array]
-
-
 class Root(NamedTuple):
     value: Array
     found: Array
 
 
 def iterate(step: Callable[[Array, Array], tuple[Array, Array]], first: Array) -> tuple[Array, Array]:
-    """Step until the steps are small. From a point and its number, ``step`` gives the next, and how far."""
+    """Repeat ``point, size = step(point, count)`` until the size of the step is small."""
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         point, _, count = state
@@ -99,7 +98,7 @@ def iterate(step: Callable[[Array, Array], tuple[Array, Array]], first: Array) -
 
     def going(state: tuple[Array, Array, Array]) -> Array:
         _, size, count = state
-        return (size > TOLERANCE) & (count < MAX_STEPS)
+        return (size > _TOLERANCE) & (count < _MAX_STEPS)
 
     return loops.while_loop(going, advance, (first, jnp.ones(()), jnp.zeros(())))[:2]
 
@@ -115,11 +114,11 @@ def settle(f: System, start: Array, free: int, upper: Array | np.ndarray | float
 
     def solve(f: System, start: Array) -> tuple[Array, Array]:
         def step(z: Array, _: Array) -> tuple[Array, Array]:
-            value, slopes = _value_and_jacobian(f, z)
+            slopes, value = jax.jacfwd(lambda z: (f(z),) * 2, has_aux=True)(z)
             inertia = jnp.minimum(jnp.abs(value).max(), _MOST_INERTIA)
-            change = jnp.nan_to_num(_ridge_solve(inertia * flows - slopes, value), nan=LONGEST_STEP)
+            change = jnp.nan_to_num(_ridge_solve(inertia * flows - slopes, value), nan=_LONGEST_STEP)
             size = jnp.abs(change).max()
-            moved = z + change * jnp.minimum(1.0, LONGEST_STEP / size)
+            moved = z + change * jnp.minimum(1.0, _LONGEST_STEP / size)
             return jnp.minimum(moved, upper), size
 
         return iterate(step, start)
@@ -129,7 +128,11 @@ def settle(f: System, start: Array, free: int, upper: Array | np.ndarray | float
 
     start = loops.varying(jax.lax.stop_gradient(start), f)
     root, last_step = jax.lax.custom_root(f, start, solve, divide, has_aux=True)
-    return Root(root, last_step <= TOLERANCE)
+    return Root(root, last_step <= _TOLERANCE)
+
+
+def _ridge_solve(matrix: Array, y: Array) -> Array:
+    return linear_solve(matrix + _RIDGE * np.eye(y.size), y)
 
 
 def rising_root(f: System, low: Array, halvings: int) -> Array:
@@ -151,18 +154,13 @@ def divide_by_slope(tangent: System, y: Array) -> Array:
     return y / jnp.where(slope == 0, 1.0, slope)
 
 
-def _value_and_jacobian(f: System, z: Array) -> tuple[Array, Array]:
-    slopes, value = jax.jacfwd(lambda z: (f(z),) * 2, has_aux=True)(z)
-    return value, slopes
-
-
 def perron_vector(matrix: Array) -> Array:
     """The leading right eigenvector of a matrix with no negative entry, even a periodic one."""
     return _high_power(matrix + _LAZINESS * np.eye(len(matrix)), _SQUARINGS)[0].sum(1)
 
 
 def spectral_radius(matrix: Array) -> Array:
-    """Of a matrix with no negative entry, by Gelfand's formula. Repeated eigenvalues do it no harm."""
+    """The spectral radius of a non-negative matrix, by Gelfand's formula. Eigenvalues may repeat."""
     power, log_radius = _high_power(matrix, _RADIUS_SQUARINGS)
     return jnp.where(power.sum() == 0, 0.0, jnp.exp(log_radius))
 
@@ -177,7 +175,3 @@ def _high_power(matrix: Array, squarings: int) -> tuple[Array, Array]:
 
     power, logs = loops.scan(square, matrix, 0.5 ** jnp.arange(squarings))
     return power, logs.sum()
-
-
-def _ridge_solve(matrix: Array, y: Array) -> Array:
-    return linear_solve(matrix + _RIDGE * np.eye(y.size), y)

@@ -1,10 +1,8 @@
-"""Laws of a symmetric message, and what a bit and a check do to two of them.
+"""Quantised density evolution of sum-product on any symmetric channel, and its fixed points.
 
-Any symmetric message is a mixture of binary symmetric channels, so a law needs only the sizes of its
-log-likelihood ratio. A size that falls between two levels is shared so as to keep its entropy. That keeps
-the law symmetric and every map smooth, and it is exact for erasures, whose sizes are 0 and infinity.
-
-Quantised density evolution, and its curve of fixed points.
+A symmetric message is a mixture of binary symmetric channels, so its distribution needs only the LLR's
+magnitude. A magnitude that falls between two levels of the grid is shared so as to keep its entropy. That
+keeps the distribution symmetric and every map smooth, and it is exact for erasures.
 """
 
 from collections.abc import Callable
@@ -33,7 +31,12 @@ CERTAIN = 60.0
 _STRETCH = 2.0
 """The levels are even in asinh, and the last step is cosh of this times the first."""
 _POINTS_A_LEVEL = 6
-"""A continuous law is asked for on this many sizes for each level."""
+"""A continuous channel is sampled at this many LLR magnitudes for each level."""
+_NOISES = 1e-5, 0.6, 0.999
+"""As Bhattacharyya parameters: the least noise of a fixed point, the first guess, and the most."""
+_LONGEST_STEP = 0.5
+_DAMPING = 0.35
+"""With the size held fixed, undamped rounds would swing between two states."""
 
 
 def shared(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -52,11 +55,11 @@ def at_check(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class LlrGrid:
-    """The levels, and the tables on them. Entry [i, j, k] of a table is the chance that i and j give k."""
+    """The levels of |LLR|, and tables on them. Entry [i, j, k] is the chance that inputs i and j give k."""
 
     count: int = LEVELS
     rounds: int = 80
-    """Of density evolution, for one fixed point."""
+    """The rounds of density evolution that find one fixed point."""
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -71,33 +74,33 @@ class LlrGrid:
     def bit_table(self) -> np.ndarray:
         a, b = self.sizes[:, None], self.sizes
         agree = 1 / (1 + np.exp(-at_check(a, b)))[..., None]
-        return agree * self._law(a + b) + (1 - agree) * self._law(np.abs(a - b))
+        return agree * self._shares(a + b) + (1 - agree) * self._shares(np.abs(a - b))
 
     @cached_property
     def check_table(self) -> np.ndarray:
-        return self._law(at_check(self.sizes[:, None], self.sizes))
+        return self._shares(at_check(self.sizes[:, None], self.sizes))
 
     @property
     def erased(self) -> np.ndarray:
-        """The law that a bit's table leaves alone."""
+        """An LLR of 0, which a bit's table leaves alone."""
         return np.eye(self.count)[0]
 
     @property
     def known(self) -> np.ndarray:
-        """The law that a check's table leaves alone."""
+        """An infinite LLR, which a check's table leaves alone."""
         return np.eye(self.count)[-1]
 
     def received(self, channel: Channel, noise: Array) -> tuple[Array, Array]:
-        """The law of the channel's message on these levels, and its derivative in the noise."""
+        """The distribution of the channel's LLR on these levels, and its derivative in the noise."""
 
         def binned(noise: Array) -> Array:
-            ratios, chances = channel.law(noise, _POINTS_A_LEVEL * self.count)
-            return chances @ self._law(abs(ratios))
+            llrs, chances = channel.law(noise, _POINTS_A_LEVEL * self.count)
+            return chances @ self._shares(abs(llrs))
 
         return jax.jvp(binned, (noise,), (jnp.ones_like(noise),))
 
-    def _law(self, sizes: Any) -> Any:
-        """On a new last axis, each size's shares in the levels. For NumPy sizes they are constants."""
+    def _shares(self, sizes: Any) -> Any:
+        """On a new last axis, each magnitude's shares in the levels. For NumPy input they are constants."""
         xp = namespace(sizes)
         position = (entropy(sizes)[..., None] - self.entropies[1:]) / -np.diff(self.entropies)
         # The share at or below each level. Unlike a clip, this keeps a whole slope for a size on a level.
@@ -105,45 +108,38 @@ class LlrGrid:
         return xp.diff(below, axis=-1, prepend=0.0, append=1.0)
 
 
-_NOISES = 1e-5, 0.6, 0.999
-"""As Bhattacharyya parameters: the least noise of a fixed point, the first guess, and the most."""
-_LONGEST_STEP = 0.5
-_DAMPING = 0.35
-"""Holding the size makes undamped rounds swing between two states."""
-
-
 class DensityFixedPoint(NamedTuple):
     noise: Array
-    law: Array
-    """Of the channel's message."""
+    received: Array
+    """The distribution of the channel's LLR."""
     by_noise: Array
-    """That law's derivative."""
+    """Its derivative in the noise."""
     x: Array
-    """The law of the bits' messages; for each class, if there are classes."""
+    """The distribution of the bits' messages, with a row for each class of a `MultiEdge`."""
     y: Array
     residual: Array
-    """How far one more round is from keeping the size and the messages' entropy, in their logs."""
+    """How much one more round would change the logs of the size and of the messages' entropy."""
 
 
-class _Estimate(NamedTuple):
+class _Trial(NamedTuple):
     x: Array
     log_noise: Array
-    law: Array
+    received: Array
     by_noise: Array
 
 
 class _Iteration(NamedTuple):
-    """One iteration, with the channel left open: all of it is linear in the channel's law."""
+    """One iteration. ``x`` and ``size`` are linear functions of the channel's LLR distribution."""
 
     y: Array
     x: Callable[[Array], Array]
     size: Callable[[Array], Array]
-    """The mean entropy of a bit, given all that it has heard."""
+    """The mean entropy of a bit's belief."""
 
 
-def powers(table: np.ndarray, law: Array, identity: np.ndarray, count: int) -> Array:
-    """The laws that 0, 1, ..., ``count`` independent messages give together."""
-    matrix = jnp.tensordot(law, table, 1)
+def powers(table: np.ndarray, message: Array, identity: np.ndarray, count: int) -> Array:
+    """The distributions that 0, 1, ..., ``count`` independent messages combine to."""
+    matrix = jnp.tensordot(message, table, 1)
     later = loops.scan(lambda power, _: (power @ matrix,) * 2, jnp.asarray(identity), length=count)[1]
     return jnp.vstack([identity, later])
 
@@ -157,18 +153,18 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: LlrGrid, share: Array) -
     noises = channel.fixed_point_noises or channel.noise_at(jnp.array(_NOISES))
     low, guess, high = jnp.log(jnp.asarray(noises))
 
-    def state_at(x: Array, log_noise: Array) -> _Estimate:
-        return _Estimate(x, log_noise, *grid.received(channel, jnp.exp(log_noise)))
+    def state_at(x: Array, log_noise: Array) -> _Trial:
+        return _Trial(x, log_noise, *grid.received(channel, jnp.exp(log_noise)))
 
     @jax.checkpoint
-    def step(old: _Estimate) -> _Estimate:
+    def step(old: _Trial) -> _Trial:
         now = _round(e, grid, old.x)
         by_log_noise = old.by_noise * jnp.exp(old.log_noise)
-        size, slope = jax.jvp(lambda law: log(now.size(law)), (old.law,), (by_log_noise,))
+        size, slope = jax.jvp(lambda received: log(now.size(received)), (old.received,), (by_log_noise,))
         miss = jnp.log(share) - size
         change = jnp.clip(miss / (slope + 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
         new = state_at(old.x, jnp.clip(old.log_noise + change, low, high))
-        sent = now.x(new.law)
+        sent = now.x(new.received)
         sent /= sent.sum(-1, keepdims=True)  # rounding error in the total would grow with each round
         # The messages wait while the noise catches up, or they would fall to 0 and stay there.
         pace = (1 - _DAMPING) / (1 + (miss - slope * change) ** 2)
@@ -176,23 +172,23 @@ def fixed_point(e: AnyEnsemble, channel: Channel, grid: LlrGrid, share: Array) -
 
     erased = jnp.sqrt(share) / 2
     first = jnp.broadcast_to(erased * grid.erased + (1 - erased) * grid.known, _shape(e, grid))
-    x, log_noise, law, by_noise = loops.repeat(step, state_at(first, guess), grid.rounds)
+    x, log_noise, received, by_noise = loops.repeat(step, state_at(first, guess), grid.rounds)
     last = _round(e, grid, x)
-    moved = log((last.x(law) @ grid.entropies).sum()) - log((x @ grid.entropies).sum())
-    residual = jnp.abs(moved) + jnp.abs(log(last.size(law) / share))
-    return DensityFixedPoint(jnp.exp(log_noise), law, by_noise, x, last.y, residual)
+    moved = log((last.x(received) @ grid.entropies).sum()) - log((x @ grid.entropies).sum())
+    residual = jnp.abs(moved) + jnp.abs(log(last.size(received) / share))
+    return DensityFixedPoint(jnp.exp(log_noise), received, by_noise, x, last.y, residual)
 
 
 def evolve(
     e: AnyEnsemble, channel: Channel, grid: LlrGrid, noise: Array, iterations: int
 ) -> tuple[Array, Array]:
-    """The entropies of the bits' and the checks' messages, by iteration, from checks that tell nothing."""
-    law = grid.received(channel, noise)[0]
+    """The entropies of the bits' and the checks' messages by iteration, starting from LLRs of 0."""
+    received = grid.received(channel, noise)[0]
 
     @jax.checkpoint
     def step(x: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         now = _round(e, grid, x)
-        sent = now.x(law)
+        sent = now.x(received)
         sent /= sent.sum(-1, keepdims=True)
         return sent, (sent @ grid.entropies, now.y @ grid.entropies)
 
@@ -202,7 +198,7 @@ def evolve(
 
 
 def _shape(e: AnyEnsemble, grid: LlrGrid) -> tuple[int, ...]:
-    """Of the messages' laws."""
+    """The shape of the messages' distributions."""
     return (e.kinds.classes, grid.count) if isinstance(e, MultiEdge) else (grid.count,)
 
 
@@ -215,36 +211,36 @@ def _pair_round(e: Ensemble, grid: LlrGrid, x: Array) -> _Iteration:
     heard = powers(grid.bit_table, y, grid.erased, e.lam.size)
     onward = jnp.tensordot(e.lam @ heard[:-1], grid.bit_table, 1)
     left = (e.lam / degrees(e.lam) / integral(e.lam)) @ heard[1:] @ (grid.bit_table @ grid.entropies)
-    return _Iteration(y, lambda law: law @ onward, lambda law: law @ left)
+    return _Iteration(y, lambda received: received @ onward, lambda received: received @ left)
 
 
 def _classes_round(s: Sides, grid: LlrGrid, x: Array) -> _Iteration:
     y = s.checks.mean(_from_others(s.checks, grid.check_table, x, grid.known))
     heard = _from_others(s.bits, grid.bit_table, y, grid.erased)
     sent = s.sent[s.bits.kind][:, None]
-    # Each kind's first socket, with its own message put back, has heard everything.
+    # Each kind's first socket, with its own message put back, has the whole belief.
     first = np.unique(s.bits.kind, return_index=True)[1]
     own = s.bits.degrees[s.bits.kind] - s.bits.others
     whole = jnp.einsum("vi,vj,ijk->vk", heard[first], own[first] @ y, grid.bit_table)
     whole *= (s.bits.counts / s.columns)[:, None]
     left = s.sent @ whole @ (grid.bit_table @ grid.entropies)
 
-    def onward(law: Array) -> Array:
-        return s.bits.mean(jnp.where(sent, heard @ jnp.tensordot(law, grid.bit_table, 1), heard))
+    def onward(received: Array) -> Array:
+        return s.bits.mean(jnp.where(sent, heard @ jnp.tensordot(received, grid.bit_table, 1), heard))
 
-    return _Iteration(y, onward, lambda law: law @ left + ~s.sent @ whole @ grid.entropies)
+    return _Iteration(y, onward, lambda received: received @ left + ~s.sent @ whole @ grid.entropies)
 
 
-def _from_others(side: Side, table: np.ndarray, laws: Array, identity: np.ndarray) -> Array:
-    """For each socket, the law that the messages on its node's other edges give together."""
-    classes = len(laws)
-    matrices = jnp.tensordot(jnp.vstack([laws, identity]), table, 1)
+def _from_others(side: Side, table: np.ndarray, messages: Array, identity: np.ndarray) -> Array:
+    """For each socket, the distribution that the messages on its node's other edges combine to."""
+    classes = len(messages)
+    matrices = jnp.tensordot(jnp.vstack([messages, identity]), table, 1)
     listed = [np.repeat(np.arange(classes), row.astype(int)) for row in side.others]
     padded = np.full((len(listed), max(map(len, listed))), classes)
     for row, members in zip(padded, listed, strict=True):
         row[: members.size] = members
 
-    def absorb(laws: Array, members: Array) -> tuple[Array, None]:
-        return (laws[:, :, None] * matrices[members]).sum(1), None
+    def absorb(messages: Array, members: Array) -> tuple[Array, None]:
+        return (messages[:, :, None] * matrices[members]).sum(1), None
 
     return loops.scan(absorb, jnp.tile(identity, (len(listed), 1)), jnp.asarray(padded.T))[0]

@@ -1,10 +1,7 @@
-"""The threshold, its scaling parameters, and the waterfall by first passage along the fixed points.
+"""The threshold on a noisy channel, its scaling parameters α and β, and a pair's waterfall.
 
-α: how far one code and one frame move a critical point.
-
-A finite graph's messages are not symmetric, so this works on signed levels. An edge's type is its two
-messages. The counts of the types fluctuate on both sides of the graph and must agree, and α is the part of
-that along the slow direction.
+All come from density evolution's fixed points. A fixed point's size is the mean entropy that it leaves in a
+bit. The waterfall is the chance that decoding stalls at one of them, by first passage from large to small.
 """
 
 from functools import cache, partial
@@ -16,8 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxldpc.model import loops
-from jaxldpc.model.numerics import log_q
-from jaxldpc.model.passage import hermite, smoothstep
+from jaxldpc.model.numerics import hermite, log_q, smoothstep
 from jaxldpc.model.symmetric_density import (
     DensityFixedPoint,
     LlrGrid,
@@ -37,21 +33,24 @@ _ROOTS = np.linspace(0.08, 1.0, 24)
 _STEP = _ROOTS[1] - _ROOTS[0]
 _CELLS = 400
 _CELL_ENDS = np.linspace(_ROOTS[-1], _ROOTS[0], _CELLS + 1)
-"""In the order of decoding."""
+"""The same roots on the fine grid of the first passage, in the order of decoding."""
 _MARGINS = np.linspace(3.0, -5.0, 65)
 """The least margins, in standard deviations, at which P is sampled to keep it from falling."""
 _HEADROOM = 0.4
 _GENTLE = 0.03
 """A smaller step between two samples is no jump."""
 _SPREADS = 1.0, 10.0
-"""The channel alone gives α = 1 on that scale. It passes 10 only at sizes that have no fixed point."""
+"""The range of α on the quality's scale. The channel alone gives 1, and over 10 there is no fixed point."""
 _FALLS = 0.015, 0.04
-"""In the quality, from its peak. A fixed point's own α is given up between these."""
+"""As the quality falls from its peak by between these, a fixed point's own α gives way to the last one's."""
 _SETTLED, _LOST = 0.01, 1.0
-"""Residuals. A fixed point has settled under the first. Over the second, its size has none."""
+"""A fixed point has converged if its residual is under the first, and does not exist if over the second."""
 _SMALL_ENTROPY, _HAND_OVER = 140.0, 4.0
 """Fitted: a stall with this many bits of entropy leaves over 30 wrong bits half the time, and the chance
 rises from 0 to 1 over this range of the entropy's log."""
+_SQUARINGS = 7
+_FLAT = 1e-60
+"""Keeps α finite at the end of a tabulated channel, whose LLRs no longer move with the noise."""
 
 
 class CriticalFixedPoint(NamedTuple):
@@ -73,8 +72,49 @@ class FixedPointCurve(NamedTuple):
     """α, on the scale of the quality."""
 
 
+class _Signed(NamedTuple):
+    spread: np.ndarray
+    """From a distribution of magnitudes to that of the signed LLRs."""
+    bit_table: np.ndarray
+    check_table: np.ndarray
+
+
+class _Nodes(NamedTuple):
+    """The bits or the checks. The rest of a node is all but two of its edges."""
+
+    fractions: Array
+    by_degree: Array
+    """The distribution of the message that leaves a node of each degree."""
+    sent: Array
+    rest: Array
+    """The distribution that the rest gives, weighed by the number of other edges."""
+    onward: Array
+    """From the rest to the message that leaves."""
+    heard: Array
+    table: np.ndarray
+
+    def pulled_back(self, f: Array) -> Array:
+        """What f of the outgoing messages makes of one incoming message, centred."""
+        back = jnp.tensordot(self.rest, self.table, 1) @ f
+        return back - self.heard @ back
+
+    def own_variance(self, f: Array) -> Array:
+        """⟨f, 𝒱f⟩ − Σ λ_d·d·m_d², for a centred f."""
+        return (
+            self.rest @ (self.onward @ f) ** 2
+            - (self.fractions * degrees(self.fractions)) @ (self.by_degree @ f) ** 2
+        )
+
+    def interaction(self, f: Array, other: Array) -> Array:
+        """Π𝒱f, by outgoing and incoming message, where the incoming ones are distributed as ``other``."""
+        joint = (self.onward.T * self.rest) @ (self.table @ f)
+        given = joint / (self.sent[:, None] + 1e-30)
+        given -= self.sent @ given
+        return given - (given @ other)[:, None]
+
+
 def critical(e: AnyEnsemble, channel: Channel, grid: LlrGrid) -> CriticalFixedPoint:
-    """The lowest sample that has settled, moved twice to the vertex of a parabola."""
+    """The fixed point of least noise: the best converged sample, refined twice by a parabola."""
     solve = jax.vmap(partial(_at_root, e, channel, grid))
     samples = solve(jnp.asarray(_ROOTS))
     sampled, settled = channel.quality(samples.noise), samples.residual < _SETTLED
@@ -120,10 +160,9 @@ def _carried(values: Array, stale: Array) -> Array:
 
 
 def log_waterfall(fixed: FixedPointCurve, n: Array, quality: Array) -> Array:
-    """`log_crossings`, held to two things that are true of the decoder and not of that approximation.
+    """`log_crossings`, with two corrections that act only near and above the threshold.
 
     A worse channel fails no less often, and decoding fails at least as often as its least margin is used up.
-    Both act only near and above the threshold.
     """
     edge, deviation = _on_cells(fixed, n)
     sampled = jax.vmap(_largest)(edge + _MARGINS[:, None] * deviation)
@@ -156,7 +195,7 @@ def log_crossings(fixed: FixedPointCurve, n: Array, quality: Array) -> Array:
 
 
 def _largest(values: Array) -> Array:
-    """The derivative of `max` is NaN if XLA computes the values twice, and rounds them differently."""
+    """`max`, whose own derivative is NaN if XLA computes the values twice and rounds them differently."""
     return values[values.argmax()]
 
 
@@ -166,7 +205,7 @@ def _on_cells(fixed: FixedPointCurve, n: Array) -> tuple[Array, Array]:
 
 
 def _top(e: AnyEnsemble) -> Array:
-    """No critical point leaves the bits more entropy than the checks can take away. This is a little more."""
+    """A little over the largest size of a critical point, which is the entropy that the checks can remove."""
     columns = 1.0 if isinstance(e, Ensemble) else e.bits.sum() / (e.bits @ e.kinds.sent)
     checks = jnp.clip((columns - rate(e)) / columns, 1e-3, 1.0)
     return 0.99 * checks * (1 + _HEADROOM) / (1 + _HEADROOM * checks)
@@ -191,56 +230,15 @@ def _between(values: Array) -> Array:
     return values[i] + hermite(position - i, chords[i], slopes[i], slopes[i + 1])
 
 
-_SQUARINGS = 7
-_FLAT = 1e-60
-"""Keeps α finite at the end of a tabulated law, where it no longer moves with the noise."""
-
-
-class _Signed(NamedTuple):
-    spread: np.ndarray
-    """From a law of sizes to the law of signed ratios."""
-    bit_table: np.ndarray
-    check_table: np.ndarray
-
-
-class _Nodes(NamedTuple):
-    """The bits or the checks. The rest of a node is all but two of its edges."""
-
-    fractions: Array
-    by_degree: Array
-    """The law of the message that leaves a node of each degree."""
-    sent: Array
-    rest: Array
-    """The law that the rest gives, weighed by the number of other edges."""
-    onward: Array
-    """From the rest to the message that leaves."""
-    heard: Array
-    table: np.ndarray
-
-    def pulled_back(self, f: Array) -> Array:
-        """What f of the outgoing messages makes of one incoming message, centred."""
-        back = jnp.tensordot(self.rest, self.table, 1) @ f
-        return back - self.heard @ back
-
-    def own_variance(self, f: Array) -> Array:
-        """⟨f, 𝒱f⟩ − Σ λ_d·d·m_d², for a centred f."""
-        return (
-            self.rest @ (self.onward @ f) ** 2
-            - (self.fractions * degrees(self.fractions)) @ (self.by_degree @ f) ** 2
-        )
-
-    def interaction(self, f: Array, other: Array) -> Array:
-        """Π𝒱f, by outgoing and incoming message, where the incoming ones have the law ``other``."""
-        joint = (self.onward.T * self.rest) @ (self.table @ f)
-        given = joint / (self.sent[:, None] + 1e-30)
-        given -= self.sent @ given
-        return given - (given @ other)[:, None]
-
-
 def _alpha(e: Ensemble, grid: LlrGrid, at: DensityFixedPoint) -> Array:
-    """In the channel's own unit. The echoes of the interaction between the sides, 1% of α², are left out."""
+    """α, in the channel's own unit: how far one code and one frame move a critical point.
+
+    A finite graph's messages are not symmetric, so this works on signed levels. An edge's type is its two
+    messages. The counts of the types fluctuate on both sides of the graph and must agree, and α is the part
+    of that along the slow direction. Higher orders of the sides' interaction, 1% of α², are left out.
+    """
     signed = _signed(grid)
-    received, by_noise = at.law @ signed.spread, at.by_noise @ signed.spread
+    received, by_noise = at.received @ signed.spread, at.by_noise @ signed.spread
     nothing, certain = grid.erased @ signed.spread, grid.known @ signed.spread
     heard = powers(signed.bit_table, at.y @ signed.spread, nothing, e.lam.size - 1)
     bits = _nodes(e.lam, heard @ jnp.tensordot(received, signed.bit_table, 1), heard[1], signed.bit_table)
@@ -271,7 +269,7 @@ def _nodes(fractions: Array, by_degree: Array, heard: Array, table: np.ndarray) 
 
 @cache
 def _signed(grid: LlrGrid) -> _Signed:
-    """Between two signed levels a ratio is shared linearly."""
+    """The tables on signed levels. An LLR between two levels is shared linearly."""
     sizes = grid.sizes
     levels = np.concatenate([-sizes[:0:-1], sizes])
     spread = (np.abs(levels) == sizes[:, None]) / (1 + np.exp(-levels))

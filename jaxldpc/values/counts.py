@@ -12,8 +12,9 @@ from jaxldpc.values.multi_edge import Kinds, MultiEdge, check_counts_of
 from jaxldpc.values.pair import Ensemble, checked, integral
 
 _NEW_DEGREE_COST = 50.0
+"""The cost of a check whose degree the ensemble lacks. Moving a count by one node costs about 1."""
 _LAST_RESORT_COST = 200.0
-"""Of a check that gains an edge."""
+"""The cost of a check that gains an edge."""
 _DEGREE_COST = 1e-3
 """Between equal choices, the nodes of low degree take up the rounding."""
 _MOST_BRANCHES = 2000
@@ -118,6 +119,12 @@ def concentrated_counts(lam: Mapping[int, float], n: int, checks: int) -> NodeCo
     return NodeCounts._make({d: number for d, number in side if number} for side in sides)
 
 
+def lifted_counts(base: np.ndarray, z: int) -> NodeCounts:
+    """The node counts of a whole base's lift of size z."""
+    sides = (np.bincount(base.sum(axis)) * z for axis in (0, 1))
+    return NodeCounts(*({degree: int(count) for degree, count in enumerate(side) if count} for side in sides))
+
+
 def kind_counts(e: MultiEdge, n: int) -> KindCounts:
     """The counts nearest to the ensemble's, with exactly ``n`` sent bits and matching sockets in each class.
 
@@ -220,9 +227,3 @@ def _nearest(
     if not solver.getSolution().value_valid:
         raise InputError(f"no whole node counts with these degrees have {n} bits and matching edge totals")
     return (base + np.round(solver.vals(offsets))).astype(np.int64)
-
-
-def lifted_counts(base: np.ndarray, z: int) -> NodeCounts:
-    """Of a whole protograph's lift."""
-    sides = (np.bincount(base.sum(axis)) * z for axis in (0, 1))
-    return NodeCounts(*({degree: int(count) for degree, count in enumerate(side) if count} for side in sides))

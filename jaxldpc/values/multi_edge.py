@@ -170,7 +170,7 @@ class MultiEdge(NamedTuple):
 
 
 def valid_counts(e: MultiEdge) -> MultiEdge:
-    """Counts that cannot be joined are refused or, if they are traced, become NaN."""
+    """``e``, if its sockets can be matched. Other counts are refused or, if they are traced, become NaN."""
     if library(e) is np:
         check_counts_of(e)
         return e
@@ -179,7 +179,7 @@ def valid_counts(e: MultiEdge) -> MultiEdge:
 
 
 def check_counts_of(e: MultiEdge) -> None:
-    """Refuse counts that are traced, or cannot be joined. Small faults pass, for finite differences."""
+    """Refuse counts that are traced, or whose sockets do not match. Small faults are allowed."""
     if not _are_counts(valid.untraced("the ensemble", e)):
         raise InputError("a kind of node has a negative or non-finite count")
     if not _sends(e):
@@ -207,7 +207,7 @@ def _sockets(e: MultiEdge) -> tuple[Any, Any]:
 
 
 def _is_balanced(e: MultiEdge) -> Any:
-    """For each class."""
+    """Whether each class has as many sockets on bits as on checks."""
     on_bits, on_checks = _sockets(e)
     larger = library(e).maximum(on_bits, on_checks).clip(BALANCE_TOLERANCE)
     return abs(on_bits - on_checks) <= BALANCE_TOLERANCE * larger

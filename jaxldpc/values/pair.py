@@ -129,9 +129,11 @@ def by_degree(coefficients: Any) -> Degrees:
 
 
 def no_pair(given: Any) -> InputError:
-    """For something else in a pair's place."""
-    way = ": give MultiEdge.from_protograph(p.base, p.punctured), or use analyze" * hasattr(given, "layout")
-    return InputError(f"expected an Ensemble, got {type(given).__name__}{way}")
+    """The error for a value that should have been an `Ensemble`."""
+    message = f"expected an Ensemble, got {type(given).__name__}"
+    if isinstance(given, Protograph):
+        message += ": give MultiEdge.from_protograph(p.base, p.punctured), or use analyze"
+    return InputError(message)
 
 
 def checked(e: Ensemble) -> Ensemble:
@@ -144,7 +146,7 @@ def checked(e: Ensemble) -> Ensemble:
 
 
 def checked_any(e: AnyEnsemble) -> AnyEnsemble:
-    """A concrete ensemble of either kind, validated and normalised, without what it does not use."""
+    """A concrete ensemble of either kind, validated and normalised, without its unused degrees or kinds."""
     if not isinstance(e, MultiEdge):
         return checked(e)
     check_counts_of(e)

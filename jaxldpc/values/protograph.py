@@ -14,9 +14,9 @@ MAX_CELL, MAX_CELLS = 8, 10_000
 
 
 class Cut(NamedTuple):
-    """A column of a matched code whose bits are not all alike, by the share of each sort.
+    """A column of a rate-matched code, with the shares of its bits that are sent, punctured and shortened.
 
-    The rest are unsent parity bits, which have gone with their checks.
+    Any other bits are unsent parity bits, which were removed with their checks.
     """
 
     column: int
@@ -27,12 +27,12 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnLayout:
-    """All of a protograph that is static under JAX."""
+    """How a protograph's columns are sent. It is static under JAX."""
 
     punctured: tuple[int, ...]
     cuts: tuple[Cut, ...] = ()
     information: tuple[float, ...] = ()
-    """The share of each column that is information, for a matrix in which that is not the first columns."""
+    """The share of each column that is information, where that is not simply the first columns."""
 
 
 class _ProtographFields(NamedTuple):
@@ -97,7 +97,7 @@ class Protograph(_ProtographFields):
         return np.maximum(information, 1.0 * is_all) * (sent + punctured) / sent.sum()
 
     def with_base(self, base: Any) -> "Protograph":
-        """With the same columns punctured and cut."""
+        """Another base, with the same columns punctured and cut."""
         return Protograph(base, self.punctured)._replace(static=self.static)
 
     def whole(self) -> np.ndarray:
@@ -134,7 +134,7 @@ class Protograph(_ProtographFields):
 
 
 def check_cells(base: np.ndarray, tolerance: float = 0.0) -> None:
-    """A ``tolerance`` lets finite differences cross zero."""
+    """Refuse a cell out of range, or an empty row or column. ``tolerance`` is for finite differences."""
     is_bad = ~((base >= -tolerance) & (base <= MAX_CELL))
     if is_bad.any():
         row, column = np.argwhere(is_bad)[0]

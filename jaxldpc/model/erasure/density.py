@@ -1,11 +1,8 @@
-"""Density evolution: the decoder's mean behaviour at infinite length.
+"""Density evolution of a pair on erasures, its critical points with their α and β, and the threshold.
 
-Find the local maxima of the gain f(x) = 1/ε(x), and differentiate them implicitly.
-
-A grid alone misses a maximum that has just been born beside a minimum. So the inflections of f are
-found first and join the grid: between them f′ is monotone, and no pair of its roots can hide.
-
-Critical points, their scaling parameters α and β, and the threshold.
+A critical point is a local maximum of the gain f(x) = 1/ε(x). A grid alone misses a maximum that has just
+been born beside a minimum. So the inflections of f are found first and join the grid: between them f′ is
+monotone, and no pair of its roots can hide.
 """
 
 from collections.abc import Callable
@@ -18,9 +15,44 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxldpc.model import inputs, loops, precision
+from jaxldpc.model import inputs, loops
 from jaxldpc.model.numerics import derivatives, evaluate
 from jaxldpc.values.pair import Ensemble, degrees, integral
+
+CAPACITY = 8
+"""The number of slots for critical points."""
+
+
+class CriticalPoints(NamedTuple):
+    """One slot for each critical point, by rising ε*. Unused slots come last and hold zeros.
+
+    >>> points = jl.critical_points(Ensemble.regular(3, 6))
+    >>> print(points.epsilon[points.valid].round(5))
+    [0.42944]
+    """
+
+    epsilon: Array
+    x: Array
+    """With several classes, x and y are means over all edges."""
+    y: Array
+    nu: Array
+    """ν* = ε*·L(y*), the fraction of bits left erased by a failure here."""
+    alpha: Array
+    beta: Array
+    gamma: Array
+    """The message variance diverges as γ/(1 − ε·λ′(y)·ρ′(x̄))² just above ε*."""
+    valid: Array
+    """Which slots are in use."""
+    overflow: Array
+    """One flag: there may be more critical points than slots."""
+
+
+class Roots(NamedTuple):
+    """Roots in a fixed number of slots, by rising x."""
+
+    x: Array
+    valid: Array
+    overflow: Array
 
 
 def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:
@@ -34,14 +66,11 @@ def degree_one_checks(e: Ensemble, epsilon: ArrayLike, y: ArrayLike) -> Array:
     return _degree_one_checks(inputs.ensemble(e), inputs.unit("epsilon", epsilon), inputs.unit("y", y))
 
 
-@precision.jit
+@inputs.vectorised("epsilon", "y")
 def _degree_one_checks(e: Ensemble, epsilon: Array, y: Array) -> Array:
-    def one(e: Ensemble, epsilon: Array, y: Array) -> Array:
-        e = inputs.normalised(e)
-        x = epsilon * evaluate(e.lam, y)
-        return x * (y - check_erasure(e.rho, x))
-
-    return inputs.broadcast(one, e, epsilon, y)
+    e = inputs.normalised(e)
+    x = epsilon * evaluate(e.lam, y)
+    return x * (y - check_erasure(e.rho, x))
 
 
 def stability_limit(e: Ensemble) -> Array:
@@ -60,14 +89,14 @@ def node_polynomial(lam: Array, y: Array) -> Array:
     return y * evaluate(lam / degrees(lam), y) / integral(lam)
 
 
-def tails(rho: Array) -> Array:
+def _tails(rho: Array) -> Array:
     """The coefficients of q, where 1 − ρ(x̄) = x·q(x̄). None is negative, so q has no cancellation."""
     return jnp.dot(np.triu(np.ones((rho.size - 1, rho.size)), 1), rho)
 
 
 def check_erasure(rho: Array, x: Array) -> Array:
     """y = 1 − ρ(1 − x), to full relative precision at small x."""
-    return x * evaluate(tails(rho), 1 - x)
+    return x * evaluate(_tails(rho), 1 - x)
 
 
 def gain(e: Ensemble, x: Array, order: int) -> list[Array]:
@@ -75,7 +104,7 @@ def gain(e: Ensemble, x: Array, order: int) -> list[Array]:
 
     One iteration multiplies x by ε·f(x). With m(y) = λ(y)/y, f = q(x̄)·m(y), which is regular at x = 0.
     """
-    q = [(-1) ** k * value for k, value in enumerate(derivatives(tails(e.rho), 1 - x, order))]
+    q = [(-1) ** k * value for k, value in enumerate(derivatives(_tails(e.rho), 1 - x, order))]
     y = [x * q[0]] + [x * q[k] + k * q[k - 1] for k in range(1, order + 1)]
     m = derivatives(e.lam[1:], y[0], order)
     f = [q[0] * m[0]]
@@ -97,14 +126,6 @@ def evolve(e: Ensemble, epsilon: Array, iterations: int) -> tuple[Array, Array]:
     return loops.messages(lambda y: epsilon * evaluate(e.lam, y), from_checks, jnp.ones(()), iterations)
 
 
-class Roots(NamedTuple):
-    """Roots in a fixed number of slots, by rising x."""
-
-    x: Array
-    valid: Array
-    overflow: Array
-
-
 def grid(e: Ensemble) -> np.ndarray:
     """Points of [0, 1], dense near 0 where high check degrees put their features."""
     size = 64 + 8 * int(np.sqrt(e.lam.size + e.rho.size))
@@ -112,7 +133,7 @@ def grid(e: Ensemble) -> np.ndarray:
     return np.expm1(stretch * np.linspace(0, 1, size)) / np.expm1(stretch)
 
 
-def inflections(e: Ensemble, slots: int) -> tuple[Roots, Array, Array]:
+def _inflections(e: Ensemble, slots: int) -> tuple[Roots, Array, Array]:
     """The roots of f″, not differentiable; the grid cell of each; and f′ on the grid."""
     e = jax.lax.stop_gradient(e)
     nodes = jnp.asarray(grid(e))
@@ -126,7 +147,7 @@ def inflections(e: Ensemble, slots: int) -> tuple[Roots, Array, Array]:
 def maxima(e: Ensemble, slots: int) -> Roots:
     """The local maxima of f in (0, 1), differentiable to any order."""
     fixed = jax.lax.stop_gradient(e)
-    bends, cell, slope = inflections(fixed, 2 * slots)
+    bends, cell, slope = _inflections(fixed, 2 * slots)
     on_grid = jnp.stack([grid(e), slope])
     # An inflection replaces the left end of its cell; node 0 is doubled, so that x = 0 stays.
     on_bends = jnp.stack([bends.x, gain(fixed, bends.x, 3)[1]])
@@ -177,33 +198,6 @@ def _implicit_jvp(primals: tuple[Ensemble, Array, Array], tangents: tuple) -> tu
     return x, shift * jnp.where(usable, -1 / jnp.where(usable, curvature, 1.0), 0.0)
 
 
-CAPACITY = 8
-
-
-class CriticalPoints(NamedTuple):
-    """One slot for each critical point, by rising ε*. Unused slots come last and hold zeros.
-
-    >>> points = jl.critical_points(Ensemble.regular(3, 6))
-    >>> print(points.epsilon[points.valid].round(5))
-    [0.42944]
-    """
-
-    epsilon: Array
-    x: Array
-    """With several classes, x and y are means over all edges."""
-    y: Array
-    nu: Array
-    """ν* = ε*·L(y*), the fraction of bits left erased by a failure here."""
-    alpha: Array
-    beta: Array
-    gamma: Array
-    """The message variance diverges as γ/(1 − ε·λ′(y)·ρ′(x̄))² just above ε*."""
-    valid: Array
-    """Which slots are in use."""
-    overflow: Array
-    """One flag: there may be more critical points than slots."""
-
-
 def check_noise(rho: Array, x: Array) -> tuple[Array, Array, Array]:
     """Φ, ρ′(x̄) and ρ″(x̄)."""
     xb = 1 - x
@@ -252,7 +246,7 @@ def birth_margins(e: Ensemble, count: int, born: bool = False) -> Array:
     |f′|/(f·ρ′(1)) there. With ``born``, it is how far the youngest existing ones are from vanishing.
     """
     fixed = jax.lax.stop_gradient(e)
-    bends, _, on_grid = inflections(fixed, 2 * CAPACITY)
+    bends, _, on_grid = _inflections(fixed, 2 * CAPACITY)
     f, slope, _, third = gain(fixed, bends.x, 3)
     x, f, slope = jnp.append(0.0, bends.x), jnp.append(cycle_growth(fixed), f), jnp.append(on_grid[0], slope)
     unborn = jnp.append(slope[0] < 0, slope[1:] * third > 0)
@@ -261,10 +255,3 @@ def birth_margins(e: Ensemble, count: int, born: bool = False) -> Array:
     nearest = jnp.argsort(jnp.where(wanted, slope / scale, jnp.inf))[:count]
     # f′ is stationary at an inflection, so x needs no derivative; the scale is only a unit.
     return jnp.where(wanted[nearest], gain(e, x[nearest], 1)[1] / scale[nearest], 1.0)
-
-
-def by_epsilon(points: CriticalPoints) -> CriticalPoints:
-    """As users see them: sorted, and with zeros in the empty slots."""
-    *fields, valid, overflow = points
-    order = jnp.argsort(jnp.where(valid, points.epsilon, jnp.inf))
-    return CriticalPoints._make([*(jnp.where(valid, f, 0.0)[order] for f in fields), valid[order], overflow])

@@ -1,11 +1,9 @@
-"""The error floor: failures caused by small stopping sets.
-
-The expected number of stopping sets of each size, exact at finite length.
+"""A pair's error floor on erasures, from the expected number of stopping sets of each size.
 
     A_s = Σ_e B[s, e]·W[e]
 
 B[s, e] counts the sets of s bits that have e edges. W[e] is the chance that e random check sockets
-leave no check touched exactly once.
+leave no check touched exactly once. Both are exact at finite length.
 """
 
 import math
@@ -18,11 +16,11 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxldpc.model import loops
-from jaxldpc.model.numerics import logarithm, multiplier, powers, shear
+from jaxldpc.model.numerics import log_or_nothing, logarithm, multiplier, powers, shear
 from jaxldpc.values.pair import Ensemble, degrees, integral
 
-SMALLEST = 1e-200
-"""A floor below this counts as zero, which keeps its logarithm's gradient in range."""
+_RADIUS_SPACING = 5.0
+"""The distance in √e between circles. A coefficient midway between two loses about three digits."""
 
 
 class FloorTerms(NamedTuple):
@@ -59,15 +57,6 @@ def log_floor(terms: FloorTerms, n: Array, metric: str) -> Array:
     t = jnp.where(terms.kept, terms.terms, 0.0)
     floor = -jnp.expm1(-t.sum()) if metric == "block" else (terms.sizes @ t) / n
     return log_or_nothing(floor)
-
-
-def log_or_nothing(floor: Array) -> Array:
-    """The logarithm, which is −inf with no slope below `SMALLEST`."""
-    return jnp.where(floor < SMALLEST, -jnp.inf, jnp.log(jnp.where(floor < SMALLEST, 1.0, floor)))
-
-
-_RADIUS_SPACING = 5.0
-"""The distance in √e between circles. A coefficient midway between two loses about three digits."""
 
 
 def counts(e: Ensemble, n: Array, s_max: int, excess: int | None = None) -> Array:

@@ -1,9 +1,5 @@
-"""The variance of the number of erased variable-to-check messages, per edge, at large n.
+"""How a pair's decoding on erasures fluctuates: the variance of its messages, and covariance evolution."""
 
-Covariance evolution: the mean and covariance of the peeling decoder's state along its path.
-"""
-
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -16,13 +12,13 @@ from scipy.special import comb
 
 from jaxldpc.base.errors import InputError
 from jaxldpc.model import inputs, loops, precision
-from jaxldpc.model.erasure import density
 from jaxldpc.model.erasure.density import (
     CAPACITY,
     check_erasure,
     check_noise,
     evolve,
     gain,
+    maxima,
     node_polynomial,
     variable_noise,
 )
@@ -32,6 +28,11 @@ from jaxldpc.values.pair import Ensemble, degrees, integral
 
 MAX_ITERATIONS = 300
 _HALVINGS = 64
+_SOLVER_LIMITS = {
+    "forward-mode": "has no forward-mode derivative: use grad or jacrev",
+    "pcast": "needs check_vma=False under shard_map",
+}
+"""What JAX's ODE solver cannot do, keyed by a word of the error that it raises."""
 
 
 def message_variance(e: Ensemble, epsilon: ArrayLike, iterations: int | None = None) -> Array:
@@ -46,23 +47,20 @@ def message_variance(e: Ensemble, epsilon: ArrayLike, iterations: int | None = N
     """
     if iterations is not None:
         iterations = inputs.static("iterations", iterations, 0, MAX_ITERATIONS)
-    return _variance(inputs.ensemble(e), inputs.unit("epsilon", epsilon), iterations)
+    return _variance(inputs.ensemble(e), inputs.unit("epsilon", epsilon), iterations=iterations)
 
 
-@partial(precision.jit, static_argnums=2)
-def _variance(e: Ensemble, epsilon: Array, iterations: int | None) -> Array:
-    def one(e: Ensemble, epsilon: Array) -> Array:
-        e = inputs.normalised(e)
-        return _limit(e, epsilon) if iterations is None else _after(e, iterations, epsilon)
-
-    return inputs.broadcast(one, e, epsilon)
+@inputs.vectorised("epsilon")
+def _variance(e: Ensemble, epsilon: Array, *, iterations: int | None) -> Array:
+    e = inputs.normalised(e)
+    return _limit(e, epsilon) if iterations is None else _after(e, iterations, epsilon)
 
 
 def _limit(e: Ensemble, epsilon: Array) -> Array:
     """Lemma 4, at the fixed point that density evolution reaches."""
     # That is the only root of ε·f(x) = 1 to the right of the last peak of f that reaches 1/ε.
     fixed = jax.lax.stop_gradient(e)
-    peaks = density.maxima(fixed, CAPACITY)
+    peaks = maxima(fixed, CAPACITY)
     x = jnp.append(0.0, jnp.where(peaks.valid, peaks.x, 0.0))
     start = jnp.where(jax.lax.stop_gradient(epsilon) * gain(fixed, x, 0)[0] > 1, x, -1.0).max()
     stuck = (start >= 0) | (epsilon == 1)
@@ -92,7 +90,7 @@ def _after(e: Ensemble, iterations: int, epsilon: Array) -> Array:
     # A check sends 1 + the greatest a of its other edges. With time reversed that is a least value too.
     checks = _Minimum(e.rho, powers(1 - x[::-1], e.rho.size))
     to_b = np.eye(size)[np.minimum(np.arange(size) + 1, size - 1)][::-1]
-    p_a, p_b = bits.law, checks.law @ to_b
+    p_a, p_b = bits.sent, checks.sent @ to_b
     h = (np.arange(size) == size - 1) - x[-1]
 
     @jax.checkpoint
@@ -113,15 +111,15 @@ class _Minimum:
     def __init__(self, coefficients: Array, tails: Array) -> None:
         """``tails[t, k]`` is the chance that the least of k arrivals is over t."""
         self.coefficients, self.degrees = coefficients, degrees(coefficients)
-        self.laws = -jnp.diff(tails, axis=0, prepend=1.0, append=0.0)
-        self.law = self.laws @ coefficients
-        self.others = self.laws[:, :-1] @ (coefficients * (self.degrees - 1))[1:]
-        """The law of the least of all arrivals but two, weighted by the number of partner edges."""
+        self.by_degree = -jnp.diff(tails, axis=0, prepend=1.0, append=0.0)
+        self.sent = self.by_degree @ coefficients
+        self.others = self.by_degree[:, :-1] @ (coefficients * (self.degrees - 1))[1:]
+        """The distribution of the least of all arrivals but two, weighted by the partner edges."""
 
     def spread(self, f: Array) -> Array:
         """From a function of one edge's type to its conditional sum over the node's other edges.
 
-        ``f[sent, received]`` has the law of ``received`` multiplied in; the result has that of ``sent``.
+        ``f[sent, received]`` includes the probability of ``received``, and the result that of ``sent``.
         """
         g, t = self.others, np.arange(len(f))
         at_least = jnp.cumsum(g[::-1])[::-1]
@@ -132,17 +130,9 @@ class _Minimum:
         late = (g * later.diagonal() - passed.diagonal())[:, None] + passed + (at_least - g) * f.T
         # The number of nodes of each degree is fixed, which takes their share of the variance away.
         total = f.sum(1)
-        fixed = self.law * (self.law @ total) - self.laws @ (
-            self.coefficients * self.degrees * (total @ self.laws)
-        )
+        fixed = self.sent * (self.sent @ total)
+        fixed -= self.by_degree @ (self.coefficients * self.degrees * (total @ self.by_degree))
         return jnp.where(t <= t[:, None], early, late) + fixed[:, None]
-
-
-_SOLVER_LIMITS = {
-    "forward-mode": "has no forward-mode derivative: use grad or jacrev",
-    "pcast": "needs check_vma=False under shard_map",
-}
-"""What JAX's ODE solver cannot do, by a word of the error that it raises."""
 
 
 class CovarianceEvolution(NamedTuple):

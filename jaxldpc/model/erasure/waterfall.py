@@ -1,19 +1,8 @@
-"""The paper's model: a scaling law at each critical point, plus the floor.
+"""A pair's two models on erasures: the paper's scaling law, and first passage.
 
-The first-passage model: decoding fails when the number of degree-one checks first reaches zero.
-
-`saddle` gives the chance of a stall at each size of residue. An integral equation keeps only the first
-stall, and the smallest sizes are handed to the exact floor. docs/first-passage.md has the derivation.
-
-The chance that the peeling decoder has no degree-one check when νn bits are left, by the saddle point.
-
-A stalled decoder is a fixed point of message passing. The expected number of those with νn erased bits is
-a coefficient of a product of node polynomials, and its exponent per edge is stationary at the saddle:
-
-    F = Σ λ_d/d·log(1 + ε·u·z^d − ε·y^d) + Σ ρ_d/d·log(1 + d·(w − x)·x̄^(d−1)) − log(x̄ + ȳ·w + z·x)
-
-Density evolution is the case u = 1, z = y, w = x. Each x in (0, 1) has one saddle, and ν rises with x.
-docs/first-passage.md has the derivation.
+The scaling law puts a Gaussian tail at each critical point. First passage follows the whole path: decoding
+fails when the number of degree-one checks first reaches zero. `stalls` gives the chance of a stall at each
+size of residue, `passage` keeps only the first stall, and the smallest sizes are left to the exact floor.
 """
 
 from typing import NamedTuple
@@ -26,7 +15,7 @@ from jax import Array
 from jaxldpc.model.erasure.density import CriticalPoints, gain, node_polynomial, unsorted_points
 from jaxldpc.model.erasure.floor import FloorTerms, log_floor
 from jaxldpc.model.loops import once
-from jaxldpc.model.numerics import log_q, log_sum, powers
+from jaxldpc.model.numerics import log_q, log_sum, powers, smoothstep
 from jaxldpc.model.passage import (
     Path,
     Stall,
@@ -36,21 +25,39 @@ from jaxldpc.model.passage import (
     follow,
     log_spared,
     middles,
-    smoothstep,
 )
 from jaxldpc.model.solvers import iterate
 from jaxldpc.values.pair import Ensemble, degrees, integral
 
+_NODES = 80
+_CELLS = 160
+_TINY = 1e-280
 
-def margins(points: CriticalPoints, n: Array, epsilon: Array) -> Array:
-    """z = √n·(ε* − β·n^(−2/3) − ε)/α at each critical point."""
-    shifted = points.epsilon - points.beta * n ** (-2 / 3)
-    return jnp.sqrt(n) * (shifted - epsilon) / jnp.where(points.valid, points.alpha, 1.0)
+
+class _TiltedPair(NamedTuple):
+    """The tilted distributions of the nodes at one (x, w, u)."""
+
+    y: Array
+    z: Array
+    y0: Array
+    """y with w = 0: the share of free sockets that lie on the residue's checks."""
+    z_edge: Array
+    pairs: Array
+    """ρ̃′(x̄)."""
+    reached: Array
+    """The terms of ε·λ̃(y), by degree."""
+    inside: Array
+    """The share of each degree's bits that lie in the residue."""
+    z_bits: Array
+    z_checks: Array
+    """Both less 1."""
 
 
 def log_waterfall(points: CriticalPoints, n: Array, epsilon: Array, metric: str) -> Array:
-    """The logarithm of Σ Q(z), or of Σ ν*·Q(z)."""
-    logs = log_q(jnp.where(points.valid, margins(points, n, epsilon), 0.0))
+    """The logarithm of Σ Q(z), or for bits of Σ ν*·Q(z), where z = √n·(ε* − β·n^(−2/3) − ε)/α."""
+    shifted = points.epsilon - points.beta * n ** (-2 / 3)
+    z = jnp.sqrt(n) * (shifted - epsilon) / jnp.where(points.valid, points.alpha, 1.0)
+    logs = log_q(jnp.where(points.valid, z, 0.0))
     if metric == "bit":
         logs += jnp.log(jnp.where(points.valid, points.nu, 1.0))
     return jnp.where(points.overflow, jnp.nan, log_sum(jnp.where(points.valid, logs, -jnp.inf)))
@@ -59,18 +66,14 @@ def log_waterfall(points: CriticalPoints, n: Array, epsilon: Array, metric: str)
 def scaling_parts(
     e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str
 ) -> tuple[Array, Array]:
-    """The logarithms of the waterfall and of the floor."""
+    """The logarithms of the waterfall and of the floor, by the scaling law."""
     return log_waterfall(unsorted_points(e), n, epsilon, metric), log_floor(terms, n, metric)
-
-
-NODES = 80
-_CELLS = 160
 
 
 def passage_parts(
     e: Ensemble, n: Array, epsilon: Array, terms: FloorTerms, metric: str
 ) -> tuple[Array, Array]:
-    """The logarithms of the waterfall and of the floor."""
+    """The logarithms of the waterfall and of the floor, by first passage."""
     path, sizes = stall_path(e, n, epsilon), terms.sizes
     size = n * path.nu
     share = smoothstep(size - sizes[0] + 1) * (1 - _exact_share(size, path.extensions, sizes))
@@ -86,6 +89,7 @@ def passage_parts(
 
 
 def stall_path(e: Ensemble, n: Array, epsilon: Array) -> Path:
+    """The chance of the first stall, at each size of residue that decoding passes through."""
     epsilon = jnp.clip(epsilon, 1e-12, 1 - 1e-3)
     x, dx = _nodes(e, n, epsilon)
     return follow(stalls(e, epsilon, x, n), dx, n)
@@ -108,33 +112,20 @@ def _nodes(e: Ensemble, n: Array, epsilon: Array) -> tuple[Array, Array]:
     def along(t: Array | np.ndarray) -> Array:
         return (high + offset) * ((low + offset) / (high + offset)) ** t - offset
 
-    return crowded_nodes(along, gain(e, along(middles(_CELLS)), 0)[0], n, epsilon, NODES)
-
-
-TINY = 1e-280
-
-
-class _TiltedPair(NamedTuple):
-    """The tilted node laws at one (x, w, u)."""
-
-    y: Array
-    z: Array
-    y0: Array
-    """y with w = 0: the share of free sockets that lie on the residue's checks."""
-    z_edge: Array
-    pairs: Array
-    """ρ̃′(x̄)."""
-    reached: Array
-    """The terms of ε·λ̃(y), by degree."""
-    inside: Array
-    """The share of each degree's bits that lie in the residue."""
-    z_bits: Array
-    z_checks: Array
-    """Both less 1."""
+    return crowded_nodes(along, gain(e, along(middles(_CELLS)), 0)[0], n, epsilon, _NODES)
 
 
 def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> Stall:
-    """The saddles of a normalised ensemble at a row of x. They are differentiable to any order."""
+    """The chance of a stall with νn bits left, by the saddle point at each x. ``e`` is normalised.
+
+    A stalled decoder is a fixed point of message passing. The expected number of those with νn erased bits is
+    a coefficient of a product of node polynomials, and its exponent per edge is stationary at the saddle:
+
+        F = Σ λ_d/d·log(1 + ε·u·z^d − ε·y^d) + Σ ρ_d/d·log(1 + d·(w − x)·x̄^(d−1)) − log(x̄ + ȳ·w + z·x)
+
+    Density evolution is the case u = 1, z = y, w = x. Each x in (0, 1) has one saddle, and ν rises with x.
+    The result is differentiable to any order.
+    """
     x = once(x)
     log_w, log_u = once(_implicit(e, epsilon, x, _solve(*jax.lax.stop_gradient((e, epsilon, x)))))
     (by_x, by_w, by_u), (_, s) = _jacobian(e, epsilon, x, log_w, log_u, 0)
@@ -146,8 +137,8 @@ def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> St
     f = jnp.log1p(s.z_bits) @ (e.lam[1:] / d) + jnp.log1p(s.z_checks) @ (e.rho / degrees(e.rho))[1:]
     # A decoded bit's other edges each free a check with the same chance.
     total, first, second = (s.reached @ weight for weight in (d**0, d - 1, (d - 1) * (d - 2)))
-    chance = s.z_edge**2 * s.pairs * jnp.maximum(total, TINY) / s.y
-    g = chance * first / jnp.maximum(total, TINY)
+    chance = s.z_edge**2 * s.pairs * jnp.maximum(total, _TINY) / s.y
+    g = chance * first / jnp.maximum(total, _TINY)
     cycles = e.lam[1] * s.inside[:, 0] * s.pairs * (s.z_edge / s.z) ** 2  # g₁
     inside, outside = (
         jnp.maximum(1 - g1, 0.0) + finite_size(n * nu) for g1 in (cycles, cycles * jnp.exp(-log_u))
@@ -160,7 +151,7 @@ def stalls(e: Ensemble, epsilon: Array, x: Array, n: Array | float = 1e12) -> St
         log_u=log_u,
         variance=x * (s.z_edge - s.z * x) * determinant,
         g=g,
-        noise=g - g**2 + chance**2 * second / jnp.maximum(total, TINY),
+        noise=g - g**2 + chance**2 * second / jnp.maximum(total, _TINY),
         connected=jnp.sqrt(inside / outside),
         extensions=epsilon * node_polynomial(e.lam, jnp.sqrt(s.y * s.y0)),
     )
@@ -189,10 +180,10 @@ def _tilted(e: Ensemble, epsilon: Array, x: Array, log_w: Array, log_u: Array) -
 
 def _equations(e: Ensemble, x: Array, log_w: Array, s: _TiltedPair) -> Array:
     """∂F/∂y = 0 and ∂F/∂z = 0, in forms that are nearly linear in log w and log u; then ν."""
-    edges = jnp.clip(s.inside @ e.lam[1:], TINY, 1 - 1e-15)
+    edges = jnp.clip(s.inside @ e.lam[1:], _TINY, 1 - 1e-15)
     return jnp.stack(
         [
-            jnp.log(jnp.maximum(s.z_edge * s.reached.sum(1), TINY)) - log_w,
+            jnp.log(jnp.maximum(s.z_edge * s.reached.sum(1), _TINY)) - log_w,
             jnp.log(edges / (1 - edges) * (s.z_edge / (s.z * x) - 1)),
             s.inside @ (e.lam / degrees(e.lam))[1:] / integral(e.lam),
         ]
@@ -233,7 +224,7 @@ def _solve(e: Ensemble, epsilon: Array, x: Array) -> Array:
         return jnp.minimum(point + change, np.array([[5.0], [600.0]])), jnp.abs(change).max()
 
     y = -jnp.expm1((degrees(e.rho) - 1) * jnp.log1p(-x)[:, None]) @ e.rho
-    log_gain = jnp.log(jnp.maximum(epsilon * powers(y, e.lam.size) @ e.lam / x, TINY))
+    log_gain = jnp.log(jnp.maximum(epsilon * powers(y, e.lam.size) @ e.lam / x, _TINY))
     first = jnp.stack([jnp.log(x) + log_gain - (log_gain < 0) * jnp.minimum(-log_gain, 2), -log_gain])
     return iterate(step, first)[0]
 

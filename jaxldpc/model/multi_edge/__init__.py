@@ -1,1 +1,1 @@
-"""Multi-edge ensembles and protographs on the erasure channel. docs/multi-edge.md has the derivations."""
+"""Multi-edge ensembles and protographs on the erasure channel."""

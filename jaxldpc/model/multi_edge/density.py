@@ -1,7 +1,4 @@
-"""A multi-edge ensemble as the arrays that message passing needs.
-
-Density evolution with a message for each class, its curve of fixed points, and its stability.
-"""
+"""Density evolution on erasures with a message for each class of edge: its fixed points and stability."""
 
 from functools import partial
 from typing import NamedTuple
@@ -15,19 +12,25 @@ from jaxldpc.model import loops
 from jaxldpc.model.solvers import rising_root, settle, spectral_radius
 from jaxldpc.values.multi_edge import MultiEdge
 
-TINY = 1e-40
+_TINY = 1e-40
 """Added to a message before its logarithm, since a check of degree 1 sends exactly 0."""
+HIGHEST_X = 1 - 1e-12
+_FIRST_ROUNDS = 40
+_LEAST_ROUNDS = 64
+_NOTHING = 1e-25
+"""A message below this is an exact 0 that was lifted for its logarithm."""
+_BISECTIONS = 48
 
 
 class Side(NamedTuple):
     """The bits or the checks. A socket is a kind of node with one class in which it has edges."""
 
     counts: Array
-    """For each kind, over the sent bits."""
+    """The nodes of each kind, for each sent bit."""
     degrees: np.ndarray
     """Kinds by classes."""
     kind: np.ndarray
-    """For each socket."""
+    """Each socket's kind of node."""
     others: np.ndarray
     """Sockets by classes: the node's other edges. A product over them needs no division."""
     shares: Array
@@ -51,6 +54,8 @@ class Side(NamedTuple):
 
 
 class Sides(NamedTuple):
+    """A multi-edge ensemble as the arrays that message passing needs."""
+
     bits: Side
     checks: Side
     sent: np.ndarray
@@ -66,7 +71,7 @@ class Sides(NamedTuple):
 
     @property
     def edges(self) -> Array:
-        """E_e, over the sent bits."""
+        """E_e, the edges of each class for each sent bit."""
         return self.bits.counts @ self.bits.degrees
 
     @property
@@ -79,22 +84,14 @@ class Sides(NamedTuple):
         return jnp.where(self.sent, epsilon, 1.0)
 
 
-def log(message: Array) -> Array:
-    return jnp.log(jnp.maximum(message, 0.0) + TINY)
-
-
-HIGHEST_X = 1 - 1e-12
-_FIRST_ROUNDS = 40
-_LEAST_ROUNDS = 64
-_NOTHING = 1e-25
-"""A message below this is an exact 0 that was lifted for its logarithm."""
-_BISECTIONS = 48
-
-
 class ErasureFixedPoint(NamedTuple):
     x: Array
     epsilon: Array
     found: Array
+
+
+def log(message: Array) -> Array:
+    return jnp.log(jnp.maximum(message, 0.0) + _TINY)
 
 
 def from_checks(s: Sides, x: Array) -> Array:
@@ -103,12 +100,12 @@ def from_checks(s: Sides, x: Array) -> Array:
 
 
 def from_bits(s: Sides, y: Array, epsilon: Array) -> Array:
-    """x."""
+    """x, the erasure probability of the bits' messages in each class."""
     return s.bits.mean(_reached(s, y, epsilon))
 
 
 def still_erased(s: Sides, y: Array, epsilon: Array) -> Array:
-    """u_v for each kind of bit."""
+    """u_v, the chance that a bit of each kind is still erased."""
     return s.erasure(epsilon) * jnp.exp(s.bits.degrees @ log(y))
 
 
@@ -152,7 +149,7 @@ def growth(s: Sides, epsilon: Array) -> Array:
 
 
 def log_unopened(s: Sides, epsilon: Array, rounds: int) -> Array:
-    """For each kind, log u_v after these rounds, if no punctured bit has yet been of help."""
+    """For each kind, log u_v after these rounds, if every punctured bit still sends only erasures."""
 
     def step(y: Array) -> Array:
         x = s.bits.mean(jnp.where(s.sent[s.bits.kind], _reached(s, y, epsilon), 1.0))

@@ -1,11 +1,10 @@
-"""The expected number of stopping sets of each size, exact at finite length.
+"""The expected number of stopping sets of each size in a multi-edge ensemble, exact at finite length.
 
-A_s = Σ_shapes Π_v binomial(V_v, s_v)·P(its edges leave no check touched exactly once)
-
-The shapes that a small stopping set can have. They depend on the kinds alone, so this runs while tracing.
+    A_s = Σ_shapes Π_v binomial(V_v, s_v)·P(its edges leave no check touched exactly once)
 
 A shape is the number of bits of each kind. Its edges close up if they fall on the checks with none alone, and
-the ways of doing so are a polynomial in the counts of checks, whose coefficients are listed here.
+the ways of doing so are a polynomial in the counts of checks. The shapes and those polynomials depend on the
+kinds alone, so `patterns` lists them while tracing.
 """
 
 import itertools
@@ -27,7 +26,7 @@ from jaxldpc.values.multi_edge import Kinds
 MAX_SHAPES = 20_000
 MAX_PARTIAL_SHAPES = 150_000
 MAX_WORK = 300_000
-"""Terms added up on the checks' side."""
+"""The most terms to add up on the checks' side."""
 MAX_SET_EDGES = 120
 """Past this the number of ways leaves the range of a float."""
 
@@ -62,9 +61,41 @@ class _TooMany(Exception):
     pass
 
 
+def counts(s: Sides, n: Array, epsilon: Array, listed: Patterns) -> Array:
+    """A₀, ..., A_size, with each set weighed by ε to the number of its bits that are sent."""
+    shapes = listed.shapes
+    sizes = shapes.sum(1)
+    factors = _falling(s.bits.counts, n, listed.size) * s.erasure(epsilon)[:, None]
+    terms = _product(factors * n / np.arange(1, listed.size + 1), shapes)
+    for group in listed.groups:
+        terms *= _closure(s, n, group)[group.row]
+    return jax.ops.segment_sum(terms, sizes, listed.size + 1)
+
+
+def _closure(s: Sides, n: Array, group: CheckGroup) -> Array:
+    """For each row of edges, the chance that they close up. Powers of n are kept apart, to stay in range."""
+    chosen = _product(_falling(s.checks.counts[group.kinds], n, group.touched.max()), group.touched)
+    power = group.touched.sum(1) - group.edges.sum(1)[group.owner]
+    closed = jax.ops.segment_sum(group.ways * chosen * n**power, group.owner, len(group.edges))
+    # With too few sockets there are too few bits as well, and the shape's term is 0 already.
+    sockets = _falling(s.edges[group.classes], n, group.edges.max())
+    return closed / _product(jnp.where(sockets * n > 0.5, sockets, 1.0), group.edges)
+
+
+def _falling(shares: Array, n: Array, most: int) -> Array:
+    """The factors of (n·share)ₖ/nᵏ. The first is not clamped, so that a count of 0 has a slope."""
+    factors = shares[:, None] - np.arange(most) / n
+    return jnp.where((factors > 0) | (np.arange(most) == 0), factors, 0.0)
+
+
+def _product(factors: Array, taken: np.ndarray) -> Array:
+    """For each row of ``taken``, the product of that many of each column's first factors."""
+    return loops.running_products(factors.T)[taken, np.arange(len(factors))].prod(1)
+
+
 @lru_cache(maxsize=64)
 def patterns(kinds: Kinds, s_max: int) -> Patterns:
-    """For sets of up to ``s_max`` bits, or of as many as the caps on the work allow."""
+    """The shapes of up to ``s_max`` bits, or of as many as the caps on the work allow."""
     closures = _Closures()
     best = Patterns(0, np.zeros((1, len(kinds.bits)), int), ())
     for size in range(1, s_max + 1):
@@ -109,7 +140,7 @@ def _shapes(kinds: Kinds, size: int) -> np.ndarray:
 
 
 class _Closures:
-    """The polynomials, with a memory and a cap on their work."""
+    """The polynomials that count the ways to close up. They are memoised, and their work is capped."""
 
     def __init__(self) -> None:
         self._work = 0
@@ -155,35 +186,3 @@ class _Closures:
         self._work += work
         if self._work > MAX_WORK:
             raise _TooMany
-
-
-def counts(s: Sides, n: Array, epsilon: Array, listed: Patterns) -> Array:
-    """A₀, ..., A_size, with each set weighed by ε to the number of its bits that are sent."""
-    shapes = listed.shapes
-    sizes = shapes.sum(1)
-    factors = _falling(s.bits.counts, n, listed.size) * s.erasure(epsilon)[:, None]
-    terms = _product(factors * n / np.arange(1, listed.size + 1), shapes)
-    for group in listed.groups:
-        terms *= _closure(s, n, group)[group.row]
-    return jax.ops.segment_sum(terms, sizes, listed.size + 1)
-
-
-def _closure(s: Sides, n: Array, group: CheckGroup) -> Array:
-    """For each row of edges, the chance that they close up. Powers of n are kept apart, to stay in range."""
-    chosen = _product(_falling(s.checks.counts[group.kinds], n, group.touched.max()), group.touched)
-    power = group.touched.sum(1) - group.edges.sum(1)[group.owner]
-    closed = jax.ops.segment_sum(group.ways * chosen * n**power, group.owner, len(group.edges))
-    # With too few sockets there are too few bits as well, and the shape's term is 0 already.
-    sockets = _falling(s.edges[group.classes], n, group.edges.max())
-    return closed / _product(jnp.where(sockets * n > 0.5, sockets, 1.0), group.edges)
-
-
-def _falling(shares: Array, n: Array, most: int) -> Array:
-    """The factors of (n·share)ₖ/nᵏ. The first is not clamped, so that a count of 0 has a slope."""
-    factors = shares[:, None] - np.arange(most) / n
-    return jnp.where((factors > 0) | (np.arange(most) == 0), factors, 0.0)
-
-
-def _product(factors: Array, taken: np.ndarray) -> Array:
-    """For each row of ``taken``, the product of that many of each column's first factors."""
-    return loops.running_products(factors.T)[taken, np.arange(len(factors))].prod(1)

@@ -1,15 +1,14 @@
-"""The erasure probability: exact terms for the smallest residues, and first passage for all the others.
+"""A multi-edge ensemble's erasure probability, critical points and threshold.
 
-The chance of a stall with νn bits left, by the saddle point of the count of fixed points.
+The smallest residues have exact terms, and first passage gives all the others. The chance of a stall with νn
+bits left comes from the saddle point of the count of fixed points, whose exponent is
 
     F = Σ L_v·log Z_v + Σ R_c·log Z_c − Σ E_e·log Z_e
 
     Z_v = 1 + ε_v·u·Πz − ε_v·Πy          Z_c = 1 + Πx̄·Σ d_ce·(r_e − p_e)          Z_e = x̄ + ȳ·w + z·x
 
 Each class has four messages, as a pair has. The unknowns are the odds p = x/x̄ and r = w/x̄, in which every
-term stays positive, and the tilt u.
-
-Critical points, their scaling parameters α and β, and the threshold.
+term stays positive, and the tilt u. A critical point is such a saddle with u = 1 and r = p.
 """
 
 from functools import partial
@@ -22,12 +21,11 @@ from jax import Array
 
 from jaxldpc.model import loops
 from jaxldpc.model.erasure.density import CAPACITY, CriticalPoints, first_true
-from jaxldpc.model.erasure.floor import log_or_nothing
 from jaxldpc.model.erasure.waterfall import log_waterfall
-from jaxldpc.model.multi_edge import density, floor as spectrum
+from jaxldpc.model.multi_edge import density
 from jaxldpc.model.multi_edge.density import Sides, log
-from jaxldpc.model.multi_edge.floor import patterns
-from jaxldpc.model.numerics import log_sum, logarithm
+from jaxldpc.model.multi_edge.floor import counts, patterns
+from jaxldpc.model.numerics import log_or_nothing, log_sum, logarithm, smoothstep
 from jaxldpc.model.passage import (
     Path,
     Stall,
@@ -37,20 +35,62 @@ from jaxldpc.model.passage import (
     follow,
     log_spared,
     middles,
-    smoothstep,
 )
 from jaxldpc.model.solvers import log_determinant, perron_vector, settle
 from jaxldpc.values.multi_edge import MultiEdge
 
-NODES, CELLS = 56, 40
-SURROGATE_NODES, SURROGATE_CELLS = 32, 20
-EXACT_NODES = 8
+_NODES, _CELLS = 56, 40
+_SURROGATE_NODES, _SURROGATE_CELLS = 32, 20
+_EXACT_NODES = 8
 """Further nodes, over the sizes that have exact terms."""
 _WARP = 0.75
 """Nodes are even in log s, but this much closer at the ends, near the waterfall and the steep floor."""
 _OPENING_ROUNDS, _NEVER = 12, 1e4
 _WORST_EPSILON = 1.2
-"""A fixed point of a higher ε draws no nodes to itself."""
+"""The path's nodes do not crowd at a fixed point whose ε is higher."""
+_SADDLE_ROUNDS = 40
+_LEAST_CLEAR = 1e-12
+_LARGEST_LOG = 40.0
+_UNREACHED = 1.0
+"""The exponent of a size that has no saddle point."""
+_SHARES = 1 / (1 + np.exp(-np.linspace(-11, 5, 129)))
+"""The shares of all bits that the curve of fixed points is sampled at."""
+_HARMLESS_X = 0.3
+
+
+class _Tilted(NamedTuple):
+    """One round of messages. Terms on sockets are divided by their node's Z."""
+
+    p: Array
+    r: Array
+    y: Array
+    z: Array
+    y0: Array
+    """y with w = 0: the share of free sockets that lie on the residue's checks."""
+    z_edge: Array
+    clear: Array
+    """On the checks' sockets: Πx̄."""
+    reached: Array
+    """On the bits' sockets: ε·Πy."""
+    inside: Array
+    """On the bits' sockets: ε·u·Πz."""
+    next_p: Array
+    next_r: Array
+    nu: Array
+    f: Array
+
+
+class _LastSteps(NamedTuple):
+    """The decoder's last steps before a stall, as a branching process seen along its slowest direction."""
+
+    g: Array
+    noise: Array
+    h: Array
+    """For each class, what an edge of a decoded bit is worth, in bits that will be decoded next."""
+    wave: Array
+    """The change of w that goes with a change y·h of y."""
+    others: Array
+    """det(I − G)/(1 − g), from the other directions."""
 
 
 def log_parts(
@@ -63,7 +103,7 @@ def log_parts(
     s = Sides.of(e)
     listed = patterns(e.kinds, sizes[-1] if exact else 0)
     counted = range(sizes[0], max(sizes[0], listed.size + 1))
-    nodes, cells = (NODES, CELLS) if exact else (SURROGATE_NODES, SURROGATE_CELLS)
+    nodes, cells = (_NODES, _CELLS) if exact else (_SURROGATE_NODES, _SURROGATE_CELLS)
     path, widths = _path(s, n, epsilon, counted, nodes, cells)
     size = n * path.nu
     weight = 1.0 if metric == "block" else path.nu / s.columns
@@ -92,7 +132,7 @@ def log_parts(
     if counted:
         whole = np.array(counted, float)
         attached = path.attached(n, whole)
-        terms = logarithm(spectrum.counts(s, n, epsilon, listed))[sizes[0] - 1 :]
+        terms = logarithm(counts(s, n, epsilon, listed))[sizes[0] - 1 :]
         terms = jnp.maximum(terms, 0.0) * jnp.exp(-attached - attached**2)
         total = -jnp.expm1(-terms.sum()) if metric == "block" else whole @ terms / (n * s.columns)
         floor = log_sum(jnp.stack([floor, log_or_nothing(total) + log_spared(block)]))
@@ -122,57 +162,15 @@ def _path(s: Sides, n: Array, epsilon: Array, exact: range, nodes: int, cells: i
     f, x = gains(s, sampled)
     nu, widths = crowded_nodes(along, f, n, epsilon, nodes)
     if exact:
-        ends = jnp.geomspace(low, jnp.minimum((exact.start - 0.5) / n, 0.9 * low), 2 * EXACT_NODES + 1)
+        ends = jnp.geomspace(low, jnp.minimum((exact.start - 0.5) / n, 0.9 * low), 2 * _EXACT_NODES + 1)
         nu, widths = jnp.append(nu, ends[1::2]), jnp.append(widths, -jnp.diff(ends[::2]))
     nearest = jnp.abs(jnp.log(nu[:, None] / sampled)).argmin(1)
     starts = jax.lax.stop_gradient(x[nearest])
-    at = jax.vmap(lambda nu, x: stall(s, n, epsilon, nu, x))(nu, starts)
+    at = jax.vmap(lambda nu, x: _stall(s, n, epsilon, nu, x))(nu, starts)
     return follow(at, widths, n), n * widths
 
 
-_SADDLE_ROUNDS = 40
-_LEAST_CLEAR = 1e-12
-_LARGEST_LOG = 40.0
-_UNREACHED = 1.0
-"""The exponent of a size that has no saddle point."""
-
-
-class Tilted(NamedTuple):
-    """One round of messages. Terms on sockets are divided by their node's Z."""
-
-    p: Array
-    r: Array
-    y: Array
-    z: Array
-    y0: Array
-    """y with w = 0: the share of free sockets that lie on the residue's checks."""
-    z_edge: Array
-    clear: Array
-    """On the checks' sockets: Πx̄."""
-    reached: Array
-    """On the bits' sockets: ε·Πy."""
-    inside: Array
-    """On the bits' sockets: ε·u·Πz."""
-    next_p: Array
-    next_r: Array
-    nu: Array
-    f: Array
-
-
-class Branching(NamedTuple):
-    """The decoder's last steps before a stall, as a branching process seen along its slowest direction."""
-
-    g: Array
-    noise: Array
-    h: Array
-    """For each class, what an edge of a decoded bit is worth, in bits that will be decoded next."""
-    wave: Array
-    """The change of w that goes with a change y·h of y."""
-    others: Array
-    """det(I − G)/(1 − g), from the other directions."""
-
-
-def tilted(s: Sides, epsilon: Array, p: Array, r: Array, log_u: Array) -> Tilted:
+def _tilted(s: Sides, epsilon: Array, p: Array, r: Array, log_u: Array) -> _Tilted:
     bits, checks = s.bits, s.checks
     log_clear = -jnp.log1p(p)
     z_checks = jnp.exp(checks.degrees @ log_clear) * (checks.degrees @ (r - p))
@@ -192,7 +190,7 @@ def tilted(s: Sides, epsilon: Array, p: Array, r: Array, log_u: Array) -> Tilted
     inside = (weight * erasure)[bits.kind] * jnp.exp(log_u + bits.others @ log(z))
     known = jnp.maximum(bits.mean(weight[bits.kind] - reached), _LEAST_CLEAR)
     f = -bits.counts @ jnp.log(weight) + checks.counts @ jnp.log1p(z_checks) - s.edges @ jnp.log(z_edge)
-    return Tilted(
+    return _Tilted(
         p=p,
         r=r,
         y=y,
@@ -209,7 +207,7 @@ def tilted(s: Sides, epsilon: Array, p: Array, r: Array, log_u: Array) -> Tilted
     )
 
 
-def branching(s: Sides, t: Tilted) -> Branching:
+def _last_steps(s: Sides, t: _Tilted) -> _LastSteps:
     """A decoded bit's other edges each free at most one more bit. G counts those by class."""
     w = jnp.exp(log(t.r)) / (1 + t.p)
     through_checks = _through_checks(s, t) * jnp.exp(-log(t.y))[:, None]
@@ -229,15 +227,15 @@ def branching(s: Sides, t: Tilted) -> Branching:
     squares = s.bits.mean(t.reached * (s.bits.others @ spread + (s.bits.others @ h) ** 2))
     noise = flow @ (t.z_edge * squares / w - (g * worth) ** 2)
     deflated = jnp.eye(s.classes) - matrix + g * jnp.outer(h, left) / (left @ h + 1e-300)
-    return Branching(g, noise, h, w * worth, _determinant(deflated))
+    return _LastSteps(g, noise, h, w * worth, _determinant(deflated))
 
 
-def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
+def _stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     """The saddle at one size, found from the fixed point ``x`` of that size. It is differentiable."""
 
-    def misses(z: Array) -> tuple[Array, Tilted]:
+    def misses(z: Array) -> tuple[Array, _Tilted]:
         p, r = jnp.split(jnp.exp(z[:-1]), 2)
-        t = tilted(s, epsilon, p, r, z[-1])
+        t = _tilted(s, epsilon, p, r, z[-1])
         return jnp.append(log(jnp.append(t.next_p, t.next_r)) - z[:-1], log(t.nu) - jnp.log(nu)), t
 
     def equations(z: Array) -> Array:
@@ -251,7 +249,7 @@ def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     start = loops.repeat(round_, jnp.concatenate([odds, odds, jnp.zeros(1)]), _SADDLE_ROUNDS)
     z, found = settle(equations, start, 2 * s.classes, _LARGEST_LOG)
     (slopes, t), log_u = jax.jacfwd(misses, has_aux=True)(z), z[-1]
-    steps = branching(s, t)
+    steps = _last_steps(s, t)
     # Cycles of degree-2 bits can bring a second eigenvalue to 1, where a finite residue keeps this margin.
     margin = finite_size(n * nu)
     flows = np.diag(np.arange(z.size) < 2 * s.classes)
@@ -273,12 +271,12 @@ def stall(s: Sides, n: Array, epsilon: Array, nu: Array, x: Array) -> Stall:
     )
 
 
-def _through_checks(s: Sides, t: Tilted) -> Array:
+def _through_checks(s: Sides, t: _Tilted) -> Array:
     """∂y/∂w, with every Z held."""
     return t.z_edge[:, None] * s.checks.slopes(t.clear) * (1 + t.p)
 
 
-def _connected(s: Sides, t: Tilted, log_u: Array, margin: Array) -> Array:
+def _connected(s: Sides, t: _Tilted, log_u: Array, margin: Array) -> Array:
     """Detached cycles of degree-2 bits are taken out of the residue, and allowed outside it."""
     of_degree_2 = s.bits.others.sum(1) == 1
     if not of_degree_2.any():
@@ -293,11 +291,6 @@ def _connected(s: Sides, t: Tilted, log_u: Array, margin: Array) -> Array:
 def _determinant(matrix: Array) -> Array:
     """Its size, kept from 0 and from infinity."""
     return jnp.exp(jnp.clip(log_determinant(matrix), -100.0, 100.0))
-
-
-_SHARES = 1 / (1 + np.exp(-np.linspace(-11, 5, 129)))
-"""The shares of all bits that the curve of fixed points is sampled at."""
-_HARMLESS_X = 0.3
 
 
 def curve(s: Sides) -> density.ErasureFixedPoint:
@@ -344,8 +337,8 @@ def _point(s: Sides, x: Array, epsilon: Array, valid: Array) -> tuple[Array, ...
 def _parameters(s: Sides, x: Array, epsilon: Array) -> tuple[Array, ...]:
     """ε*, x*, y*, ν*, α, β and γ. The messages are means over all edges."""
     bits, checks, odds = s.bits, s.checks, x / (1 - x)
-    t = tilted(s, epsilon, odds, odds, jnp.zeros(()))
-    steps = branching(s, t)
+    t = _tilted(s, epsilon, odds, odds, jnp.zeros(()))
+    steps = _last_steps(s, t)
     a, b = t.y * steps.h, steps.wave
     erased = density.still_erased(s, t.y, epsilon)
     clear = jnp.exp(checks.degrees @ jnp.log1p(-x))

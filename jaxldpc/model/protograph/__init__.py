@@ -1,1 +1,1 @@
-"""Density evolution of a real decoder on a protograph. docs/protographs.md has the method."""
+"""A protograph, or a pair, under a given decoder."""

@@ -1,15 +1,10 @@
-"""The bit error probability of a protograph's columns under a real decoder, at infinite length.
+"""Density evolution of a given decoder, layer by layer, with a distribution for each cell of the base.
 
-A decoder on a channel, as the model sees it: the laws that stand for its messages, and what they cost.
-
-Density evolution layer by layer, with a law for each cell of the base.
-
-At either kind of node, independent messages combine by a product of their laws. A decoder brings the two
-products, and the maps between them. Nothing small is kept as a difference from 1, which would round it away.
+`distributions` has the ways to represent a message. This module chooses one for the decoder and the channel,
+and runs the decoder's schedule on it.
 """
 
 from collections.abc import Callable
-from functools import partial, singledispatch
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -19,8 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, loops, precision
-from jaxldpc.model.protograph import evolution
+from jaxldpc.model import inputs, loops
 from jaxldpc.model.protograph.distributions import (
     Densities,
     ErasureProbabilities,
@@ -37,22 +31,21 @@ from jaxldpc.values.pair import Ensemble, degrees
 from jaxldpc.values.protograph import Protograph
 
 MAX_NUMBERS = 2**27
-"""Cap on the numbers that a gradient keeps: a law for each cell and iteration."""
+"""The most numbers that a gradient may keep. It keeps a distribution for each cell and iteration."""
 SMALLEST, RESOLVED = 1e-19, 1e-17
-"""The first is added to each bit's chance, to cover rounding errors. From the second up neither matters."""
+"""The first is added to each bit error probability, to cover rounding. The second is the least reliable."""
 _FLOAT_STEP, _FLOAT_MOST = 0.25, 64
+"""The step and the largest magnitude of the fine lattice, for min-sum in floating point."""
 _DOUBLED_EDGES = 3
-"""A column is taken to have at most so many more edges than there are rows."""
-
-Weighted = list[tuple[float, Densities]]
-"""The logarithms of their results, with these weights, add up to the decoder's."""
+"""A column's degree is assumed to exceed the number of rows by at most this."""
+T = TypeVar("T")
 
 
 class Support(NamedTuple):
-    """What is known of a base before it is traced. It saves the model work."""
+    """What is known of a base before it is traced. It lets the model skip work."""
 
     width: int | None = None
-    """No row has more cells in use, and no derivative in the others is wanted."""
+    """The most cells that a row uses. The other cells then get no derivative."""
     is_single: bool = False
     """No cell is over 1."""
 
@@ -64,21 +57,23 @@ class Support(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    """How closely laws follow a decoder."""
+    """How accurately messages are represented."""
 
     sum_product: Densities
     is_coarse: bool
     """Whether min-sum in floating point, or in over 6 bits, is left to one coarse lattice."""
     terms: int = 0
-    """In fixed point, any sum of so many values is followed, however unlikely true LLRs would make it."""
+    """In fixed point, sums of this many values are exact, however unlikely true LLRs would make them."""
 
 
 FINE, USUAL = Resolution(Magnitudes(), False), Resolution(TanhMoments(), False)
+
+
 ROUGH = USUAL._replace(is_coarse=True)
 
 
 class Evolution(NamedTuple):
-    """All of density evolution that is static."""
+    """Density evolution's static options."""
 
     support: Support
     resolution: Resolution = USUAL
@@ -101,88 +96,98 @@ class Evolution(NamedTuple):
             resolution = resolution._replace(terms=degree + 1)
         given = (1.0, 0.0) if decoder.scale is None else (decoder.scale, decoder.offset)
         corrections = jnp.stack([jnp.broadcast_to(value, form.iterations) for value in given], 1)
-        for weight, laws in densities_on(channel, form, resolution):
-            received = laws.received(channel, noise, noise if assumed is None else assumed)
+        for weight, densities in _representations(channel, form, resolution):
+            received = densities.received(channel, noise, noise if assumed is None else assumed)
             if isinstance(e, Protograph):
-                received, judged = _of_columns(laws, e, received)
-                heard = evolution.of_base(laws, e.base, self.support, received, corrections, form.is_layered)
-                errors = laws.error(laws.bit.times(judged, heard))
+                received, judged = _of_columns(densities, e, received)
+                heard = _evolve_base(densities, e.base, self.support, received, corrections, form.is_layered)
+                errors = densities.error(densities.bit.times(judged, heard))
             else:
-                errors = evolution.of_pair(laws, e, received, corrections)
+                errors = _evolve_pair(densities, e, received, corrections)
             product *= (jnp.maximum(errors, 0.0) + SMALLEST) ** weight
         return product
 
     def check_size(self, shape: tuple[int, ...], channel: Channel, form: Form) -> None:
         rows, columns = shape
-        size = sum(laws.bit.neutral.size for _, laws in densities_on(channel, form, self.resolution))
+        size = sum(each.bit.neutral.size for _, each in _representations(channel, form, self.resolution))
         numbers = 2 * rows * (self.support.width or columns) * form.iterations * size
         if numbers > MAX_NUMBERS:
             raise InputError(
-                f"a base of {rows} by {columns} under this decoder has laws of {numbers / 2**27:.1f} GiB, "
-                f"and the limit is {MAX_NUMBERS / 2**27:g}: take fewer iterations, fewer bits or a smaller "
-                f"base"
+                f"a base of {rows} by {columns} under this decoder needs {numbers / 2**27:.1f} GiB, and the "
+                f"limit is {MAX_NUMBERS / 2**27:g}: take fewer iterations, fewer bits or a smaller base"
             )
 
 
+def bit_error_probability(
+    p: Protograph, noise: ArrayLike, channel: str | Channel = "awgn", decoder: str | Decoder = "layered"
+) -> Array:
+    """The chance that a bit of each column is wrong after the decoder's last iteration, at infinite length.
+
+    It is density evolution of that decoder, a row of the base at a time. A belief of 0 is wrong half of
+    the time. It is differentiable in the base, the noise, the decoder's leaves, and a `Channel`'s own
+    parameters. A probability under 1e-17 is lost in rounding errors, and is given as 0.
+
+    Args:
+        p: The protograph.
+        noise: σ, or the channel's own noise. It may be an array, and the columns are a new last axis.
+        channel: A name or a `Channel`.
+        decoder: A `Decoder` or its name.
+
+    >>> decoder = Decoder("offset-min-sum", iterations=3, bits=6)
+    >>> errors = bit_error_probability(Protograph([[1] * 6] * 3), 0.8, decoder=decoder)
+    >>> errors.shape, round(float(errors.mean()), 2)
+    ((6,), 0.03)
+    """
+    channel, decoder, p = inputs.channel(channel), inputs.decoder(decoder), inputs.protograph(p)
+    evolution = Evolution(Support.of(p.base), FINE)
+    evolution.check_size(p.base.shape, channel, decoder.form)
+    return _bit_errors(p, channel, decoder, inputs.noise(channel, noise), evolution=evolution)
+
+
+@inputs.vectorised("noise")
+def _bit_errors(
+    p: Protograph, channel: Channel, decoder: Decoder, noise: Array, *, evolution: Evolution
+) -> Array:
+    return resolved(evolution.errors(p, channel, decoder, noise))
+
+
 def resolved(errors: Any) -> Any:
-    """`Evolution.errors` for a user: 0 where they are too small to know."""
+    """`Evolution.errors` as a user sees them: 0 where they are lost in rounding errors."""
     return (errors - SMALLEST) * (errors >= RESOLVED)
 
 
-def _of_columns(laws: Densities, p: Protograph, received: Array) -> tuple[Array, Array]:
-    """Each column's law from the channel: over all its bits, and over those that are in the matched code."""
-    (sent, punctured, shortened), erased = p.shares()[..., None], laws.bit.neutral
-    judged = jnp.where(sent > 0, received, erased)
-    if not p.layout.cuts:
-        return judged, judged
-    known = laws.to_bit(laws.check.ones(1), laws.correction(jnp.ones(()), jnp.zeros(())))
-    told = sent * received + punctured * erased
-    return told + shortened * known + (1 - sent - punctured - shortened) * erased, told / (sent + punctured)
-
-
-@singledispatch
-def densities_on(channel: Channel, form: Form, resolution: Resolution) -> Weighted:
-    return _of_rule(form.rule, form, resolution)
-
-
-@densities_on.register
-def _(channel: Erasure, form: Form, resolution: Resolution) -> Weighted:
-    return [(1.0, ErasureProbabilities())]
-
-
-@singledispatch
-def _of_rule(rule: rules.Rule, form: Form, resolution: Resolution) -> Weighted:
-    return [(1.0, resolution.sum_product)]
-
-
-@_of_rule.register
-def _(rule: rules.MinSum, form: Form, resolution: Resolution) -> Weighted:
-    return _lattices(form.arithmetic, resolution)
-
-
-@singledispatch
-def _lattices(arithmetic: object, resolution: Resolution) -> Weighted:
-    """A lattice's error in the logarithm goes as its step squared, so two extrapolate to floating point."""
+def _representations(channel: Channel, form: Form, resolution: Resolution) -> list[tuple[float, Densities]]:
+    """The ways to represent this decoder's messages. Its log error rate is the weighted sum of theirs."""
+    if isinstance(channel, Erasure):
+        return [(1.0, ErasureProbabilities())]
+    if not isinstance(form.rule, rules.MinSum):
+        return [(1.0, resolution.sum_product)]
+    if isinstance(form.arithmetic, FixedPoint):
+        most, step = form.arithmetic.most_message, form.arithmetic.step
+        if not resolution.is_coarse or most <= _FLOAT_MOST // 2:
+            return [(1.0, Quantised(most, step, resolution.terms))]
+    # A lattice's error in the logarithm goes as its step squared, so two extrapolate to floating point.
     fine, coarse = (Lattice(_FLOAT_MOST // factor, factor * _FLOAT_STEP) for factor in (1, 2))
     return [(1.0, coarse)] if resolution.is_coarse else [(4 / 3, fine), (-1 / 3, coarse)]
 
 
-@_lattices.register
-def _(arithmetic: FixedPoint, resolution: Resolution) -> Weighted:
-    if resolution.is_coarse and arithmetic.most_message > _FLOAT_MOST // 2:
-        return _lattices(None, resolution)
-    return [(1.0, Quantised(arithmetic.most_message, arithmetic.step, resolution.terms))]
+def _of_columns(densities: Densities, p: Protograph, received: Array) -> tuple[Array, Array]:
+    """Each column's LLR distribution: over all its bits, and over those that are in the matched code."""
+    (sent, punctured, shortened), erased = p.shares()[..., None], densities.bit.neutral
+    judged = jnp.where(sent > 0, received, erased)
+    if not p.layout.cuts:
+        return judged, judged
+    known = densities.to_bit(densities.check.ones(1), densities.correction(jnp.ones(()), jnp.zeros(())))
+    mixed = sent * received + punctured * erased
+    return mixed + shortened * known + (1 - sent - punctured - shortened) * erased, mixed / (sent + punctured)
 
 
-T = TypeVar("T")
-
-
-def of_base(
+def _evolve_base(
     densities: Densities, base: Array, support: Support, received: Array, corrections: Array, is_layered: bool
 ) -> Array:
-    """The law of all that each column's checks tell it after the last iteration.
+    """For each column, the distribution of the sum of its checks' messages after the last iteration.
 
-    ``received`` has each column's law from the channel, and ``corrections`` the scales and offsets.
+    ``received`` has each column's LLR distribution, and ``corrections`` each iteration's scale and offset.
     """
     bit, check, is_single = densities.bit, densities.check, support.is_single
     slots = None if support.width is None else jnp.argsort(-base, axis=1)[:, : support.width]
@@ -218,11 +223,11 @@ def of_base(
 
 
 def _redone(step: Callable[..., T]) -> Callable[..., T]:
-    """A gradient runs the step again, which is quicker than fetching what it found."""
+    """A gradient recomputes the step, which is quicker than storing and fetching its results."""
     return jax.checkpoint(step, prevent_cse=False)
 
 
-def of_pair(densities: Densities, e: Ensemble, received: Array, corrections: Array) -> Array:
+def _evolve_pair(densities: Densities, e: Ensemble, received: Array, corrections: Array) -> Array:
     """The mean bit error probability after the last iteration. A pair has no layers, so this is flooding."""
     bit, check = densities.bit, densities.check
 
@@ -232,39 +237,3 @@ def of_pair(densities: Densities, e: Ensemble, received: Array, corrections: Arr
 
     heard, nodes = loops.scan(iteration, bit.ones(), corrections)[0], e.lam / degrees(e.lam)
     return densities.error(bit.times(received, nodes / nodes.sum() @ bit.powers(heard, e.lam.size + 1)[1:]))
-
-
-def bit_error_probability(
-    p: Protograph, noise: ArrayLike, channel: str | Channel = "awgn", decoder: str | Decoder = "layered"
-) -> Array:
-    """The chance that a bit of each column is wrong after the decoder's last iteration, at infinite length.
-
-    It is density evolution of that decoder, a row of the base at a time. A belief of 0 is wrong half of
-    the time. It is differentiable in the base, the noise, the decoder's leaves, and the channel's law. A
-    chance under 1e-17 is not resolved, and is given as 0.
-
-    Args:
-        p: The protograph.
-        noise: σ, or the channel's own noise. It may be an array, and the columns are a new last axis.
-        channel: A name or a `Channel`.
-        decoder: A `Decoder` or its name.
-
-    >>> decoder = Decoder("offset-min-sum", iterations=3, bits=6)
-    >>> errors = bit_error_probability(Protograph([[1] * 6] * 3), 0.8, decoder=decoder)
-    >>> errors.shape, round(float(errors.mean()), 2)
-    ((6,), 0.03)
-    """
-    medium, decoder, p = inputs.channel(channel), inputs.decoder(decoder), inputs.protograph(p)
-    evolution = Evolution(Support.of(p.base), FINE)
-    evolution.check_size(p.base.shape, medium, decoder.form)
-    return _bit_errors(evolution, p, medium, decoder, inputs.noise(medium, noise))
-
-
-@partial(precision.jit, static_argnums=0)
-def _bit_errors(
-    evolution: Evolution, p: Protograph, channel: Channel, decoder: Decoder, noise: Array
-) -> Array:
-    def one(shared: tuple[Protograph, Channel, Decoder], noise: Array) -> Array:
-        return resolved(evolution.errors(*shared, noise))
-
-    return inputs.broadcast(one, (p, channel, decoder), noise)

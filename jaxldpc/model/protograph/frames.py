@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial, singledispatch
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,11 +13,10 @@ from jax.typing import ArrayLike
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.model import inputs, precision
+from jaxldpc.model import inputs
 from jaxldpc.model.protograph import structure, waterfall
 from jaxldpc.model.protograph.evolution import RESOLVED, Evolution, Support
-from jaxldpc.model.protograph.structure import dependence
-from jaxldpc.model.protograph.waterfall import information, middle_level, sample, worsened
+from jaxldpc.model.protograph.waterfall import bit_information, middle_level, sample, worsened
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.pair import Ensemble, rate
@@ -25,12 +24,11 @@ from jaxldpc.values.protograph import Protograph
 from jaxldpc.values.tracing import nan_unless
 
 _NEAR, _ROUNDING = 0.01, 1e-6
-"""A level so much lower shows whether the wrong bits still fall as the channel gets better."""
+"""The wrong bits are compared with those at a level this much lower, and must rise by more than rounding."""
 _FLOOR_SHARE, _NEARLY_ALL = 0.5, 0.9
-"""Their rise matters if they are this share of a frame error rate that is under the second."""
+"""A rise matters only if it makes up this share of the frame error rate, and that is under the second."""
 _LUCKY = -1.5
-"""In deviations: a frame whose wrong bits give an optimiser its slope, where most frames fail."""
-_TINY = 1e-13
+"""Where most frames fail, the optimiser's slope is that of a frame this many deviations from the mean."""
 
 
 class FrameLogs(NamedTuple):
@@ -42,7 +40,7 @@ class FrameLogs(NamedTuple):
     sloped: Any
     """The total for an optimiser: where nearly every frame fails, it still rises with the wrong bits."""
     gap: Any
-    """0, or the `Gap` for which the total is no prediction."""
+    """0, or the `Gap` that makes the total unreliable."""
 
     @property
     def predicted(self) -> Any:
@@ -51,21 +49,23 @@ class FrameLogs(NamedTuple):
 
 
 class Gap(IntEnum):
+    """The reasons for which the model may have no prediction."""
+
     TOO_LOW = 1
     """The total is under `least_resolved`."""
     TOO_CLEAN = 2
-    """The channel spoils under about one bit of a frame, so that a normal law cannot describe it."""
+    """The channel corrupts less than about one bit of a frame, so a normal approximation fails."""
     RISING = 3
     """A worse channel does better: in fixed point the LLRs grow with the SNR, and the messages cannot."""
 
 
 def least_resolved(n: Any) -> Any:
-    """The lowest frame error rate that rounding errors leave alone."""
+    """The lowest frame error rate that is clear of rounding errors."""
     return RESOLVED * n
 
 
 class FrameModel(NamedTuple):
-    """All of the model that is static. Its methods take a `Protograph` or a pair, and check nothing."""
+    """The frame error rate's static options. The methods take a `Protograph` or a pair, and check nothing."""
 
     evolution: Evolution
     count: str  # type: ignore[assignment]
@@ -93,17 +93,16 @@ class FrameModel(NamedTuple):
         errors_at = partial(self.errors, e, channel, decoder, assumed=noise)
         middle = middle_level(self._wrong_bits(e, channel, decoder, noise, counts), channel, rounds)
         samples = sample(errors_at, channel, noise, middle, rounds)
-        counted, told = counts.sum() / n / tie_weight(channel), information(channel, noise)
-        return waterfall.FrameStatistics(n, counts, counted, told, samples, rounds, _weakness(e))
+        counted, information = counts.sum() / n / tie_weight(channel), bit_information(channel, noise)
+        weakness = structure.weakness(e) if isinstance(e, Protograph) else structure.Weakness()
+        return waterfall.FrameStatistics(n, counts, counted, information, samples, rounds, weakness)
 
     def logs(
         self, e: Protograph | Ensemble, n: Array, noise: Array, channel: Channel, decoder: Decoder
     ) -> FrameLogs:
         frame = self.frame(e, n, noise, channel, decoder)
-        log_waterfall, log_words = (
-            waterfall.log_probability(frame),
-            log_light_words(e, n, channel.bhattacharyya(noise)),
-        )
+        log_waterfall = waterfall.log_probability(frame)
+        log_words = log_light_words(e, n, channel.bhattacharyya(noise))
         log_floor = waterfall.log_some(log_words)
         total = jnp.minimum(jnp.logaddexp(log_floor, log_waterfall - jnp.exp(log_words)), 0.0)
         overrun = jnp.maximum(waterfall.log_wrong_bits(frame, _LUCKY), 0.0)
@@ -114,19 +113,15 @@ class FrameModel(NamedTuple):
             is_floor = jnp.log(wrong[0] / _FLOOR_SHARE) - waterfall.log_cluster(frame) > total
             is_rising = wrong[0] > (1 + _ROUNDING) * jnp.minimum(near, wrong.min())
             is_rising &= is_floor & (total < np.log(_NEARLY_ALL))
-        gaps = (
-            total < jnp.log(least_resolved(n)),
-            n * frame.told.entropy**2 < frame.told.dispersion,
-            is_rising,
-        )
-        return FrameLogs(
-            total, log_waterfall, log_floor, total + overrun**2, jnp.select(gaps, [1.0 * g for g in Gap])
-        )
+        is_too_clean = n * frame.information.entropy**2 < frame.information.dispersion
+        causes = total < jnp.log(least_resolved(n)), is_too_clean, is_rising
+        gap = jnp.select(causes, [1.0 * g for g in Gap])
+        return FrameLogs(total, log_waterfall, log_floor, total + overrun**2, gap)
 
     def _wrong_bits(
         self, e: Protograph | Ensemble, channel: Channel, decoder: Decoder, assumed: Array, counts: Array
     ) -> Callable[[Array], Array]:
-        """A frame's, from the noise. They only decide things, so no derivative is traced through them."""
+        """A frame's expected wrong bits, as a function of the noise. It passes no derivative."""
         e, decoder, assumed = stop_gradient((e, decoder, assumed))
         return lambda noise: self.errors(e, channel, decoder, stop_gradient(noise), assumed) @ counts
 
@@ -148,71 +143,35 @@ def frame_logs(
             raise InputError(
                 "a multi-edge ensemble has no order of rows for a decoder to follow: give a Protograph"
             )
-    return _logs(
-        FrameModel(evolution, count), e, channel, given, inputs.length(n), inputs.noise(channel, noise)
-    )
+    n, noise = inputs.length(n), inputs.noise(channel, noise)
+    return _logs(e, channel, given, n, noise, model=FrameModel(evolution, count))
 
 
-@partial(precision.jit, static_argnums=0)
+@inputs.vectorised("n", "noise")
 def _logs(
-    frames: FrameModel, e: Any, channel: Channel, decoder: Decoder, n: Array, noise: Array
+    e: Any, channel: Channel, decoder: Decoder, n: Array, noise: Array, *, model: FrameModel
 ) -> FrameLogs:
-    def one(shared: tuple[Any, Channel, Decoder], n: Array, noise: Array) -> FrameLogs:
-        e = shared[0] if isinstance(shared[0], Protograph) else inputs.normalised(shared[0])
-        return frames.logs(e, n, noise, *shared[1:])
-
-    return inputs.broadcast(one, (e, channel, decoder), n, noise)
+    return model.logs(e if isinstance(e, Protograph) else inputs.normalised(e), n, noise, channel, decoder)
 
 
-@singledispatch
-def _counted(e: Any, is_all: bool) -> Any:
-    """For each sent bit. A pair's information bits are taken to be like any others."""
-    return jnp.reshape(1.0 if is_all else jnp.maximum(rate(e), 1e-9), 1)
-
-
-@_counted.register
-def _(e: Protograph, is_all: bool) -> Any:
-    """Where the first columns cannot be the information, any bit may be, and so all count."""
+def _counted(e: Protograph | Ensemble, is_all: bool) -> Any:
+    """Each column's counted bits, for each sent bit. A pair's information bits are like any others."""
+    if isinstance(e, Ensemble):
+        return jnp.reshape(1.0 if is_all else jnp.maximum(rate(e), 1e-9), 1)
     if is_all or e.layout.information:
         return e.counted(is_all)
-    doubt = dependence(jnp.asarray(e.base))
+    # Where the first columns cannot be the information, any bit may be, and so all count.
+    doubt = structure.dependence(jnp.asarray(e.base))
     return (1 - doubt) * e.counted(False) + doubt * e.counted(True)
 
 
-@singledispatch
 def tie_weight(channel: Channel) -> float:
-    return 1.0
+    """Density evolution counts a tie as half an error. On erasures it is a lost bit, and counts in full."""
+    return 2.0 if isinstance(channel, Erasure) else 1.0
 
 
-@tie_weight.register
-def _(channel: Erasure) -> float:
-    """An erased bit is lost, where `bit_error_probability` guesses it."""
-    return 2.0
-
-
-@singledispatch
-def log_light_words(e: Any, n: Array, x: Array) -> Array:
-    return structure.log_floor_of_pair(e, x)
-
-
-@log_light_words.register
-def _(e: Protograph, n: Array, x: Array) -> Array:
-    return structure.log_floor_of_base(e, x, n / e.shares()[0].sum())
-
-
-@singledispatch
-def _weakness(e: Any) -> waterfall.Weakness:
-    """A pair spreads its bits evenly."""
-    return waterfall.Weakness()
-
-
-@_weakness.register
-def _(e: Protograph) -> waterfall.Weakness:
-    degrees = jnp.maximum(e.base.sum(0), 1.0)
-    second_edge = jnp.minimum(degrees - 1, 1.0)
-    inner = second_edge**2 * (3 - 2 * second_edge)  # 0 for a leaf and 1 for any other column, with no corner
-    sent, unsent, shortened = e.shares()
-    loads = e.base @ ((1 - shortened) * inner / degrees**2) + _TINY
-    rows = jnp.maximum(1 - e.base @ ((1 - inner) * unsent), _TINY)  # an unsent leaf takes its check along
-    crowding = jnp.log((rows @ loads**2) * rows.sum() / (rows @ loads) ** 2)
-    return waterfall.Weakness(crowding, (1 - inner) @ sent / rows.sum())
+def log_light_words(e: Protograph | Ensemble, n: Array, bhattacharyya: Array) -> Array:
+    """The log of the expected number of low-weight codewords that are likelier than the sent word."""
+    if isinstance(e, Ensemble):
+        return structure.log_floor_of_pair(e, bhattacharyya)
+    return structure.log_floor_of_base(e, bhattacharyya, n / e.shares()[0].sum())

@@ -1,20 +1,15 @@
-"""The light codewords that no choice of shifts avoids. Density evolution is blind to them.
+"""What a base's pattern of edges forces in every lift, and density evolution does not see.
 
-Take the rows as vertices, and as an edge each column that joins just two of them, once the rows that end in
-a bit of degree 1 are set aside. A column whose two edges lie in one cell is a loop. Shifts commute, so two
-cycles that meet give a codeword in every cyclic lift: three paths between two rows, or two cycles through
-one, with each of their bits twice. With x the Bhattacharyya parameter, the sum of x to those weights is a
-polynomial in the cells.
-
-Whether a base's first columns can be its information bits: the last ones must then be independent.
-
-In a lift they can be so only if each of them has an edge in a row of its own.
+That is low-weight codewords, parity columns that are dependent, and bits of low degree that crowd together.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxldpc.model import loops
 from jaxldpc.model.erasure.density import cycle_growth
@@ -22,15 +17,36 @@ from jaxldpc.values.pair import Ensemble
 from jaxldpc.values.protograph import Protograph
 
 _DEPTH = 2
-"""Rows that end in a bit of degree 1 are followed through so many columns."""
+"""Rows that end in a bit of degree 1 are followed through this many columns."""
 _POWERS = np.arange(1.0, 4.0)[:, None, None]
 _CYCLES = np.arange(3.0, 16.0)
-"""In bits: those of a graph of girth 6."""
+"""The sizes, in bits, of the cycles that a pair's floor counts. Its graph is taken to have girth 6."""
 _ROUNDING = 2.0**-46
+_NO_PIVOT, _PIVOT = 0.1, 0.5
+"""Between these values, a real cell comes to count as a parity column's own edge."""
+_GAIN = 1e-12
+"""A smaller gain in cost is rounding error."""
+_TINY = 1e-13
+
+
+class Weakness(NamedTuple):
+    """Bits of low degree that crowd into a few rows are a short code of their own, with a long tail."""
+
+    crowding: ArrayLike = 0.0
+    """The log of the number of rows, over the effective number that such bits fill."""
+    leaves: ArrayLike = 0.0
+    """The columns of degree 1, for each row. Their rows have no such bits, but do help them."""
 
 
 def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
-    """For a lift of size z. A path has up to three bits."""
+    """The log of the floor from the codewords that no choice of shifts avoids, in a lift of size z.
+
+    Take the rows as vertices, and as an edge each column that joins just two of them, once the rows that end
+    in a bit of degree 1 are set aside. A column whose two edges lie in one cell is a loop. Shifts commute, so
+    two cycles that meet give a codeword in every cyclic lift: three paths between two rows, or two cycles
+    through one, with each of their bits twice. With x the Bhattacharyya parameter, the sum of x to those
+    weights is a polynomial in the cells. Paths of up to three bits are counted.
+    """
     first, second, third = (_has_edge(p.base, edge) * (1 - _ROUNDING) for edge in range(3))
     single, double = first - second, second - third
     sent, _, shortened = p.shares()
@@ -44,9 +60,8 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
 
     whole, ended = (part[-1] for part in loops.scan(deeper, jnp.zeros_like(single), length=_DEPTH + 1)[1])
     open_, looped = single / ended, double / ended
-    edges = (whole * open_[:, None] * open_ * (1 - np.eye(len(single)))[..., None])[None] ** _POWERS[
-        ..., None
-    ]
+    joins = whole * open_[:, None] * open_ * (1 - np.eye(len(single)))[..., None]
+    edges = joins[None] ** _POWERS[..., None]
     one = edges.sum(-1)
     two = one @ one
     back = jnp.diagonal(two, axis1=1, axis2=2)
@@ -62,7 +77,7 @@ def log_floor_of_base(p: Protograph, x: Array, z: Array) -> Array:
 
 
 def _has_edge(base: Array, edge: int) -> Array:
-    """The chance of a cell's edge of this number. At a whole cell the slope is that of removing one."""
+    """The chance that a cell has over ``edge`` edges. At a whole cell the slope is that of removing one."""
     is_rising = ((base > edge) | (edge == 0)) & (base <= edge + 1)
     return jnp.where(is_rising, base - edge, base > edge)
 
@@ -74,21 +89,16 @@ def log_floor_of_pair(e: Ensemble, x: Array) -> Array:
 
 
 def _log_confusion(log_bound: Array) -> Array:
-    """About the chance of a word whose Bhattacharyya bound is this: Q(√2t) for a bound of e⁻ᵗ."""
+    """The log of the pairwise error probability, which is about Q(√2t) for a Bhattacharyya bound of e⁻ᵗ."""
     return log_bound - jnp.log(4 + 4 * np.pi * jnp.maximum(-log_bound, 0.0)) / 2
-
-
-_NO_PIVOT, _PIVOT = 0.1, 0.5
-"""Between these a real cell comes to count as such an edge."""
-_GAIN = 1e-12
-"""A smaller one is rounding error."""
 
 
 def dependence(base: Array) -> Array:
     """0 for a whole base whose last columns can be independent, with no slope there, and 1 for any other.
 
-    Real cells pass from one to the other by the edges that are lacking, and by the shares of the parity bits
-    without a check and of the checks without a parity bit.
+    They can be independent in a lift only if each has an edge in a row of its own. With real cells the result
+    grows with the edges that are lacking, and with the shares of the parity bits without a check and of the
+    checks without a parity bit.
     """
     rows = len(base)
     cells = base[:, -rows:]
@@ -123,3 +133,14 @@ def _assignment(costs: Array) -> Array:
         return plans[jnp.where(owners < 0, totals, jnp.inf).argmin()], None
 
     return loops.scan(join, jnp.full(columns.size, -1), jnp.asarray(columns))[0]
+
+
+def weakness(p: Protograph) -> Weakness:
+    degrees = jnp.maximum(p.base.sum(0), 1.0)
+    second_edge = jnp.minimum(degrees - 1, 1.0)
+    inner = second_edge**2 * (3 - 2 * second_edge)  # 0 for a leaf and 1 for any other column, with no corner
+    sent, unsent, shortened = p.shares()
+    loads = p.base @ ((1 - shortened) * inner / degrees**2) + _TINY
+    rows = jnp.maximum(1 - p.base @ ((1 - inner) * unsent), _TINY)  # an unsent leaf takes its check along
+    crowding = jnp.log((rows @ loads**2) * rows.sum() / (rows @ loads) ** 2)
+    return Weakness(crowding, (1 - inner) @ sent / rows.sum())

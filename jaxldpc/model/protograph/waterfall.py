@@ -1,15 +1,13 @@
-"""Density evolution at a few levels: around the one at which the decoder gives way, and up to the channel's.
+"""The waterfall under a given decoder, from density evolution at a few levels of noise.
 
-A level is the logarithm of √(−2·log B), where B is the Bhattacharyya parameter. On the Gaussian channel that
-is log(1/σ).
-
-The chance that a frame fails, from density evolution at the levels that it may look like.
-
-A frame of n bits tells u·√(V/n) less than the capacity for each bit, where V is the dispersion and u is
-nearly standard normal. On a channel that is so much worse, density evolution leaves f(u) bits wrong. They
-come in clusters of c, and clusters come independently:
+By chance, the bits of one frame carry u·√(V/n) less information each than the capacity, where V is the
+dispersion and u is nearly standard normal. On a channel that is so much worse, density evolution leaves f(u)
+bits wrong. They come in independent clusters of c bits, so
 
     P = E[1 − exp(−f(κ·u + δ)/c)]
+
+f is interpolated between samples: around the level at which decoding starts to fail, and out to the channel's
+own. A level here is log √(−2·log B), where B is the Bhattacharyya parameter. For AWGN that is log(1/σ).
 """
 
 import math
@@ -23,42 +21,90 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxldpc.model import loops
+from jaxldpc.model.protograph.structure import Weakness
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.channels.distribution import entropy
 
 _WRONG_BITS, _REACH = 0.3, 1.8
-"""Bisection seeks the level at which a frame has so many, within this distance of 0."""
+"""Bisection seeks the level at which a frame has this many wrong bits, within this distance of 0."""
 _HALVINGS, _SMOOTH_ITERATIONS, _HALVINGS_AN_OCTAVE = 6, 5, 1.8
 """More iterations make a steeper curve, which takes more halvings and more samples."""
 _LEAST_SPAN, _BRACKETS = 0.03, 3
-"""The outer samples are at least so far from that level, and so many times as far as the inner ones."""
+"""The outer samples are at least this far from that level, and this many times as far as the inner ones."""
 _CROWDING = 1.3, 2.5
-"""On its better side and on its worse, the samples' distances go as these powers of even steps."""
+"""On the better and the worse side, the samples' distances grow as these powers of even steps."""
 _SURE, _LEAST_ENTROPY = 60.0, 1e-15
+_LENGTH, _ROUNDS = 2000.0, 8.0
+"""The fitted constants are for about this length. This many iterations count as halfway from few to many."""
+_ROOTS, _WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(16))
+_BREAKS = np.array([-12.0, -4, 0, 4, 9, 16, 26])
+"""The integral is taken in pieces, between these deviations and the samples."""
+_FLAT = 1e-8
+"""A smaller product of slopes is rounding error."""
+_KNEE = 0.01
+"""A `Weakness` never lowers the skewness. The corner at 0 is rounded by this much."""
 
 
 class Samples(NamedTuple):
-    """By rising entropy."""
+    """Density evolution's results, by rising entropy of the channel."""
 
     entropy: Array
     errors: Array
-    """With the columns on a last axis."""
+    """Each column's bit error probability, on a last axis."""
 
 
 class BitInformation(NamedTuple):
-    """The moments of what a sent bit tells, in bits."""
+    """The moments of one sent bit's information density, in bits."""
 
     entropy: Array
     """1 less the capacity, which on a good channel would round to 1."""
     dispersion: Array
     skewness: Array
-    """Towards telling little."""
+    """Positive where the long tail lies towards little information."""
 
 
-def information(channel: Channel, noise: Array) -> BitInformation:
-    ratios, chances = channel.law(noise)
-    lost = jnp.logaddexp(0, -jnp.clip(ratios, -_SURE, _SURE)) / np.log(2)
-    mean = chances @ entropy(jnp.minimum(abs(ratios), _SURE))
+class FittedConstants(NamedTuple):
+    """Fitted by experiments/frame_error_fit.py. The channel alone would give 1 for ``skew``, and else 0."""
+
+    spread: float = 0.08
+    """log κ: the random graph's own share."""
+    shift: float = -0.54
+    late_shift: float = 1.09
+    """δ·n^(1/6): its value with few iterations, and what many iterations add."""
+    cluster: float = 0.12
+    late_cluster: float = 1.95
+    """log c, and what many iterations add to it, times √n."""
+    counted_cluster: float = 0.3
+    """c goes as this power of the share of the bits that are counted."""
+    skew: float = 0.92
+    """The share of the information's skewness that u has."""
+    crowded_skew: float = 1.19
+    leaf_skew: float = -0.99
+    """More skewness, for the graph's `Weakness`."""
+
+
+FITTED = FittedConstants()
+
+
+class FrameStatistics(NamedTuple):
+    """All that the waterfall depends on, before any fitted constant."""
+
+    n: Array
+    counts: Array
+    """Each column's counted bits."""
+    counted: Array
+    """The counted bits, for each sent one."""
+    information: BitInformation
+    samples: Samples
+    rounds: float
+    """The layered iterations. Two of flooding count as one."""
+    weakness: Weakness
+
+
+def bit_information(channel: Channel, noise: Array) -> BitInformation:
+    llrs, chances = channel.law(noise)
+    lost = jnp.logaddexp(0, -jnp.clip(llrs, -_SURE, _SURE)) / np.log(2)
+    mean = chances @ entropy(jnp.minimum(abs(llrs), _SURE))
     dispersion = chances @ (lost - mean) ** 2 + _LEAST_ENTROPY
     return BitInformation(mean + _LEAST_ENTROPY, dispersion, chances @ (lost - mean) ** 3 / dispersion**1.5)
 
@@ -77,9 +123,9 @@ def _noise_of(channel: Channel, level: Array) -> Array:
 
 
 def middle_level(wrong_at: Callable[[Array], Array], channel: Channel, rounds: float) -> Array:
-    """Where the decoder gives way, from a frame's wrong bits at a noise. ``rounds`` are layered iterations.
+    """The level at which decoding starts to fail. ``wrong_at`` gives a frame's wrong bits at a noise.
 
-    The bisection does not start from the channel's own noise, and so the samples move smoothly with that.
+    The bisection does not start from the channel's own noise, so the samples move smoothly with that noise.
     """
 
     def halve(level: Array, stride: Array) -> tuple[Array, None]:
@@ -97,7 +143,7 @@ def _strides(rounds: float) -> np.ndarray:
 def sample(
     errors_at: Callable[[Array], Array], channel: Channel, noise: Array, middle: Array, rounds: float
 ) -> Samples:
-    """At the ends of the bisection's last interval, and outwards as far as the channel's level."""
+    """Density evolution at the ends of the bisection's last interval, and outwards to the channel's level."""
     more, inner = _strides(rounds).size - _HALVINGS, _strides(rounds)[-1]
     ahead, least = _level_of(channel, noise) - middle, max(_BRACKETS * inner, _LEAST_SPAN)
 
@@ -107,72 +153,10 @@ def sample(
 
     def at(_: None, level: Array) -> tuple[None, Samples]:
         there = _noise_of(channel, level)
-        return None, Samples(information(channel, there).entropy, errors_at(there))
+        return None, Samples(bit_information(channel, there).entropy, errors_at(there))
 
     better, worse = map(side, (ahead, -ahead), (3 + (more > 0), 2 + (more > 2)), _CROWDING)
     return loops.scan(at, None, middle + jnp.append(better[::-1], -worse))[1]
-
-
-_LENGTH, _ROUNDS = 2000.0, 8.0
-"""The constants are for about this length. So many iterations lie halfway from few to many."""
-_ROOTS, _WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(16))
-_BREAKS = np.array([-12.0, -4, 0, 4, 9, 16, 26])
-"""The integral is taken in pieces, between these deviations and the samples."""
-_FLAT = 1e-8
-"""A smaller product of slopes is rounding error."""
-_KNEE = 0.01
-"""A weakness adds skewness, and never takes any. The corner is rounded by this much."""
-
-
-class FittedConstants(NamedTuple):
-    """Fitted by experiments/frame_error_fit.py. The channel alone would give 1 for ``skew``, and else 0."""
-
-    spread: float = 0.08
-    """log κ: the random graph's own share."""
-    shift: float = -0.54
-    late_shift: float = 1.09
-    """δ·n^(1/6), with few iterations and what many add."""
-    cluster: float = 0.12
-    late_cluster: float = 1.95
-    """log c, and what many iterations add to it, times √n."""
-    counted_cluster: float = 0.3
-    """c goes as this power of the share of the bits that are counted."""
-    skew: float = 0.92
-    """The share of the information's skewness that u has."""
-    crowded_skew: float = 1.19
-    leaf_skew: float = -0.99
-    """More skewness, for the graph's `Weakness`."""
-
-
-FITTED = FittedConstants()
-
-
-class Weakness(NamedTuple):
-    """Bits of low degree that crowd into a few rows are a short code of their own, with a long tail."""
-
-    crowding: ArrayLike = 0.0
-    """The log of the rows over those that such bits fill, in effect."""
-    leaves: ArrayLike = 0.0
-    """The columns of degree 1, for each row. Their rows have no such bits, but do help them."""
-
-
-class FrameStatistics(NamedTuple):
-    """All that the waterfall depends on, before any fitted constant."""
-
-    n: Array
-    counts: Array
-    """Each column's counted bits."""
-    counted: Array
-    """The counted bits, for each sent one."""
-    told: BitInformation
-    samples: Samples
-    rounds: float
-    """The iterations, of which flooding needs two for a layered one."""
-    weakness: Weakness
-
-
-def _late(frame: FrameStatistics) -> float:
-    return frame.rounds / (frame.rounds + _ROUNDS)
 
 
 def log_cluster(frame: FrameStatistics, constants: FittedConstants = FITTED) -> Array:
@@ -182,31 +166,38 @@ def log_cluster(frame: FrameStatistics, constants: FittedConstants = FITTED) -> 
 
 
 def log_probability(frame: FrameStatistics, constants: FittedConstants = FITTED) -> Array:
-    n, _, _, told, samples, _, weakness = frame
+    """log P, by Gauss's rule in u."""
+    n, _, _, information, samples, _, weakness = frame
     kappa = jnp.exp(constants.spread)
     delta = (constants.shift + constants.late_shift * _late(frame)) * (n / _LENGTH) ** (-1 / 6)
     weak = jnp.maximum(
         constants.crowded_skew * weakness.crowding + constants.leaf_skew * weakness.leaves, 0.0
     )
-    skewness = constants.skew * told.skewness / jnp.sqrt(n) + weak**2 / (weak + _KNEE)
+    skewness = constants.skew * information.skewness / jnp.sqrt(n) + weak**2 / (weak + _KNEE)
 
-    at, widths = _pieces((samples.entropy - told.entropy) * jnp.sqrt(n / told.dispersion))
+    at, widths = _pieces((samples.entropy - information.entropy) * jnp.sqrt(n / information.dispersion))
     log_clusters = log_wrong_bits(frame, at) - log_cluster(frame, constants)
     log_weights = jnp.log(widths) + _log_density((at - delta) / kappa, skewness)
     return jax.nn.logsumexp(log_weights + log_some(log_clusters)) - jax.nn.logsumexp(log_weights)
 
 
 def log_wrong_bits(frame: FrameStatistics, deviations: ArrayLike) -> Array:
-    """log f, between the samples.
+    """log f, interpolated between the samples.
 
-    A bit's chance and the entropy both fall exponentially with the SNR, so their log-logs go in step.
+    The bit error probability and the entropy both fall exponentially with the SNR, so one's log-log is nearly
+    linear in the other's.
     """
-    n, counts, _, told, samples = frame[:5]
-    entropy = told.entropy + deviations * jnp.sqrt(told.dispersion / n)
+    n, counts, _, information, samples = frame[:5]
+    entropy = information.entropy + deviations * jnp.sqrt(information.dispersion / n)
     log_logs = _between(
         -_log_log(samples.entropy), _log_log(samples.errors @ counts / counts.sum()), -_log_log(entropy)
     )
     return jnp.log(counts.sum()) - jnp.exp(jnp.minimum(log_logs, 6.0))
+
+
+def _late(frame: FrameStatistics) -> float:
+    """From 0 for few iterations to 1 for many."""
+    return frame.rounds / (frame.rounds + _ROUNDS)
 
 
 def log_some(log_mean: Array) -> Array:
@@ -216,7 +207,7 @@ def log_some(log_mean: Array) -> Array:
 
 
 def _log_density(u: Array, skewness: Array) -> Array:
-    """Cornish and Fisher's correction, bent so that it keeps rising. A constant is left out."""
+    """The log density of u, less a constant. Cornish and Fisher's correction is bent to stay monotone."""
     lean = skewness * u / 3
     lean /= jnp.sqrt(1 + lean**2)
     return jnp.log(jnp.maximum(1 - lean + lean**3 / 2, _FLAT)) - (u * (1 - lean / 2)) ** 2 / 2
