@@ -2,6 +2,7 @@ from .base.errors import InputError as InputError, RequirementError as Requireme
 from .codes.code import Code as Code
 from .commands.analyze import analyze as analyze
 from .commands.build import Build as Build, build as build
+from .commands.convert import convert as convert
 from .commands.decode import Decoded as Decoded, decode as decode, decode_llrs as decode_llrs
 from .commands.design import design as design
 from .commands.export import Export as Export, export as export
@@ -16,7 +17,6 @@ from .decoding.encoder import Encoder as Encoder
 from .decoding.jax.propagation import belief_propagation as belief_propagation
 from .files.degrees import parse_ensemble as parse_ensemble
 from .files.matrix_file import (
-    convert as convert,
     read_code as read_code,
     read_protograph as read_protograph,
     write_code as write_code,

@@ -7,12 +7,11 @@ from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.cli import tables
-from jaxldpc.files import packed
 from jaxldpc.files.degrees import parse_ensemble
 from jaxldpc.files.json_text import MAX_JSON_BYTES, is_design
 from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.files.stored.design_file import parse_design
-from jaxldpc.files.text import decode, read_bytes
+from jaxldpc.files.text import decode, inner_suffix, read_bytes
 from jaxldpc.values import channels
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import Ensemble
@@ -104,10 +103,6 @@ def load(
     if perspective != "edge":
         tables.notes([no_effect("--perspective", "it is for --lambda and --rho, and not for a file")])
     data = read_bytes(file)
-    try:
-        data = packed.unpack(data)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     if not _holds_design(data, file):
         return _matrix_or_protograph(data, file, reading, lifting)
     refuse_reading(of_tables, "a design file")
@@ -132,7 +127,7 @@ def load(
 
 
 def _matrix_or_protograph(data: bytes, file: Path, reading: Reading, lifting: bool) -> Source:
-    from jaxldpc.files.content import check_circulant, parse_content, protograph_of
+    from jaxldpc.files.matrix_file import check_circulant, parse_content, protograph_of
 
     notes: list[Note] = []
     subject, z = parse_content(data, file, reading, notes)
@@ -168,4 +163,4 @@ def _holds_design(data: bytes, file: Path) -> bool:
         return False
     if len(data) > MAX_JSON_BYTES and "format_version" not in text:
         return False
-    return is_design(text) or (packed.inner_suffix(file) == ".json" and "[" not in text)
+    return is_design(text) or (inner_suffix(file) == ".json" and "[" not in text)

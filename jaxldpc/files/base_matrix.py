@@ -1,4 +1,4 @@
-"""Base matrices of shifts, and tables of whole numbers that are one or a protograph."""
+"""Base matrices of shifts: a table of whole numbers, which may be a protograph, and AFF3CT's .qc."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,11 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.circulants import Lift, lift_at, lifts_of
 from jaxldpc.codes.code import Code
-from jaxldpc.files import list_text, lists
+from jaxldpc.files import alist, cells, lists
 from jaxldpc.files.reading import Parsed, Reading
-from jaxldpc.files.table import whole
+from jaxldpc.files.tokens import Numbers
 
+QC_HEADER = 3
 ZERO_BLOCK = -1
 MAX_SHIFT = 2**53
 _EDGES_A_CELL = 5
@@ -21,16 +22,17 @@ _EDGES_A_CELL = 5
 
 
 def from_array(
-    table: np.ndarray, reading: Reading, notes: list[Note], sums: Sequence[whole.Term] = ()
+    table: np.ndarray, reading: Reading, notes: list[Note], sums: Sequence[cells.Term] = ()
 ) -> Parsed:
     """The table as the user said to take it. ``sums`` are the further shifts of blocks that have several."""
     if table.ndim != 2 or not table.size or table.dtype.kind not in "biuf":
         raise InputError(
             f"it holds an array of {table.dtype} and shape {table.shape}, and no table of numbers"
         )
-    whole.check_cells(*table.shape)
+    cells.check_cells(*table.shape)
     missing = ~np.isfinite(table)
-    if reading.takes_shifts and missing.any() and not (table[~missing] < 0).any():
+    takes_shifts = not (reading.takes_lists or reading.protograph)
+    if takes_shifts and missing.any() and not (table[~missing] < 0).any():
         notes.append(
             Note("missing_blocks", "The cells that hold NaN, or the like, were taken as zero blocks.")
         )
@@ -40,7 +42,7 @@ def from_array(
         raise InputError(f"row {row + 1}, column {column + 1} holds {table[row, column]}, no whole number")
     table = table.astype(np.int64)
     if reading.takes_lists:
-        return lists.parse(list_text.of_array(table), reading, notes)
+        return lists.parse_array(table, reading, notes)
     if reading.protograph or reading.circulant is None:
         if sums:
             raise InputError("a cell is a sum of shifts, and a protograph's count edges: pass --circulant Z")
@@ -67,6 +69,45 @@ def _other_meanings(table: np.ndarray, z: int) -> str:
         f"The table holds only 0 and 1. Each was taken as a shift, which lifts it to {z * len(table):,} by "
         f"{z * table.shape[1]:,}. If it is the whole matrix already, leave out --circulant. {counts}"
     )
+
+
+def parse_qc(numbers: Numbers) -> Parsed:
+    """A header ``C R Z``, R lines of C shifts, and optionally C flags with 0 for a punctured block column."""
+    if numbers.sizes[0] != QC_HEADER or numbers.values[:QC_HEADER].min() < 1:
+        raise InputError(
+            f"line {numbers.lines[0]}: a .qc header is three positive numbers: block columns, block rows, "
+            "lifting size"
+        )
+    columns, rows, z = numbers.values[:QC_HEADER].tolist()
+    alist.check_size(numbers.lines[0], columns * z, rows * z)
+    body = numbers.after(QC_HEADER)
+    _check_lines(body, rows, columns, int(numbers.lines[-1]))
+    shifts = body.values[: rows * columns].reshape(rows, columns)
+    flags = body.values[rows * columns :]
+    if flags.size > columns or not np.isin(flags, (0, 1)).all():
+        raise InputError(
+            f"line {body.lines[rows]}: only one line of 0 and 1, the puncturing, may follow the {rows} "
+            "block rows"
+        )
+    blocks = np.nonzero(shifts >= 0)
+    lift = Lift(blocks[0], blocks[1], shifts[blocks], (rows, columns), z)
+    return lifted(lift, tuple(np.flatnonzero(flags == 0).tolist()))
+
+
+def _check_lines(body: Numbers, rows: int, columns: int, end: int) -> None:
+    if (uneven := np.flatnonzero(body.sizes[: rows + 1] != columns)).size:
+        line, size = body.lines[uneven[0]], body.sizes[uneven[0]]
+        cut = "; is the file truncated?" if line == end and size < columns else ""
+        raise InputError(f"line {line}: expected {columns} shifts of -1 or more, found {size}{cut}")
+    if body.values.min(initial=0) < -1:
+        raise InputError(
+            f"line {body.line_of(int(body.values.argmin()))}: expected {columns} shifts of -1 or more, "
+            f"found a shift of {body.values.min()}"
+        )
+    if body.lines.size < rows:
+        raise InputError(
+            f"line {end}: the file is truncated, after {body.lines.size} of its {rows} block rows"
+        )
 
 
 def lifted(lift: Lift, punctured: tuple[int, ...] = ()) -> Parsed:
@@ -146,3 +187,13 @@ def dump(code: Code, z: int | None) -> str:
     table, z = to_table(code, z)
     width = max(len(str(ZERO_BLOCK)), len(str(z - 1)))
     return "".join(" ".join(f"{shift:{width}}" for shift in row.tolist()) + "\n" for row in table)
+
+
+def dump_qc(code: Code, z: int | None = None) -> str:
+    """Without ``z``, at the largest size at which every block is zero or one shifted identity."""
+    table, z = to_table(code, z)
+    rows, columns = table.shape
+    parts = [[[columns, rows, z]], table.tolist()]
+    if code.punctured:
+        parts.append([np.isin(np.arange(columns) * z, code.punctured, invert=True).astype(int).tolist()])
+    return "\n".join("".join(" ".join(map(str, line)) + "\n" for line in part) for part in parts)

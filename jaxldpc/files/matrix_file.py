@@ -1,35 +1,58 @@
-"""Matrix files: read by their content, and written by their extension."""
+"""Matrix files: read by their content and the user's options, and written by their extension."""
 
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from jaxldpc.base import files
+import numpy as np
+from scipy import sparse
+
+from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.codes.code import Code, as_code, member_of, with_row_order
-from jaxldpc.files import alist, base_matrix, market, notes, numpy_files, qc
-from jaxldpc.files.content import check_circulant, parse_content
-from jaxldpc.files.reading import PLAIN, Reading, size_given
-from jaxldpc.files.table import binary
-from jaxldpc.files.text import read_bytes
+from jaxldpc.codes.circulants import Lift, lift_at
+from jaxldpc.codes.code import Code, as_code
+from jaxldpc.files import alist, base_matrix, binary, cells, coordinates, formats
+from jaxldpc.files.reading import CHOSEN, Parsed, Reading, quoted, size_given
+from jaxldpc.files.text import inner_suffix, read_bytes
 from jaxldpc.values.multi_edge import MultiEdge
 
 _WRITERS: dict[str, Callable[[Code, int | None, bool], bytes]] = {
     ".alist": lambda code, z, padding: alist.dump(code.matrix, padding).encode(),
-    ".qc": lambda code, z, padding: qc.dump(code, z).encode(),
+    ".qc": lambda code, z, padding: base_matrix.dump_qc(code, z).encode(),
     ".base": lambda code, z, padding: base_matrix.dump(code, z).encode(),
-    ".mtx": lambda code, z, padding: market.dump(code),
-    ".npz": lambda code, z, padding: numpy_files.dump_npz(code),
-    ".csv": lambda code, z, padding: binary.dump(code.matrix, ","),
-    ".tsv": lambda code, z, padding: binary.dump(code.matrix, "\t"),
-    ".txt": lambda code, z, padding: binary.dump(code.matrix, " "),
+    ".mtx": lambda code, z, padding: coordinates.dump_market(code),
+    ".npz": lambda code, z, padding: binary.dump_npz(code),
+    ".csv": lambda code, z, padding: cells.dump(code.matrix, ","),
+    ".tsv": lambda code, z, padding: cells.dump(code.matrix, "\t"),
+    ".txt": lambda code, z, padding: cells.dump(code.matrix, " "),
 }
 KEEP_PUNCTURING = (".qc", ".mtx", ".npz")
 ONE_SHIFT_A_BLOCK = (".qc", ".base")
+_WARNED = frozenset(
+    {"footer", "labels", "blank_cells", "from_zero", "transpose_mark", "wrapped", "variable"}
+    | {"counting", "no_zero_block", "partial", "margin", "gap"}
+    | {"from_one", "padding", "size_line", "length", "generator", "missing_blocks", "sums", "no_effect"}
+    | {"shortened_bits", "unrecoverable", "rate_matching", "positions", "totals"}
+)
+_TRANSPOSED = "The matrix was transposed"
+_FEWEST_ROWS = 10
+"""In a smaller matrix, dense and sparse look alike."""
+_HEAVY_COLUMN = 5
+_DENSE = 0.3
 
 Listener = Callable[[Note], None]
+
+
+class MatrixFileWarning(UserWarning):
+    """A matrix file was read in a way that its owner should confirm."""
+
+
+class Content(NamedTuple):
+    subject: Code | MultiEdge
+    z: int | None
+    """A matrix's circulant size, if the file or the user gave one. The file's comes first."""
 
 
 def read_code(
@@ -76,7 +99,10 @@ def read_code(
         variable=variable,
         scale_from=scale_from,
     )
-    return parse_code(read_bytes(path), path, reading, on_note or _warner(path))
+    notes: list[Note] = []
+    code = read_matrix(path, reading, notes)
+    tell(notes, path, on_note)
+    return code
 
 
 def read_protograph(
@@ -100,25 +126,8 @@ def read_protograph(
     found: list[Note] = []
     e = parse_content(read_bytes(path), path, reading, found).subject
     assert isinstance(e, MultiEdge)
-    _tell(found, on_note or _warner(path, depth=4))
+    tell(found, path, on_note)
     return e
-
-
-def parse_code(
-    data: bytes, path: files.PathLike, reading: Reading = PLAIN, on_note: Listener | None = None
-) -> Code:
-    """`read_code`, for a file that has been read already. It never warns."""
-    found: list[Note] = []
-    code, z = parse_content(data, path, reading, found)
-    if isinstance(code, MultiEdge):
-        raise InputError(
-            f"{path}: it is a protograph, whose entries count edges, and not a parity-check matrix; "
-            "`jaxldpc build` lifts it to one"
-        )
-    check_circulant(z, reading.circulant, path)
-    if on_note:
-        _tell(found, on_note)
-    return code
 
 
 def write_code(
@@ -146,66 +155,31 @@ def write_code(
         )
     if suffix == ".alist" and code.matrix.shape[0] > code.matrix.shape[1]:
         warnings.warn(
-            "the matrix has more checks than bits, which this alist says only in a last comment. Earlier "
-            "releases, or this one without the comment, read it transposed unless given --orientation "
-            "bits-first",
+            "the matrix has more checks than bits, which this alist says only in a last comment. Without "
+            "that comment it is read transposed, unless --orientation is bits-first",
             stacklevel=2,
         )
 
 
-def convert(
-    source: files.PathLike,
-    target: files.PathLike,
-    orientation: str = "auto",
-    *,
-    circulant: int | None = None,
-    punctured: Iterable[int] = (),
-    format: str | None = None,
-    length: int | None = None,
-    variable: str | None = None,
-    scale_from: int | None = None,
-    padding: bool = True,
-    row_order: Iterable[int] | None = None,
-    sent: int | None = None,
-    shorten: int = 0,
-    on_note: Listener | None = None,
-) -> Code:
-    """Read ``source`` as `read_code` does, write it to ``target`` as `write_code` does, and return it.
-
-    ``row_order`` lists the block rows, from 0, in the order to write them. The code stays the same.
-    ``sent`` and ``shorten`` first cut it as `Code.matched` does.
-
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_code([[1, 1, 0], [0, 1, 1]], f"{folder}/h.alist")
-    ...     convert(f"{folder}/h.alist", f"{folder}/h.mtx", punctured=[2]).punctured
-    (2,)
-    """
-    reading = Reading.of(
-        orientation=orientation,
-        circulant=circulant,
-        punctured=punctured,
-        format=format,
-        length=length,
-        variable=variable,
-        scale_from=scale_from,
-    )
-    suffix, listener = check_name(target), on_note or _warner(source)
-    code = parse_code(read_bytes(source), source, reading, listener)
-    if member := member_of(code, sent, shorten):
-        on_blocks = member.notes_on_blocks()
-        if on_blocks and suffix in ONE_SHIFT_A_BLOCK:
-            raise InputError(f"cannot write {target}. {on_blocks[0].message} Or write .npz or .mtx")
-        _tell([*member.notes(), *on_blocks], on_note or _warner(source, depth=4))
-        code = member.code
-    if row_order is not None:
-        code = member.reordered(row_order) if member else with_row_order(code, row_order)
-    write_code(code, target, circulant=circulant, padding=padding)
-    _tell(padding_notes(target, padding), on_note or _warner(target, depth=4))
-    if suffix == ".base":
-        z = circulant or base_matrix.to_table(code, None)[1]
-        listener(Note("circulant", f"{target} holds only the shifts. Read it with --circulant {z}."))
+def read_matrix(path: files.PathLike, reading: Reading, notes: list[Note]) -> Code:
+    """`read_code`, with its options checked already. Its notes are added to ``notes``."""
+    code, z = parse_content(read_bytes(path), path, reading, notes)
+    if isinstance(code, MultiEdge):
+        raise InputError(
+            f"{path}: it is a protograph, whose entries count edges, and not a parity-check matrix; "
+            "`jaxldpc build` lifts it to one"
+        )
+    check_circulant(z, reading.circulant, path)
     return code
+
+
+def tell(notes: Iterable[Note], path: files.PathLike, on_note: Listener | None) -> None:
+    """Pass each note on. With no listener, warn the library's caller of those that change the matrix."""
+    for note in notes:
+        if on_note:
+            on_note(note)
+        elif note.code in _WARNED or note.message.startswith(_TRANSPOSED):
+            warnings.warn(f"{path}: {note.message}", MatrixFileWarning, stacklevel=3)
 
 
 def file_bytes(code: Code, suffix: str, circulant: int | None, padding: bool) -> bytes:
@@ -228,16 +202,202 @@ def check_name(path: files.PathLike) -> str:
     return suffix
 
 
-def _tell(found: list[Note], on_note: Listener) -> None:
-    for note in found:
-        on_note(note)
+def parse_content(data: bytes, path: files.PathLike, reading: Reading, found: list[Note]) -> Content:
+    """A matrix or a protograph. Its notes are added to ``found``."""
+    try:
+        parsed = formats.parse(data, inner_suffix(path), reading, found)
+        found += _unused_options(parsed, reading, found)
+        if parsed.counts_edges:
+            return Content(_protograph(parsed.code, reading), None)
+        return _matrix(parsed, reading, found)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: reading it passes this process's memory limit") from None
 
 
-def _warner(path: files.PathLike, depth: int = 5) -> Listener:
-    """``depth`` points the warning at the line that called the public function."""
+def check_circulant(own: int | None, given: int | None, path: files.PathLike) -> None:
+    if given and own != given:
+        raise InputError(f"{path}: it gives its circulant size as {own:,}, and not {given:,}")
 
-    def warn(note: Note) -> None:
-        if notes.is_warned(note):
-            warnings.warn(f"{path}: {note.message}", notes.MatrixFileWarning, stacklevel=depth)
 
-    return warn
+def protograph_of(code: Code, z: int) -> MultiEdge:
+    """Of a matrix that is quasi-cyclic at this size."""
+    if (edges := code.matrix.nnz // z) > valid.MAX_PROTOGRAPH_EDGES:
+        raise InputError(
+            f"its protograph has {edges:,} edges, and the limit is {valid.MAX_PROTOGRAPH_EDGES:,}"
+        )
+    if max(code.matrix.shape) // z > edges:
+        raise InputError("its protograph has an empty row or column")
+    lift = lift_at(code, z)
+    assert lift
+    return MultiEdge.from_protograph(lift.base(), [bit // z for bit in code.punctured[::z]])
+
+
+def _unused_options(parsed: Parsed, reading: Reading, found: list[Note]) -> list[Note]:
+    unused = []
+    if reading.variable is not None and not any(note.code == CHOSEN for note in found):
+        unused.append(no_effect("--variable", "the file does not name its matrix"))
+    if reading.format and (parsed.counts_edges or (reading.takes_lists and not parsed.is_listed)):
+        unused.append(no_effect("--format", "the file says what it is"))
+    if reading.length and parsed.counts_edges:
+        unused.append(no_effect("--length", "a protograph takes its length from --n"))
+    if reading.scale_from and not parsed.z:
+        unused.append(no_effect("--scale-from", "the file holds no shifts"))
+    return unused
+
+
+def _matrix(parsed: Parsed, reading: Reading, found: list[Note]) -> Content:
+    if isinstance(parsed.code.matrix, Lift):
+        parsed = base_matrix.expanded(parsed, reading, found)
+    code = _oriented(parsed, reading.orientation)
+    z = parsed.z if reading.protograph else parsed.z or reading.circulant
+    if reading.format == "generator":
+        code, z = _parity_checks(code, parsed.positions, found), None
+    elif parsed.positions:
+        raise InputError(
+            "it ends in the positions of its information bits, as AFF3CT's generators do. If it is G, pass "
+            "--format generator. If it is H, remove those two lines"
+        )
+    code = _punctured(_of_length(code, reading.length, parsed.is_listed), reading, z or 1)
+    if reading.protograph:
+        return Content(protograph_of(code, z or 1), None)
+    if z and not parsed.z and not lift_at(code, z):
+        raise InputError(f"it is a whole matrix, and not quasi-cyclic with Z = {z:,}: leave out --circulant")
+    if reading.orientation == "auto":
+        found += _on_orientation(code)
+    if reading.format is None:
+        found += _on_generator(code)
+    found += _on_result(code)
+    return Content(code, z)
+
+
+def _oriented(parsed: Parsed, orientation: str) -> Code:
+    code = as_code(parsed.code)
+    checks, bits = code.matrix.shape
+    unusual = "checks-first" if parsed.is_alist else "bits-first"
+    lies_on_its_side = parsed.is_alist and orientation == "auto" and checks > bits and not parsed.is_marked
+    if orientation != unusual and not lies_on_its_side:
+        return code
+    if code.punctured:
+        raise InputError("it marks punctured columns, so it cannot be transposed")
+    return as_code(Code(code.matrix.T, transposed=True))
+
+
+def _of_length(code: Code, length: int | None, is_listed: bool) -> Code:
+    """Lists do not show the last bits if those are in no check."""
+    checks, bits = code.matrix.shape
+    if length is None or length == bits:
+        return code
+    if not is_listed or length < bits:
+        raise InputError(f"it has {bits:,} bits, and --length is {length:,}")
+    h = code.matrix
+    return code._replace(matrix=sparse.csr_array((h.data, h.indices, h.indptr), shape=(checks, length)))
+
+
+def _protograph(table: Code, reading: Reading) -> MultiEdge:
+    base, punctured = table.matrix, table.punctured
+    if reading.orientation == "bits-first":
+        if punctured:
+            raise InputError("it marks punctured columns, so it cannot be transposed")
+        base = base.T
+    if base.min() < 0:
+        raise InputError(
+            f"it holds {base.min()}, and a protograph's entries count edges. A base matrix of shifts takes "
+            "--circulant Z in place of --protograph"
+        )
+    return MultiEdge.from_protograph(base, sorted({*punctured, *reading.punctured}))
+
+
+def _punctured(code: Code, reading: Reading, z: int) -> Code:
+    """The user's columns are added to the file's own."""
+    if not reading.punctured:
+        return code
+    noun = "block column" if z > 1 else "column"
+    valid.whole(f"a punctured {noun}", reading.punctured[-1], 0, code.matrix.shape[1] // z - 1)
+    return as_code(code._replace(punctured=code.punctured + base_matrix.bits_of(reading.punctured, z)))
+
+
+def _parity_checks(code: Code, positions: tuple[int, ...], notes: list[Note]) -> Code:
+    """An H of full rank with G·Hᵀ = 0. For G = [I | P] it is [Pᵀ | I].
+
+    ``positions`` are where the file says that the data is.
+    """
+    from jaxldpc.decoding.encoder import Encoder
+
+    g = code.matrix if code.matrix.shape[0] <= code.matrix.shape[1] else code.matrix.T.tocsr()
+    identity = _identity_columns(g)
+    others = "sent" if identity is None else np.delete(np.arange(g.shape[1]), identity)
+    dual = Encoder(g, information=others)  # the words that G checks are the rows of H
+    if not dual.k:
+        raise InputError("as a generator it spans every word, so its code has no check")
+    valid.matrix_size(g.shape[1], dual.k)
+    message = (
+        f"H was worked out from the generator, of rank {g.shape[1] - dual.k:,}. It has the same codewords as "
+        "the author's H, but may be far denser, and then does worse under peeling and belief propagation."
+    )
+    notes.append(Note("from_generator", message))
+    if positions != tuple(range(len(positions))):
+        message = (
+            f"The file puts the data at {quoted(' '.join(map(str, positions)))}, and a matrix does not keep "
+            "that. To encode as its author does, pass those positions to `Encoder` as information."
+        )
+        notes.append(Note("positions", message))
+    return as_code(Code(dual.generator(), code.punctured))
+
+
+def _on_generator(code: Code) -> list[Note]:
+    """A note if the matrix is an identity beside heavy columns, or dense throughout."""
+    rows, columns = code.matrix.shape
+    ones = code.matrix.nnz
+    if not _FEWEST_ROWS <= rows < columns:
+        return []
+    if ones - rows >= _HEAVY_COLUMN * (columns - rows) and _identity_columns(code.matrix) is not None:
+        sign = "is an identity beside heavy columns"
+    elif ones >= max(_DENSE * rows, _HEAVY_COLUMN) * columns:
+        sign = "is dense"
+    else:
+        return []
+    message = (
+        f"The matrix {sign}, as a generator is, and was taken as H. If it is G, pass --format generator."
+    )
+    return [Note("generator", message)]
+
+
+def _identity_columns(matrix: sparse.csr_array) -> np.ndarray | None:
+    """For each row, a column whose only 1 is in it. None if some row has none."""
+    weights = np.bincount(matrix.indices, minlength=matrix.shape[1])
+    lone = np.flatnonzero(weights[matrix.indices] == 1)
+    rows, first = np.unique(np.searchsorted(matrix.indptr, lone, "right"), return_index=True)
+    return matrix.indices[lone[first]] if rows.size == matrix.shape[0] else None
+
+
+def _on_orientation(code: Code) -> list[Note]:
+    """Say how the file was taken wherever its bytes cannot tell."""
+    checks, bits = code.matrix.shape
+    if code.transposed:
+        taken, other = f"{_TRANSPOSED}, to take its longer side as the bits", "to keep it as it is"
+    elif checks > bits:
+        taken, other = "The matrix has more checks than bits", "if its rows are the bits"
+    else:
+        return []
+    size = f"{bits:,} bits, {checks:,} checks"
+    return [Note("orientation", f"{taken}: {size}. Pass --orientation bits-first {other}.")]
+
+
+def _on_result(code: Code) -> list[Note]:
+    """Signs that the matrix is not the one that was meant."""
+    checks, bits = code.matrix.shape
+    found = []
+    if bits == 1 or checks == 1:
+        side = "column" if bits == 1 else "row"
+        found.append(Note("shape", f"The matrix has only one {side}: it is {checks:,} by {bits:,}."))
+    used = np.zeros(bits, bool)
+    used[code.matrix.indices] = True
+    if (unused := np.flatnonzero(~used)).size:
+        counted = f"Bits in no check: {unused.size:,} of {bits:,}"
+        found.append(Note("unused_bits", f"{counted}. The first is column {unused[0] + 1:,}."))
+    if (empty := np.flatnonzero(np.diff(code.matrix.indptr) == 0)).size:
+        counted = f"Checks on no bit: {empty.size:,} of {checks:,}"
+        found.append(Note("empty_checks", f"{counted}. The first is row {empty[0] + 1:,}."))
+    return found

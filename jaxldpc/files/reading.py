@@ -1,16 +1,24 @@
-"""What the user says of a file, and what a reader found. It is quick to import."""
+"""What the user says of a matrix file, what a reader found in it, and the notes that readers share.
 
-from collections.abc import Iterable
+The command line imports it at its start, so it imports no SciPy.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
+from jaxldpc.base.probability import Note
 
 if TYPE_CHECKING:
     from jaxldpc.codes.code import Code
 
 LIST_FORMATS = ("check-lists", "pairs", "dvb")
 FORMATS = (*LIST_FORMATS, "generator")
+CHOSEN = "chosen"
+"""The code of the note that says which matrix ``variable`` picked."""
+_QUOTED_CHARACTERS = 40
+_LISTED_NAMES = 10
 
 
 class Reading(NamedTuple):
@@ -69,10 +77,6 @@ class Reading(NamedTuple):
         """Whether a table holds more than 0 and 1."""
         return self.takes_lists or self.protograph or self.circulant is not None
 
-    @property
-    def takes_shifts(self) -> bool:
-        return self.takes_numbers and not (self.takes_lists or self.protograph)
-
 
 PLAIN = Reading()
 
@@ -97,3 +101,62 @@ class Parsed(NamedTuple):
     """Whether an alist says that its bits come first."""
     positions: tuple[int, ...] = ()
     """Of the information bits, if the file lists them."""
+
+
+class SeveralMatricesError(InputError):
+    """The user must name one."""
+
+
+def choose(names: Sequence[str], variable: str | None, notes: list[Note]) -> str:
+    """Among a file's matrices, the one that the user named. Else the only one, or H."""
+    if not names:
+        raise InputError("it holds no two-dimensional array of numbers; numbers stored as text are not read")
+    if variable is not None:
+        found = [variable] if variable in names else [name for name in names if is_called(name, variable)]
+        if len(found) != 1:
+            count = "several matrices" if found else "no matrix"
+            raise InputError(
+                f"it holds {count} called {quoted(variable)}: choose among {listed(found or names)}"
+            )
+        notes.append(Note(CHOSEN, f"{found[0]} was read."))
+        return found[0]
+    if len(names) == 1:
+        return names[0]
+    for found in (
+        [name for name in names if name == "H"],
+        [name for name in names if name == "h"],
+        [name for name in names if is_called(name, "H")],
+        [name for name in names if name.isidentifier()],  # outside of structs and cells
+    ):
+        if len(found) == 1:
+            message = (
+                f"Of the file's matrices ({listed(names)}), {found[0]} was taken. --variable picks another."
+            )
+            notes.append(Note("variable", message))
+            return found[0]
+    raise SeveralMatricesError(
+        f"it holds several matrices ({listed(names)}): choose one with --variable NAME"
+    )
+
+
+def is_called(name: str, wanted: str) -> bool:
+    """A struct's field goes by its own name too."""
+    return name == wanted or name.endswith(f".{wanted}")
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join([*map(quoted, names[:_LISTED_NAMES]), *["…"] * (len(names) > _LISTED_NAMES)])
+
+
+def quoted(text: str) -> str:
+    text = " ".join(text[: 10 * _QUOTED_CHARACTERS].split())
+    return repr(text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "…")
+
+
+def passed_over(code: str, found: Sequence[tuple[int, str]]) -> list[Note]:
+    """A note on numbered lines that were taken as a "title", a "header" or a "footer"."""
+    if not found:
+        return []
+    (first, text), last = found[0], found[-1][0]
+    where = f"Line {first} was" if first == last else f"Lines {first} to {last} were"
+    return [Note(code, f"{where} passed over as a {code}: {quoted(text)}.")]

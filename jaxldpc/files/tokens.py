@@ -9,12 +9,12 @@ import numpy as np
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
-from jaxldpc.files.notes import passed_over
+from jaxldpc.files.reading import passed_over
 from jaxldpc.files.text import BLOCK_BYTES, line_at, lines
 
 MAX_NUMBERS = 10 * valid.MAX_EDGES + 2 * valid.MAX_NODES + 4
 """As many as the largest padded alist that is written."""
-MAX_DIGITS = 18
+_MAX_DIGITS = 18
 MAX_TEXT_LINES = 10_000
 """Of a title or a footer."""
 SAMPLE_CHARACTERS = 4000
@@ -170,7 +170,7 @@ def _blocks(text: str, start: int, end: int) -> Iterator[bytes]:
         gap = _BREAK.search(text, start + BLOCK_BYTES, end)
         stop = gap.start() if gap else end
         if stop - start > 2 * BLOCK_BYTES:
-            raise InputError(f"line {line_at(text, stop)}: a word is over the limit of {MAX_DIGITS} digits")
+            raise InputError(f"line {line_at(text, stop)}: a word is over the limit of {_MAX_DIGITS} digits")
         yield text[start:stop].encode(errors="replace").translate(_SPACED)
         start = stop
 
@@ -187,20 +187,21 @@ def _parse_block(block: bytes, first_line: int) -> tuple[np.ndarray, np.ndarray]
         return np.zeros(0, np.int32), counts
     others = block.translate(None, b"0123456789 \n")
     plain = not others or not (others.strip(b"+-") or _STRAY_SIGN.search(block))
-    if plain and (ends - starts).max() <= MAX_DIGITS:
+    if plain and (ends - starts).max() <= _MAX_DIGITS:
         values = np.fromstring(block, np.int64, sep=" ")
     else:
-        values = _saved_as_floats(block.split(), first_line + np.repeat(np.arange(counts.size), counts))
+        values = whole_numbers(block.split(), first_line + np.repeat(np.arange(counts.size), counts))
     small = np.abs(values).max() < np.iinfo(np.int32).max
     return values.astype(np.int32 if small else np.int64), counts
 
 
-def _saved_as_floats(found: list[bytes], numbers: np.ndarray) -> np.ndarray:
+def whole_numbers(found: list[bytes], numbers: np.ndarray) -> np.ndarray:
+    """Words as integers, though they may be written as 1.0e+00. ``numbers`` has each word's line."""
     try:
         values = np.fromiter(map(float, found), float, len(found))
     except ValueError:
         values = np.fromiter(map(_float, found), float, len(found))
-    usable = (np.abs(values) < 10.0**MAX_DIGITS) & (values == np.round(values))
+    usable = (np.abs(values) < 10.0**_MAX_DIGITS) & (values == np.round(values))
     if not usable.all():
         wrong = usable.argmin()
         word = found[wrong].decode()[:20]

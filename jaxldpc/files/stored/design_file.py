@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.files import json_text, packed, spelling
+from jaxldpc.files import json_text
 from jaxldpc.files.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
 from jaxldpc.files.stored.records import Record, analysis_record, dumps
 from jaxldpc.files.text import decode, read_bytes
@@ -150,13 +150,13 @@ def read_design(path: files.PathLike) -> DesignFile:
 def parse_design(data: bytes, path: files.PathLike) -> DesignFile:
     """`read_design`, for a file that has been read already."""
     try:
-        return _parse(decode(packed.unpack(data, json_text.MAX_JSON_BYTES)))
+        return _parse(decode(data))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def _parse(text: str) -> DesignFile:
-    record = json_text.load(_without_title(text), "design file")
+    record = json_text.load(text, "design file", by_hand=True)
     if isinstance(record, dict):
         record = json_text.without_repeats([_setting(key, value) for key, value in record.items()])
     if not isinstance(record, dict) or record.get("format_version") is None:
@@ -190,18 +190,12 @@ def check_version(found: Any, newest: int) -> None:
         )
 
 
-def _without_title(text: str) -> str:
-    """Lines of words above the object become empty, so that the others keep their numbers."""
-    title = re.match(r"(?:[^][{}\"\n]*\n)++(?=\s*\{)", text)
-    return "\n" * title[0].count("\n") + text[title.end() :] if title else text
-
-
 def _setting(key: str, value: Any) -> tuple[str, Any]:
     """A key and its value as they are written here, whatever their case or quotes."""
     name = json_text.plain_key(key)
     if name in _NUMBERS:
-        return name, spelling.number(name, value)
-    return name, spelling.plain(value, name) if name in _SETTINGS else value
+        return name, json_text.number(name, value)
+    return name, json_text.plain(value, name) if name in _SETTINGS else value
 
 
 def _is_report(record: Record) -> bool:

@@ -148,7 +148,8 @@ class Searched(NamedTuple):
     """What a search judged its matrix by."""
 
     decoder: decoders.AnyDecoder
-    count: str
+    counted: str
+    """The bits by which a frame fails: "all" or "information"."""
     channel: channels.Channel
     """A user's own channel has only its name, and refuses to be used."""
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.files import json_text, packed, spelling
+from jaxldpc.files import json_text
 from jaxldpc.files.stored.design_file import check_version
 from jaxldpc.files.stored.layout import NEWEST_VERSION, layout_of
 from jaxldpc.files.stored.records import Record
-from jaxldpc.files.text import decode, line_at, lines, read_bytes
+from jaxldpc.files.text import decode, inner_suffix, line_at, lines, read_bytes
 from jaxldpc.values import channels
 
 _RESULTS = ("target", "status", "rate", "probability", "waterfall", "floor", "threshold")
@@ -53,11 +53,9 @@ def read_sweep(path: files.PathLike) -> list[Record]:
     """
     data = read_bytes(path, MAX_SWEEP_BYTES)
     try:
-        text = decode(packed.unpack(data, MAX_SWEEP_BYTES))
+        text = decode(data)
         header = _HEADER.search(text)
-        is_table = (
-            "{" not in header[0] and ":" not in header[0] if header else packed.inner_suffix(path) == ".csv"
-        )
+        is_table = "{" not in header[0] and ":" not in header[0] if header else inner_suffix(path) == ".csv"
         return [_checked(line, row) for line, row in (_csv_rows(text) if is_table else _json_rows(text))]
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
@@ -142,15 +140,17 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
     if name not in _KNOWN:
         return key, value
     if name in ("lambda", "rho") and isinstance(value, dict):
-        return name, {degree: spelling.number(name, share) for degree, share in value.items()}
+        return name, {degree: json_text.number(name, share) for degree, share in value.items()}
     if name == "message":
         return name, value
     if name == "status":
-        return name, spelling.plain(value)
+        return name, json_text.plain(value)
     if name not in _JSON_COLUMNS:
-        return name, spelling.number(name, value)
+        return name, json_text.number(name, value)
     try:
-        return name, spelling.plain(json_text.loads(value.lower()) if isinstance(value, str) else value)
+        return name, json_text.plain(
+            json_text.load(value.lower(), "cell") if isinstance(value, str) else value
+        )
     except (ValueError, RecursionError):
         raise InputError(f"cannot read {name} from {str(value)[:30]!r}") from None
 
@@ -168,7 +168,7 @@ def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
         if has_rows and not re.search(r'[{}"]', line):
             continue
         try:
-            yield number, json_text.loads(line.strip().removesuffix(","))
+            yield number, json_text.load(line.strip().removesuffix(","), "row")
         except (ValueError, RecursionError):
             is_torn = number == last and _ROW_START.startswith(line[: len(_ROW_START)])
             if not is_torn or (line.endswith("}") and text.endswith("\n")):

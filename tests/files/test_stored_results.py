@@ -86,13 +86,11 @@ def test_an_ambiguous_sweep_names_the_cause(tmp_path, text, cause):
     "text",
     [
         DESIGN.upper(),
-        "My design\n\n" + DESIGN,
         "// ours\n" + DESIGN.replace("1}\n", "1},  /* regular */\n"),
-        DESIGN.replace('"n"', "“n”"),
         DESIGN.replace('"', "'"),
         DESIGN.replace("5000", '"5000"').replace("0.4", '"0,4"'),
     ],
-    ids=range(6),
+    ids=range(4),
 )
 def test_an_edited_design_reads_the_same(tmp_path, text):
     design = jl.read_design(stored(tmp_path, "d.json", text))
@@ -103,11 +101,12 @@ def test_an_edited_design_reads_the_same(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (DESIGN.replace("0.4", "0,4"), "line 5.*decimals with a point"),
+        (DESIGN.replace("0.4", "0,4"), "line 5.*decimals have a point"),
+        ("My design\n" + DESIGN, "line 1.*title.*starts with //"),
         (DESIGN.replace('"n"', '"N": 7, "n"'), "twice"),
         (DESIGN + " " * 2**24, "limit of 16 MiB"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_a_faulty_design_names_the_cause(tmp_path, text, cause):
     with pytest.raises(jl.InputError, match=cause):

@@ -7,10 +7,7 @@ import pytest
 import scipy.io
 
 import jaxldpc as jl
-from jaxldpc.files.content import parse_content
-from jaxldpc.files.matrix_file import parse_code
-from jaxldpc.files.reading import Reading
-from tests.formats.layouts import LISTS, TABLES, rows
+from tests.files.layouts import LISTS, TABLES, read_saved, rows
 from tests.support import DATA
 
 Z = 13
@@ -28,7 +25,7 @@ NR = """Row index;Column index;Set index;;;;;;;
 1;0;1;2;3;4;5;6;7;8
 ;3;0;0;0;0;0;0;0;0
 """
-ONLY_BITS = {"bit strings", "bit strings in brackets", "booleans", "blank zeros", "labelled blank zeros"}
+ONLY_BITS = {"bit strings", "booleans", "blank zeros", "labelled blank zeros"}
 UNSIGNED = {"numpy repr", "flat c"}
 NUMBER_LAYOUTS = {name: TABLES[name] for name in TABLES if name not in ONLY_BITS}
 NUMBER_LAYOUTS["octave integers"] = LISTS["octave integers"]
@@ -39,13 +36,12 @@ def expand(shifts, z):
 
 
 def read(text, z=Z, punctured=()):
-    notes = []
-    code = parse_code(text.encode(), "file", Reading.of(circulant=z, punctured=punctured), notes.append)
-    return code.matrix.toarray(), {note.code for note in notes}, code.punctured
+    code, notes = read_saved(text, circulant=z, punctured=punctured)
+    return code.matrix.toarray(), set(notes), code.punctured
 
 
-def protograph(text, said=True):
-    return parse_content(text.encode(), "file", Reading(protograph=said), []).subject
+def protograph(text):
+    return read_saved(text, reader=jl.read_protograph)[0]
 
 
 @pytest.mark.parametrize("layout", NUMBER_LAYOUTS)
@@ -120,7 +116,7 @@ def test_compressed_columns_of_shifts():
 
 @pytest.mark.parametrize("text", [DENSE, SPARSE, "AR4JA\n" + DENSE.replace(" ", ",").upper() + "\nThe end\n"])
 def test_protograph_files_say_what_they_are(text):
-    e = protograph(text, said=False)
+    e = protograph(text)
     assert np.array_equal(e.protograph(), AR4JA) and e.punctured == (1,)
 
 

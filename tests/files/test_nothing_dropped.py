@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.notes import MatrixFileWarning
-from tests.formats.layouts import rows
-from tests.formats.test_options import expand, read, refusal
+from tests.files.layouts import rows
+from tests.files.test_options import expand, read, refusal
 from tests.support import DATA
 
 OTHERS = DATA / "inputs" / "others"
@@ -29,7 +28,7 @@ def test_the_header_of_pairs_gives_their_puncturing(tmp_path):
 @pytest.mark.parametrize("line", ["# punctured: 0 1", "Shortened by 7", "% the first block is PUNCTURED"])
 def test_a_line_on_rate_matching_is_quoted_in_a_warning(tmp_path, line):
     (tmp_path / "h").write_text(f"{line}\n{rows(RIGHT)}")
-    with pytest.warns(MatrixFileWarning, match=f"'{line}', which was not applied"):
+    with pytest.warns(UserWarning, match=f"'{line}', which was not applied"):
         jl.read_code(tmp_path / "h")
 
 
@@ -50,7 +49,7 @@ def test_only_its_values_make_a_row_a_summary(text, options, expected):
 
 
 def test_an_alist_of_more_checks_than_bits_comes_back_or_warns(tmp_path):
-    with pytest.warns(MatrixFileWarning, match="transposed.*--orientation"):
+    with pytest.warns(UserWarning, match="transposed.*--orientation"):
         jl.read_code(OTHERS / "redundant_checks.alist")
     code = jl.read_code(OTHERS / "redundant_checks.alist", "bits-first")
     with pytest.warns(UserWarning, match="--orientation"):

@@ -10,8 +10,7 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.files.matrix_file import parse_code
-from jaxldpc.files.reading import Reading
+from tests.files.layouts import read_saved
 
 SUFFIXES = (".alist", ".mtx", ".npz", ".csv", ".tsv", ".txt")
 H = np.array([[1, 1, 0, 1, 0, 0, 0], [0, 1, 1, 0, 1, 0, 0], [1, 0, 1, 1, 0, 0, 1]])
@@ -24,7 +23,7 @@ TABLE = "".join(",".join(map(str, row)) + "\n" for row in H)
 
 
 def read(text, name="file", **options):
-    return parse_code(text if isinstance(text, bytes) else text.encode(), name, Reading.of(**options))
+    return read_saved(text, name, **options)[0]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -128,7 +127,7 @@ def absurd_npz():
         (QC[:15], "line 4.*truncated"),
         (TABLE.replace("0,1,1", "0,2,1"), "line 2: cell 2"),
         (TABLE[:-3], "line 3: it has 6 cells"),
-        *((cell + TABLE[1:], "line 1: '") for cell in ("NaN", "n/a", "#DIV/0!", "about 1")),
+        *((cell + TABLE[1:], f"line 1: cell 1 is '{cell}") for cell in ("NaN", "n/a", "#DIV/0!", "about 1")),
         (TABLE[1:], "line 2: it starts with a value"),
         ("", "no numbers"),
     ],

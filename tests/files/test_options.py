@@ -12,10 +12,8 @@ import scipy.io
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.files.matrix_file import parse_code
-from jaxldpc.files.reading import Reading
-from tests.formats.layouts import TABLES, lists, random_matrix, rows
-from tests.formats.test_base_matrices import expand
+from tests.files.layouts import TABLES, lists, random_matrix, read_saved, rows
+from tests.files.test_base_matrices import expand
 from tests.support import DATA, plain_rank
 
 KINDS = DATA / "inputs" / "kinds"
@@ -25,12 +23,8 @@ BITS = np.array([np.flatnonzero(row) for row in RIGHT])
 
 
 def read(source, **options):
-    data = source.read_bytes() if isinstance(source, Path) else source
-    notes = []
-    code = parse_code(
-        data if isinstance(data, bytes) else data.encode(), "f", Reading.of(**options), notes.append
-    )
-    return code.matrix.toarray(), {note.code: note.message for note in notes}
+    code, notes = read_saved(source, **options)
+    return code.matrix.toarray(), notes
 
 
 def refusal(source, **options):
@@ -335,11 +329,31 @@ def test_matrix_market_lines_are_short(tmp_path, count):
     text = path.read_text()
     assert max(map(len, text.splitlines())) <= 1024 and scipy.io.mmread(path, spmatrix=False).nnz == 3000
     assert jl.read_code(path).punctured == code.punctured
-    released = [int(word) - 1 for word in re.findall("[0-9]+", re.search("punctured columns:(.*)", text)[1])]
-    assert released in (list(code.punctured), [-1])  # its reader refuses a column of -1
     one_line = "% punctured columns: " + " ".join(str(v + 1) for v in code.punctured) + "\n"
     path.write_text(re.sub(r"(?:% .*\n)+", one_line, text))
     assert jl.read_code(path).punctured == code.punctured
+
+
+def test_matrix_market_with_continued_lines():
+    assert jl.read_code(DATA / "continued.mtx").punctured == tuple(range(280))
+
+
+@pytest.mark.parametrize(
+    ("rest", "cause"),
+    [
+        ("coordinate integer general\n2 3 2\n1 1 1.5\n2 2 1", "line 3: '1 1 1.5'"),
+        ("coordinate real general\n2 3 2\n1 1 1\n2 2 0,5", "line 4: '2 2 0,5'"),
+        ("coordinate pattern general\n2 3 2\n1 1 0\n2 2 1", "line 3: '1 1 0'"),
+        ("coordinate pattern general\n2 3 2\n1 1\n", "truncated"),
+        ("coordinate pattern general\n2 3 2\n1 1\n2 4", "Line 4.*out of bounds"),
+        ("coordinate pattern general\n2 3 2\n1 1\n1 1", "not binary"),
+        ("array real symmetric\n2 2\n1\n0", "truncated"),
+        ("array real general\n400000 400000\n1\n0", "truncated"),
+        ("array real general\n0 0", "limits"),
+    ],
+)
+def test_matrix_market_faults(rest, cause):
+    assert re.search(cause, refusal("%%MatrixMarket matrix " + rest))
 
 
 @pytest.mark.slow
@@ -356,7 +370,7 @@ def test_damaged_files_are_read_or_refused():
                     data[:at] + pieces[rng.integers(len(pieces))] + data[at + rng.choice([0, 1, 1, 9, 999]) :]
                 )
             with contextlib.suppress(jl.InputError):
-                matrix = parse_code(data, "f", Reading.of(**options[trial % len(options)])).matrix
+                matrix = read_saved(data, **options[trial % len(options)])[0].matrix
                 assert set(matrix.data) <= {1}
 
 

@@ -19,10 +19,7 @@ import scipy.io
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.codes.code import as_code
-from jaxldpc.files import packed, tokens
-from jaxldpc.files.matrix_file import parse_code
-from tests.formats.layouts import alist, rows
+from tests.files.layouts import alist, read_saved, rows
 from tests.support import DATA
 
 H = np.loadtxt(DATA / "inputs" / "right.txt", int)
@@ -79,10 +76,10 @@ FILES = {
 @pytest.mark.parametrize("name", FILES)
 def test_whole_and_damaged(name):
     data, rng = FILES[name], np.random.default_rng(0)
-    assert np.array_equal(parse_code(data, name).matrix.toarray(), H)
+    assert np.array_equal(read_saved(data, name)[0].matrix.toarray(), H)
     for at in rng.integers(len(data), size=60):
         try:
-            parse_code(data[:at] + rng.bytes(1) + data[at + rng.choice([1, 1, 1, len(data)]) :], name)
+            read_saved(data[:at] + rng.bytes(1) + data[at + rng.choice([1, 1, 1, len(data)]) :], name)
         except jl.InputError as error:
             assert "\n" not in str(error)
 
@@ -111,8 +108,8 @@ REFUSED = {
     "600,000 bits.*limits": npy_header((2, 600_000)),
     "limit of 1024 MiB": zipped({"H.npy": npy_header((50_000, 50_000))}),
     "limit of 512 MiB": oversized_mat(),
-    "'indices' has 30,000,000 entries": oversized_npz("csr", "indices.npy", (30_000_000,)),
-    "'data' has 100,000,000 entries": oversized_npz("bsr", "data.npy", (1, 10_000, 10_000)),
+    "30,000,000 ones": oversized_npz("csr", "data.npy", (30_000_000,)),
+    "100,000,000 ones": oversized_npz("bsr", "data.npy", (1, 10_000, 10_000)),
     "arrays are over the limit": oversized_npz("dia", "data.npy", (50_000, 50_000)),
 }
 
@@ -121,28 +118,29 @@ REFUSED = {
 def test_a_refusal_takes_no_memory(cause):
     def refuse():
         with pytest.raises(jl.InputError, match=cause):
-            parse_code(REFUSED[cause], "file")
+            read_saved(REFUSED[cause], "file")
 
     assert peak(refuse) < 4 * MIB
 
 
-def test_ones_are_counted_before_they_are_converted(monkeypatch):
+def test_ones_are_counted_before_they_are_converted(monkeypatch, tmp_path):
     monkeypatch.setattr("jaxldpc.base.valid.MAX_EDGES", 1000)
     ones = np.ones((4000, 4000), np.int8)
     data = zipped({"H.npy": saved(np.save, ones)})
 
     def refuse():
-        for work in (lambda: parse_code(data, "h.npz"), lambda: as_code(ones)):
+        for work in (lambda: read_saved(data, "h.npz"), lambda: jl.write_code(ones, tmp_path / "h.npz")):
             with pytest.raises(jl.InputError, match="limit"):
                 work()
 
-    assert peak(refuse) < ones.nbytes
+    assert peak(refuse) < 2.5 * ones.nbytes  # the array and its mask; an entry would take 20 bytes
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
-def test_unpacked_size_is_limited(compress):
+def test_unpacked_size_is_limited(compress, monkeypatch):
+    monkeypatch.setattr("jaxldpc.files.text.MAX_UNPACKED_BYTES", MIB)
     with pytest.raises(jl.InputError, match="limit of 1 MiB"):
-        packed.unpack(compress(bytes(MIB + 1)), MIB)
+        read_saved(compress(bytes(MIB + 1)))
 
 
 def test_a_small_file_takes_little_memory():
@@ -151,7 +149,7 @@ def test_a_small_file_takes_little_memory():
 
 @pytest.mark.parametrize("suffix", [".mtx", ".alist"])
 def test_memory_for_each_one(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(tokens, "BLOCK_BYTES", 2**14)
+    monkeypatch.setattr("jaxldpc.files.tokens.BLOCK_BYTES", 2**14)
     matrix = sum(sparse.eye_array(10_000, 20_000, k=k, dtype=np.uint8) for k in range(0, 10_000, 1000))
     jl.write_code(matrix, tmp_path / f"h{suffix}")
     assert peak(lambda: jl.read_code(tmp_path / f"h{suffix}")) < 120 * matrix.nnz
@@ -160,9 +158,10 @@ def test_memory_for_each_one(tmp_path, monkeypatch, suffix):
 
 @pytest.mark.parametrize("block", [8, 9, 31])
 def test_lines_that_span_blocks(monkeypatch, block):
-    whole = tokens.integers(alist(H))
-    monkeypatch.setattr(tokens, "BLOCK_BYTES", block)
-    assert all(map(np.array_equal, tokens.integers(alist(H)), whole))
+    monkeypatch.setattr("jaxldpc.files.tokens.BLOCK_BYTES", block)
+    assert np.array_equal(read_saved(alist(H))[0].matrix.toarray(), H)
+    with pytest.raises(jl.InputError, match="line 5: it lists"):
+        read_saved(alist(H).replace(first := "\n".join(alist(H).split("\n")[:5]), first + " 1"))
 
 
 @pytest.mark.slow

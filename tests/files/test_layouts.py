@@ -10,9 +10,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.matrix_file import parse_code
-from jaxldpc.files.notes import MatrixFileWarning
-from tests.formats.layouts import LAYOUTS, TABLES, random_matrix, rows
+from tests.files.layouts import LAYOUTS, TABLES, random_matrix, read_saved, rows
 from tests.support import DATA
 
 INPUTS = DATA / "inputs"
@@ -32,9 +30,8 @@ NOTED = {
 
 
 def read(text):
-    notes = []
-    matrix = parse_code(text.encode(), "file", on_note=notes.append).matrix.toarray()
-    return matrix, {note.code for note in notes}
+    code, notes = read_saved(text)
+    return code.matrix.toarray(), set(notes)
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in INPUTS.glob("*.*")))
@@ -114,8 +111,12 @@ DVB = "54 9000 14000 27000 2600\n55 7200 4600 2500 28000\n0 14500 24900\n1 3900 
         ("#define N 4\nint H[][N] = {{1, 1, 0}, {0, 1, 1}};", "declares any by 4"),
         ("int H[7] = {1, 1, 0, 0, 1, 1};", "declares 7 cells"),
         ("3 4\n1 1 0 1\n0 1 1 1\n", "declares 3 by 4"),
-        ("H <- matrix(c(1, 1, 0, 0, 1, 1), nrow = 2)", "flat list"),
-        ("H = reshape([1 1 0 0 1 1], 2, 3)", "flat list"),
+        ("H <- matrix(c(1, 1, 0, 0, 1, 1), nrow = 2)", "computes"),
+        ("H = reshape([1 1 0 0 1 1], 2, 3)", "computes"),
+        ("np.array([1, 1, 0, 0, 1, 1]).reshape(2, 3)", "computes"),
+        ("H = np.transpose([[1, 1, 0], [0, 1, 1]])", "computes"),
+        ("H = circshift([1 1 0; 0 1 1], 1)", "computes"),
+        (r"\begin{bmatrix} 1 & 1 & 0 \\ 0 & 1 & 1 \end{bmatrix}^T", "computes"),
         ("P = [1 1; 0 1];\nH = [P eye(2)];", "line 2: the code goes on"),
         ("H = [1 1 0; 0 1 1];\nH(1, 3) = 1;", "line 2: the code goes on"),
         ("H = 1 - np.array([[1, 1, 0], [0, 1, 1]])", "computes"),
@@ -129,9 +130,10 @@ DVB = "54 9000 14000 27000 2600\n55 7200 4600 2500 28000\n0 14500 24900\n1 3900 
         ("1,,1,\n,1,1,\n", "empty column on the right"),
         ("1,,\n1,,\n", "empty column on the right"),
         (";1;\n;1;\n", "empty column on the left"),
-        ("1 1   1\n  1 1 1\n", "line 2.*spaces seem to stand"),
+        ("1 1   1\n  1 1 1\n", "line 1.*spaces seem to stand"),
         ("1 1\n  1 1\n    1 1\n", "line 2.*spaces seem to stand"),
         ('{"rows": [0, 0, 1, 1], "cols": [0, 1, 1, 2]}', "JSON object with no matrix"),
+        ("1101\n0110\n1121\n", "line 3"),
         ("1,1,,0\n0,1,,1\n", "cell 3 is empty"),
         ("   (1,1)   1\n   (2,2)   1\n", "sparse matrix"),
         ("0 0 0 0 0\n0 1 2 3 4\n0 2 4 1 3\n", "base matrix.*--circulant Z"),
@@ -167,9 +169,9 @@ def test_notes(text, codes):
     assert read(text)[1] == codes
 
 
-@pytest.mark.parametrize("text", ["[10111]", "[[10111]]", "H = [10111];", "One check\n[10111]\n"])
-def test_a_lone_row_of_bits(text):
-    assert read(text)[0].tolist() == [[1, 0, 1, 1, 1]]
+@pytest.mark.parametrize("text", ["[1 0 1]", "[[1, 0, 1]]", "H = [1 0 1];", "array([[1, 0, 1]])"])
+def test_a_lone_short_row(text):
+    assert read(text)[0].tolist() == [[1, 0, 1]]
 
 
 def test_a_reference_is_no_row():
@@ -183,7 +185,7 @@ def test_blank_zeros_where_most_rows_fill_only_the_first_cell():
 @pytest.mark.parametrize("text", ["1,1,0,\n0,1,1,\n", "1 1 0 1\n0 1 1 1\n\n1 0 1 1\n"])
 def test_a_dropped_column_or_joined_tables_warn(text, tmp_path):
     (tmp_path / "h").write_text(text)
-    with pytest.warns(MatrixFileWarning):
+    with pytest.warns(UserWarning):
         jl.read_code(tmp_path / "h")
 
 
@@ -196,7 +198,7 @@ def test_a_zip_from_a_file_manager(tmp_path):
 
 
 def test_the_library_warns_only_of_a_reinterpretation(tmp_path):
-    with pytest.warns(MatrixFileWarning, match="count from 0") as caught:
+    with pytest.warns(UserWarning, match="count from 0") as caught:
         jl.read_code(INPUTS / "from_zero.alist")
     assert caught[0].filename == __file__
     (tmp_path / "h").write_text(f"A title\n{rows(RIGHT[:2])}")

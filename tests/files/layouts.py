@@ -3,8 +3,21 @@
 import json
 import pprint
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
+
+import jaxldpc as jl
+
+
+def read_saved(source, name="file", reader=jl.read_code, **options):
+    """What a file of this text, these bytes or this path's content gives, and its notes by their codes."""
+    data, notes = source.read_bytes() if isinstance(source, Path) else source, []
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, name).write_bytes(data if isinstance(data, bytes) else data.encode())
+        found = reader(Path(folder, name), on_note=notes.append, **options)
+    return found, {note.code: note.message for note in notes}
 
 
 def rows(h, cell=" ", end="\n", form="{}"):
@@ -87,10 +100,8 @@ TABLES = {
     ),
     "torch": lambda h: f"tensor({(h * 1.0).tolist()}, device='cuda:0', dtype=torch.float64)",
     "jax": lambda h: f"Array({h.tolist()},      dtype=int32, weak_type=True)",
-    "reshape": lambda h: f"np.array({h.ravel().tolist()}).reshape({len(h)}, -1)",
     "transposed": lambda h: f"H = np.array({h.T.tolist()}).T",
     "row a line": lambda h: rows(h, form="[{}]"),
-    "bit strings in brackets": lambda h: f"[{rows(h, '')}]",
     "matlab": lambda h: f"% a code\nH = [{rows(h, ', ', '; ')}];",
     "matlab lines": lambda h: (
         "function H = code()\nH = sparse([ ...\n" + rows(h, end=" % row\n") + "\n]);\nend"
