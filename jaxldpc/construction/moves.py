@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxldpc.codes.circulants import Lift, orbits
+from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.graph import Graph, swap
 from jaxldpc.construction.configuration import CycleScratch, Sockets, check_at, classmate, swap_keeping_girth
 from jaxldpc.construction.lifting import Voltages, shortest_cycle
@@ -53,10 +53,6 @@ class Swapper:
 
     def refresh(self) -> None:
         """Called between rounds of swaps."""
-
-    def representatives(self, sets: np.ndarray) -> np.ndarray:
-        """For each set, the one that stands for all its images under the graph's symmetry."""
-        return sets
 
     def _any_check(self, v: int) -> int:
         return int(self.graph.checks[self.rng.integers(self.graph.bit_start[v], self.graph.bit_start[v + 1])])
@@ -133,9 +129,6 @@ class ShiftSwapper(Swapper):
     def undo(self, move: Move) -> None:
         """After later moves, going back may close a short cycle. Then the move stays."""
         self._set(move[1], move[3])
-
-    def representatives(self, sets: np.ndarray) -> np.ndarray:
-        return orbits(sets, self.orbit)[0]
 
     def _other_shift(self, edge: int) -> int:
         return (int(self.lift.shifts[edge]) + int(self.rng.integers(1, self.orbit))) % self.orbit

@@ -7,7 +7,7 @@ with a bit for each way to match the rows to r of those columns: a sum of perman
 import numpy as np
 
 from jaxldpc.native.kernel import kernel
-from jaxldpc.native.lanes import lowest_bit
+from jaxldpc.native.lanes import lowest_bit, ones
 
 WIDEST = 63
 """Sets of rows and of columns are masks in one integer."""
@@ -29,7 +29,7 @@ def unavoidable_floor(base: np.ndarray, punctured: int, epsilon: float, heaviest
         depth -= 1
         members, barred, once = stack[depth, 0], stack[depth, 1], stack[depth, 2]
         twice, excess = stack[depth, 3], stack[depth, 4]
-        if _count(members) > _count(once):
+        if ones(members) > ones(once):
             if once == twice:
                 weight = _weight(members, once, columns_of, costs, heaviest, matchings)
                 floor += epsilon**weight if 0 < weight <= heaviest else 0.0
@@ -38,8 +38,8 @@ def unavoidable_floor(base: np.ndarray, punctured: int, epsilon: float, heaviest
         while candidates and depth < _STACK:
             v = _first(candidates)
             candidates, barred = candidates ^ (1 << v), barred | (1 << v)
-            rows, more = once | rows_of[v], excess + _count(rows_of[v]) - 2
-            if _least_weight(_count(rows) + 1, more) <= heaviest:
+            rows, more = once | rows_of[v], excess + ones(rows_of[v]) - 2
+            if _least_weight(ones(rows) + 1, more) <= heaviest:
                 stack[depth, 0], stack[depth, 1], stack[depth, 2] = members | (1 << v), barred, rows
                 stack[depth, 3], stack[depth, 4] = twice | (once & rows_of[v]), more
                 depth += 1
@@ -115,11 +115,3 @@ def _weight(
 @kernel
 def _first(mask: int) -> int:
     return int(lowest_bit(np.uint64(mask)))
-
-
-@kernel
-def _count(mask: int) -> int:
-    count = 0
-    while mask:
-        mask, count = mask & (mask - 1), count + 1
-    return count

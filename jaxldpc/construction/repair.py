@@ -11,6 +11,7 @@ one broken check is a stopping set once that check is left out, so erasures on a
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,13 @@ from jaxldpc.base.errors import RequirementError
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.drawing import RandomGraphs, stuck_bits, unrecoverable
 from jaxldpc.construction.moves import SWAPS, Move, Swapper
-from jaxldpc.floors import sets as lists
-from jaxldpc.floors.exhaustive import all_orbits, sets_through
+from jaxldpc.floors.floor import Floor, sent_bits, sizes
 from jaxldpc.floors.heuristics import Failures, collect_failures, tilted
-from jaxldpc.floors.traps import HARMLESS, costs, signals, trapped
+from jaxldpc.floors.stopping_sets import all_orbits, sets_through, still_stopping
+from jaxldpc.floors.traps import HARMLESS, signals, trap_weights, trapped
 from jaxldpc.native.kernel import kernel, random_key
 from jaxldpc.native.lanes import LANES
+from jaxldpc.values.channels import ERASURE
 from jaxldpc.values.decoders import Decoder
 
 SMALL_SHARE, LARGE_SHARE = 0.06, 0.02
@@ -59,22 +61,18 @@ class Repair:
     """A graph under repair by sampling, changed in place, and the stopping sets known in it."""
 
     def __init__(self, swapper: Swapper, epsilon: float, width: int, threads: int) -> None:
+        """Sets of up to ``width`` bits are kept."""
         self.swapper, self.graph, self.epsilon, self.threads = swapper, swapper.graph, epsilon, threads
-        self.sets = np.zeros((0, width), np.int32)
-        self.level = epsilon
-
-    def sizes(self, sets: np.ndarray) -> np.ndarray:
-        return (sets >= self.swapper.punctured).sum(1)
-
-    def weights(self, sets: np.ndarray) -> np.ndarray:
-        return self.epsilon ** self.sizes(sets)
+        self.width, self.level = width, epsilon
+        is_sent = np.arange(self.graph.n) >= swapper.punctured
+        self.floor = Floor.empty(swapper.orbit, sent_bits(is_sent), width)
 
     def present(self, sets: np.ndarray) -> np.ndarray:
         """Which of them the graph still has."""
-        return lists.still_stopping(self.graph, sets)
+        return still_stopping(self.graph, sets)
 
     def run(self, size: int, rounds: int, budget: Budget) -> bool:
-        """Work on the sets below ``size``. Returns whether several rounds in a row found none."""
+        """Work on the sets of weight under ``size``. Returns whether several rounds in a row found none."""
         quiet, record = 0, 0.0
         for _ in range(rounds):
             if quiet == QUIET_ROUNDS or budget.is_over:
@@ -82,22 +80,21 @@ class Repair:
             record = max(record, self.level)
             self._round(size, budget)
             self.swapper.refresh()
-            busy = (self.sizes(self.sets) < size).any() or self.level > RISING * record
+            busy = (self.floor.weights < size).any() or self.level > RISING * record
             quiet = 0 if busy or budget.is_over else quiet + 1
         return quiet == QUIET_ROUNDS
 
     def sample_channel(self, frames: float, budget: Budget) -> None:
         """Add the sets that this many frames of the real channel hit. The tilt is slow to find some kinds."""
         channel = np.where(np.arange(self.graph.n) < self.swapper.punctured, 1.0, self.epsilon)
-        sets = np.concatenate([self.sets, self._collect(channel, 1 + int(frames) // LANES, budget).sets])
-        self.sets = sets[lists.distinct(sets)]
+        self.floor = self.floor.joined(self._collect(channel, 1 + int(frames) // LANES, budget).sets)
 
     def _round(self, size: int, budget: Budget) -> None:
         graph, rng, orbit = self.graph, self.swapper.rng, self.swapper.orbit
-        known = self.sets[self.present(self.sets)]
-        weights, wanted = self.weights(known), self.sizes(known) < size
-        urgency = (weights * rng.uniform(0.3, 1, len(known)))[wanted]
-        members = known[wanted] // orbit
+        known = self.floor[self.present(self.floor.sets)]
+        chances, wanted = known.chances(ERASURE, self.epsilon), known.weights < size
+        urgency = (chances * rng.uniform(0.3, 1, len(known)))[wanted]
+        members = known.sets[wanted] // orbit
         load = _charges(members.astype(np.int64), urgency, graph.n + 1)
         if orbit > 1:  # a few orbits are in every set, and would be the only ones ever tried
             load *= rng.random(load.size)
@@ -113,84 +110,76 @@ class Repair:
                     mover[[v, move[2]]] = len(moves)
                     moves.append(move)
 
-        lost = weights - self.weights(known) * self.present(known)
-        everything = np.concatenate([known, self._look(budget)])
-        first = lists.distinct(everything)
-        new = everything[first[first >= len(known)]]
-        destroyed = _charges(mover[known // orbit], lost, SWAPS)
-        created = _charges(mover[new // orbit], self.weights(new), SWAPS)
+        lost = chances - known.chances(ERASURE, self.epsilon) * self.present(known.sets)
+        everything = known.joined(self._look(budget))
+        new = everything[len(known) :]
+        destroyed = _charges(mover[known.sets // orbit], lost, SWAPS)
+        created = _charges(mover[new.sets // orbit], new.chances(ERASURE, self.epsilon), SWAPS)
         for move, gain in zip(moves, destroyed - created, strict=False):
             if gain < 0:
                 self.swapper.undo(move)
-        sets = everything[first][self.present(everything[first])]
-        self.sets = sets[np.argsort(self.sizes(sets), kind="stable")[:KEPT]]
+        left = everything[self.present(everything.sets)]
+        self.floor = left[np.argsort(left.weights, kind="stable")[:KEPT]]
 
     def _look(self, budget: Budget) -> np.ndarray:
         """Sample the graph, and steer the tilt for the next time."""
         found = self._collect(tilted(self.graph, self.level, self.swapper.punctured), BATCHES, budget)
         crowding = max(found.small / SMALL_SHARE, found.large / LARGE_SHARE)
-        self.level = steered(self.level, crowding, self.epsilon)
+        self.level = _steered(self.level, crowding, self.epsilon)
         return found.sets
 
     def _collect(self, probability: np.ndarray, batches: int, budget: Budget) -> Failures:
-        width, key = self.sets.shape[1], random_key(self.swapper.rng)
-        found = collect_failures(self.graph, probability, batches, width, key, self.threads, budget)
-        return found._replace(sets=self.swapper.representatives(found.sets))
+        key = random_key(self.swapper.rng)
+        return collect_failures(self.graph, probability, batches, self.width, key, self.threads, budget)
 
 
 class TrapRepair(Repair):
-    """A set's size is that of a codeword that would cause as many failures."""
+    """The same for trapping sets. Its ``epsilon`` is a Bhattacharyya parameter."""
 
     def __init__(
-        self,
-        swapper: Swapper,
-        bhattacharyya: float,
-        width: int,
-        threads: int,
-        decoder: Decoder | None = None,
+        self, swapper: Swapper, bhattacharyya: float, width: int, threads: int, decoder: Decoder | None = None
     ) -> None:
         """The frames are drawn from the Gaussian channel that has this parameter, for ``decoder`` too."""
         super().__init__(swapper, bhattacharyya, width, threads)
-        self.decoder, self._can_move = decoder, np.append(swapper.movable(), False)
+        self.decoder, can_move = decoder, np.append(swapper.movable(), False)
         self.sigma, self.weakening = (-2 * math.log(bhattacharyya)) ** -0.5, FIRST_WEAKENING
 
-    def sizes(self, sets: np.ndarray) -> np.ndarray:
-        """Those that lie in the fixed shifts of a parity part would take all the work, and stay."""
-        found = costs(self.graph, self.graph.extension_checks(), self.swapper.punctured, sets)
-        return np.where(self._can_move[sets].any(1), found, HARMLESS)
+        def weigh(sets: np.ndarray) -> np.ndarray:
+            """Sets that lie in the fixed shifts of a parity part would take all the work, and stay."""
+            weights = trap_weights(swapper.graph, swapper.punctured, sets)
+            return np.where(can_move[sets].any(1), weights, HARMLESS)
+
+        self.floor = replace(self.floor, weigh=weigh)
 
     def present(self, sets: np.ndarray) -> np.ndarray:
-        return self.sizes(sets) <= sets.shape[1]
+        return self.floor.weigh(sets) <= self.width
 
     def _look(self, budget: Budget) -> np.ndarray:
         sets = self._through_holes(budget)
         if not budget.is_over:
             sets = np.concatenate([sets, self._from_failures(budget)])
-        return self.swapper.representatives(sets[self.present(sets)])
+        return sets[self.present(sets)]
 
     def _through_holes(self, budget: Budget) -> np.ndarray:
-        graph, rng, width = self.graph, self.swapper.rng, self.sets.shape[1]
+        graph, rng, width = self.graph, self.swapper.rng, self.width
         matrix, probability = graph.matrix(), tilted(graph, self.level, self.swapper.punctured)
         holed = (Graph.from_matrix(matrix[rng.random(matrix.shape[0]) > HOLES]) for _ in range(HOLED_GRAPHS))
         found = []
         for each in holed:
-            found.append(
-                collect_failures(
-                    each, probability, HOLED_BATCHES, width, random_key(rng), self.threads, budget
-                )
-            )
+            key = random_key(rng)
+            found.append(collect_failures(each, probability, HOLED_BATCHES, width, key, self.threads, budget))
             if budget.is_over:
                 break
         large = float(np.mean([each.large for each in found]))
-        self.level = steered(self.level, large / LARGE_SHARE, self.epsilon)
+        self.level = _steered(self.level, large / LARGE_SHARE, self.epsilon)
         sets = np.concatenate([each.sets for each in found])
-        # `costs` counts the bits of degree 1 itself.
+        # `trap_weights` counts the bits of degree 1 itself.
         sets[np.append(graph.bit_degrees() == 1, False)[sets]] = -1
         return -np.sort(-sets)
 
     def _from_failures(self, budget: Budget) -> np.ndarray:
         signal, key = signals(self.graph, self.weakening), random_key(self.swapper.rng)
-        punctured, width = self.swapper.punctured, self.sets.shape[1]
+        punctured, width = self.swapper.punctured, self.width
         found = trapped(
             self.graph, signal, self.sigma, punctured, FRAMES, width, key, self.threads, budget, self.decoder
         )
@@ -207,17 +196,8 @@ class Expurgated(NamedTuple):
     searched_below: int
 
 
-class _SamplingRepair(Repair):
-    """A set's weight in the floor counts its sent bits, but s_min counts them all."""
-
-    counts_punctured = False
-
-    def sizes(self, sets: np.ndarray) -> np.ndarray:
-        return lists.sizes(sets) if self.counts_punctured else super().sizes(sets)
-
-
 class Expurgation:
-    """Of the stopping sets below ``s_min`` bits, within one budget."""
+    """The removal of all stopping sets below ``s_min`` bits, by rejection or by repair, within one budget."""
 
     def __init__(
         self, s_min: int, budget: Budget, threads: int, progress: Callable[[str, float], None]
@@ -247,18 +227,18 @@ class Expurgation:
         graph, s_min = swapper.graph, self.s_min
         goal = max(s_min, min(LONGEST, math.ceil(math.log(NEGLIGIBLE, epsilon)))) if epsilon else s_min
         width = goal + SPARE_WIDTH + (goal if swapper.punctured else 0)
-        sampler = _SamplingRepair(swapper, epsilon or 0.5, width, self.threads)
+        repair = Repair(swapper, epsilon or 0.5, width, self.threads)
         clear = False
         if epsilon:
             self.report("Lowering the floor")
-            clear = sampler.run(goal, FLOOR_ROUNDS, self.budget.within(self.budget.left / 2))
+            clear = repair.run(goal, FLOOR_ROUNDS, self.budget.within(self.budget.left / 2))
         before = graph.bits.copy()
         proved = self.prove(swapper)
         if proved < s_min:
             self.report("Sampling for larger sets")
             before, clear = graph.bits.copy(), False
-            sampler.counts_punctured = True
-            if not sampler.run(s_min, 10**9, self.budget):
+            repair.floor = replace(repair.floor, weigh=sizes)  # s_min counts the punctured bits too
+            if not repair.run(s_min, 10**9, self.budget):
                 raise self._out_of_time(
                     f"none is left below {proved}, but larger ones remain", _advice(swapper)
                 )
@@ -266,7 +246,7 @@ class Expurgation:
                 proved = self.prove(swapper)
         if stuck := stuck_bits(swapper).size:
             raise unrecoverable(swapper, stuck)
-        known = lists.sizes(sampler.sets[lists.still_stopping(graph, sampler.sets)])
+        known = sizes(repair.floor.sets[repair.present(repair.floor.sets)])
         is_clear = clear and (graph.bits == before).all()
         return Expurgated(graph, proved, max(s_min, int(known.min(initial=goal)) if is_clear else 0))
 
@@ -278,7 +258,7 @@ class Expurgation:
             found = all_orbits(swapper.graph, size, self.threads, self.budget, swapper.orbit)
             if not found.complete and not len(found.sets):
                 return size
-            if not (found.complete and remove_exactly(swapper, found.sets, self.budget)):
+            if not (found.complete and _remove_exactly(swapper, found.sets, self.budget)):
                 raise self._out_of_time(f"sets of {size} bits remain", _advice(swapper))
             if found.nodes * min(found.nodes / nodes, 10) > NODES_A_SECOND * self.budget.seconds:
                 return size + 1
@@ -292,7 +272,7 @@ class Expurgation:
         )
 
 
-def remove_exactly(swapper: Swapper, sets: np.ndarray, budget: Budget) -> bool:
+def _remove_exactly(swapper: Swapper, sets: np.ndarray, budget: Budget) -> bool:
     """Remove ``sets``: all the graph's minimal stopping sets up to their width, one of each orbit.
 
     A new set has a rotation that holds the first bit of an orbit that moved, so a search from those keeps
@@ -308,16 +288,15 @@ def remove_exactly(swapper: Swapper, sets: np.ndarray, budget: Budget) -> bool:
         involved = np.isin(sets // z, moved).any(1)
         allowance = int(involved.sum()) + int(rng.random() < UPHILL)
         found = sets_through(graph, [v * z for v in moved], size, allowance * min(size, z), budget)
-        new = swapper.representatives(found.sets)
-        new = new[lists.distinct(new)]
-        if found.complete and len(new) <= allowance and (lists.sizes(new) >= lists.sizes(sets).min()).all():
+        new = Floor.empty(z).joined(found.sets).sets
+        if found.complete and len(new) <= allowance and (sizes(new) >= sizes(sets).min()).all():
             sets = np.concatenate([sets[~involved], new])
         else:
             swapper.undo(move)
     return not len(sets)
 
 
-def steered(level: float, crowding: float, epsilon: float) -> float:
+def _steered(level: float, crowding: float, epsilon: float) -> float:
     """The next tilt, after ``crowding`` times as many frames failed as were wanted."""
     step = np.clip(max(crowding, 1e-3) ** -TILT_GAIN, *TILT_STEPS)
     return float(np.clip(level * step, epsilon / 2, HIGHEST_LEVEL))

@@ -3,8 +3,6 @@
 One search tries every small set of bits. The other sets one bit, and decodes by ordered statistics.
 """
 
-from collections import Counter
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +10,24 @@ from scipy import sparse
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
-from jaxldpc.codes.circulants import orbits, symmetry
+from jaxldpc.codes.circulants import symmetry
 from jaxldpc.codes.code import Code
+from jaxldpc.floors.floor import Floor, marked, sent_bits, union_bound
 from jaxldpc.native.kernel import kernel, part
 from jaxldpc.native.lanes import lowest_bit, ones
 from jaxldpc.native.workers import in_order
-from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.values.channels import Channel
 
 HEAVIEST, WEIGHTS = 256, 6
-"""No heavier word is sought, and so many weights are counted."""
+"""No heavier word is sought, and only so many different weights are counted."""
 MOST_EDGES = 2_000_000
 _STEPS, _LARGEST_SET, _MOST_WORDS = 6_000_000, 24, 4096
-"""Of the exhaustive search."""
+"""The limits of the exhaustive search."""
 _WORK, _TRIALS_A_BLOCK, _AT_ONCE = 2.5e8, 64, 8
-"""Of the impulses. A trial costs its checks squared, and some work for each edge."""
+"""The limits of the impulses. A trial costs its checks squared, and some work for each edge."""
 _EDGE_WORK, _MOST_CHECKS = 100, 2048
 _ROUNDS, _NOISE, _KEPT = (2, 16), 0.7, 64
-_BINS = 1024
+_PUNCTURED_BELIEF = 1 / 1024
 
 MATTERS = 0.1
 """A floor matters from this share of the probability beside it."""
@@ -57,32 +56,15 @@ class LightestWords(NamedTuple):
 
     def floor(self, channel: Channel, noise: float) -> float:
         """The sum, over these words, of the chance that a frame is no farther from it than from its own."""
-        chances = (count * confusion(channel, noise, weight) for weight, count in self.counts.items())
-        return min(sum(chances, 0.0), 1.0)
+        return min(union_bound(self.counts, channel, noise), 1.0)
 
 
-@singledispatch
-def confusion(channel: Channel, noise: float, weight: int) -> float:
-    """The chance that so many ratios sum to under 0, and half that of a tie.
-
-    Under the law tilted by exp(−L/2) it is E[exp(−|sum|/2)]/2, which has no small terms to lose.
-    """
-    ratios, chances = (np.asarray(side, float) for side in channel.law(noise))
-    is_met = np.isfinite(ratios) & (chances > 0)
-    ratios, tilted = ratios[is_met], np.exp(np.log(chances[is_met]) - ratios[is_met] / 2)
-    if not tilted.any():
-        return 0.0 if weight else 0.5
-    step, size = np.abs(ratios).max() / _BINS or 1.0, 2 ** (2 * _BINS * weight + 1).bit_length()
-    law = np.bincount(np.rint(ratios / step).astype(int) % size, tilted / tilted.sum(), size)
-    sums = np.fft.irfft(np.fft.rfft(law) ** weight)
-    sizes = step * np.abs(np.fft.fftfreq(size, 1 / size))
-    return float(tilted.sum() ** weight * (sums @ np.exp(-sizes / 2)) / 2)
-
-
-@confusion.register
-def _(channel: Erasure, noise: float, weight: int) -> float:
-    """Nothing is guessed."""
-    return noise**weight
+class WordReport(NamedTuple):
+    record: dict[str, Any]
+    """Keys for JSON."""
+    rows: list[tuple[str, str]]
+    """For a table of facts."""
+    notes: tuple[Note, ...]
 
 
 def lightest_words(
@@ -109,99 +91,9 @@ def lightest_words(
             break
         for words in list(in_order(search.impulse, range(first, trials)[:_AT_ONCE], threads)):
             search.keep(words)
-    example = min(search.words, key=search.words.__getitem__, default=())
-    return LightestWords(search.counts(), exhaustive, gave_up, example)
-
-
-class _WordSearch:
-    def __init__(self, code: Code, seed: int) -> None:
-        rows, self.columns = sparse.csr_array(code.matrix), sparse.csc_array(code.matrix)
-        sides = rows.indptr, rows.indices, self.columns.indptr, self.columns.indices
-        self.graph = tuple(side.astype(np.int64) for side in sides)
-        self.z, self.seed, self.heaviest = symmetry(code), seed, HEAVIEST
-        self.is_sent = ~np.isin(np.arange(rows.shape[1]), code.punctured)
-        self.firsts = self.z * np.argsort(-np.diff(self.graph[2])[:: self.z], kind="stable")
-        self.turns = np.random.default_rng(seed).permutation(self.firsts)
-        self.words: dict[tuple[int, ...], tuple[int, int]] = {}
-        """The weight and the size of each orbit."""
-
-    def counts(self) -> dict[int, int]:
-        counts: Counter[int] = Counter()
-        for weight, period in self.words.values():
-            counts[weight] += period
-        return {weight: counts[weight] for weight in sorted(counts) if weight <= self.heaviest}
-
-    def keep(self, words: list[np.ndarray]) -> None:
-        for word in words:
-            chosen, periods = orbits(word[None].astype(np.int32), self.z) if self.z > 1 else (word[None], [1])
-            self.words[tuple(sorted(chosen[0].tolist()))] = int(self.is_sent[word].sum()), int(periods[0])
-        if weights := list(self.counts()):
-            self.heaviest = min(self.heaviest, max(2 * weights[0] - 1, 0), *weights[WEIGHTS - 1 :])
-
-    def small_sets(self, steps: int, budget: Budget) -> int:
-        """The size up to which it is complete."""
-        most = min(_LARGEST_SET, self.is_sent.size)
-        for size in range(1, most + 1):
-            if budget.is_over or size > self.heaviest + (~self.is_sent).sum():
-                return size - 1
-            found = np.zeros((_MOST_WORDS, size), np.int64)
-            count, steps = every_word(self.graph, self.firsts, self.z, size, steps, found)
-            self.keep(list(found[:count]))
-            if steps < 0:
-                return size - 1
-        return most
-
-    def trials(self, work: float) -> int:
-        each = min(self.columns.shape[0], _MOST_CHECKS) ** 2 + _EDGE_WORK * (
-            self.columns.nnz + self.is_sent.size
-        )
-        return int(min(work / max(each, _MOST_CHECKS**2 / 8), _TRIALS_A_BLOCK * self.firsts.size))
-
-    def impulse(self, trial: int) -> list[np.ndarray]:
-        """The light words that are near to what min-sum makes of one bit that is set, in a little noise."""
-        rng, bit = np.random.default_rng([self.seed, trial]), self.turns[trial % self.turns.size]
-        beliefs = (self.is_sent + 1 / _BINS) * np.exp(
-            _NOISE * rng.random() * rng.normal(size=self.is_sent.size)
-        )
-        after_impulse(self.graph, beliefs, bit, int(rng.integers(*_ROUNDS)))
-        bits, start, checks = self._likeliest(np.argsort(beliefs))
-        rows = checks.max(initial=0) + 1
-        places = np.arange(rows)
-        inverse, sums = (np.zeros((size, -(-rows // 64)), np.int64) for size in (rows, bits.size + 1))
-        inverse[places, places // 64] = 1 << places % 64
-        owners = eliminate(start, checks, inverse, sums[:-1])
-
-        is_free = np.ones(bits.size, bool)
-        is_free[owners[owners >= 0]] = False
-        free = np.append(np.flatnonzero(is_free), -1)
-        is_sent, sums = np.append(self.is_sent[bits], False), sums[free]
-        sent = np.packbits(np.resize(is_sent[owners], 64 * sums.shape[1]), bitorder="little").view(np.int64)
-        found = np.zeros((_MOST_WORDS, 4), np.int64)
-        count = light_sums(sums & sent, is_sent[free].astype(np.int64), self.heaviest, found)
-        words = []
-        for chosen in found[np.argsort(found[:count, 0], kind="stable")[:_KEPT], 1:]:
-            basic = np.unpackbits(np.bitwise_xor.reduce(sums[chosen]).view(np.uint8), bitorder="little")
-            members = np.append(owners[np.flatnonzero(basic)], free[chosen])
-            words.append(bits[members[members >= 0]])
-        return words
-
-    def _likeliest(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As many of these bits as elimination can afford, and their columns on the checks that they meet."""
-        columns = self.columns[:, order]
-        start, checks = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
-        if columns.shape[0] <= _MOST_CHECKS:
-            return order, start, checks
-        met = np.sort(np.unique(checks, return_index=True)[1])
-        count = start.searchsorted(np.append(met, checks.size)[min(_MOST_CHECKS, met.size)], "right") - 1
-        return order[:count], start[: count + 1], np.unique(checks[: start[count]], return_inverse=True)[1]
-
-
-class WordReport(NamedTuple):
-    record: dict[str, Any]
-    """Keys for JSON."""
-    rows: list[tuple[str, str]]
-    """For a table of facts."""
-    notes: tuple[Note, ...]
+    found = search.floor
+    lightest = found.sets[np.lexsort((found.copies, found.weights))[:1]]
+    return LightestWords(found.counts(), exhaustive, gave_up, tuple(sorted(lightest[lightest >= 0].tolist())))
 
 
 def word_report(words: LightestWords, floor: float | None, beside: float | None = None) -> WordReport:
@@ -234,8 +126,85 @@ def word_report(words: LightestWords, floor: float | None, beside: float | None 
     return WordReport(record, rows, (Note("light_codewords", message),))
 
 
+class _WordSearch:
+    def __init__(self, code: Code, seed: int) -> None:
+        rows, self.columns = sparse.csr_array(code.matrix), sparse.csc_array(code.matrix)
+        sides = rows.indptr, rows.indices, self.columns.indptr, self.columns.indices
+        self.graph = tuple(side.astype(np.int64) for side in sides)
+        self.z, self.seed, self.heaviest = symmetry(code), seed, HEAVIEST
+        self.is_sent = ~np.isin(np.arange(rows.shape[1]), code.punctured)
+        self.firsts = self.z * np.argsort(-np.diff(self.graph[2])[:: self.z], kind="stable")
+        self.turns = np.random.default_rng(seed).permutation(self.firsts)
+        self.floor = Floor.empty(self.z, sent_bits(self.is_sent))
+
+    def keep(self, words: np.ndarray) -> None:
+        """Add these words, and drop those that are now too heavy to be counted."""
+        found = self.floor.joined(words)
+        if weights := list(found.counts()):
+            self.heaviest = min(self.heaviest, max(2 * weights[0] - 1, 0), *weights[WEIGHTS - 1 :])
+        self.floor = found[found.weights <= self.heaviest]
+
+    def small_sets(self, steps: int, budget: Budget) -> int:
+        """The size up to which it is complete."""
+        most = min(_LARGEST_SET, self.is_sent.size)
+        for size in range(1, most + 1):
+            if budget.is_over or size > self.heaviest + (~self.is_sent).sum():
+                return size - 1
+            found = np.zeros((_MOST_WORDS, size), np.int64)
+            count, steps = _every_word(self.graph, self.firsts, self.z, size, steps, found)
+            self.keep(found[:count].astype(np.int32))
+            if steps < 0:
+                return size - 1
+        return most
+
+    def trials(self, work: float) -> int:
+        each = min(self.columns.shape[0], _MOST_CHECKS) ** 2 + _EDGE_WORK * (
+            self.columns.nnz + self.is_sent.size
+        )
+        return int(min(work / max(each, _MOST_CHECKS**2 / 8), _TRIALS_A_BLOCK * self.firsts.size))
+
+    def impulse(self, trial: int) -> np.ndarray:
+        """The light words that are near to what min-sum makes of one bit that is set, in a little noise."""
+        rng, bit = np.random.default_rng([self.seed, trial]), self.turns[trial % self.turns.size]
+        beliefs = (self.is_sent + _PUNCTURED_BELIEF) * np.exp(
+            _NOISE * rng.random() * rng.normal(size=self.is_sent.size)
+        )
+        _after_impulse(self.graph, beliefs, bit, int(rng.integers(*_ROUNDS)))
+        bits, start, checks = self._likeliest(np.argsort(beliefs))
+        rows = checks.max(initial=0) + 1
+        diagonal = np.arange(rows)
+        inverse, sums = (np.zeros((size, -(-rows // 64)), np.int64) for size in (rows, bits.size + 1))
+        inverse[diagonal, diagonal // 64] = 1 << diagonal % 64
+        owners = _eliminate(start, checks, inverse, sums[:-1])
+
+        is_free = np.ones(bits.size, bool)
+        is_free[owners[owners >= 0]] = False
+        free = np.append(np.flatnonzero(is_free), -1)
+        is_sent, sums = np.append(self.is_sent[bits], False), sums[free]
+        sent = np.packbits(np.resize(is_sent[owners], 64 * sums.shape[1]), bitorder="little").view(np.int64)
+        found = np.zeros((_MOST_WORDS, 4), np.int64)
+        count = _light_sums(sums & sent, is_sent[free].astype(np.int64), self.heaviest, found)
+        lightest = found[np.argsort(found[:count, 0], kind="stable")[:_KEPT], 1:]
+        is_member = np.zeros((len(lightest), bits.size + 1), bool)  # the last column is for −1, which is none
+        for row, chosen in zip(is_member, lightest, strict=True):
+            basic = np.unpackbits(np.bitwise_xor.reduce(sums[chosen]).view(np.uint8), bitorder="little")
+            row[owners[np.flatnonzero(basic)]] = row[free[chosen]] = True
+        places = marked(is_member[:, :-1], is_member.sum(1).max(initial=1))
+        return np.append(bits, -1).astype(np.int32)[places]
+
+    def _likeliest(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As many of these bits as elimination can afford, and their columns on the checks that they meet."""
+        columns = self.columns[:, order]
+        start, checks = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
+        if columns.shape[0] <= _MOST_CHECKS:
+            return order, start, checks
+        met = np.sort(np.unique(checks, return_index=True)[1])
+        count = start.searchsorted(np.append(met, checks.size)[min(_MOST_CHECKS, met.size)], "right") - 1
+        return order[:count], start[: count + 1], np.unique(checks[: start[count]], return_inverse=True)[1]
+
+
 @kernel
-def every_word(
+def _every_word(
     graph: tuple[np.ndarray, ...], firsts: np.ndarray, z: int, size: int, steps: int, found: np.ndarray
 ) -> tuple[int, int]:
     """Write a rotation of each minimal word of ``size`` bits to ``found``, by branching on a broken check.
@@ -245,11 +214,8 @@ def every_word(
     """
     check_start, bits, bit_start, checks = graph
     is_broken, barred_at = np.zeros(check_start.size, np.int64), np.zeros(bit_start.size, np.int64)
-    word, check, edge = (
-        np.zeros(size + 1, np.int64),
-        np.zeros(size + 1, np.int64),
-        np.zeros(size + 1, np.int64),
-    )
+    word, check = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    edge = np.zeros(size + 1, np.int64)
     count = 0
     for first in firsts:
         degree, depth, broken, v = bit_start[first + 1] - bit_start[first], 0, 0, first
@@ -267,12 +233,9 @@ def every_word(
             elif 0 < broken <= (size - depth) * degree:
                 for i in range(depth):
                     for c in checks[bit_start[word[i]] : bit_start[word[i] + 1]]:
-                        if is_broken[c] and check_start[c + 1] - check_start[c] < least:
-                            least, check[depth], edge[depth] = (
-                                check_start[c + 1] - check_start[c],
-                                c,
-                                check_start[c],
-                            )
+                        choices = check_start[c + 1] - check_start[c]
+                        if is_broken[c] and choices < least:
+                            least, check[depth], edge[depth] = choices, c, check_start[c]
             v = -1
             while v < 0 and depth:
                 c = check[depth]
@@ -302,7 +265,7 @@ def _flip(v: int, bit_start: np.ndarray, checks: np.ndarray, is_broken: np.ndarr
 
 
 @kernel
-def after_impulse(graph: tuple[np.ndarray, ...], beliefs: np.ndarray, impulse: int, rounds: int) -> None:
+def _after_impulse(graph: tuple[np.ndarray, ...], beliefs: np.ndarray, impulse: int, rounds: int) -> None:
     """Min-sum in place, where one bit is surely 1. The bits of a light word through it end up lowest."""
     check_start, bits = graph[0], graph[1]
     messages = np.zeros(bits.size, np.float64)
@@ -321,7 +284,7 @@ def after_impulse(graph: tuple[np.ndarray, ...], beliefs: np.ndarray, impulse: i
 
 
 @kernel
-def eliminate(start: np.ndarray, checks: np.ndarray, inverse: np.ndarray, sums: np.ndarray) -> np.ndarray:
+def _eliminate(start: np.ndarray, checks: np.ndarray, inverse: np.ndarray, sums: np.ndarray) -> np.ndarray:
     """Take columns into a basis in their order, and return the column of each of its places, or −1.
 
     ``inverse`` comes as the packed identity. Row v of ``sums`` gets column v in that basis.
@@ -352,7 +315,7 @@ def eliminate(start: np.ndarray, checks: np.ndarray, inverse: np.ndarray, sums: 
 
 
 @kernel
-def light_sums(sums: np.ndarray, own: np.ndarray, heaviest: int, found: np.ndarray) -> int:
+def _light_sums(sums: np.ndarray, own: np.ndarray, heaviest: int, found: np.ndarray) -> int:
     """Write to ``found`` the weight and the three rows of each light sum that is tried, and count them.
 
     A row weighs its ones and its ``own``. The last row is 0, and stands for none.

@@ -17,7 +17,7 @@ import numpy as np
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.peeling import component, erase, failed_bits, peel
-from jaxldpc.floors.sets import shrink
+from jaxldpc.floors.stopping_sets import shrink
 from jaxldpc.native.kernel import below, kernel, word
 from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, lowest_bit, splat, store
 from jaxldpc.native.workers import ABANDON, in_order

@@ -1,5 +1,6 @@
-"""What can be said of a matrix without a model."""
+"""What `analyze` says of a matrix without a model: its size, its structure and its small stopping sets."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,8 +12,9 @@ from jaxldpc.codes.code import Code
 from jaxldpc.codes.elimination import RANK_SECONDS, rank
 from jaxldpc.codes.encodable import encoding_steps
 from jaxldpc.codes.graph import Graph, girth
-from jaxldpc.floors import sets as lists
-from jaxldpc.floors.exhaustive import all_sets
+from jaxldpc.floors.floor import Floor, sent_bits, sizes, union_bound
+from jaxldpc.floors.stopping_sets import all_sets
+from jaxldpc.values.channels import ERASURE
 from jaxldpc.values.counts import NodeCounts
 
 
@@ -87,8 +89,8 @@ def small_sets(
         if not found.complete:
             break
         searched, sets = searched + 1, found.sets
-    counts = {s: int(count) for s, count in enumerate(np.bincount(lists.sizes(sets))) if count}
-    probability = np.where(np.isin(np.arange(graph.n), code.punctured), 1.0, epsilon or 0.0)
-    floor = None if epsilon is None else float(-np.expm1(-lists.chances(sets, probability).sum())) + 0.0
+    known = Floor.empty(weigh=sent_bits(~np.isin(np.arange(graph.n), code.punctured))).joined(sets)
+    counts = known.counts(sizes)
+    floor = None if epsilon is None else -math.expm1(-union_bound(known.counts(), ERASURE, epsilon))
     members = sorted((tuple(sorted(row[row >= 0].tolist())) for row in sets), key=lambda s: (len(s), s))
     return StoppingSets(searched, min(counts, default=None), counts, tuple(members), floor)

@@ -14,6 +14,7 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.belief import Receiver, lanes_for
 from jaxldpc.decoding.cpu.floating import WRONG, FloatLanes
+from jaxldpc.floors.floor import marked
 from jaxldpc.native.floats import WIDTH
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.workers import in_order
@@ -25,16 +26,16 @@ BOOST = 0.6
 """The signal that a bit of high degree gains."""
 SETTLING, ITERATIONS = 4, 20
 """A frame is watched from the first of these iterations to the second."""
-ODD_COST = 3
+ODD_WEIGHT = 3
 """A broken check makes a set about as rare as this many more bits would."""
 HARMLESS = 1000
-"""The cost of a set that has fewer cycles than broken checks, from which the decoder escapes."""
+"""The weight of a set that has fewer cycles than broken checks, from which the decoder escapes."""
 _FRAMES_A_TASK, _BITS_A_TASK = 512, 4_000_000
 
 
 class Trapped(NamedTuple):
     sets: np.ndarray
-    """For each frame that met a set, the cheapest one, padded with −1. Bits of degree 1 are left out."""
+    """For each frame that met a set, the lightest one. Bits of degree 1 are left out."""
     small: float
     """The share of frames that did."""
     large: float
@@ -61,7 +62,7 @@ def trapped(
     budget: Budget = UNLIMITED,
     decoder: Decoder | None = None,
 ) -> Trapped:
-    """Decode Gaussian frames, and keep the sets whose `costs` are at most ``width``.
+    """Decode Gaussian frames, and keep the sets whose `trap_weights` are at most ``width``.
 
     A ``decoder`` takes the same frames too, and adds the sets on which it ends.
     """
@@ -81,26 +82,18 @@ def trapped(
 
 
 def watch(graph: Graph, llrs: np.ndarray, punctured: int, width: int) -> tuple[np.ndarray, int]:
-    """The cheapest set that each of these frames meets, if any, and how many others did not decode."""
+    """The lightest set that each of these frames meets, if any, and how many others did not decode."""
     sets, frames = np.full((len(llrs), width), -1, np.int32), np.ascontiguousarray(llrs, np.float32)
-    large = _watch(
-        graph,
-        lanes_for(graph, Decoder("layered", ITERATIONS)),
-        graph.extension_checks(),
-        punctured,
-        frames,
-        sets,
-    )
+    lanes = lanes_for(graph, Decoder("layered", ITERATIONS))
+    large = _watch(graph, lanes, graph.extension_checks(), punctured, frames, sets)
     return sets[sets[:, 0] >= 0], large
 
 
 def _endings(graph: Graph, decoder: Decoder, llrs: np.ndarray, punctured: int, width: int) -> np.ndarray:
     """The small sets of bits that this decoder leaves wrong or undecided, without those of degree 1."""
     is_wrong = (Receiver(graph, decoder).decode(llrs)[0] <= 0) & (graph.bit_degrees() > 1)
-    is_wrong = is_wrong[is_wrong.any(1) & (is_wrong.sum(1) <= width)]
-    sets = np.full((len(is_wrong), width), -1, np.int32)
-    sets[np.arange(width) < is_wrong.sum(1, keepdims=True)] = np.nonzero(is_wrong)[1]
-    return sets[costs(graph, graph.extension_checks(), punctured, sets) <= width]
+    sets = marked(is_wrong[is_wrong.any(1) & (is_wrong.sum(1) <= width)], width)
+    return sets[trap_weights(graph, punctured, sets) <= width]
 
 
 def completed(graph: Graph, sets: np.ndarray) -> np.ndarray:
@@ -115,17 +108,21 @@ def completed(graph: Graph, sets: np.ndarray) -> np.ndarray:
     return np.take_along_axis(both, np.argsort(both < 0, kind="stable")[:, : sets.shape[1]], 1)
 
 
-@kernel
-def costs(graph: Graph, extended: np.ndarray, punctured: int, sets: np.ndarray) -> np.ndarray:
+def trap_weights(graph: Graph, punctured: int, sets: np.ndarray) -> np.ndarray:
     """For each set, about the weight of a codeword that would cause as many failures."""
+    return _weights(graph, graph.extension_checks(), punctured, sets)
+
+
+@kernel
+def _weights(graph: Graph, extended: np.ndarray, punctured: int, sets: np.ndarray) -> np.ndarray:
     odd, result = np.zeros(extended.size, np.bool_), np.zeros(len(sets), np.int64)
     for i in range(len(sets)):
-        result[i] = _cost(graph, extended, punctured, sets[i], odd)
+        result[i] = _weight(graph, extended, punctured, sets[i], odd)
     return result
 
 
 @kernel
-def _cost(graph: Graph, extended: np.ndarray, punctured: int, members: np.ndarray, odd: np.ndarray) -> int:
+def _weight(graph: Graph, extended: np.ndarray, punctured: int, members: np.ndarray, odd: np.ndarray) -> int:
     """``odd`` is scratch, and is left clear."""
     bits = sent = edges = broken = mended = 0
     for counting in range(2):
@@ -140,7 +137,7 @@ def _cost(graph: Graph, extended: np.ndarray, punctured: int, members: np.ndarra
                 edges += counting
                 odd[c] = not (counting or odd[c])
     cycles = (edges - broken - mended) // 2 - bits + 1
-    return sent + mended + ODD_COST * broken if bits and cycles >= broken else HARMLESS
+    return sent + mended + ODD_WEIGHT * broken if bits and cycles >= broken else HARMLESS
 
 
 @kernel
@@ -148,7 +145,7 @@ def _watch(
     graph: Graph, lanes: FloatLanes, extended: np.ndarray, punctured: int, llrs: np.ndarray, sets: np.ndarray
 ) -> int:
     width, odd = sets.shape[1], np.zeros(extended.size, np.bool_)
-    held, ages, cheapest = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
+    held, ages, lightest = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
     incoming, no_keys = np.empty(WIDTH, np.int64), np.zeros(WIDTH, np.uint64)
     ones, members = lanes.memory.state[WRONG], np.empty(2 * width + 1, np.int32)
     admitted = finished = large = 0
@@ -156,7 +153,7 @@ def _watch(
         for lane in range(WIDTH):
             incoming[lane] = -1
             if held[lane] < 0 and admitted < len(sets):
-                incoming[lane], held[lane], cheapest[lane] = admitted, admitted, width + 1
+                incoming[lane], held[lane], lightest[lane] = admitted, admitted, width + 1
                 admitted += 1
         lanes.admit(llrs, incoming)
         lanes.iterate(graph, ages)
@@ -168,13 +165,13 @@ def _watch(
             ended = (codewords >> lane) & 1 or ages[lane] == ITERATIONS
             if 0 < ones[lane] < members.size and (ended or ages[lane] >= SETTLING):
                 size = _wrong_bits(graph, lanes, lane, members)
-                cost = _cost(graph, extended, punctured, members, odd)
-                if 0 < size <= width and cost < cheapest[lane]:
-                    cheapest[lane] = cost
+                weight = _weight(graph, extended, punctured, members, odd)
+                if 0 < size <= width and weight < lightest[lane]:
+                    lightest[lane] = weight
                     for i in range(width):
                         sets[held[lane], i] = members[i] if i < size else -1
             if ended:
-                large += ones[lane] > 0 and cheapest[lane] > width
+                large += ones[lane] > 0 and lightest[lane] > width
                 held[lane], ages[lane], finished = -1, 0, finished + 1
     return large
 

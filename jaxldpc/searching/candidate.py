@@ -126,7 +126,7 @@ def lower_floor(repair: Repair, size: int, time: Allowance) -> None:
     # The last swaps may have left a small set, which would cost more than all the rest.
     budget = time.at_least(max(time.until(TIDY_END).seconds, time.left + TIDY_SECONDS))
     for smaller in _falling_sizes(size):
-        if not (repair.sizes(repair.sets) < smaller).any():
+        if not (repair.floor.weights < smaller).any():
             break
         repair.run(smaller, TIDY_ROUNDS, budget)
 

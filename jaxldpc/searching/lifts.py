@@ -23,6 +23,7 @@ from jaxldpc.construction.permanents import WIDEST
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
+from jaxldpc.floors.floor import Floor
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import SPARE_WIDTH, Candidate, lower_floor, repair_size, resized
@@ -116,7 +117,7 @@ class Lifts(Constructor[LiftParameters]):
         swapper = GuidedShiftSwapper(base, np.random.default_rng(0), waterfall)
         swapper.move(0)
         Candidate.of(swapper.graph, z=swapper.orbit)
-        swapper.representatives(np.zeros((1, 1), np.int32))
+        Floor.empty(swapper.orbit).joined(np.zeros((1, 1), np.int32))
         return swapper
 
     def plan_first(self, schedule: Schedule) -> bool:

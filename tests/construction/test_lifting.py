@@ -12,7 +12,7 @@ from jaxldpc.codes import elimination
 from jaxldpc.codes.circulants import find_lift
 from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.construction.lifting import cyclic_lift, random_lift
-from jaxldpc.floors import exhaustive
+from jaxldpc.floors import stopping_sets
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank
 
@@ -59,7 +59,7 @@ def is_ordered_lift(matrix, base):
 
 
 def smallest_sets(matrix, size):
-    return exhaustive.all_sets(Graph.from_matrix(matrix), size).sets
+    return stopping_sets.all_sets(Graph.from_matrix(matrix), size).sets
 
 
 @pytest.mark.parametrize("z", [3, 4, 40])
@@ -85,7 +85,7 @@ def test_symmetry_changes_no_answer(z):
     for base in (BASE, np.array([[1, 1, 1, 0], [1, 1, 0, 2]])):
         lift = cyclic_lift(base, z, rng)
         graph = lift.graph()
-        plain, quick = (exhaustive.all_sets(graph, 9, 2, z=size).sets for size in (1, z))
+        plain, quick = (stopping_sets.all_sets(graph, 9, 2, z=size).sets for size in (1, z))
         assert len(plain) and sorted(map(sorted, plain.tolist())) == sorted(map(sorted, quick.tolist()))
         assert girth(graph, z) == plain_girth(lift.matrix())
 

@@ -54,10 +54,10 @@ def test_a_sets_cost_counts_its_broken_checks():
 
     def costs(matrix, punctured=0):
         graph = graph_of(matrix)
-        return traps.costs(graph, graph.extension_checks(), punctured, sets).tolist()
+        return traps.trap_weights(graph, punctured, sets).tolist()
 
-    assert costs(matrix) == [3 + traps.ODD_COST, traps.HARMLESS, traps.HARMLESS]
-    assert costs(matrix, punctured=1)[0] == 2 + traps.ODD_COST
+    assert costs(matrix) == [3 + traps.ODD_WEIGHT, traps.HARMLESS, traps.HARMLESS]
+    assert costs(matrix, punctured=1)[0] == 2 + traps.ODD_WEIGHT
     assert costs(np.column_stack([matrix, np.eye(6, dtype=int)[3]]))[0] == 4
 
 

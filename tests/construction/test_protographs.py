@@ -17,7 +17,7 @@ from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.construction.waterfall import FreeEnergy, Stalls
-from jaxldpc.floors.exhaustive import all_sets
+from jaxldpc.floors.stopping_sets import all_sets
 from tests.support import ticking
 
 FREE = Limits(9, 10, True)

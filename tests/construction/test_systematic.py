@@ -15,7 +15,7 @@ from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.systematic import parity_last
 from jaxldpc.construction.graphs.protographs import trimmed
 from jaxldpc.construction.lifting import cyclic_lift
-from jaxldpc.floors import exhaustive, heuristics
+from jaxldpc.floors import heuristics, stopping_sets
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR
 from tests.simulation.test_multi_edge import KINDS
 from tests.support import plain_rank, ticking
@@ -122,9 +122,9 @@ def test_a_check_has_degree_one_only_on_demand():
 
 def test_long_work_is_cut_into_slices_that_see_the_clock(monkeypatch):
     graph = Graph.from_matrix(jl.build(REGULAR, 96).matrix)
-    whole = exhaustive.all_sets(graph, 9)
-    monkeypatch.setattr(exhaustive, "_NODES_A_SLICE", 7)
-    sliced, cut = exhaustive.all_sets(graph, 9), exhaustive.all_sets(graph, 9, budget=ticking(2.5, 1))
+    whole = stopping_sets.all_sets(graph, 9)
+    monkeypatch.setattr(stopping_sets, "_NODES_A_SLICE", 7)
+    sliced, cut = stopping_sets.all_sets(graph, 9), stopping_sets.all_sets(graph, 9, budget=ticking(2.5, 1))
     assert len(whole.sets) and np.array_equal(sliced.sets, whole.sets) and sliced.nodes == whole.nodes
     assert (cut.nodes, cut.complete) == (21, False)
 

@@ -11,7 +11,8 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.code import Code
 from jaxldpc.floors import codewords
-from jaxldpc.floors.codewords import LightestWords, confusion, lightest_words
+from jaxldpc.floors.codewords import LightestWords, lightest_words
+from jaxldpc.floors.floor import confusion
 from jaxldpc.values import channels
 
 

@@ -14,7 +14,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph, girth, index_checks
 from jaxldpc.construction.configuration import Sockets
-from jaxldpc.floors import exhaustive
+from jaxldpc.floors import stopping_sets
 from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
@@ -66,13 +66,15 @@ def test_exhaustive_search_finds_exactly_the_minimal_sets():
         subsets = (set(s) for size in range(1, 7) for s in itertools.combinations(range(10), size))
         stopping = [s for s in subsets if (matrix[:, list(s)].sum(1) != 1).all()]
         minimal = sorted(sorted(s) for s in stopping if not any(other < s for other in stopping))
-        assert sorted(sorted(row[row >= 0]) for row in exhaustive.all_sets(graph, 6, 2).sets) == minimal
+        assert sorted(sorted(row[row >= 0]) for row in stopping_sets.all_sets(graph, 6, 2).sets) == minimal
 
 
 @pytest.mark.slow
 def test_share_of_clean_graphs_matches_the_prediction():
     counts = jl.node_counts(named("example_1"), 5000)
-    clean = [not len(exhaustive.all_sets(random_graph(counts, np.uint64(3), i), 5).sets) for i in range(2000)]
+    clean = [
+        not len(stopping_sets.all_sets(random_graph(counts, np.uint64(3), i), 5).sets) for i in range(2000)
+    ]
     assert abs(np.mean(clean) - 0.753) < 0.03
 
 
@@ -85,7 +87,7 @@ def test_the_papers_examples_become_matrices(name, s_min, method):
     result = jl.build(named(name), 5000, s_min=s_min, epsilon=0.5, method=method, time_limit=600)
     assert result.proved_below == s_min and result.matrix.max() == 1
     graph = Graph.from_matrix(result.matrix)
-    assert not len(exhaustive.all_sets(graph, min(s_min - 1, 12)).sets)
+    assert not len(stopping_sets.all_sets(graph, min(s_min - 1, 12)).sets)
     for degrees, side in zip(
         (graph.bit_degrees(), graph.check_degrees()), jl.node_counts(named(name), 5000), strict=True
     ):
@@ -98,7 +100,7 @@ def test_repair_of_a_short_code_is_seeded_and_true():
         jl.build(jl.Ensemble.regular(3, 6), 96, s_min=8, epsilon=0.2, seed=1, threads=t) for t in (1, 2)
     )
     assert not (first.matrix != again.matrix).nnz
-    assert not len(exhaustive.all_sets(Graph.from_matrix(first.matrix), 7).sets)
+    assert not len(stopping_sets.all_sets(Graph.from_matrix(first.matrix), 7).sets)
 
 
 @pytest.mark.parametrize(

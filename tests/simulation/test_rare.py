@@ -115,10 +115,10 @@ def test_the_upper_end_covers_a_set_that_was_not_found():
 def test_walks_from_known_sets_find_a_smaller_one():
     graph = Graph.from_matrix(jl.read_code(DATA / "hidden_set.qc").matrix)
     schedule = Schedule(ticking(200 * TICK, TICK), math.inf, (0,), 1, None)
-    known = stopping_sets.StoppingSets(graph, np.full(400, 1e-6), 20, schedule)
+    known = stopping_sets.StoppingList(graph, np.full(400, 1e-6), 20, schedule)
     for _ in range(5):
         known.explore(0.2)
-    smallest = [v for v in known.heaviest()[0][0] if v >= 0]
+    smallest = [v for v in known.floor.sets[0] if v >= 0]
     assert len(smallest) <= 30
     assert 1 not in graph.matrix()[:, smallest].sum(1)
 

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxldpc.codes.graph import Graph
-from jaxldpc.floors import sets as lists
+from jaxldpc.floors.floor import Floor, sizes
 from jaxldpc.native.lanes import LANES
 from jaxldpc.simulation.rare.bitsliced import NO_SETS, count_sets, drawn, residues
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands, reach, typical_bits
 from jaxldpc.simulation.rare.result import Sets
 from jaxldpc.simulation.rare.schedule import Schedule
-from jaxldpc.simulation.rare.stopping_sets import WIDTH, StoppingSets, log_chances
+from jaxldpc.simulation.rare.stopping_sets import WIDTH, StoppingList
 from jaxldpc.simulation.rare.sums import EDGES, Draws, Sums
 from jaxldpc.simulation.rare.thinning import Thinning
 from jaxldpc.simulation.rare.tilting import Tilting, focused
@@ -52,11 +52,11 @@ class ErasurePlanner:
         thinning = Thinning(graph, self.channel, schedule)
         mixture, large = tilting.fit(FITTING)
         schedule.stage = "listing stopping sets"
-        known = StoppingSets(graph, self.channel, z, schedule)
+        known = StoppingList(graph, self.channel, z, schedule)
         small, unseen = self._list(known, thinning, large.moments().mean)
 
-        listed, split = known.sets(), _split(small, large, floor_bands(graph.n))
-        most = int(EDGES[split - 1])
+        floor, split = known.listed(), _split(small, large, floor_bands(graph.n))
+        listed, most = floor.sets, int(EDGES[split - 1])
         parts = small.moments(slice(split)), large.moments(slice(split, None))
         scale = max(known.total(), *(part.mean for part in parts))
         errors = parts[0].error + parts[1].error
@@ -71,20 +71,18 @@ class ErasurePlanner:
                 Source("tilting", lambda key: tilting.draw(mixture, listed, most, key)[0], 1 - share, tilts)
             ]
         if len(listed):
-            sources += [self._union(listed, known)]
-        sizes = {size: int(count) for size, count in enumerate(np.bincount(lists.sizes(listed))) if count}
-        smaller = known.unlisted(math.ceil(SMALLER * lists.sizes(known.heaviest()[0]).min(initial=WIDTH)))
-        return Plan(
-            sources, Sets(sizes, known.met_again(), known.complete, known.unlisted(), smaller), unseen
-        )
+            sources += [self._union(floor, known)]
+        smaller = known.unlisted(math.ceil(SMALLER * sizes(known.floor.sets).min(initial=WIDTH)))
+        sets = Sets(floor.counts(sizes), known.found_twice(), known.complete, known.unlisted(), smaller)
+        return Plan(sources, sets, unseen)
 
-    def _list(self, known: StoppingSets, thinning: Thinning, large: float) -> tuple[Sums, Unseen]:
+    def _list(self, known: StoppingList, thinning: Thinning, large: float) -> tuple[Sums, Unseen]:
         """Make the list. Returns a pilot of the small failures outside it, and what may have escaped."""
         frames = self._thinned(thinning, known, math.inf, COLLECTING).samples
         if not known.exhaust(EXHAUSTING, NEGLIGIBLE * max(large, known.total())):
             known.explore(WALKING)
         small = self._thinned(thinning, known, max(large, known.total()), TRYING)
-        bits = typical_bits(known.heaviest()[0], self.graph.n)
+        bits = typical_bits(known.floor.sets, self.graph.n)
         frames = (frames + small.samples) * known.z // len(thinning.tilts)
         size = math.ceil(reach(frames, thinning.logs[:, bits].mean(1).max()))
         while self.schedule.budget.done < LAST_WALK and known.unlisted(size) >= known.total() > large:
@@ -92,9 +90,9 @@ class ErasurePlanner:
         floor_bits = EDGES[floor_bands(self.graph.n) - 1]
         return small, Unseen(known.unlisted(size), known.unlisted(max(size, floor_bits + 1)))
 
-    def _thinned(self, thinning: Thinning, known: StoppingSets, scale: float, share: float) -> Sums:
+    def _thinned(self, thinning: Thinning, known: StoppingList, scale: float, share: float) -> Sums:
         """A pilot of the failures that are not yet listed. The sets that it meets join the list."""
-        listed, most = known.sets(), int(min(EDGES[THINNED_BANDS - 1], self.graph.n))
+        listed, most = known.listed().sets, int(min(EDGES[THINNED_BANDS - 1], self.graph.n))
         sums, met = Sums(), 0
         for draws, sets in self.schedule.repeat(lambda key: thinning.draw(listed, most, scale, key), share):
             sums, met = sums.plus(draws), met + len(sets)
@@ -103,12 +101,12 @@ class ErasurePlanner:
                 break
         return sums
 
-    def _union(self, listed: np.ndarray, known: StoppingSets) -> Source:
+    def _union(self, floor: Floor, known: StoppingList) -> Source:
         """Karp and Luby's method: erase a set, picked in proportion to its chance, and draw the other bits.
 
         The frame weighs the sum of all the chances, over the number of listed sets that it holds.
         """
-        logs = log_chances(listed, self.channel)
+        listed, logs = floor.sets, floor.log_erased(known.epsilon)
         log_total = logsumexp(logs)
         cumulative = np.cumsum(np.exp(logs - log_total))
 
@@ -118,12 +116,14 @@ class ErasurePlanner:
             lanes, places = np.nonzero(picked >= 0)
             masks = np.uint64(1) << (lanes % 64).astype(np.uint64)
             np.bitwise_or.at(erased, (picked[lanes, places], lanes // 64), masks)
-            sizes = residues(self.graph, erased, self.schedule)
-            return Draws(LANES, sizes, log_total - np.log(count_sets(erased, listed)))
+            left = residues(self.graph, erased, self.schedule)
+            return Draws(LANES, left, log_total - np.log(count_sets(erased, listed)))
 
-        left_out = math.expm1(logsumexp(known.heaviest()[1]) - log_total)
-        met_once = 1 - (known.met_again() or 0.0)  # by Good and Turing's rule, as much again was never met
-        return Source("listed sets", sample, UNION_SHARE, missing=max(left_out, 0.0) + met_once)
+        left_out = math.expm1(logsumexp(known.floor.log_erased(known.epsilon)) - log_total)
+        found_once = 1 - (
+            known.found_twice() or 0.0
+        )  # by Good and Turing's rule, as much again was never met
+        return Source("listed sets", sample, UNION_SHARE, missing=max(left_out, 0.0) + found_once)
 
 
 def _split(small: Sums, large: Sums, usual: int) -> int:

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxldpc.floors import sets as lists
+from jaxldpc.floors.floor import sizes
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.noisy import Propagated
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands
@@ -18,9 +18,9 @@ from jaxldpc.simulation.rare.ratios import Frames
 from jaxldpc.simulation.rare.result import Sets
 from jaxldpc.simulation.rare.schedule import OutOfTime
 from jaxldpc.simulation.rare.splitting import Level, Splitting
-from jaxldpc.simulation.rare.stopping_sets import StoppingSets
+from jaxldpc.simulation.rare.stopping_sets import StoppingList
 from jaxldpc.simulation.rare.sums import EDGES, Draws
-from jaxldpc.simulation.rare.trapping_sets import MOST_ORBITS, WATCHED, TrappingSets
+from jaxldpc.simulation.rare.trapping_sets import MOST_ORBITS, WATCHED, TrapList
 
 AIMED, SPLITTING = "aimed noise", "splitting"
 LEVELLING, EXHAUSTING, WALKING, WEAKENING, FITTING = 0.08, 0.01, 0.02, 0.06, 0.12
@@ -51,7 +51,7 @@ class NoisyPlanner:
         return Draws(wrong.size, wrong[wrong > 0], np.zeros(np.count_nonzero(wrong)))
 
     def plan(self, z: int) -> Plan:
-        frames, known = self.frames, TrappingSets(self.frames, z)
+        frames, known = self.frames, TrapList(self.frames, z)
         self.schedule.stage = "choosing the levels"
         levels, split = self._levels(known)
         self.schedule.stage = "listing trapping sets"
@@ -61,7 +61,7 @@ class NoisyPlanner:
             known.fit(FITTING / FITS) for i in range(FITS) if not i or self.schedule.budget.done < LAST_FIT
         )
 
-        mixture, again = known.mixture(), known.met_again()
+        mixture, again = known.mixture(), known.found_twice()
         scale = max(split, known.total(), intervals.SMALLEST)
         share, small, missing = float(np.interp(known.total() / scale, (0, 1), MIXTURE_SHARES)), 0, 0.0
         if split <= BLIND * scale:
@@ -83,20 +83,17 @@ class NoisyPlanner:
             """A run's failures are related, so it is one sample, with the size of one of them."""
             run = self.splitting.run(levels, key)
             wrong = run.wrong[is_split(run.wrong, mixture.log_weights(run.llrs))]
-            sizes = np.random.default_rng([int(key), 1]).permutation(wrong)[:1]
-            return Draws(1, sizes, np.full(sizes.size, run.log_weight + math.log(wrong.size or 1)))
+            one = np.random.default_rng([int(key), 1]).permutation(wrong)[:1]
+            return Draws(1, one, np.full(one.size, run.log_weight + math.log(wrong.size or 1)))
 
         sources = [
             Source(SPLITTING, from_splitting, 1 - share, sees_all=not small),
             Source(AIMED, from_mixture, share, missing=missing),
         ]
-        return Plan(
-            sources,
-            Sets(known.sizes(), again, stopping.complete, stopping.unlisted(), kind="trapping"),
-            unseen,
-        )
+        sets = Sets(known.floor.counts(sizes), again, stopping.complete, stopping.unlisted(), kind="trapping")
+        return Plan(sources, sets, unseen)
 
-    def _levels(self, known: TrappingSets) -> tuple[list[Level], float]:
+    def _levels(self, known: TrapList) -> tuple[list[Level], float]:
         """The levels of the median pilot that reached failures, and the median of all the pilots' estimates.
 
         The failures' sets join the list.
@@ -123,14 +120,14 @@ class NoisyPlanner:
         finished = [levels for probability, levels in pilots if probability] or [pilots[0][1]]
         return finished[len(finished) // 2], pilots[(len(pilots) - 1) // 2][0]
 
-    def _codewords(self, known: TrappingSets) -> StoppingSets:
+    def _codewords(self, known: TrapList) -> StoppingList:
         """Light codewords are stopping sets, which are quick to find. A full search meets each again."""
         experiment = self.frames.experiment
         bhattacharyya = max(float(experiment.channel.bhattacharyya(self.level)), intervals.SMALLEST)
-        stopping = StoppingSets(experiment.graph, experiment.erasures(bhattacharyya), known.z, self.schedule)
+        stopping = StoppingList(experiment.graph, experiment.erasures(bhattacharyya), known.z, self.schedule)
         if not stopping.exhaust(EXHAUSTING, negligible=0.0):
             stopping.explore(WALKING)
-        sets = stopping.heaviest()[0][:MOST_ORBITS]
+        sets = stopping.floor.sets[:MOST_ORBITS]
         known.add(sets)
-        known.add(sets[lists.sizes(sets) <= stopping.complete])
+        known.add(sets[sizes(sets) <= stopping.complete])
         return stopping

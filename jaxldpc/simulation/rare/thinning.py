@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.codes.graph import Graph
-from jaxldpc.floors.sets import DROP, KEEP, NEEDED, TRY, shrink, thin
+from jaxldpc.floors.stopping_sets import DROP, KEEP, NEEDED, TRY, shrink, thin
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import LANES, aligned_rows
 from jaxldpc.native.workers import ABANDON

@@ -1,12 +1,13 @@
 """The list of the trapping sets that matter most, and the mixture that is fitted to them."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp, softmax
 
-from jaxldpc.codes.circulants import orbits
-from jaxldpc.floors import sets as lists, traps
+from jaxldpc.floors import traps
+from jaxldpc.floors.floor import Floor, marked, sizes
 from jaxldpc.simulation.rare.mixture import SET_TILTS, Mixture
 from jaxldpc.simulation.rare.plan import reach, typical_bits
 from jaxldpc.simulation.rare.ratios import Frames
@@ -30,12 +31,12 @@ STEPS, DROPPED = 16, 0.15
 _TILTS = np.linspace(0, 0.5, 33)
 
 
-class TrappingSets:
-    """One set for each orbit, with how often it was met and the probability that was found near it."""
+class TrapList:
+    """The trapping sets that searches have found, and the probability of the failures near each."""
 
     def __init__(self, frames: Frames, z: int) -> None:
         self.frames, self.graph, self.schedule, self.z = frames, frames.graph, frames.schedule, z
-        self._sets, self._met = np.zeros((0, WIDTH), np.int32), np.zeros(0, np.int64)
+        self.floor = Floor.empty(z, partial(traps.trap_weights, self.graph, 0), WIDTH)
         self._mass, self._frame_mass = np.zeros((0, SET_TILTS.size)), 0.0
         """A set's is NaN until it has been tried."""
         self._pending: list[tuple[np.ndarray, np.ndarray]] = []
@@ -43,9 +44,9 @@ class TrappingSets:
         """A bit is wrong once its noise is under minus this."""
         self._weakening, self._weakened_frames = 0.0, 0
 
-    def add(self, sets: np.ndarray, met: int = 1) -> None:
-        """Only a search that knows no sets counts as a meeting."""
-        self._pending.append((sets, np.full(len(sets), met)))
+    def add(self, sets: np.ndarray, finds: int = 1) -> None:
+        """A search that starts from known sets gives no ``finds``."""
+        self._pending.append((sets, np.full(len(sets), finds)))
 
     def met_in(self, llrs: np.ndarray) -> np.ndarray:
         """The sets that the decoder meets in these frames."""
@@ -81,7 +82,7 @@ class TrappingSets:
 
         for credits, sets in self.schedule.repeat(work, share):
             mass, frames = mass + credits, frames + mixture.batch
-            self.add(sets, met=0)
+            self.add(sets, finds=0)
         found = mass[: self._mass.size].reshape(self._mass.shape) / frames
         self._mass = np.where(np.isnan(self._mass), found, (self._mass + found) / 2)
         self._frame_mass = mass[self._mass.size :].sum() / frames
@@ -100,21 +101,18 @@ class TrappingSets:
         logs = [self.frames.law.log_wrong(tilt) for tilt in _TILTS]
         weakest = self._log_weakened(np.arange(self.graph.n))
         tilts = np.interp(logs[0] + FRAME_STEPS * (weakest - logs[0]), logs, _TILTS)
-        sent = np.ascontiguousarray(-np.sort(-np.where(self.frames.sent[self._sets], self._sets, -1)))
+        sets = self.floor.sets
+        sent = np.ascontiguousarray(-np.sort(-np.where(self.frames.sent[sets], sets, -1)))
         return Mixture(self.frames, sent, tilts, frames / frames.sum(), self.z, math.ceil(frames.sum()))
 
-    def sizes(self) -> dict[int, int]:
-        counts = np.bincount(lists.sizes(self._sets), orbits(self._sets, self.z)[1])
-        return {size: int(count) for size, count in enumerate(counts) if count}
-
-    def met_again(self) -> float | None:
-        """By their probabilities, the share of the sets that were met twice or more."""
+    def found_twice(self) -> float | None:
+        """By their probabilities, the share of the sets that were found twice or more."""
         mass = np.nan_to_num(self._mass).sum(1)
-        return float(mass[self._met > 1].sum() / mass.sum()) if mass.any() else None
+        return float(mass[self.floor.finds > 1].sum() / mass.sum()) if mass.any() else None
 
     def unseen(self) -> float:
         """The chance of the likeliest orbit of error patterns that the weakened frames could have missed."""
-        bits = typical_bits(self._sets[np.argsort(-np.nan_to_num(self._mass).sum(1))], self.graph.n)
+        bits = typical_bits(self.floor.sets[np.argsort(-np.nan_to_num(self._mass).sum(1))], self.graph.n)
         errors = reach(self._weakened_frames * self.z, self._log_weakened(bits))
         return self.z * math.exp(errors * self.frames.law.log_wrong())
 
@@ -151,24 +149,18 @@ class TrappingSets:
                 draws > np.maximum(draws.min(1, keepdims=True), DROPPED * (1 - 2 * step / STEPS))
             )
             errors = np.where((fail(part) & part.any(1))[:, None], part, errors)
-        sets = np.full((len(errors), WIDTH), -1, np.int32)
-        sets[np.arange(WIDTH) < errors.sum(1, keepdims=True)] = np.nonzero(errors)[1]
-        return sets
+        return marked(errors, WIDTH)
 
     def _merge(self) -> None:
-        """Keep the best of the sets that were tried, and fill up with the cheapest new ones."""
-        sets, met = map(np.concatenate, zip((self._sets, self._met), *self._pending, strict=True))
-        sets, self._pending = orbits(sets, self.z)[0], []
-        first, which = lists.grouped(sets)
-        mass = np.pad(self._mass, ((0, len(sets) - len(self._mass)), (0, 0)), constant_values=np.nan)[first]
-        sets, met, is_new = sets[first], np.bincount(which, met).astype(np.int64), np.isnan(mass[:, 0])
-        costs = traps.costs(self.graph, self.graph.extension_checks(), 0, sets)
-        costs = np.minimum(
-            costs, 2 * lists.sizes(sets)
-        )  # all of a set is wrong as often as half of a codeword
-        promise = np.where(is_new, costs - np.log2(np.bincount(which)), -np.nan_to_num(mass).sum(1))
-        tried, untried = (np.flatnonzero(side)[np.argsort(promise[side])] for side in (~is_new, is_new))
+        """Keep the best of the sets that were tried, and fill up with the lightest new ones."""
+        sets, finds = map(np.concatenate, zip(*self._pending, strict=True))
+        floor, sightings = self.floor.joined(sets, finds), self.floor.joined(sets).finds
+        mass = np.pad(self._mass, ((0, len(floor) - len(self.floor)), (0, 0)), constant_values=np.nan)
+        # All of a set is wrong as often as half of a codeword.
+        is_new, weights = np.isnan(mass[:, 0]), np.minimum(floor.weights, 2 * sizes(floor.sets))
+        order = floor.ranking(np.where(is_new, weights - np.log2(sightings.clip(1)), -mass.sum(1)))
+        tried, untried = order[~is_new[order]], order[is_new[order]]
         room = max(min(MOST_ORBITS, MOST_SETS // self.z), 2)
         untried = untried[: max(room - len(tried), room // 3)]
         kept = np.append(tried[: room - len(untried)], untried)
-        self._sets, self._met, self._mass = sets[kept], met[kept], mass[kept]
+        self.floor, self._mass, self._pending = floor[kept], mass[kept], []

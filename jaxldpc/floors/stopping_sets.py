@@ -1,4 +1,4 @@
-"""Every minimal stopping set up to a size, by branch and bound.
+"""Minimal stopping sets: every one up to a size, by branch and bound, or one inside a larger stopping set.
 
 A check that the growing set touches once is open, and one of its other bits must join. The search branches
 on the open check with the fewest candidates, and bars each candidate from the branches after its own.
@@ -16,9 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
-from jaxldpc.codes.circulants import orbits, rotations
 from jaxldpc.codes.graph import Graph
-from jaxldpc.floors.sets import distinct, shrink
+from jaxldpc.floors.floor import Floor
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.workers import in_order
 
@@ -28,6 +27,9 @@ _BITS_IN_ALL = 1_000_000
 """Each task clears scratch for the whole graph, so a long one gets fewer tasks."""
 _NODES_A_SLICE = 50_000
 """Between two looks at the clock. A search that is no longer than this runs even when its budget is spent."""
+
+KEEP, TRY, DROP, NEEDED = range(4)
+"""What `thin` does with a bit: nothing, see whether it could go, or take it out. The last is its answer."""
 
 
 class Enumeration(NamedTuple):
@@ -78,13 +80,10 @@ def all_sets(
     A quasi-cyclic graph may give its ``z``, which saves time and changes nothing else.
     """
     found = all_orbits(graph, size, threads, budget, z)
-    if z == 1:
-        return found
-    periods = orbits(found.sets, z)[1]
-    if periods.sum() > MAX_SETS:
+    floor = Floor.empty(z).joined(found.sets)
+    if floor.copies.sum() > MAX_SETS:
         return found._replace(complete=False)
-    steps = np.arange(periods.sum()) - np.repeat(np.cumsum(periods) - periods, periods)
-    return found._replace(sets=rotations(np.repeat(found.sets, periods, axis=0), z, steps))
+    return found._replace(sets=floor.unfolded().sets)
 
 
 def all_orbits(
@@ -113,12 +112,7 @@ def all_orbits(
                 break
     sets = np.concatenate([part.sets for part in parts])
     complete = len(parts) == tasks and parts[-1].complete and count <= MAX_SETS
-    return Enumeration(sets if z == 1 else one_of_each_orbit(sets, z), nodes, complete)
-
-
-def one_of_each_orbit(sets: np.ndarray, z: int) -> np.ndarray:
-    chosen = orbits(sets, z)[0]
-    return chosen[distinct(chosen)]
+    return Enumeration(Floor.empty(z).joined(sets).sets, nodes, complete)
 
 
 def sets_through(graph: Graph, bits: list[int], size: int, most: int, budget: Budget) -> Enumeration:
@@ -154,14 +148,8 @@ def _search(
             barred[v] = 1
         while True:
             if nodes == most_nodes or found == len(rows):
-                place[0], place[1], place[2], place[3], place[4], place[5] = (
-                    done,
-                    found,
-                    depth,
-                    opened,
-                    v,
-                    sign,
-                )
+                place[0], place[1], place[2] = done, found, depth
+                place[3], place[4], place[5] = opened, v, sign
                 return nodes
             # Add or remove bit v, and keep the open checks and their covers up to date.
             for p in range(bit_start[v], bit_start[v + 1]):
@@ -222,3 +210,82 @@ def _search(
         done += 1
     place[0], place[1] = done, found
     return nodes
+
+
+@kernel
+def still_stopping(graph: Graph, sets: np.ndarray) -> np.ndarray:
+    """Which rows are stopping sets of this graph."""
+    touched, result = np.zeros(graph.check_start.size, np.int32), np.ones(len(sets), np.bool_)
+    for i in range(len(sets)):
+        single = 0
+        for sign in (1, -1):
+            for v in sets[i]:
+                if v < 0:
+                    break
+                for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+                    c = graph.checks[p]
+                    single += (touched[c] + sign == 1) - (touched[c] == 1)
+                    touched[c] += sign
+            result[i] &= single == 0
+    return result
+
+
+@kernel
+def shrink(graph: Graph, members: np.ndarray, size: int, touched: np.ndarray, owners: np.ndarray) -> int:
+    """Cut the stopping set ``members[:size]`` down to a minimal one, and return its size.
+
+    ``touched`` and ``owners`` are zeroed scratch, one entry a check, and are left zeroed. A check's
+    owner is the XOR of its members' positions, which names the last one.
+    """
+    return thin(graph, members, np.full(size, DROP, np.int8), size, touched, owners)
+
+
+@kernel
+def thin(
+    graph: Graph, members: np.ndarray, fates: np.ndarray, most: int, touched: np.ndarray, owners: np.ndarray
+) -> int:
+    """Take bits out of a stopping set in turn, with those that then peel, unless none would be left.
+
+    ``fates`` has an entry for each member, and comes back as `NEEDED` for those tried that could not go.
+    Returns the size of what is left, or 0 as soon as over ``most`` are needed. Scratch is as in `shrink`.
+    """
+    size = fates.size
+    inside, removed = np.ones(size, np.bool_), np.empty(size, np.int64)
+    for i in range(size):
+        _toggle(graph, members[i], i, 1, touched, owners)
+    left, needed = size, 0
+    for first in range(size):
+        if not inside[first] or fates[first] == KEEP or needed > most:
+            continue
+        removed[0], inside[first], count, done, doomed = first, False, 1, 0, False
+        while done < count and not doomed:
+            v = members[removed[done]]
+            _toggle(graph, v, removed[done], -1, touched, owners)
+            done += 1
+            for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+                c = graph.checks[p]
+                if touched[c] == 1 and inside[owners[c]]:
+                    removed[count], inside[owners[c]], count = owners[c], False, count + 1
+                    doomed |= fates[owners[c]] == NEEDED  # losing that bit is known to unravel everything
+        if doomed or count == left:
+            fates[first], needed = NEEDED, needed + 1
+        if fates[first] == DROP:
+            left -= count
+            continue
+        for k in range(count):
+            inside[removed[k]] = True
+            if k < done:
+                _toggle(graph, members[removed[k]], removed[k], 1, touched, owners)
+    kept = 0
+    for i in range(size):
+        if inside[i]:
+            _toggle(graph, members[i], i, -1, touched, owners)
+            members[kept], kept = members[i], kept + 1
+    return kept if needed <= most else 0
+
+
+@kernel
+def _toggle(graph: Graph, v: int, position: int, sign: int, touched: np.ndarray, owners: np.ndarray) -> None:
+    for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+        touched[graph.checks[p]] += sign
+        owners[graph.checks[p]] ^= position
