@@ -11,8 +11,9 @@ from scipy import sparse
 import jaxldpc as jl
 from jaxldpc.codes.graph import Graph
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.noisy import Propagated
-from jaxldpc.values import channels, decoders
+from jaxldpc.simulation.frames import Propagated
+from jaxldpc.values import channels
+from jaxldpc.values.link import Link
 
 SMALL_N, SMALL_EPSILON, SMALL_SECONDS = 20, 0.01, 0.15
 PLANTED_N, PLANTED_BITS, PLANTED_PROBABILITY = 2400, 20, 1e-12
@@ -51,8 +52,8 @@ def coverage(given: argparse.Namespace) -> None:
 def exact_symmetric(matrix: sparse.csr_array, crossover: float) -> float:
     """Decode every pattern of up to three errors. The rest is negligible if n times the crossover is."""
     n, total = matrix.shape[1], 0.0
-    experiment = Experiment(Graph.from_matrix(matrix), channel=channels.BSC, decoder=decoders.Decoder())
-    receiver = Propagated(experiment, crossover, np.uint64(0)).receiver()
+    experiment = Experiment(Graph.from_matrix(matrix), Link.of(channels.BSC.noise_unit, crossover))
+    receiver = Propagated(experiment, np.uint64(0)).receiver()
     for weight in 1, 2, 3:
         errors = np.array(list(itertools.combinations(range(n), weight)))
         llrs = np.full((len(errors), n), np.log(1 / crossover - 1), np.float32)

@@ -10,12 +10,11 @@ import argparse
 
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
-from jaxldpc.codes.graph import Graph
 from jaxldpc.model.bounds import worst_noise
-from jaxldpc.searching.evidence import experiment_of
-from jaxldpc.searching.goal import Goal
-from jaxldpc.simulation.intervals import TAIL
+from jaxldpc.simulation.counting import Counter
+from jaxldpc.simulation.experiment import experiment_of
 from jaxldpc.simulation.ladder import descend
+from jaxldpc.simulation.sampler import Stop
 
 NARROW, REFERENCE = jl.Decoder("min-sum", 20, bits=4, step=1), jl.Decoder("offset-min-sum", 10, bits=6)
 FLASH = {
@@ -48,10 +47,11 @@ def check(name: str, seconds: float, checking: float, seed: int) -> str:
         found = jl.search(**CASES[name], time_limit=seconds, threads=1, seed=seed)
     except jl.RequirementError:
         return "unmet"
-    goal, noise, (_, high) = Goal.of(**CASES[name]), found.problem.level, found.interval
-    experiment = experiment_of(goal, Graph.from_matrix(found.matrix), len(found.punctured))
-    start = worst_noise(goal.channel, found.problem.n, 0.5, found.rate)
-    ladder = descend(experiment, start, noise, seed + 1, 1, Budget(checking), TAIL)
+    link, (_, high) = found.problem.link, found.interval
+    noise, start = link.level, worst_noise(link.channel, found.problem.n, 0.5, found.rate)
+    ladder = descend(
+        Counter(experiment_of(found.code, link), seed + 1, 1), start, link, Stop(Budget(checking))
+    )
     counts = "; ".join(f"{p.failures} in {p.frames:.2g} at {p.noise:.4g}" for p in ladder.points[-4:])
     verdict = "CONTRADICTED" if ladder.least > high else "holds"
     claim = f"{found.probability:.1e}, at most {high:.1e}, at {noise:.4g}"

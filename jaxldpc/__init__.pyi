@@ -74,11 +74,11 @@ from .results import (
     Design as Design,
     MatrixAnalysis as MatrixAnalysis,
     Search as Search,
+    Simulation as Simulation,
 )
-from .simulation.result import Simulation as Simulation
 from .values.channels.channel import Channel as Channel
 from .values.counts import NodeCounts as NodeCounts, node_counts as node_counts
-from .values.decoders.propagation import Decoder as Decoder
+from .values.decoders import Decoder as Decoder
 from .values.multi_edge import MultiEdge as MultiEdge
 from .values.pair import Ensemble as Ensemble, rate as rate
 from .values.protograph import Protograph as Protograph

@@ -1,15 +1,14 @@
-"""What `analyze`, `design` and `search` return: plain data, with no JAX in it."""
+"""What `analyze`, `design`, `search` and `simulate` return: plain data, with no JAX in it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxldpc.base.probability import Crossing, Evidence, Note, Probability
-from jaxldpc.values.channels import ERASURE
-from jaxldpc.values.medium import Medium, OnChannel
-from jaxldpc.values.problem import Problem
+from jaxldpc.values.link import Link
+from jaxldpc.values.requirement import Requirement
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -76,7 +75,7 @@ class Advice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analysis(OnChannel):
+class Analysis:
     """An ensemble's properties. Fields that need n or a level are None without them.
 
     >>> found = jl.analyze(jl.Ensemble.regular(3, 6), n=1024, epsilon=0.36)
@@ -100,8 +99,8 @@ class Analysis(OnChannel):
     notes: tuple[Note, ...] = ()
     channel: str = "erasure"
     """The threshold and the stability limit are in ε, in σ for "awgn", or as a crossover for "bsc"."""
-    medium: Medium = ERASURE
-    """The channel as a value."""
+    link: Link = field(default_factory=Link, repr=False)
+    """What it was analysed on."""
     decoder_settings: dict[str, Any] | None = None
     """``Decoder(**decoder_settings)`` is the decoder that the model follows, if it is not the ideal one. The
     threshold is then the noise at which it leaves one counted bit in a million wrong, at infinite length."""
@@ -120,12 +119,12 @@ class Analysis(OnChannel):
     @property
     def thresholds(self) -> dict[str, float]:
         """The threshold in each of the channel's units. A threshold of 0 has no Eb/N0."""
-        return self.medium.levels(self.threshold, self.rate if self.threshold > 0 else None)
+        return self.link.channel.levels(self.threshold, self.rate if self.threshold > 0 else None)
 
     @property
     def threshold_efficiency(self) -> float | None:
         """On the symmetric channel, f = (1 − R)/h₂(p) at the threshold."""
-        return self.medium.efficiency(self.threshold, self.rate)
+        return self.link.channel.efficiency(self.threshold, self.rate)
 
 
 @dataclass(frozen=True)
@@ -186,7 +185,7 @@ class Design:
     (0.5, ['epsilon', 'n', 'rate'])
     """
 
-    problem: Problem
+    problem: Requirement
     seed: int
     method: str
     analysis: Analysis
@@ -230,7 +229,7 @@ class Search:
     ((48, 96), True)
     """
 
-    problem: Problem
+    problem: Requirement
     seed: int
     matrix: "sparse.csr_array"
     node_counts: "NodeCounts"
@@ -278,13 +277,12 @@ class Search:
     @property
     def levels(self) -> dict[str, float]:
         """The channel's level in each of its units. The model's own unit comes first."""
-        return self.problem.level_unit.levels(self.problem.level, self.rate)
+        return self.problem.link.levels(self.rate)
 
     @property
     def efficiency(self) -> float | None:
         """On the symmetric channel, f = (1 − R)/h₂(p)."""
-        noise = self.problem.level_unit.noise(self.problem.level, self.rate)
-        return self.problem.medium.efficiency(noise, self.rate)
+        return self.problem.link.channel.efficiency(self.problem.link.noise(self.rate), self.rate)
 
     @property
     def code(self) -> "Code":
@@ -292,3 +290,53 @@ class Search:
         from jaxldpc.codes.code import Code
 
         return Code(self.matrix, self.punctured)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The result of `simulate`.
+
+    >>> result = jl.simulate([[1, 1, 0], [0, 1, 1]], epsilon=[0.2, 0.5], frames=512)
+    >>> [(point.epsilon, point.frames, point.evidence) for point in result.points]
+    [(0.2, 512, 'verified'), (0.5, 512, 'verified')]
+    """
+
+    points: tuple[Any, ...]
+    """Each is a `SimulatedPoint` or, if they are ``estimated``, an `Estimate`."""
+    n: int
+    s_min: int
+    seed: int
+    interrupted: bool
+    """Ctrl-C ended the run. The last point has the counts so far, and later ones are missing."""
+    channel: str = "erasure"
+    unit: str = "epsilon"
+    """The field of the points in which the levels were given."""
+    decoder: str = "peeling"
+    iterations: int | None = None
+    rate: float | None = None
+    """The rate that relates σ to Eb/N0."""
+    estimated: bool = False
+    sent: int | None = None
+    """The bits that are sent. For a matrix ``n`` counts every column, punctured ones too."""
+    notes: tuple[Note, ...] = ()
+    count: str = "all"
+    """The bits by which a frame fails: "all" or "information"."""
+    decoder_settings: dict[str, Any] | None = field(default=None, hash=False)
+    """On a noisy channel, ``Decoder(**decoder_settings)`` is the decoder."""
+    crossing: Crossing | None = None
+    """With a target, unless a note says that it was not reached."""
+    design_rate: float | None = None
+    """As if the checks were independent."""
+    link: Link = field(default_factory=Link, repr=False)
+    """What it was simulated on."""
+    harq: tuple[int, ...] | None = None
+    """With incremental redundancy, the bits sent after each transmission. ``rate`` is the first one's."""
+
+    def record(self) -> dict[str, Any]:
+        """For JSON."""
+        plain = {name: value for name, value in vars(self).items() if name != "link"}
+        return plain | {
+            "points": [point.record() for point in self.points],
+            "notes": [note._asdict() for note in self.notes],
+            "crossing": self.crossing and self.crossing._asdict(),
+        }

@@ -45,16 +45,18 @@ def ticking_limits(monkeypatch, request):
     def even_tasks(batches, most):  # so that a simulation does as much in each tick
         return (batches[first : first + most] for first in range(0, len(batches), most))
 
-    def estimate(experiment, level, budget, seed, threads, progress, tail, overtime):
-        steps = ticking(2e8, 1e6)  # so long that none of the estimator's real timers goes off
-        return replace(
-            rare.estimate(experiment, level, steps, seed, threads, None, tail, 1e9 * bool(overtime)),
-            seconds=budget.seconds,
-        )
+    class Estimator(rare.Estimator):
+        def measure(self, link, stop):
+            steps = ticking(2e8, 1e6)  # so long that none of the estimator's real timers goes off
+            overtime = steps.anew(1e9) if stop.overtime else None
+            found = rare.Estimator(self.experiment, self.seed, self.threads).measure(
+                link, stop._replace(budget=steps, overtime=overtime)
+            )
+            return replace(found, seconds=stop.budget.seconds)
 
     monkeypatch.setattr(Budget, "of", of)
-    monkeypatch.setattr("jaxldpc.searching.estimates.estimate", estimate)
-    monkeypatch.setattr("jaxldpc.simulation.tally.tasks", even_tasks)
+    monkeypatch.setattr("jaxldpc.searching.estimates.Estimator", Estimator)
+    monkeypatch.setattr("jaxldpc.simulation.counting.tasks", even_tasks)
     monkeypatch.setattr("jaxldpc.native.workers._SECONDS_A_LOOK", None)
 
 

@@ -11,10 +11,13 @@ import mpmath as mp
 import numpy as np
 
 import jaxldpc as jl
-from jaxldpc.base.budget import Budget
+from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.searching.evidence import Measurement
-from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.standing import Standing
 from jaxldpc.simulation.intervals import binomial
+from jaxldpc.values import channels, posing
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
@@ -114,8 +117,22 @@ def plain_rank(matrix):
     return len(basis)
 
 
-def goal_at(epsilon, target, rate=None):
-    return Goal.of(n=100, epsilon=epsilon, target=target, rate=rate, max_var_degree=6, max_check_degree=8)
+def requirement(
+    n, max_var_degree, max_check_degree, *, target=None, rate=None, k=None, max_edges=None, **more
+):
+    """As `search` poses it."""
+    levels = {name: more.pop(name, None) for name in ("channel", "epsilon", "ebn0", "crossover")}
+    link = Link.of(*posing.level_given(**levels), more.pop("decoder", None), more.pop("iterations", None))
+    limits = Limits.of(max_var_degree, max_check_degree, **more)
+    return posing.to_search(n, k, link, target, rate, limits, max_edges, "circulant" not in more)
+
+
+def standing(requirement, budget=UNLIMITED, threads=1, progress=lambda stage, done: None):
+    return Standing(requirement, 0, threads, budget, progress)
+
+
+def link_at(channel, noise=None, decoder=None):
+    return Link.of(channels.named(channel).noise_unit, noise, decoder)
 
 
 def measured(failures, frames, speed=1.0):
@@ -124,6 +141,7 @@ def measured(failures, frames, speed=1.0):
         probability=failures / frames,
         evidence="verified",
         interval=binomial(failures, frames),
+        seen_interval=binomial(failures, frames),
         positive=(failures + 0.5) / frames,
         error=(failures + 0.5) ** -0.5,
         speed=speed,

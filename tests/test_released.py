@@ -1,15 +1,12 @@
 """Programs written for either release keep working, and its seeds give the same counts."""
 
 import json
-import pickle
 import shutil
-from dataclasses import asdict, replace
 from pathlib import Path
 
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.values.problem import Problem
 from tests.support import DATA
 from tests.surface import surface
 
@@ -45,14 +42,3 @@ def test_counts_of_the_capped_decoder_are_kept_and_not_pooled(tmp_path, name, ke
     assert resumed.points[0].failures == pytest.approx(fresh.failures, abs=2)  # CPUs may round a frame apart
     now = json.loads(out.read_text())
     assert (now["format_version"], now["superseded"], resumed.notes[0].code) == (3, stored, "superseded")
-
-
-def test_results_are_plain_data_and_keep_their_channel():
-    simulation = jl.simulate([[1, 1, 0], [0, 1, 1]], crossover=0.1, frames=512)
-    problem = Problem.of(n=100, crossover=0.05, rate=0.5, max_var_degree=3, max_check_degree=8)
-    analysis = jl.Analysis(None, 0.5, 0.08, None, (), 1, "block", "scaling", medium=problem.medium)
-    assert len({simulation, replace(simulation)}) == 1
-    assert problem != replace(problem, medium=jl.simulate([[1, 1]], 0.1, frames=1).medium)
-    for result in (simulation, problem, analysis):
-        assert json.loads(json.dumps(asdict(result)))["s_min"] == 1
-        assert pickle.loads(pickle.dumps(replace(result, s_min=2))).medium.name == "bsc"

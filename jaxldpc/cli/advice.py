@@ -40,7 +40,7 @@ def show(analysis: Analysis, command: str | None = None) -> None:
         ]
         for change in advice.changes
     ]
-    unit = analysis.medium.unit(advice.unit).label
+    unit = analysis.link.channel.unit(advice.unit).label
     tables.grid(
         ["", f"{unit} for P = {advice.probability:.3g}", "gain", where], rows, "What a change buys, predicted"
     )

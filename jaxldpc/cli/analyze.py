@@ -12,7 +12,7 @@ from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.files.stored.records import analysis_record, matrix_record
 from jaxldpc.results import Analysis, MatrixAnalysis
-from jaxldpc.values import decoders
+from jaxldpc.values.link import modelled_decoder, usual_channel
 
 
 @decodes_files
@@ -71,8 +71,8 @@ def analyze(
     given = given.on(channel, epsilon=epsilon, ebn0=ebn0, esn0=esn0, sigma=sigma, crossover=crossover)
     decoding = keywords(flags, given.decoding)
     if given.level is None and not given.decoding and decoding["decoder"] is not None:
-        given = given.on(decoders.usual_channel(decoding["decoder"], channel).name)
-    if decoders.modelled(**decoding):  # a file's s_min and metric are for the ideal decoder
+        given = given.on(usual_channel(decoding["decoder"], channel).name)
+    if modelled_decoder(**decoding):  # a file's s_min and metric are for the ideal decoder
         given = given._replace(s_min=1, metric="block")
     given = given.overridden(n, s_min, metric, model)
     if plot or given.level is not None:

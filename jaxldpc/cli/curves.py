@@ -3,10 +3,9 @@
 from typing import TYPE_CHECKING
 
 from jaxldpc.cli import tables
-from jaxldpc.values import decoders
 
 if TYPE_CHECKING:
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 
 def title(result: "Simulation", label: str) -> str:
@@ -14,9 +13,9 @@ def title(result: "Simulation", label: str) -> str:
     counted = f"failures of {result.s_min} bits or more" if result.s_min > 1 else "every failure"
     counted += "" if result.count == "all" else f" of the {result.count} bits"
     text = f"{label}: " if label else ""
-    text += f"n = {result.sent:,}, {result.medium.adjective} channel, counting {counted}"
-    text += f"; Eb/N0 is at rate {result.rate:.4f}" if result.medium.unit(result.unit).needs_rate else ""
-    return f"{text}\n{decoders.described(result.decoder, result.decoder_settings)}"
+    text += f"n = {result.sent:,}, {result.link.channel.adjective} channel, counting {counted}"
+    text += f"; Eb/N0 is at rate {result.rate:.4f}" if result.link.unit.needs_rate else ""
+    return f"{text}\n{result.link.decoder.description}"
 
 
 def show(result: "Simulation", label: str) -> None:

@@ -14,11 +14,11 @@ from jaxldpc.cli.decoder_flags import decodes
 from jaxldpc.files.stored.design_file import design_record
 from jaxldpc.files.stored.records import dumps
 from jaxldpc.results import Design
-from jaxldpc.values import channels, decoders
-from jaxldpc.values.structures import posed
+from jaxldpc.values import channels
+from jaxldpc.values.link import Link, modelled_decoder
 
 if TYPE_CHECKING:
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 VERIFY_BITS, VERIFY_NOISY_BITS, VERIFY_FAILURES = 10**11, 2 * 10**9, 200
 """--verify stops after this many simulated bits, or failures."""
@@ -89,9 +89,9 @@ def design(
         --max-var-degree 11 --max-check-degree 9 --max-edges 6966 --starts 16 \\
         --decoder offset-min-sum --bits 6 --iterations 5 --count information
     """
-    problem, kinds = posed(
-        puncture,
-        structure and source.load(structure, None, None, "edge").subject,  # type: ignore[arg-type]
+    given: dict[str, Any] = dict(
+        puncture=puncture,
+        structure=structure and source.load(structure, None, None, "edge").subject,
         n=n,
         epsilon=epsilon,
         ebn0=ebn0,
@@ -119,14 +119,12 @@ def design(
     o.check_outputs(out and files.check_json(out), plot, structure)
     if verify and n > valid.MAX_NODES:
         raise jl.InputError(f"--verify simulates lengths of up to {valid.MAX_NODES:,}")
-    if verify and problem.decoder:
-        decoders.choose(problem.medium, problem.decoder)  # the simulator of erasures has no cap to verify
+    if verify and (chosen := modelled_decoder(**decoding, is_needed=circulant not in (None, 1))):
+        levels = {name: given[name] for name in channels.UNITS}
+        Link.of(*channels.level_given(channel, **levels), chosen)  # erasures have no cap to verify
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
-        problem.check_attainable(by_degrees=kinds is None and not problem.circulant)
         runtime.start_jax()
-        from jaxldpc.commands.design import solve
-
-        result = solve(problem, (), method, starts, seed, progress, kinds)
+        result = jl.design(**given, method=method, starts=starts, seed=seed, progress=progress)
         record = design_record(result)
         simulation = None
         if verify:
@@ -183,22 +181,22 @@ def _(channel: channels.Erasure, s_min: int) -> tuple[int, int]:
 
 def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simulation":
     problem = result.problem
-    bits, s_min = _verification(problem.medium, problem.s_min)
-    level: dict[str, Any] = {problem.unit: problem.level}
+    bits, s_min = _verification(problem.link.channel, problem.link.s_min)
+    level: dict[str, Any] = {problem.link.unit.name: problem.link.level}
     subject = result.ensemble
     decoding: dict[str, Any] = {}
-    if problem.circulant or problem.counted != "all":  # only a matrix has information bits
+    if problem.circulant or problem.link.count != "all":  # only a matrix has information bits
         subject = jl.build(subject, problem.n, seed=result.seed).code
-    if problem.decoder:  # as the model has it
-        settings: dict[str, Any] = problem.decoder.settings() | (
+    if problem.link.real_decoder:  # as the model has it
+        settings: dict[str, Any] = problem.link.real_decoder.settings() | (
             {} if problem.circulant else {"schedule": "flooding"}
         )
-        s_min, decoding = 1, {"decoder": jl.Decoder(**settings), "count": problem.counted}
+        s_min, decoding = 1, {"decoder": jl.Decoder(**settings), "count": problem.link.count}
     return jl.simulate(
         subject,
         **level,
         **decoding,
-        channel=problem.medium,
+        channel=problem.link.channel,
         n=problem.n,
         frames=bits // problem.n + 1,
         failures=VERIFY_FAILURES,

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from jaxldpc.cli import curves, tables
 
 if TYPE_CHECKING:
+    from jaxldpc.results import Simulation
     from jaxldpc.simulation.rare import Estimate
-    from jaxldpc.simulation.result import Simulation
 
 SIZES_SHOWN = 4
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from jaxldpc.cli import curves, tables
 
 if TYPE_CHECKING:
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 
 def show(result: "Simulation", label: str) -> None:

@@ -8,7 +8,6 @@ import typer
 import jaxldpc as jl
 from jaxldpc.cli import options as o, runtime, tables
 from jaxldpc.cli.decoder_flags import decodes
-from jaxldpc.values import decoders
 
 if TYPE_CHECKING:
     from jaxldpc.results import Search
@@ -134,7 +133,7 @@ def _crossing(found: "Search") -> str:
 
 
 def _members(found: "Search") -> None:
-    unit, rows = found.problem.medium.usual_unit.name, []
+    unit, rows = found.problem.link.channel.usual_unit.name, []
     for member in found.members:
         assert member.interval
         level, bound = member.levels[unit], member.bounds._asdict()["normal_level"]
@@ -168,12 +167,12 @@ def _facts(found: "Search") -> tables.Facts:
         rows.append((f"estimated {failure} rate [95%]", tables.estimate(found.probability, found.interval)))
         rows.append(("  from", f"importance sampling at {tables.named(found.levels)}, not verified"))
     if found.iterations:
-        rows.append(("  by", decoders.described(found.decoder, found.decoder_settings)))
+        rows.append(("  by", found.problem.link.decoder.description))
         rows.append(("  counting", f"{found.count} bits"))
     if found.crossing:
         rows.append(
             (
-                f"crosses {found.crossing.target:g} at {found.problem.medium.usual_unit.name} [95%]",
+                f"crosses {found.crossing.target:g} at {found.problem.link.channel.usual_unit.name} [95%]",
                 _crossing(found),
             )
         )

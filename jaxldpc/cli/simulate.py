@@ -29,11 +29,11 @@ from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.results import Analysis, MatrixAnalysis
-from jaxldpc.values import channels, decoders
-from jaxldpc.values.scope import scope_of
+from jaxldpc.values import channels
+from jaxldpc.values.link import Link
 
 if TYPE_CHECKING:
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 
 class _Run(NamedTuple):
@@ -185,7 +185,7 @@ def _runs(
     matchings: dict[str, dict[str, Any]],
 ) -> Iterator[_Run]:
     """Each is checked here, so that a bad length does not wait for the curves before it."""
-    from jaxldpc.commands.experiments import members_of
+    from jaxldpc.simulation.experiment import members_of
 
     for label, matching in matchings.items():
         members_of(given.subject, given.n, **matching)
@@ -237,7 +237,7 @@ def _decoding(given: source.Source, flags: dict[str, Any], where: dict[str, Any]
     """A design's own decoder stands for the flags that are not given, if the channel can be run with it."""
     if given.decoding and where["channel"]:
         try:
-            decoders.choose(channels.named(where["channel"]), given.decoding["decoder"])
+            Link.of(channels.named(where["channel"]).noise_unit, None, given.decoding["decoder"])
         except jl.InputError:
             message = (
                 "The design's cap on iterations is not simulated: on erasures a decoder runs to the end."
@@ -287,9 +287,13 @@ def _figure(results: dict[str, "Simulation"], run: _Run) -> Any:
 
 def _analysis(given: source.Source, result: "Simulation", run: _Run) -> Analysis | None:
     """Of the ensemble under the same decoder, for the curve under the points."""
-    is_ideal = decoders.is_modelled(result.decoder, result.decoder_settings) and result.count == "all"
+    link, real = result.link, result.link.real_decoder
+    is_ideal = (real.scale is None and real.converges if real else link.is_peeled) and result.count == "all"
+    options: dict[str, Any]
     if is_ideal and not isinstance(given.subject, jl.Protograph):
-        options = scope_of(result.medium).taken(s_min=given.s_min, metric=given.metric, model=given.model)
+        options = (
+            {"s_min": given.s_min, "metric": given.metric, "model": given.model} if link.is_peeled else {}
+        )
     elif result.decoder_settings:
         options = {
             "decoder": jl.Decoder(**result.decoder_settings),
@@ -304,7 +308,7 @@ def _analysis(given: source.Source, result: "Simulation", run: _Run) -> Analysis
     print("Predicting the ensemble's curve, for the plot...", file=sys.stderr, flush=True)
     runtime.start_jax()
     try:
-        analysis = jl.analyze(given.subject, given.n, **options, channel=result.medium, quick=True)
+        analysis = jl.analyze(given.subject, given.n, **options, channel=result.link.channel, quick=True)
     except jl.InputError as cause:
         tables.notes([Note("no_ensemble", f"The plot has no predicted curve: {cause}.")])
         return None

@@ -149,7 +149,7 @@ def figure(value: float, form: str = "{:.4g}") -> str:
 
 
 def analysis_facts(analysis: Analysis) -> Facts:
-    channel = analysis.medium
+    channel = analysis.link.channel
     threshold = named(analysis.thresholds, ".6f")
     rows = [
         ("rate", f"{analysis.rate:.6f}"),

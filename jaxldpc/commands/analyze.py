@@ -14,9 +14,9 @@ from jaxldpc.predict.advice import advised
 from jaxldpc.predict.decoded import assessor_under
 from jaxldpc.results import Analysis, MatrixAnalysis
 from jaxldpc.values import channels, decoders
+from jaxldpc.values.link import Link, usual_channel
 from jaxldpc.values.pair import AnyEnsemble, checked_any
 from jaxldpc.values.protograph import Protograph
-from jaxldpc.values.scope import DecodedScope, scope_of
 
 if TYPE_CHECKING:
     from jaxldpc.codes.code import Code
@@ -119,21 +119,18 @@ def analyze(
     """
     levels = {"epsilon": epsilon, "sigma": sigma, "ebn0": ebn0, "esn0": esn0, "crossover": crossover}
     if decoder is not None and all(level is None for level in levels.values()):
-        channel = decoders.usual_channel(decoder, channel)
+        channel = usual_channel(decoder, channel)
     unit, level = channels.level_given(channel, **levels)
-    level = None if level is None else unit.checked(level)
-    chosen = decoders.modelled(decoder, iterations, count, is_needed=isinstance(source, Protograph))
-    decoders.check_modelled(unit.channel, decoder)
-    chosen = chosen and chosen.on(unit.channel)
-    scope = DecodedScope() if chosen else scope_of(unit.channel)
-    settings = Model.of(scope.model(model, s_min, metric), metric, s_min)
-    assessor = assessor_under(unit, settings, chosen, count)
+    link = Link.for_model(
+        unit, level, decoder, iterations, count, s_min, metric, model, isinstance(source, Protograph)
+    )
+    level, chosen = link.level if link.has_level else None, link.real_decoder
+    assessor = assessor_under(unit, Model.of(link.model, link.metric, link.s_min), chosen, count)
     run = _Run(assessor, level, quick, Budget.of(time_limit), progress or (lambda *_: None))
     n = valid.untraced("n", n)
-    unused = list(scope.unused(model))
+    unused = list(link.notes)
     if level is None:
-        unused += _unused_without_level(metric, valid.DEFAULT_MODEL if unused else model)
-    unused += decoders.modelled_notes(unit.channel, chosen) if chosen else ()
+        unused += _unused_without_level(metric, model if link.is_peeled else valid.DEFAULT_MODEL)
     if not isinstance(source, AnyEnsemble | Protograph):
         if stopping_sets is not None:
             stopping_sets = valid.whole("stopping_sets", stopping_sets, 1, valid.MAX_SET_SIZE)

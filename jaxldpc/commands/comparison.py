@@ -6,13 +6,13 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.code import Code
-from jaxldpc.codes.graph import Graph
-from jaxldpc.commands.experiments import counting_information
 from jaxldpc.predict import Assessor
 from jaxldpc.results import Analysis
 from jaxldpc.simulation.batches import BATCH
-from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.tally import Tally, channel_key
+from jaxldpc.simulation.counting import Counter
+from jaxldpc.simulation.experiment import experiment_of, with_count
+from jaxldpc.simulation.sampler import Stop
+from jaxldpc.values.link import Link
 
 FAILURES = 100
 FAR = 2.0
@@ -32,13 +32,15 @@ def notes(code: Code, ensemble: Analysis, assessor: Assessor, budget: Budget) ->
         return
     decoder, count = decoding
     if frames >= BATCH:
-        graph = Graph.from_matrix(code.matrix)
-        experiment = Experiment(graph, code.punctured, None, assessor.least_failure, ensemble.medium, decoder)
-        if count != "all":
-            experiment, on_count = counting_information(experiment, budget)
-            yield from on_count
-        tally = Tally(experiment, prediction.noise)
-        point = tally.run(channel_key(0, tally.level), frames, FAILURES, valid.threads(None)).point()
+        link = Link(
+            ensemble.link.channel.noise_unit, prediction.noise, decoder, count, assessor.least_failure
+        )
+        experiment, on_count = with_count(experiment_of(code, link), budget)
+        yield from on_count
+        point = Counter(experiment, 0, valid.threads(None)).measure(
+            link, Stop(frames=frames, failures=FAILURES)
+        )
+        assert point
         low, high = point.interval if ensemble.metric == "block" else point.bit_interval
         if not low / FAR <= prediction.probability <= high * FAR:
             yield Note(

@@ -19,11 +19,12 @@ from jaxldpc.optimize.spaces import space_for
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.results import Design
-from jaxldpc.values import channels, decoders
-from jaxldpc.values.multi_edge import Kinds, MultiEdge
+from jaxldpc.values import channels, decoders, posing
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link
+from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import Ensemble, integral
-from jaxldpc.values.problem import Problem
-from jaxldpc.values.structures import posed
+from jaxldpc.values.requirement import Requirement
 
 Progress = Callable[[str, float], None]
 """Called with the name of the current stage and the fraction of it that is done."""
@@ -110,56 +111,54 @@ def design(
     >>> round(best.rate, 2), best.probability <= 1e-3
     (0.49, True)
     """
-    problem, kinds = posed(
-        puncture,
-        structure,
-        n=n,
-        epsilon=epsilon,
-        sigma=sigma,
-        ebn0=ebn0,
-        esn0=esn0,
-        crossover=crossover,
-        channel=channel,
-        target=target,
-        rate=rate,
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
+    unit, level = posing.level_given(
+        channel, epsilon=epsilon, sigma=sigma, ebn0=ebn0, esn0=esn0, crossover=crossover
+    )
+    if structure is not None:
+        largest = posing.degrees_of(structure)
+        max_var_degree = largest[0] if max_var_degree is None and var_degrees is None else max_var_degree
+        max_check_degree = (
+            largest[1] if max_check_degree is None and check_degrees is None else max_check_degree
+        )
+    limits = Limits.of(
+        max_var_degree,
+        max_check_degree,
         var_degrees=var_degrees,
         check_degrees=check_degrees,
         max_lambda2=max_lambda2,
-        s_min=s_min,
-        metric=metric,
-        model=model,
         circulant=circulant,
+        puncture=puncture,
         encodable=encodable,
         max_edges=max_edges,
         min_var_degree=min_var_degree,
-        decoder=decoder,
-        iterations=iterations,
-        count=count,
     )
-    return solve(problem, constraints, method, starts, seed, progress, kinds)
+    link = Link.for_model(unit, level, decoder, iterations, count, s_min, metric, model, limits.circulant > 1)
+    problem = posing.to_design(n, link, target, rate, limits, structure)
+    if problem.link.model != link.model and not isinstance(model, valid.Default):
+        note = no_effect("model", "a multi-edge design is made on the first-passage model")
+        problem = replace(problem, notes=(note, *problem.notes))
+    return solve(problem, constraints, method, starts, seed, progress)
 
 
 def solve(
-    problem: Problem,
+    problem: Requirement,
     constraints: Sequence[Constraint] = (),
     method: str = "lp",
     count: int = 64,
     seed: int = 0,
     progress: Progress | None = None,
-    kinds: Kinds | None = None,
 ) -> Design:
     """`design`, for a problem that is already validated."""
     count, seed = valid.run(method, count, seed)
     listed = (constraints,) if callable(constraints) else tuple(constraints)
+    kinds = problem.limits.kinds
     check_resolved(problem)
     if problem.circulant:
         with jax.enable_x64(True):
             return design_base(problem, listed, method, count, seed, progress or (lambda stage, done: None))
-    if problem.hardware and problem.hardware.max_edges:
-        listed += (_EdgeLimit(problem.hardware.max_edges / problem.n),)
-    run = _Run(problem, kinds, listed, method, progress)
+    if problem.limits.max_edges:
+        listed += (_EdgeLimit(problem.limits.max_edges / problem.n),)
+    run = _Run(problem, listed, method, progress)
     if method != "lp" and not run.space.effort.affords_model:
         raise InputError(
             "with puncturing, a decoder or a noisy channel, the method must be lp unless there is a circulant"
@@ -171,7 +170,7 @@ def solve(
         )
     with jax.enable_x64(True):
         x = run.space.random_starts(count, seed)
-        if np.isnan(problem.level):
+        if np.isnan(problem.link.level):
             return result_of(*run.worst_channel(problem, x), method, seed)
         starts = run.optimise(problem, x)
         if problem.target is not None and not -starts.scores().min() >= 1 / problem.n:
@@ -192,20 +191,19 @@ class _Run:
 
     def __init__(
         self,
-        problem: Problem,
-        kinds: Kinds | None,
+        problem: Requirement,
         constraints: tuple[Constraint, ...],
         method: str,
         progress: Progress | None,
     ) -> None:
-        self.assessor, self.space = assessor_of(problem), space_for(problem, kinds)
-        self.kinds, self.constraints, self.method = kinds, constraints, method
+        self.assessor, self.space = assessor_of(problem), space_for(problem)
+        self.constraints, self.method = constraints, method
         self.progress = progress or (lambda stage, done: None)
 
-    def on_surrogate(self, problem: Problem) -> Program:
+    def on_surrogate(self, problem: Requirement) -> Program:
         return Program(problem, self.space.surrogate(self.assessor.model), self.constraints, self.space)
 
-    def optimise(self, problem: Problem, x: np.ndarray) -> Starts:
+    def optimise(self, problem: Requirement, x: np.ndarray) -> Starts:
         """Optimise on a cheap surrogate of the model, then confirm the winner on the model itself."""
         if not self.space.effort.affords_model:
             starts = self._descend(self.on_surrogate(_aimed(problem, FIRST_ALLOWANCE)), x)
@@ -215,7 +213,7 @@ class _Run:
             return starts
         return self._descend(Program(problem, self.assessor.model, self.constraints, self.space), x, starts)
 
-    def _correct_target(self, starts: Starts, problem: Problem) -> Starts:
+    def _correct_target(self, starts: Starts, problem: Requirement) -> Starts:
         """Where the full model is too dear to step on, the surrogate's target moves by its error."""
         allowed, leader = FIRST_ALLOWANCE, np.array([starts.scores().argmin()])
         tried: list[tuple[float, float]] = []
@@ -233,23 +231,23 @@ class _Run:
             leader = np.array([starts.scores().argmin()])
         return starts
 
-    def worst_channel(self, problem: Problem, x: np.ndarray) -> tuple[Problem, Starts]:
+    def worst_channel(self, problem: Requirement, x: np.ndarray) -> tuple[Requirement, Starts]:
         """In turn: the lowest P at a level, and the level at which that ensemble meets the target."""
         assert problem.target and problem.rate
-        level = FIRST_NOISE * worst_noise(problem.medium, problem.n, problem.target, problem.rate)
-        starts = self.optimise(replace(problem, target=None, level=level), x)
+        level = FIRST_NOISE * worst_noise(problem.link.channel, problem.n, problem.target, problem.rate)
+        starts = self.optimise(problem.changed(target=None, link=problem.link.at(level)), x)
         for turn in range(TURNS):
             leader = np.array([starts.scores().argmin()])
             if turn:
-                starts.restart(self.on_surrogate(replace(problem, target=None, level=level)))
+                starts.restart(self.on_surrogate(problem.changed(target=None, link=problem.link.at(level))))
                 newton.polish(starts, leader)
             self.progress("Finding the level", turn / TURNS)
             level = worst_level(starts.program.ensemble(starts.best.x[starts.scores().argmin()]), problem)
-        return replace(problem, level=level), starts
+        return problem.changed(link=problem.link.at(level)), starts
 
-    def retry_from_lowest_rate(self, problem: Problem, starts: Starts) -> Starts:
+    def retry_from_lowest_rate(self, problem: Requirement, starts: Starts) -> Starts:
         """No start reached a positive rate. Find the best P of any code, and go on from there."""
-        lowest = self.optimise(replace(problem, target=None, rate=1 / problem.n), starts.best.x)
+        lowest = self.optimise(problem.changed(target=None, rate=1 / problem.n), starts.best.x)
         best = float(np.exp(lowest.scores().min()))
         if best <= (problem.target or 0.0):
             starts = self.optimise(problem, lowest.best.x)
@@ -279,7 +277,7 @@ class _Run:
             return 0.0
         self.progress("Confirming", 1.0)
         exact = self.assessor.log_probability(
-            program.ensemble(best.x), program.problem.n, program.problem.level
+            program.ensemble(best.x), program.problem.n, program.problem.link.level
         )
         return 0.0 if exact < -700 else float(exact - min(best.value[LOG_P], 0.0))
 
@@ -292,6 +290,6 @@ def _gain(tried: list[tuple[float, float]]) -> float:
     return float(np.clip(-change / step, *AIM_GAINS))
 
 
-def _aimed(problem: Problem, allowance: float) -> Problem:
+def _aimed(problem: Requirement, allowance: float) -> Requirement:
     """With the log of its target lowered by this much."""
-    return replace(problem, target=problem.target and min(problem.target * np.exp(-allowance), HIGHEST_AIM))
+    return problem.changed(target=problem.target and min(problem.target * np.exp(-allowance), HIGHEST_AIM))

@@ -19,8 +19,8 @@ from jaxldpc.optimize.protographs import BaseDesigner
 from jaxldpc.optimize.starts import Starts
 from jaxldpc.predict.decoded import DecodedAssessor
 from jaxldpc.results import Design, Start
-from jaxldpc.values.problem import Problem
 from jaxldpc.values.protograph import Protograph
+from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import Shape
 
 FINALISTS = 4
@@ -55,7 +55,7 @@ class _Outcome(NamedTuple):
 
 
 def design_base(
-    problem: Problem,
+    problem: Requirement,
     constraints: Sequence[Constraint],
     method: str,
     count: int,
@@ -65,11 +65,11 @@ def design_base(
     """It needs JAX's 64-bit mode."""
     problem.check_attainable(by_degrees=False)
     run = _Run(problem, constraints, method, seed, progress)
-    found = run.at(problem.least_k(run.z) // run.z, count) if problem.rate else run.highest_rate(count)
+    found = run.at(problem.least_k // run.z, count) if problem.least_k else run.highest_rate(count)
     if found.logs.min() > math.log(problem.target or HOPELESS):
         raise unmet(problem, math.exp(found.logs.min()), bool(constraints))
-    problem, program = replace(problem, level=found.level), found.starts.program
-    analysis = run.assessor.assess(found.best, problem.n, problem.level)
+    problem, program = problem.changed(link=problem.link.with_level(found.level)), found.starts.program
+    analysis = run.assessor.assess(found.best, problem.n, problem.link.level)
     analysis = replace(analysis, notes=(*analysis.notes, *problem.notes))
     assert analysis.prediction is not None
     noise = analysis.prediction.noise
@@ -100,29 +100,32 @@ def design_base(
 class _Run:
     def __init__(
         self,
-        problem: Problem,
+        problem: Requirement,
         constraints: Sequence[Constraint],
         method: str,
         seed: int,
         progress: Callable[[str, float], None],
     ) -> None:
-        assert problem.hardware and problem.decoder
+        assert problem.link.real_decoder
         self.problem, self.constraints, self.seed, self.progress = problem, constraints, seed, progress
         self.relax, self.stage = _METHODS[method]
-        self.hardware, self.decoder, self.z = problem.hardware, problem.decoder, problem.hardware.circulant
-        self.sent, model = problem.n // self.z, Model.of(problem.model, problem.metric, problem.s_min)
+        self.decoder, self.z = problem.link.real_decoder, problem.z
+        self.sent, model = (
+            problem.n // self.z,
+            Model.of(problem.link.model, problem.link.metric, problem.link.s_min),
+        )
         self.assessor = DecodedAssessor(
-            problem.level_unit, model, self.decoder, problem.counted, problem.max_degrees[1]
+            problem.link.unit, model, self.decoder, problem.link.count, problem.limits.max_degrees[1]
         )
 
     def shape(self, information: int) -> Shape:
-        return Shape.usual(self.sent, information, self.problem.max_degrees, self.hardware)
+        return Shape.usual(self.sent, information, self.problem.limits)
 
     def at(self, information: int, count: int) -> _Outcome:
         """The best of so many starts, with so many information columns."""
         problem, shape, assessor = self.problem, self.shape(information), self.assessor
         shape.check()
-        designer = BaseDesigner(problem, shape, self.decoder, problem.counted, self.constraints)
+        designer = BaseDesigner(problem, shape, self.decoder, problem.link.count, self.constraints)
 
         def log_probability(base: np.ndarray, level: float) -> float:
             return assessor.log_probability(Protograph(base, range(shape.punctured)), problem.n, level)
@@ -136,7 +139,7 @@ class _Run:
             [base for _, base in rounded],
             np.argsort([-noise for noise, _ in rounded])[:FINALISTS],
         )
-        designer.aim_at(problem.target or math.exp(log_probability(bases[finalists[0]], problem.level)))
+        designer.aim_at(problem.target or math.exp(log_probability(bases[finalists[0]], problem.link.level)))
         self.progress("Single moves", 1.0)
         stop = UNLIMITED.anew()
 
@@ -152,7 +155,7 @@ class _Run:
         ]
         if not any(whole):
             raise unmet(problem, math.inf, bool(self.constraints))
-        level = problem.level
+        level = problem.link.level
         if math.isnan(level):
             assert problem.target
             contenders = [whole[i] for i in finalists if whole[i]] or [p for p in whole if p]
@@ -172,13 +175,13 @@ class _Run:
             raise RequirementError(f"no base meets the limits: {self.shape(1).conflict()}")
 
         def room(noise: float, k: int) -> float:
-            return normal_rate(problem.medium, problem.n, noise, target) - k / self.sent
+            return normal_rate(problem.link.channel, problem.n, noise, target) - k / self.sent
 
-        noises = {k: problem.level_unit.noise(problem.level, k / self.sent) for k in legal}
+        noises = {k: problem.link.unit.noise(problem.link.level, k / self.sent) for k in legal}
         rooms = {k: room(noise, k) for k, noise in noises.items()}
         gap, least_gap, met, tried = USUAL_GAP, math.inf, 0, {}
         margins: dict[int, float] = {}
-        while open_ := still_open(legal, margins, met, problem.level_unit.needs_rate):
+        while open_ := still_open(legal, margins, met, problem.link.unit.needs_rate):
             k = max(
                 (k for k in open_ if rooms[k] >= gap),
                 default=min(open_) if met else max(open_, key=rooms.__getitem__),

@@ -15,7 +15,7 @@ from jaxldpc.predict import Assessor
 from jaxldpc.predict.decoded import assessor_under
 from jaxldpc.results import Design, Start
 from jaxldpc.values.pair import AnyEnsemble, checked_any
-from jaxldpc.values.problem import Problem
+from jaxldpc.values.requirement import Requirement
 
 TINY_SETS = 6
 LEAST_TARGET = 1e-12
@@ -23,20 +23,20 @@ LEAST_TARGET = 1e-12
 _LEVEL_TOLERANCE, _NOTABLE_RATE = 1e-6, 0.005
 
 
-def assessor_of(problem: Problem) -> Assessor:
-    model = Model.of(problem.model, problem.metric, problem.s_min)
-    return assessor_under(problem.level_unit, model, problem.decoder, problem.counted)
+def assessor_of(problem: Requirement) -> Assessor:
+    model = Model.of(problem.link.model, problem.link.metric, problem.link.s_min)
+    return assessor_under(problem.link.unit, model, problem.link.real_decoder, problem.link.count)
 
 
-def check_resolved(problem: Problem) -> None:
-    if problem.decoder and problem.target and problem.target < LEAST_TARGET * problem.n:
+def check_resolved(problem: Requirement) -> None:
+    if problem.link.real_decoder and problem.target and problem.target < LEAST_TARGET * problem.n:
         raise RequirementError(
             f"at n = {problem.n:,} a design for a decoder resolves no error rate under "
             f"{LEAST_TARGET * problem.n:.2g}: raise the target, then try `simulate --rare` on the matrix"
         )
 
 
-def worst_level(e: AnyEnsemble, problem: Problem) -> float:
+def worst_level(e: AnyEnsemble, problem: Requirement) -> float:
     """The most noise at which ``e`` meets the problem's target."""
     assert problem.target is not None
     assessor, aim = assessor_of(problem), np.log(problem.target) - SAFETY
@@ -44,10 +44,10 @@ def worst_level(e: AnyEnsemble, problem: Problem) -> float:
     def is_met(noise: float) -> bool:
         return assessor.log_probability(e, problem.n, noise) <= aim
 
-    return most_noise(problem.medium, is_met, _LEVEL_TOLERANCE)
+    return most_noise(problem.link.channel, is_met, _LEVEL_TOLERANCE)
 
 
-def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Design:
+def result_of(problem: Requirement, starts: Starts, method: str, seed: int) -> Design:
     program, scores, assessor = starts.program, starts.scores(), assessor_of(problem)
     if not np.isfinite(scores).any():
         raise unmet(problem, np.inf, bool(program.rows.constraints))
@@ -55,16 +55,17 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
         # On very short codes an optimiser finds holes in the approximation. Those starts do not count.
         winner = int(scores.argmin())
         e = checked_any(program.ensemble(starts.best.x[winner]))
-        analysis = assessor.assess(e, problem.n, problem.level)
+        analysis = assessor.assess(e, problem.n, problem.link.level)
         prediction = analysis.prediction
         assert prediction is not None
         # Not counting failures below s_min is worth at most s_min bits over the converse bound.
         bounds = prediction.bounds
         impossible = (
-            isinstance(bounds, RateBounds) and analysis.rate > bounds.converse + problem.s_min / problem.n
+            isinstance(bounds, RateBounds)
+            and analysis.rate > bounds.converse + problem.link.s_min / problem.n
         )
-        is_unresolved = problem.decoder and not analysis.resolved
-        log_p = assessor.log_probability(e, problem.n, problem.level) if is_unresolved else None
+        is_unresolved = problem.link.real_decoder and not analysis.resolved
+        log_p = assessor.log_probability(e, problem.n, problem.link.level) if is_unresolved else None
         probability = prediction.probability if log_p is None else np.exp(log_p)
         if probability <= (problem.target or 1.0) and analysis.rate > 0 and not impossible:
             break
@@ -74,11 +75,11 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
                 f"at n = {problem.n} the approximation is outside its range: the designs that it favours "
                 "promise more than any code can do. Raise n, lower --s-min, or allow lower degrees."
             )
-    if problem.rate is not None and analysis.threshold <= prediction.noise and not problem.decoder:
+    if problem.rate is not None and analysis.threshold <= prediction.noise and not problem.link.real_decoder:
         raise unmet(problem, prediction.probability, bool(program.rows.constraints))
     if (
-        not problem.decoder
-        and problem.s_min < TINY_SETS
+        not problem.link.real_decoder
+        and problem.link.s_min < TINY_SETS
         and (prediction.floor or 0.0) > 0.05 * prediction.probability
     ):
         message = (
@@ -99,7 +100,7 @@ def result_of(problem: Problem, starts: Starts, method: str, seed: int) -> Desig
         [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
     )
     probabilities = np.exp(np.minimum(starts.best.value[:, LOG_P], 0.0))
-    if problem.decoder:
+    if problem.link.real_decoder:
         probabilities[probabilities < least_resolved(problem.n)] = np.nan
     outcomes = tuple(
         Start(
@@ -127,17 +128,21 @@ def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
     prices[program.objective] = 1.0
     by_n, by_level = program.sign[program.objective] * (prices * program.sign) @ starts.best.drift[i]
     name = "log_target" if program.objective == RATE else "rate"
-    return {"n": float(by_n), program.problem.unit: float(by_level), name: float(prices[program.requirement])}
+    return {
+        "n": float(by_n),
+        program.problem.link.unit.name: float(by_level),
+        name: float(prices[program.requirement]),
+    }
 
 
-def unmet(problem: Problem, best: float, constrained: bool) -> RequirementError:
+def unmet(problem: Requirement, best: float, constrained: bool) -> RequirementError:
     relax = ["raise n", problem.better_channel, "allow more degrees"]
     relax.insert(0, "lower the rate" if problem.target is None else "raise the target")
-    relax += ["raise max_edges"] * bool(problem.hardware and problem.hardware.max_edges)
+    relax += ["raise max_edges"] * bool(problem.limits.max_edges)
     relax += assessor_of(problem).remedies() + ["loosen the constraints"] * constrained
     goal = f"at rate {problem.rate}" if problem.target is None else "at a positive rate"
     head = (
-        f"no ensemble of rate {problem.rate} decodes at {problem.unit} {problem.level}"
+        f"no ensemble of rate {problem.rate} decodes at {problem.link.unit.name} {problem.link.level}"
         if problem.target is None
         else f"the target {problem.target:g} cannot be met"
     )

@@ -1,7 +1,10 @@
-"""`search`: from a requirement to a verified matrix. Heavy imports wait until its input has passed."""
+"""`search`: from its arguments to a `Requirement`, through the one loop, to the report.
+
+Heavy imports wait until the input has passed, so that a mistake is refused at once.
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,14 +12,32 @@ from jaxldpc.base import files, valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.probability import Note
-from jaxldpc.searching.goal import Goal
-from jaxldpc.values import decoders
+from jaxldpc.results import Search
+from jaxldpc.searching.schedule import LATE_SECONDS, Round, Share
+from jaxldpc.values import decoders, posing
 from jaxldpc.values.channels import Channel
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link
+from jaxldpc.values.requirement import Requirement
 
 if TYPE_CHECKING:
-    from jaxldpc.results import Search
+    from jaxldpc.searching.judge import Verdict
+    from jaxldpc.searching.standing import Standing
 
 DEFAULT_SECONDS = 600.0
+CODEWORD_SECONDS = 0.2
+"""The least time to look for a result's lightest codewords."""
+MOST_BOUNDED = 0.999
+_UNSEEN = Note(
+    "no-failures",
+    "No frame failed, so only the interval's upper end is known, and no better matrix could be told from "
+    "this one. Search on a worse channel to rank them.",
+)
+_ESTIMATED = Note(
+    "estimated",
+    "Plain simulation cannot reach this probability in the time, so it is estimated by importance sampling "
+    "on fresh samples, and not verified. The interval's allowance for unseen failures is a rule of thumb.",
+)
 
 
 def search(
@@ -48,7 +69,7 @@ def search(
     padding: bool = True,
     threads: int | None = None,
     progress: Callable[[str, float], None] | None = None,
-) -> "Search":
+) -> Search:
     """The highest-rate matrix that can be shown, within ``time_limit`` seconds, to meet ``target``.
 
     Verified means that the 95% upper bound on the block failure probability, from fresh frames and counting
@@ -90,48 +111,35 @@ def search(
     jaxldpc.base.errors.RequirementError: rate 0.8 is not below the channel's capacity, 0.7, ...
     """
     budget = Budget.of(time_limit, default=DEFAULT_SECONDS)
-    goal = Goal.of(
-        n=n,
-        k=k,
-        channel=channel,
-        epsilon=epsilon,
-        sigma=sigma,
-        ebn0=ebn0,
-        esn0=esn0,
-        crossover=crossover,
-        target=target,
-        rate=rate,
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
+    unit, level = posing.level_given(
+        channel, epsilon=epsilon, sigma=sigma, ebn0=ebn0, esn0=esn0, crossover=crossover
+    )
+    link = Link.of(unit, level, decoder, iterations, count)
+    limits = Limits.of(
+        max_var_degree,
+        max_check_degree,
         circulant=circulant,
         puncture=puncture,
         encodable=encodable,
-        max_edges=max_edges,
         min_var_degree=min_var_degree,
         girth=girth,
-        decoder=decoder,
-        iterations=iterations,
-        count=count,
     )
+    requirement = posing.to_search(n, k, link, target, rate, limits, max_edges, picks_z=circulant is None)
     seed, threads = valid.seed(seed), valid.threads(threads)
     from jaxldpc.files.matrix_file import padding_notes
     from jaxldpc.files.stored import search_file
 
-    goal = goal._replace(notes=(*goal.notes, *padding_notes(out, padding)))
+    requirement = replace(requirement, notes=(*requirement.notes, *padding_notes(out, padding)))
     if out is not None:
-        search_file.check_paths(out, goal.problem.n, goal.circulant, goal.puncture)
-    goal.check_attainable()
-    from jaxldpc.searching.family_search import FamilySearch
-    from jaxldpc.searching.level_search import LevelSearch
-    from jaxldpc.searching.rate_search import RateSearch
+        search_file.check_paths(out, requirement.n, requirement.circulant, limits.puncture)
+    posing.check_searchable(requirement)
+    from jaxldpc.searching.standing import Standing
 
-    by_level = FamilySearch if goal.hardware.shorter else LevelSearch
-    kind = by_level if math.isnan(goal.problem.level) else RateSearch
-    run = kind(goal, seed, budget, threads, progress or (lambda stage, done: None))
-    writer = None if out is None else search_file.Writer(out, padding)
-    best = None
+    standing = Standing(requirement, seed, threads, budget, progress or (lambda stage, done: None))
+    writer, best = None if out is None else search_file.Writer(out, padding), None
     try:
-        for best in run.results():
+        for verdicts in _improvements(standing):
+            best = _report(standing, verdicts)
             if writer:
                 writer.write(best)
     except KeyboardInterrupt:
@@ -144,9 +152,152 @@ def search(
         cause = f"The search ended early, with its best matrix so far, since a later one failed: {error}"
         best = replace(best, notes=(*best.notes, Note("ended_early", cause)))
     if best is None:
-        failure = run.failure()
-        failure.code = run.closest and run.closest.code
-        raise writer.keep_unmet(failure, goal.circulant) if writer else failure
-    best = replace(best, candidates=run.candidates)
+        failure = _failure(standing)
+        failure.code = standing.closest and standing.closest.code
+        raise writer.keep_unmet(failure, requirement.circulant) if writer else failure
+    best = replace(best, candidates=standing.matrices)
     # Ctrl-C may have come between the matrix and its report.
     return writer.write(best) if writer else best
+
+
+def _improvements(standing: "Standing") -> Iterator[list["Verdict"]]:
+    """The loop: take the next matrix, judge it at each operating point, and keep it if it passes at all.
+
+    At one point a matrix must better the best so far. Over several, the race has compared the matrices, so
+    a new leader replaces the last, and one that was judged before keeps each level that it does not better.
+    """
+    from jaxldpc.searching.proposers import proposals
+
+    for trial in proposals(standing):
+        assert trial.candidate
+        is_rival = standing.best and (
+            len(standing.best) == 1 or trial.candidate is standing.best[-1].candidate
+        )
+        verdicts: list[Verdict] = []
+        for i, (judge, time) in enumerate(zip(standing.judges, _times(standing, trial.time), strict=True)):
+            standing.report("Estimating" if judge.is_estimating else "Simulating")
+            best = standing.best[i] if is_rival else None
+            verdict = judge.verdict(trial.candidate.member(judge.n), time, best)
+            if verdict and i == 0:
+                trial.verdict = verdict
+                standing.record(trial)
+            if not (kept := verdict if verdict and verdict.is_best else best):
+                break
+            verdicts.append(kept)
+        else:
+            if not is_rival or any(new is not old for new, old in zip(verdicts, standing.best, strict=True)):
+                standing.keep(verdicts)
+                yield verdicts
+
+
+def _times(standing: "Standing", time: Round) -> Iterator[Round]:
+    """For each point's evidence. Several share a little time, or for the last matrix all that is left."""
+    budget, points = standing.budget, len(standing.judges)
+    if points == 1:
+        yield time
+        return
+    seconds = budget.left if budget.done > 1 - Share.LAST_MEMBERS else Share.EARLY_MEMBERS * budget.seconds
+    for left in range(points, 0, -1):
+        yield time._replace(seconds=max(seconds, LATE_SECONDS) / points, tests=left)
+
+
+def _report(standing: "Standing", verdicts: list["Verdict"]) -> Search:
+    """The whole matrix's result, with a family's members."""
+    asked = standing.asked
+    points = tuple(
+        point._replace(link=verdict.link) for point, verdict in zip(asked.points, verdicts, strict=True)
+    )
+    if len(points) == 1:
+        return _result(standing, replace(asked, points=points), verdicts[0])
+    k = asked.least_k or 0
+    *shorter, whole = members = tuple(
+        _result(standing, Requirement((point,), shape.limits, k / point.n), verdict)
+        for point, shape, verdict in zip(points, asked.shape(k).members, verdicts, strict=True)
+    )
+    notes = tuple(
+        Note(note.code, f"At n = {member.problem.n:,}: {note.message}")
+        for member in shorter
+        for note in member.notes
+        if note not in whole.notes
+    )
+    return replace(whole, problem=replace(asked, points=points), members=members, notes=whole.notes + notes)
+
+
+def _result(standing: "Standing", requirement: Requirement, verdict: "Verdict") -> Search:
+    """At one operating point, with the bounds there and the matrix's lightest codewords."""
+    from jaxldpc.floors.codewords import lightest_words, word_report
+    from jaxldpc.model.bounds import bounds_on
+
+    candidate, link, test = verdict.candidate, verdict.link, verdict.test
+    assert test
+    rate, noise = candidate.k / requirement.n, requirement.noise(candidate.k)
+    notes = () if test.evidence == "verified" else (_ESTIMATED, *test.notes)
+    notes += (_UNSEEN,) if requirement.rate and not test.probability else ()
+    time = standing.budget.anew(max(Share.CODEWORDS * standing.budget.seconds, CODEWORD_SECONDS))
+    words = lightest_words(candidate.code, time, standing.threads)
+    floor = words.floor(link.channel, noise)
+    notes += word_report(words, floor, test.positive).notes + candidate.notes + standing.asked.notes
+    return Search(
+        problem=requirement,
+        seed=standing.seed,
+        matrix=candidate.graph.matrix(),
+        node_counts=candidate.graph.counts(),
+        rank=candidate.graph.n - candidate.k,
+        rate=rate,
+        verified=test.evidence == "verified",
+        probability=test.probability,
+        interval=test.interval,
+        frames=test.frames,
+        failures=test.failures,
+        simulation_seed=test.seed,
+        bounds=bounds_on(
+            link.channel, requirement.n, noise, requirement.target or min(test.positive, MOST_BOUNDED), rate
+        ),
+        candidates=standing.matrices,
+        notes=notes + link.decoder.notes_on(link.channel, noise),
+        estimate=test.estimate,
+        punctured=tuple(range(candidate.punctured)),
+        circulant=requirement.circulant,
+        iterations=link.decoder.iterations,
+        decoder=link.decoder.name,
+        decoder_settings=link.decoder.settings(),
+        count=link.count,
+        lightest_words=words,
+        codeword_floor=floor if words.counts else None,
+        crossing=verdict.crossing,
+    )
+
+
+def _failure(standing: "Standing") -> RequirementError:
+    """Why there is no result, with the lowest probability reached."""
+    asked, within = standing.asked, f"within {standing.budget.seconds:g} s"
+    rate, target, given = asked.rate, asked.target, asked.limits.on_base
+    if asked.sought == "level" and standing.closest:  # any matrix meets the target at some level
+        return RequirementError(
+            f"no level was shown to meet {target:g} {within}: raise time_limit or the target."
+        )
+    remedies = {
+        "raise the target": target,
+        "lower the rate": rate,
+        f"raise n, {asked.better_channel}, allow more degrees": True,
+        "lower circulant": asked.circulant,
+        f"loosen {' or '.join(given)}": given,
+    }
+    relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
+    if standing.lowest < math.inf:
+        outcome = f"shown to meet {target:g}" if target else "measured"
+        return RequirementError(
+            f"no matrix was {outcome} {within}; the lowest probability reached is {standing.lowest:.3g}. "
+            f"To relax it: raise time_limit, {relax}.",
+            standing.lowest,
+        )
+    if standing.refused:
+        return RequirementError(
+            f"no lift kept {' and '.join(given)} {within}: loosen {' or '.join(given)}, or raise n or "
+            "time_limit"
+        )
+    if standing.is_cut_short:
+        return RequirementError(f"no matrix was measured {within}: raise time_limit")
+    wanted = f"rate {rate:g}" if rate else "positive rate"
+    purpose = f" for the target {target:g}" if target else ""
+    return RequirementError(f"no code of {wanted} with these degrees was found{purpose}: {relax}")

@@ -1,4 +1,4 @@
-"""`simulate`: Monte-Carlo error rates of a matrix or an ensemble."""
+"""`simulate`: from a source and a `Link`, by a `Sampler`, to each level's error rate or to a crossing."""
 
 import math
 from collections.abc import Iterable
@@ -10,27 +10,36 @@ from typing import Any
 from jaxldpc.base import files, valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
-from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.commands.experiments import (
-    counting_information,
-    design_rate,
+from jaxldpc.base.probability import Note, Probability, no_effect
+from jaxldpc.model.bounds import worst_noise
+from jaxldpc.results import Simulation
+from jaxldpc.simulation import crossing
+from jaxldpc.simulation.counting import Counter
+from jaxldpc.simulation.experiment import (
+    Experiment,
     experiment_of,
-    lifted,
     members_of,
-    retransmitting,
-    true_rate,
+    with_count,
+    with_harq,
+    with_rate,
 )
-from jaxldpc.commands.measuring import Counter, Estimator
-from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.result import Simulation
-from jaxldpc.simulation.tally import Progress
+from jaxldpc.simulation.sampler import Progress, Sampler, Stop
 from jaxldpc.values import channels, decoders
+from jaxldpc.values.link import Link, usual_channel
 from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.protograph import Protograph
 
 DEFAULT_FAILURES, DEFAULT_FRAMES, MAX_FRAMES = 100, 10**7, 10**15
 TARGET_FAILURES = 400
 HARQ_FRAMES = 10**5
 """By default. A throughput curve is mostly of levels at which no frame is lost."""
+LEAST_SECONDS = 0.5
+"""The levels get this long, or the time limit if that is less, even if compiling has used the time up."""
+OVERTIME_SECONDS = 1.0
+"""Past the limit, for the frames that are begun at a level which has finished none."""
+DIGITS, PATIENCE = 5, 3
+"""On the way to a target a level has so many digits, and so many times the frames that it should need."""
+_LOWEST_RATE = 0.01
 
 Levels = float | Iterable[float] | None
 
@@ -110,117 +119,154 @@ def simulate(
     if target is not None:
         if given is not None:
             raise InputError(f"target finds the level itself: give it or {unit.name}, not both")
-        target, unit = valid.target(target), decoders.usual_channel(decoder, channel).usual_unit
+        target, unit = valid.target(target), usual_channel(decoder, channel).usual_unit
     levels = [] if given is None else [unit.checked(value) for value in valid.several(given)]
-    chosen, is_all = decoders.choose(unit.channel, decoder, iterations), _counts_all(count)
+    link, seed = Link.of(unit, None, decoder, iterations, count, s_min), valid.seed(seed)
     if rare:
         _refuse_with_rare(frames=frames, failures=failures, out=out, executor=executor)
-    if out is not None and isinstance(chosen, decoders.Decoder):
-        from jaxldpc.files.stored.checkpoint import stored_step
-
-        chosen = chosen.with_default_step(stored_step(out))
-    frames, failures = _stopping_rule(frames, failures, target, HARQ_FRAMES if harq else DEFAULT_FRAMES)
-    s_min, seed = valid.whole("s_min", s_min, 1, valid.MAX_S_MIN), valid.seed(seed)
-    if harq and (rare or s_min > 1):
+    if harq and (rare or link.s_min > 1):
         raise InputError(
             f"{'rare' if rare else 's_min'} does not go with harq, which counts every failure plainly"
         )
-    notes = decoders.notes(chosen, iterations)
+    stop = _stopping_rule(frames, failures, target, HARQ_FRAMES if harq else DEFAULT_FRAMES)
+    if out is not None:
+        from jaxldpc.simulation import resuming  # a run with no file need not import the formats
+
+        link = resuming.as_stored(link, out)
+    notes = link.notes
     if threads is not None and executor is not None:
         notes += (no_effect("threads", "the executor decodes the frames"),)
     threads = valid.threads(threads)
 
-    if members := members_of(source, n, sent, shorten, harq):
-        source, n = members[-1].code, None
-        notes += tuple(dict.fromkeys(note for member in members for note in member.notes()))
-    source, on_lift = lifted(source, n, seed)
-    experiment = experiment_of(source, n, seed, s_min, simple=not chosen.takes_repeated_edges)
-    experiment = experiment._replace(channel=unit.channel, decoder=chosen)
-    experiment, on_count = (experiment, ()) if is_all else counting_information(experiment, budget)
-    experiment = retransmitting(experiment, members, is_all) if harq else experiment
-    rate, on_rate = true_rate(experiment, budget) if unit.channel.needs_rate else (None, ())
-    for level in levels:
-        unit.noise(level, rate)  # a code with no rate has no Eb/N0
-    result = _described(experiment, isinstance(source, MultiEdge), unit, rate, seed, rare)
+    experiment, on_source = _experiment(source, link, n, sent, shorten, harq, seed, budget)
+    links = [link.with_level(level) for level in levels]
+    for each in links:
+        each.noise(experiment.rate)  # a code with no rate has no Eb/N0
+    result = _described(experiment, isinstance(source, MultiEdge), seed, rare)
 
     with ExitStack() as stack:
-        shared: dict[str, Any] = {"experiment": experiment, "unit": unit, "rate": rate, "seed": seed}
-        shared |= {"threads": threads, "progress": progress}
-        saver = None if out is None else stack.enter_context(_saver(out, experiment, result, budget))
-        meter = Estimator(**shared) if rare else Counter(**shared, executor=executor, saver=saver)
-        try:
-            budget = meter.start(budget)
-            for done, level in enumerate(levels):  # each gets an equal part of what is left
-                meter.measure(level, budget.anew(budget.left / (len(levels) - done)), frames, failures)
-            if target is not None:
-                from jaxldpc.commands.seeking import seek_level
+        sampler: Sampler
+        if rare:
+            from jaxldpc.simulation.rare import Estimator
 
-                seek_level(meter, target, budget, frames, failures)
+            sampler = Estimator(experiment, seed, threads, progress)
+        else:
+            store = None
+            if out is not None:
+                store = stack.enter_context(closing(resuming.Saver(out, experiment, result, budget)))
+            sampler = Counter(experiment, seed, threads, progress, executor, store)
+        try:
+            if budget.seconds < math.inf:
+                sampler.prepare()
+            budget = budget.anew(max(budget.left, min(LEAST_SECONDS, budget.seconds)))
+            stop = stop._replace(
+                budget=budget, overtime=None if rare else budget.anew(budget.left + OVERTIME_SECONDS)
+            )
+            for done, each in enumerate(links):  # each gets an equal part of what is left
+                sampler.measure(each, stop._replace(budget=budget.anew(budget.left / (len(links) - done))))
+            if target is not None:
+                _seek(sampler, target, stop, rare)
         except KeyboardInterrupt:
             result = replace(result, interrupted=True)
-    measured = meter.points
-    points = tuple(measured[level] for level in levels or sorted(measured) if level in measured)
-    notes += (
-        on_lift
-        + on_count
-        + on_rate
-        + _on_saturation(experiment, points)
-        + (() if result.interrupted else meter.notes)
-    )
-    result = replace(result, points=points, notes=notes)
-    if target is None:
-        return result
-    from jaxldpc.commands.seeking import with_crossing
 
-    return with_crossing(result, target, rate)
+    measured = sampler.points
+    links = links or sorted(measured, key=lambda each: each.level)
+    points = tuple(measured[each] for each in links if each in measured)
+    notes += on_source
+    if points:  # the best channel has the largest LLRs
+        notes += link.decoder.notes_on(link.channel, min(point.noise for point in points))
+    result = replace(result, points=points, notes=notes + (() if result.interrupted else sampler.notes))
+    return result if target is None else _with_crossing(result, target, experiment.rate)
 
 
-def _counts_all(count: str) -> bool:
-    return valid.choice("count", count, valid.COUNTS) == "all"
+def _experiment(
+    source: Any, link: Link, n: int | None, sent: Any, shorten: Any, harq: bool, seed: int, budget: Budget
+) -> tuple[Experiment, tuple[Note, ...]]:
+    """The source as it is sent: matched to its rate, or lifted. The notes say what was made of it."""
+    notes: tuple[Note, ...] = ()
+    if members := members_of(source, n, sent, shorten, harq):
+        source, n = members[-1].code, None
+        notes = tuple(dict.fromkeys(note for member in members for note in member.notes()))
+    if isinstance(source, Protograph):  # its rows have an order, which only a matrix keeps
+        from jaxldpc.commands.build import build
+
+        if n is None:
+            raise InputError("simulating a protograph needs the block length n")
+        message = f"The protograph was lifted once, as `build` does with seed {seed}."
+        source = build(source, n, seed=seed).code
+        notes = (Note("one_lift", f"{message} Other lifts have other floors."),)
+    experiment, on_count = with_count(experiment_of(source, link, n, seed), budget)
+    experiment, on_rate = with_rate(with_harq(experiment, members) if harq else experiment, budget)
+    return experiment, notes + on_count + on_rate
 
 
-def _stopping_rule(
-    frames: int | None, failures: int | None, target: float | None, usual_frames: int
-) -> tuple[int, int]:
+def _seek(sampler: Sampler, target: float, stop: Stop, is_timed: bool) -> None:
+    """Measure near the level that reaches the target. ``is_timed`` says that only time ends a measurement."""
+    experiment, link, rate = sampler.experiment, sampler.experiment.link, sampler.experiment.rate
+    if link.unit.needs_rate and not rate:
+        raise InputError("Eb/N0 needs a positive rate, and this code has no information bit")
+
+    def measure(noise: float, failures: int, expected: float) -> Probability | None:
+        if stop.budget.is_over:
+            return None
+        at = link.with_level(float(f"{link.unit.level(noise, rate):.{DIGITS}g}"))
+        if is_timed:  # half of the time is left for the way to the target
+            return sampler.measure(at, Stop(stop.budget.share(failures / stop.failures / 2)))
+        frames = min(stop.frames, math.ceil(PATIENCE * failures / expected))
+        if known := sampler.points.get(at):
+            frames, failures = frames + known.frames, failures + known.failures
+        return sampler.measure(at, stop._replace(frames=frames, failures=failures))
+
+    # At the start even the best code of this rate fails half of the time.
+    whole = experiment.harq.k / experiment.sent if experiment.harq else rate or experiment.design_rate
+    start = worst_noise(link.channel, experiment.sent, 0.5, max(whole, _LOWEST_RATE))
+    crossing.seek(measure, link.channel, experiment.sent, target, stop.failures, start)
+
+
+def _with_crossing(result: Simulation, target: float, rate: float | None) -> Simulation:
+    found = crossing.bracket(list(result.points), target)
+    if found is None:
+        message = (
+            f"No level was found for {target:g}: the points do not show a rate on each side of it. "
+            "Allow more time or frames."
+        )
+        return replace(result, notes=(*result.notes, Note("target_not_reached", message)))
+    level = found.crossing(target, result.link.unit, rate, result.points[0].evidence)
+    return replace(result, crossing=level._replace(efficiency=None) if result.harq else level)
+
+
+def _stopping_rule(frames: int | None, failures: int | None, target: float | None, usual_frames: int) -> Stop:
     if frames is None and failures is None and target is None:
-        return usual_frames, DEFAULT_FAILURES
+        return Stop(frames=usual_frames, failures=DEFAULT_FAILURES)
     usual_failures = MAX_FRAMES if target is None else TARGET_FAILURES
-    return (
-        MAX_FRAMES if frames is None else valid.whole("frames", frames, 1, MAX_FRAMES),
-        usual_failures if failures is None else valid.whole("failures", failures, 1, MAX_FRAMES),
+    return Stop(
+        frames=MAX_FRAMES if frames is None else valid.whole("frames", frames, 1, MAX_FRAMES),
+        failures=usual_failures if failures is None else valid.whole("failures", failures, 1, MAX_FRAMES),
     )
 
 
-def _described(
-    experiment: Experiment, counts_sent: bool, unit: channels.Unit, rate: float | None, seed: int, rare: bool
-) -> Simulation:
+def _described(experiment: Experiment, counts_sent: bool, seed: int, rare: bool) -> Simulation:
     """The result, before it has any point."""
-    sent = experiment.graph.n - len(experiment.punctured)
+    link = experiment.link
     return Simulation(
         points=(),
-        n=sent if counts_sent else experiment.graph.n,
-        s_min=experiment.s_min,
+        n=experiment.sent if counts_sent else experiment.graph.n,
+        s_min=link.s_min,
         seed=seed,
         interrupted=False,
-        channel=unit.channel.name,
-        unit=unit.name,
-        decoder=experiment.decoder.name,
-        iterations=experiment.decoder.iterations,
-        rate=rate if unit.channel.usual_unit.needs_rate else None,
+        channel=link.channel.name,
+        unit=link.unit.name,
+        decoder=link.decoder.name,
+        iterations=link.decoder.iterations,
+        rate=experiment.rate if link.channel.usual_unit.needs_rate else None,
         estimated=rare,
-        sent=sent,
+        sent=experiment.sent,
         count="all" if experiment.counted is None else "information",
-        decoder_settings=experiment.decoder.settings(),
-        design_rate=design_rate(experiment),
-        medium=unit.channel,
+        decoder_settings=link.decoder.settings(),
+        design_rate=experiment.design_rate,
+        link=link,
         harq=experiment.harq.lengths if experiment.harq else None,
     )
-
-
-def _on_saturation(experiment: Experiment, points: tuple[Any, ...]) -> tuple[Note, ...]:
-    """The best channel has the largest ratios."""
-    noises = [point.noise for point in points]
-    return experiment.decoder.notes_on(experiment.channel, min(noises)) if noises else ()
 
 
 def _refuse_with_rare(**options: Any) -> None:
@@ -229,9 +275,3 @@ def _refuse_with_rare(**options: Any) -> None:
             f"`{given[0]}` is for plain simulation: an estimate runs on this machine until time_limit, "
             "and is not resumed"
         )
-
-
-def _saver(out: files.PathLike, experiment: Experiment, result: Simulation, budget: Budget) -> closing[Any]:
-    from jaxldpc.commands.resuming import Saver  # a run with no file need not import the formats
-
-    return closing(Saver(out, experiment, result, budget))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import partial, singledispatch
+from functools import singledispatch
 from typing import Any
 
 from jaxldpc.base import files, valid
@@ -20,9 +20,10 @@ from jaxldpc.files.stored.layout import unit_record
 from jaxldpc.files.stored.records import Record, dumps
 from jaxldpc.files.stored.sweep_file import Grid
 from jaxldpc.simulation.remote import as_finished
-from jaxldpc.values import channels, decoders
-from jaxldpc.values.problem import Problem
-from jaxldpc.values.structures import posed
+from jaxldpc.values import channels, decoders, posing
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link, modelled_decoder
+from jaxldpc.values.requirement import Requirement
 
 MAX_POINTS = 100_000
 
@@ -95,44 +96,32 @@ def sweep(
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points")
     if puncture and circulant in (None, 1):
         raise InputError("in a sweep, puncture is for a protograph: give a circulant")
-    decoders.check_modelled(unit.channel, decoder)
-    pose = partial(
-        posed,
-        puncture,
-        None,
-        **{unit.name: levels[0]},
-        channel=unit.channel,
-        target=targets[0],
-        rate=rate,
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
-        var_degrees=None if var_degrees is None else list(valid.several(var_degrees)),
-        check_degrees=None if check_degrees is None else list(valid.several(check_degrees)),
+    limits = Limits.of(
+        max_var_degree,
+        max_check_degree,
+        var_degrees=var_degrees,
+        check_degrees=check_degrees,
         max_lambda2=max_lambda2,
-        s_min=s_min,
-        metric=metric,
-        model=model,
         circulant=circulant,
+        puncture=puncture,
         encodable=encodable,
         max_edges=max_edges,
         min_var_degree=min_var_degree,
-        decoder=chosen[0],
-        count=count,
     )
-    base, _ = pose(n=min(ns))
-    for length in ns if base.hardware else ():
-        pose(n=length)  # each must suit the circulant and the limit on edges
+    if isinstance(decoder, str):
+        Link.for_model(unit, None, decoder)  # peeling is refused on a noisy channel
+    links = [Link.for_model(unit, levels[0], each, None, count, s_min, metric, model) for each in chosen]
+    base, *_ = [posing.to_design(length, links[0], targets[0], rate, limits) for length in sorted(ns)]
     starts, seed = valid.run(method, starts, seed)
-    of_decoders = (note for each in chosen if each for note in decoders.modelled_notes(unit.channel, each))
-    for note in dict.fromkeys([*base.notes, *of_decoders]):
+    for note in dict.fromkeys([*base.notes, *(note for link in links for note in link.notes)]):
         (on_note or _warn)(note)
     base = replace(base, notes=())
     settings = _settings(base, steps)
     settings = json.loads(dumps(settings | {"method": method, "starts": starts, "seed": seed}))
     grid = Grid.of(settings)
     problems = (
-        replace(base, n=length, level=base.level if level is None else level, target=aim, decoder=each)
-        for level, aim, each, length in itertools.product(levels, targets, chosen, ns)
+        base.changed(n=length, link=link if level is None else link.with_level(level), target=aim)
+        for level, aim, link, length in itertools.product(levels, targets, links, ns)
     )
     points = {grid.point(_place(problem)): problem for problem in problems}
 
@@ -155,7 +144,7 @@ def _decoders(
 ) -> list[decoders.Decoder | None]:
     """One for each width and cap, or None alone for the ideal one."""
     is_capped = decoders.is_given(iterations)
-    first = decoders.modelled(decoder, None, count, is_needed or is_capped or bits is not None)
+    first = modelled_decoder(decoder, None, count, is_needed or is_capped or bits is not None)
     if step is not None and bits is None:
         raise InputError("step is for fixed point: give bits too")
     if first is None:
@@ -189,24 +178,24 @@ def _whole(name: str) -> Callable[[Any], int]:
     return lambda value: valid.whole(name, value, 1, valid.MAX_ITERATIONS)
 
 
-def _settings(problem: Problem, steps: Record) -> Record:
+def _settings(problem: Requirement, steps: Record) -> Record:
     """What all rows share."""
-    varied = "n", problem.unit, "target", "decoder_settings", *["rate"] * (problem.rate is None)
+    varied = "n", problem.link.unit.name, "target", "decoder_settings", *["rate"] * (problem.rate is None)
     settings = {key: value for key, value in problem.record().items() if key not in varied}
-    if problem.decoder:
-        own = problem.decoder.settings() | steps
+    if problem.link.real_decoder:
+        own = problem.link.real_decoder.settings() | steps
         settings["decoder"] = {key: value for key, value in own.items() if key not in ("iterations", "bits")}
-    return settings | unit_record(problem.medium.usual_unit if problem.rate else problem.level_unit)
+    return settings | unit_record(problem.link.channel.usual_unit if problem.rate else problem.link.unit)
 
 
-def _place(problem: Problem) -> Record:
+def _place(problem: Requirement) -> Record:
     """A row's values on the axes."""
-    decoder = problem.decoder
-    place = {"n": problem.n, problem.unit: problem.level, "target": problem.target}
+    decoder = problem.link.real_decoder
+    place = {"n": problem.n, problem.link.unit.name: problem.link.level, "target": problem.target}
     return place | ({"iterations": decoder.iterations, "bits": decoder.bits} if decoder else {})
 
 
-def design_row(problem: Problem, settings: Record) -> Record:
+def design_row(problem: Requirement, settings: Record) -> Record:
     """One point's row, as plain JSON values. This is what a worker runs."""
     from jaxldpc.commands.design import solve  # the caller of a remote sweep needs no JAX
 
@@ -217,20 +206,20 @@ def design_row(problem: Problem, settings: Record) -> Record:
         problem = design.problem
     except RequirementError as error:
         row |= {"status": "unmet", "probability": error.probability, "message": str(error), "notes": []}
-    row |= {} if math.isnan(problem.level) else _bounds(problem.medium, problem, row)
+    row |= {} if math.isnan(problem.link.level) else _bounds(problem.link.channel, problem, row)
     row |= {"format_version": grid.version, "settings": settings}
     return json.loads(dumps({column: row.get(column) for column in grid.columns}))
 
 
 @singledispatch
-def _bounds(channel: channels.Channel, problem: Problem, row: Record) -> Record:
+def _bounds(channel: channels.Channel, problem: Requirement, row: Record) -> Record:
     """The rates that codes can reach at a row's point."""
     from jaxldpc.model.bounds import normal_rate
 
-    unit, rate = problem.level_unit, row.get("rate")
+    unit, rate = problem.link.unit, row.get("rate")
     if unit.needs_rate and not rate:
         return {}
-    noise = unit.noise(problem.level, rate)
+    noise = unit.noise(problem.link.level, rate)
     return {
         "capacity": channel.capacity(noise),
         "normal": normal_rate(channel, problem.n, noise, row["target"]),
@@ -238,17 +227,21 @@ def _bounds(channel: channels.Channel, problem: Problem, row: Record) -> Record:
 
 
 @_bounds.register
-def _(channel: channels.Erasure, problem: Problem, row: Record) -> Record:
+def _(channel: channels.Erasure, problem: Requirement, row: Record) -> Record:
     from jaxldpc.model.bounds import rate_bounds
 
-    return rate_bounds(problem.n, problem.level, row["target"])._asdict() if problem.metric == "block" else {}
+    return (
+        rate_bounds(problem.n, problem.link.level, row["target"])._asdict()
+        if problem.link.metric == "block"
+        else {}
+    )
 
 
 def _warn(note: Note) -> None:
     warnings.warn(note.message, stacklevel=3)
 
 
-def _rows(problems: list[Problem], settings: Record, executor: Executor | None) -> Generator[Record]:
+def _rows(problems: list[Requirement], settings: Record, executor: Executor | None) -> Generator[Record]:
     """The rows in the order that they finish. One point's error does not cost the others their rows."""
     if executor is None:
         yield from (design_row(problem, settings) for problem in problems)

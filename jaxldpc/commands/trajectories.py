@@ -8,10 +8,10 @@ import numpy as np
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.codes.graph import Graph, index_checks
-from jaxldpc.commands.experiments import experiment_of
 from jaxldpc.native.kernel import below, kernel, stream
 from jaxldpc.native.workers import in_order
-from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation.experiment import Experiment, experiment_of
+from jaxldpc.values.link import Link
 
 MAX_CELLS = 100_000_000
 _FRAMES_A_TASK = 32
@@ -30,7 +30,7 @@ def peeling_trajectories(
     [0.0, 0.0, 0.0]
     """
     seed = valid.seed(seed)
-    experiment = experiment_of(source, n, seed)
+    experiment = experiment_of(source, Link(), n, seed)
     return _frames(_peel, experiment, epsilon, frames, seed, experiment.graph.n + 1)
 
 
@@ -46,7 +46,9 @@ def message_counts(
     """
     width = valid.whole("iterations", iterations, 0, 10**6) + 1
     seed = valid.seed(seed)
-    return _frames(_pass, experiment_of(source, n, seed), epsilon, frames, seed, width).astype(np.int64)
+    return _frames(_pass, experiment_of(source, Link(), n, seed), epsilon, frames, seed, width).astype(
+        np.int64
+    )
 
 
 def _frames(

@@ -37,8 +37,8 @@ CONFIRMATIONS = 3
 """A step is solved this many times before it is taken, each time from better messages."""
 
 
-class Limits(NamedTuple):
-    """What a protograph may be."""
+class Caps(NamedTuple):
+    """A `Shape`'s limits as plain numbers, which a kernel can take."""
 
     var_degree: int
     check_degree: int
@@ -64,7 +64,7 @@ def graph_of(base: np.ndarray) -> Graph:
 def anneal(
     base: np.ndarray,
     waterfall: Waterfall,
-    limits: Limits,
+    caps: Caps,
     rng: np.random.Generator,
     budget: Budget,
     heat: float = 1.0,
@@ -84,7 +84,7 @@ def anneal(
     done = 0.0
     while True:
         stalls = Stalls(graph_of(base), waterfall)
-        cost = _cost(stalls.log_total, base, waterfall, limits)
+        cost = _cost(stalls.log_total, base, waterfall, caps)
         lowered = epsilon - waterfall.epsilon
         extrapolated = max(cost, CEILING) + slope * lowered if lowered else cost
         steered = waterfall.epsilon + STEERING * (CEILING - stalls.log_total) / slope
@@ -98,7 +98,7 @@ def anneal(
             return best
         temperature = scale * (heat * HOT) ** (1 - done) * COLD**done
         state = stalls.lowest, stalls.u, stalls.messages, stalls.shares, stalls.log_total, cost
-        _walk(base, is_free, waterfall, limits, *state, temperature, random_key(rng), steps)
+        _walk(base, is_free, waterfall, caps, *state, temperature, random_key(rng), steps)
         waterfall = waterfall._replace(epsilon=steered)
         done = budget.done
 
@@ -108,7 +108,7 @@ def _walk(
     base: np.ndarray,
     is_free: np.ndarray,
     waterfall: Waterfall,
-    limits: Limits,
+    caps: Caps,
     lowest: float,
     u: np.ndarray,
     messages: np.ndarray,
@@ -133,7 +133,7 @@ def _walk(
         if first_order(waterfall, messages, shares, p, q, scratch) > highest - log_total + temperature:
             continue
         trial = _exchanged(base, checks[p], bits[p], checks[q], bits[q])
-        if not legal(trial, waterfall.punctured, limits):
+        if not legal(trial, waterfall.punctured, caps):
             continue
         graph, trial_messages = _carried(base, trial, messages)
         trial_u, logs, miss = u.copy(), np.zeros(POINTS), np.inf
@@ -143,7 +143,7 @@ def _walk(
                 break
         trial_total = _log_sum(logs)
         if trial_total <= highest and miss < UNSETTLED:
-            trial_cost = _cost(trial_total, trial, waterfall, limits)
+            trial_cost = _cost(trial_total, trial, waterfall, caps)
             if trial_cost <= highest:
                 _copy(trial, base)
                 u, messages, log_total, cost = trial_u, trial_messages, trial_total, trial_cost
@@ -156,11 +156,11 @@ def _walk(
 
 
 @kernel
-def _cost(log_total: float, base: np.ndarray, waterfall: Waterfall, limits: Limits) -> float:
+def _cost(log_total: float, base: np.ndarray, waterfall: Waterfall, caps: Caps) -> float:
     """With the codewords that no cyclic lift avoids, and the preference for an invertible parity."""
     cost, punctured = log_total, waterfall.punctured
-    if limits.heaviest:
-        floor = waterfall.copies * unavoidable_floor(base, punctured, waterfall.epsilon, limits.heaviest)
+    if caps.heaviest:
+        floor = waterfall.copies * unavoidable_floor(base, punctured, waterfall.epsilon, caps.heaviest)
         cost = float(np.logaddexp(cost, np.log(waterfall.floor_weight * floor)))
     return cost + SINGULAR_COST * (_sent_rank(base, punctured) < len(base))
 
@@ -224,7 +224,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
+def legal(base: np.ndarray, punctured: int, caps: Caps) -> bool:
     """Whether it keeps the limits, and has no flaw that every lift would share."""
     m, n = base.shape
     degrees = np.zeros(n, np.int64)
@@ -233,9 +233,9 @@ def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
         for v in range(n):
             degrees[v] += base[c, v]
             degree += base[c, v]
-        if not 2 <= degree <= limits.check_degree:
+        if not 2 <= degree <= caps.check_degree:
             return False
-    if degrees.sum() > limits.edges:
+    if degrees.sum() > caps.edges:
         return False
     # A check with a degree-1 bit protects nothing when that bit is erased. The others are the core.
     core_degrees = np.zeros(n, np.int64)
@@ -248,9 +248,9 @@ def legal(base: np.ndarray, punctured: int, limits: Limits) -> bool:
         for v in range(n):
             core_degrees[v] += base[c, v] and not ones
     for v in range(n):
-        may_be_one = limits.degree_one and v >= punctured
-        if degrees[v] > limits.var_degree or not (
-            core_degrees[v] >= limits.least_degree or (degrees[v] == 1 and may_be_one)
+        may_be_one = caps.degree_one and v >= punctured
+        if degrees[v] > caps.var_degree or not (
+            core_degrees[v] >= caps.least_degree or (degrees[v] == 1 and may_be_one)
         ):
             return False
     return _recoverable(base, punctured)

@@ -11,9 +11,9 @@ from jaxldpc.decoding.cpu.belief import Receiver
 from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.decoding.encoder import Encoder
 from jaxldpc.native.kernel import random_key
+from jaxldpc.values.arithmetic import FixedPoint
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.arithmetic import FixedPoint
 
 FAILING_SHARE = 4
 """One frame in so many is kept because it fails."""

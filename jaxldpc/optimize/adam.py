@@ -151,7 +151,7 @@ def advance(starts: Starts, program: Program, i: np.ndarray, report: Callable[[f
     best, values = over_starts(
         _Descent(rows, program.objective),
         np.stack([space.dense(x[i]), space.dense(space.is_free(x[i]))], 1),
-        *(problem.n, problem.level, problem.max_lambda2 or 1.0, *per_row),
+        *(problem.n, problem.link.level, problem.limits.max_lambda2 or 1.0, *per_row),
         storable=rows.storable,
         report=report,
         cpu_lanes=space.effort.cpu_lanes,

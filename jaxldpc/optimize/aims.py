@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from jaxldpc.values import decoders
 from jaxldpc.values.decoders import Decoder
 
 AIMS = 1e-9, 0.1
@@ -32,7 +31,7 @@ def floor_charge(floor: float, aim: float, decoder: Decoder) -> float:
 
     A code is then judged by the geometric mean of its error rates there and half a decibel on.
     """
-    rise = _ENDLESS_RISE if decoders.is_endless(decoder) else _RISE * floor_weight(decoder)
+    rise = _ENDLESS_RISE if decoder.converges else _RISE * floor_weight(decoder)
     return math.sqrt(1 + rise * floor / aim)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import RequirementError
+from jaxldpc.values.limits import Limits
 from jaxldpc.values.pair import Ensemble, rate
-from jaxldpc.values.problem import Problem
 
 _GRID, _MIXES = 400, 16
 
@@ -29,20 +29,18 @@ def asymptotic_design(
     >>> round(float(rate(asymptotic_design(0.5, 16, 12))), 2)
     0.49
     """
-    problem = Problem.of(
-        n=valid.MAX_LENGTH,
-        epsilon=epsilon,
-        target=0.5,
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
+    epsilon = valid.fraction("epsilon", epsilon)
+    limits = Limits.of(
+        max_var_degree,
+        max_check_degree,
         var_degrees=var_degrees,
         check_degrees=check_degrees,
         max_lambda2=max_lambda2,
     )
-    degree, checks = np.array(problem.var_degrees), problem.check_degrees
+    degree, checks = np.array(limits.var_degrees), limits.check_degrees
     x = epsilon * np.linspace(1e-5, 1, _GRID) ** 2  # the first point stands for stability
     lam, gains = cp.Variable(degree.size, nonneg=True), cp.Parameter((x.size, degree.size))
-    cap = 1.0 if problem.max_lambda2 is None else problem.max_lambda2
+    cap = 1.0 if limits.max_lambda2 is None else limits.max_lambda2
     lp = cp.Problem(
         cp.Maximize(lam @ (1 / degree)), [cp.sum(lam) == 1, gains @ lam <= 1, (degree == 2) @ lam <= cap]
     )
@@ -57,7 +55,7 @@ def asymptotic_design(
         if lam.value is None:
             return -np.inf, position, None
         e = Ensemble.from_edge_degrees(
-            {d: c for d, c in zip(problem.var_degrees, lam.value, strict=True) if c > 1e-9}, rho
+            {d: c for d, c in zip(limits.var_degrees, lam.value, strict=True) if c > 1e-9}, rho
         )
         return float(rate(e)), position, e
 

@@ -10,8 +10,9 @@ from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
+from jaxldpc.values.limits import CORE_ROWS
 from jaxldpc.values.protograph import ColumnLayout, Protograph
-from jaxldpc.values.shape import CORE_ROWS, FREE, Shape, extensions, is_within, parity_part, parity_shifts
+from jaxldpc.values.shape import FREE, Shape, extensions, parity_part, parity_shifts
 
 _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""
@@ -43,26 +44,7 @@ class BaseLayout:
         return -jnp.ones(())
 
     def limits(self, p: Protograph) -> Array:
-        return _PER_EDGE * (jnp.concatenate(excesses(self.shape, p.base, p.base)) - _SLACK)
-
-
-def excesses(shape: Shape, base: Any, parity: Any) -> list[Any]:
-    """By how many edges ``base`` passes each limit. They are linear, given the leaves of ``parity``.
-
-    A row with a leaf protects nothing when that bit is wrong, so every other column has two edges elsewhere.
-    """
-    leaves, is_extension = extensions(parity)
-    if shape.hardware.least_degree > 1:
-        leaves, is_extension = 0 * leaves, 0 * is_extension
-    rows, columns = base.sum(-1), base.sum(-2)
-    in_core = (base * (1 - is_extension)[..., None]).sum(-2)
-    return [
-        *((rows * is_within(parity, m.columns)).sum(-1, keepdims=True) - m.edges for m in shape.members),
-        rows - shape.check_degree,
-        2 - rows,
-        columns - shape.var_degree,
-        shape.least_degree * (1 - leaves) - in_core,
-    ]
+        return _PER_EDGE * (jnp.concatenate(self.shape.excesses(p.base, p.base)) - _SLACK)
 
 
 class BaseSpace(Space):
@@ -79,7 +61,7 @@ class BaseSpace(Space):
     def __init__(self, shape: Shape, has_parity: bool, has_spokes: bool = False) -> None:
         self.shape, self.has_parity, self.layout = shape, has_parity, BaseLayout(shape)
         room = min(shape.rows - CORE_ROWS, shape.check_degree - CORE_ROWS)
-        self.most_spokes = max(room, 0) if has_spokes and shape.hardware.least_degree > 1 else 0
+        self.most_spokes = max(room, 0) if has_spokes and shape.limits.least_degree > 1 else 0
         self.size = shape.rows * shape.columns
         self.columns, self.unit, self.upper = np.arange(self.size), np.ones(self.size), np.ones(self.size)
         self.sides = np.zeros((0, self.size))
@@ -107,9 +89,9 @@ class BaseSpace(Space):
     def whole(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
         """The whole base with x's parity part that is nearest to it, or that has the most of ``gains``."""
         parity, free = self.ensemble(x).base if self.has_parity else self._no_leaves, self.is_free(x)
-        at_zero = np.concatenate(excesses(self.shape, 0 * parity, parity))
+        at_zero = np.concatenate(self.shape.excesses(0 * parity, parity))
         units = self.ensemble(np.eye(self.size)).base
-        slopes = (np.concatenate(excesses(self.shape, units, parity), -1) - at_zero).T
+        slopes = (np.concatenate(self.shape.excesses(units, parity), -1) - at_zero).T
         found = milp(
             0.5 - x if gains is None else -gains,
             integrality=1,
@@ -125,7 +107,7 @@ class BaseSpace(Space):
 
         It is sparse, for the annealer. A family's is used as it is, so that first takes all the edges it may.
         """
-        full = (self.shape.rows,) * bool(self.shape.hardware.shorter)
+        full = (self.shape.rows,) * bool(self.shape.limits.shorter)
         for degree in (full + _START_DEGREES) * _ATTEMPTS:
             x = self.random_starts(1, int(rng.integers(2**32)))[0]
             gains = x + rng.random(x.size) / 2
@@ -137,7 +119,7 @@ class BaseSpace(Space):
 
     def is_legal(self, base: np.ndarray) -> bool:
         parity = base if self.has_parity else self._no_leaves
-        return all((excess <= 0).all() for excess in excesses(self.shape, base, parity))
+        return all((excess <= 0).all() for excess in self.shape.excesses(base, parity))
 
     def regrafted(self, base: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With one edge of the core's parity part in another row, if that is still encodable.

@@ -25,7 +25,7 @@ from jax.typing import ArrayLike
 from jaxldpc.base.errors import InputError
 from jaxldpc.optimize.spaces import Space, space_for
 from jaxldpc.values.pair import Ensemble, rate
-from jaxldpc.values.problem import Problem
+from jaxldpc.values.requirement import Requirement
 
 LOG_P, RATE, GAP, STABILITY, USER = range(5)
 JUMPS = 3
@@ -125,13 +125,13 @@ class Program:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Requirement,
         model: FailureModel,
         constraints: Sequence[Constraint] = (),
         space: Space | None = None,
     ) -> None:
         """The variables are those of ``space``, or else a pair's coefficients."""
-        self.problem, self.space = problem, space or space_for(problem, None)
+        self.problem, self.space = problem, space or space_for(problem)
         self.rows = Rows(model, self.space.layout, tuple(constraints))
 
         size = USER + self.space.limit_count + sum(self._size(c) for c in constraints) + JUMPS

@@ -26,7 +26,7 @@ from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.step import evaluate
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.problem import Problem
+from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import Shape, prefix
 
 MOST_ITERATIONS = 20
@@ -72,7 +72,7 @@ class BaseDesigner:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Requirement,
         shape: Shape,
         decoder: Decoder,
         count: str,
@@ -85,17 +85,17 @@ class BaseDesigner:
         self._passes = 1 if decoder.form.is_layered else 2
         self.decoder, self._judge = decoder.as_run.capped(iterations * self._passes), decoder
         self.aim_at(AIMS[1])
-        has_parity = bool(shape.cores) and (shape.hardware.encodable or count != "all" or shape.punctured > 0)
+        has_parity = bool(shape.cores) and (shape.limits.encodable or count != "all" or shape.punctured > 0)
         is_brief = decoder.iterations <= _LP_ITERATIONS * self._passes
         self.space = BaseSpace(shape, has_parity, has_spokes=is_brief and count != "all")
         real, whole = (
             FrameModel(Evolution(Support(width, True), ROUGH), count)
             for width in (None, min(shape.check_degree, shape.columns))
         )
-        real.evolution.check_size((shape.rows, shape.columns), problem.medium, self.decoder.form)
+        real.evolution.check_size((shape.rows, shape.columns), problem.link.channel, self.decoder.form)
         members = tuple(zip((member.columns for member in shape.members), ratios, strict=True))
         self._real, self._whole = (
-            MeanFaults(each, problem.medium, self.decoder, members) for each in (real, whole)
+            MeanFaults(each, problem.link.channel, self.decoder, members) for each in (real, whole)
         )
         self._smooth = replace(self._real, decoder=self.decoder.capped(_LP_ITERATIONS * self._passes))
 
@@ -107,9 +107,9 @@ class BaseDesigner:
         columns, ratio = self._whole.members[0]  # the shortest has the lightest words
         if columns > WIDEST:
             return log_faults
-        x = float(self.problem.medium.bhattacharyya(noise * ratio))
+        x = float(self.problem.link.channel.bhattacharyya(noise * ratio))
         words = unavoidable_floor(prefix(base, columns).astype(np.int64), self.shape.punctured, x, _HEAVIEST)
-        floor = _TIGHTNESS * self.shape.hardware.circulant * words
+        floor = _TIGHTNESS * self.shape.limits.circulant * words
         charge = floor_charge(floor / _NOISIER, self._aim, self._judge)
         return math.log(math.exp(log_faults) + floor) + smoothness(self.decoder) * math.log(charge)
 
@@ -121,7 +121,7 @@ class BaseDesigner:
         """Its noise is sought by Newton's method from ``near``, or else by bisection."""
         if near is None:
             found = most_noise(
-                self.problem.medium,
+                self.problem.link.channel,
                 lambda at: self.cost(base, at) <= self._faults(self._whole),
                 _NOISE_TOLERANCE,
             )
@@ -216,11 +216,10 @@ class BaseDesigner:
         """A step towards the faults, given the cost's slope in the logarithm of the noise."""
         miss = self._faults(model) - cost
         step = miss / max(slope, abs(miss) / _MOST_STEP, 1e-9)
-        return float(np.clip(noise * math.exp(step), *self.problem.medium.noise_range))
+        return float(np.clip(noise * math.exp(step), *self.problem.link.channel.noise_range))
 
     def _program(self, model: MeanFaults, noise: float) -> Program:
-        unit, rate = self.problem.medium.noise_unit.name, self.shape.rate
-        problem = replace(self.problem, level=noise, unit=unit, rate=rate, target=None)
+        problem = self.problem.changed(link=self.problem.link.at(noise), rate=self.shape.rate, target=None)
         return Program(problem, model, self.constraints, self.space)
 
 

@@ -24,7 +24,7 @@ from jaxldpc.model.properties import growth
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.pair import Ensemble, rate
-from jaxldpc.values.problem import Problem
+from jaxldpc.values.requirement import Requirement
 
 NEGLIGIBLE = 1e-12
 """A smaller coefficient is rounding error."""
@@ -181,15 +181,17 @@ class PairSpace(Space):
         affords_model=True,
     )
 
-    def __init__(self, problem: Problem) -> None:
-        top = problem.var_degrees[-1]
-        self.layout = PairLayout(top, problem.check_degrees[-1])
-        self.size = top + problem.check_degrees[-1]
-        variables = np.array([d for d in problem.var_degrees if d > 2 or problem.max_lambda2 != 0])
-        self.columns = np.concatenate([variables, top + np.array(problem.check_degrees)]) - 1
+    def __init__(self, problem: Requirement) -> None:
+        top = problem.limits.var_degrees[-1]
+        self.layout = PairLayout(top, problem.limits.check_degrees[-1])
+        self.size = top + problem.limits.check_degrees[-1]
+        variables = np.array(
+            [d for d in problem.limits.var_degrees if d > 2 or problem.limits.max_lambda2 != 0]
+        )
+        self.columns = np.concatenate([variables, top + np.array(problem.limits.check_degrees)]) - 1
         self.unit = np.ones(self.columns.size)
         self.sides = np.stack([self.columns < top, self.columns >= top]).astype(float)
-        self.upper = np.where(self.columns == 1, problem.max_lambda2 or 1.0, 1.0)
+        self.upper = np.where(self.columns == 1, problem.limits.max_lambda2 or 1.0, 1.0)
 
     def surrogate(self, model: Model) -> Model | Surrogate:
         return model.surrogate(self.layout.var_degree)
@@ -212,11 +214,13 @@ class NoisySpace(PairSpace):
 
     effort = Effort(lp_steps=54, finalists=8, candidates=2, newton_steps=10, margin=0.05, newton_margin=0.02)
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Requirement) -> None:
         super().__init__(problem)
-        self._surrogate = Surrogate(problem.medium, problem.unit)
-        if problem.decoder:
-            self._surrogate = DecoderSurrogate(problem.medium, problem.unit, problem.decoder, problem.counted)
+        self._surrogate = Surrogate(problem.link.channel, problem.link.unit.name)
+        if problem.link.real_decoder:
+            self._surrogate = DecoderSurrogate(
+                problem.link.channel, problem.link.unit.name, problem.link.real_decoder, problem.link.count
+            )
         self.layout = NoisyLayout(self.layout.var_degree, self.layout.check_degree, self._surrogate)
 
     def surrogate(self, model: Model) -> Surrogate:
@@ -273,17 +277,18 @@ class MultiEdgeSpace(Space):
         return self.tidy(np.hstack([side / side.sum(1, keepdims=True) for side in (bits, checks)]))
 
 
-def space_for(problem: Problem, kinds: Kinds | None) -> Space:
+def space_for(problem: Requirement) -> Space:
+    kinds = problem.limits.kinds
     if kinds is not None:
         return MultiEdgeSpace(kinds)
-    return NoisySpace(problem) if problem.decoder else _pairs_on(problem.medium, problem)
+    return NoisySpace(problem) if problem.link.real_decoder else _pairs_on(problem.link.channel, problem)
 
 
 @singledispatch
-def _pairs_on(channel: Channel, problem: Problem) -> Space:
+def _pairs_on(channel: Channel, problem: Requirement) -> Space:
     return NoisySpace(problem)
 
 
 @_pairs_on.register
-def _(channel: Erasure, problem: Problem) -> Space:
+def _(channel: Erasure, problem: Requirement) -> Space:
     return PairSpace(problem)

@@ -35,7 +35,7 @@ def evaluate(program: Program, x: np.ndarray) -> Point:
         rows,
         space.dense(x),
         problem.n,
-        problem.level,
+        problem.link.level,
         storable=rows.storable,
         cpu_lanes=space.effort.cpu_lanes,
     )

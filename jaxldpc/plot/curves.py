@@ -18,7 +18,7 @@ from jaxldpc.values import channels, decoders
 
 if TYPE_CHECKING:
     from jaxldpc.floors.codewords import LightestWords
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 _BOUND_POINTS, _SHORTEST_BOUND = 16, 50
 """The normal approximation says little of shorter codes."""
@@ -48,7 +48,7 @@ def plot_curve(
     target = result.problem.target if isinstance(result, Design) and target is None else target
     figure, ax = figure_and_axes(ax)
     point = analysis.resolved
-    unit = analysis.medium.usual_unit
+    unit = analysis.link.channel.usual_unit
     lowest = _draw_prediction(ax, analysis, unit, [point.noise] if point else [])
     if target:
         ax.axhline(target, color="C3", lw=1, label=f"target {target:g}")
@@ -89,7 +89,7 @@ def plot_simulation(
     given = simulation if isinstance(simulation, Mapping) else {"": simulation}
     labelled = {literal(label): each for label, each in given.items()}
     first = _comparable(list(labelled.values()), analysis)
-    unit = first.medium.unit(first.unit)
+    unit = first.link.unit
     if target is None and first.crossing:
         target = first.crossing.target
     if first.harq and analysis:
@@ -119,7 +119,7 @@ def plot_simulation(
     if above:
         above.set_title(f"incremental redundancy, {ax.get_title()}")
         ax.set_title("")
-    _caption(ax, {(decoders.described(s.decoder, s.decoder_settings), s.count) for s in labelled.values()})
+    _caption(ax, {(s.link.decoder.description, s.count) for s in labelled.values()})
     return figure
 
 
@@ -159,7 +159,7 @@ def _draw_points(ax: Axes, simulation: "Simulation", metric: str, label: str, co
     kind = f"after {simulation.sent:,} bits" if simulation.harq else kind
     name = f"{label}, {kind}" if label and simulation.estimated else label or f"{kind}, 95% interval"
     if crossing := simulation.crossing:
-        sign = symbol(simulation.medium.unit(simulation.unit))
+        sign = symbol(simulation.link.unit)
         name += f": {crossing.target:g} at {sign} = {crossing.level:.4g}"
         ax.plot(crossing.interval, [crossing.target] * 2, color=color, lw=5, alpha=0.5, solid_capstyle="butt")
     errors = (value - low)[seen], (high - value)[seen]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from jaxldpc.plot.style import draw_legend
 
 if TYPE_CHECKING:
-    from jaxldpc.simulation.result import Simulation
+    from jaxldpc.results import Simulation
 
 _CAPACITY_POINTS = 30
 
@@ -23,11 +23,13 @@ def draw_throughput(ax: Axes, labelled: Mapping[str, "Simulation"]) -> None:
         style: dict[str, Any] = {"color": f"C{i}" if label else "k", "fmt": "o-", "ms": 4, "capsize": 3}
         ax.errorbar(levels, value, (value - low, high - value), label=label or "simulated", **style)
     simulations = [each for each in labelled.values() if each.points]
-    if len({each.medium.unit(each.unit).needs_rate and each.rate for each in simulations}) == 1:
+    if len({each.link.unit.needs_rate and each.rate for each in simulations}) == 1:
         first, noises = simulations[0], [p.noise for each in simulations for p in each.points]
-        unit, between = first.medium.unit(first.unit), np.linspace(min(noises), max(noises), _CAPACITY_POINTS)
+        unit, between = first.link.unit, np.linspace(min(noises), max(noises), _CAPACITY_POINTS)
         levels = [unit.level(noise, first.rate) for noise in between]
-        ax.plot(levels, [first.medium.capacity(noise) for noise in between], "k--", lw=1, label="capacity")
+        ax.plot(
+            levels, [first.link.channel.capacity(noise) for noise in between], "k--", lw=1, label="capacity"
+        )
     ax.set(ylabel="throughput, for each sent bit", ylim=(0, None))
     ax.grid(alpha=0.3)
     draw_legend(ax)

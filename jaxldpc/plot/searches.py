@@ -19,7 +19,7 @@ def plot_search(found: Search, ax: Axes | None = None) -> Figure:
     The bound is the normal approximation for the same information bits, at the target if there is one.
     """
     figure, ax = figure_and_axes(ax)
-    members, channel = found.members or (found,), found.problem.medium
+    members, channel = found.members or (found,), found.problem.link.channel
     k, unit = found.rate * found.problem.n, channel.usual_unit
     probability = found.problem.target or max(found.probability, _LOWEST)
     rates = np.linspace(

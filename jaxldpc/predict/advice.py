@@ -16,9 +16,9 @@ from jaxldpc.optimize.row_order import best_rows
 from jaxldpc.predict.assessor import Assessor
 from jaxldpc.predict.decoded import DecodedAssessor
 from jaxldpc.results import CHANGES, Advice, Analysis, Change
+from jaxldpc.values.arithmetic import MOST_BITS
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.arithmetic import MOST_BITS
 from jaxldpc.values.protograph import Protograph
 
 USUAL_AIM = 1e-4

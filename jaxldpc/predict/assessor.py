@@ -18,7 +18,8 @@ from jaxldpc.model.probability import Model
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.values.channels import Channel, Unit, is_built_in
 from jaxldpc.values.counts import NodeCounts, lifted_counts, node_counts
-from jaxldpc.values.decoders import AnyDecoder, choose
+from jaxldpc.values.decoders import AnyDecoder
+from jaxldpc.values.link import Link
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.pair import AnyEnsemble, Ensemble, checked_any, padded, rate, simplest
 from jaxldpc.values.protograph import Protograph
@@ -81,7 +82,7 @@ class Assessor(ABC):
             node_counts=None if n is None else _whole_counts(e, n),
             expurgation_probability=float(facts["expurgation"]) if "expurgation" in facts else None,
             channel=self.channel.name,
-            medium=self.channel,
+            link=Link(self.unit),
         )
         if n is None or level is None or "logs" not in facts:
             return replace(analysis, notes=tuple(self._ensemble_notes(analysis, facts)))
@@ -119,7 +120,7 @@ class Assessor(ABC):
 
     def simulated(self, e: Any) -> tuple[AnyDecoder, str] | None:
         """The decoder and the count that a simulation needs to agree with the model, if it has them."""
-        return choose(self.channel), "all"
+        return Link.of(self.unit).decoder, "all"
 
     def pair_for(self, matrix: "MatrixFacts") -> Ensemble | None:
         """The pair of a matrix's degrees, if this model says more of that than of its protograph."""

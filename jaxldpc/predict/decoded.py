@@ -22,8 +22,8 @@ from jaxldpc.predict import assessor_for
 from jaxldpc.predict.assessor import Assessor, Curve, Facts
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.values.channels import Channel, Unit, is_built_in
-from jaxldpc.values.decoders import AnyDecoder, Decoder, choose
-from jaxldpc.values.decoders.propagation import FLOODING
+from jaxldpc.values.decoders import FLOODING, AnyDecoder, Decoder
+from jaxldpc.values.link import Link
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import Ensemble, checked_any, rate, simplest
 from jaxldpc.values.protograph import ColumnLayout, Protograph
@@ -125,7 +125,7 @@ class DecodedAssessor(Assessor):
         if not isinstance(e, Protograph):
             settings["schedule"] = FLOODING
         try:
-            return choose(self.channel, Decoder(**settings)), self.count
+            return Link.of(self.unit, None, Decoder(**settings)).decoder, self.count
         except InputError:  # the simulator of erasures has no cap
             return None
 

@@ -1,1 +1,1 @@
-"""`search`: degrees from the model, a graph for them, and the evidence for it."""
+"""The parts of `search`: proposers of matrices, the race among them, and the tests on fresh frames."""

@@ -9,13 +9,14 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize import moves
 from jaxldpc.optimize.protographs import MOST_ITERATIONS, BaseDesigner, Rated
-from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.lifts import Base
-from jaxldpc.values.decoders import Decoder
+from jaxldpc.searching.race import Base
+from jaxldpc.searching.scaling import relative_noises
+from jaxldpc.searching.schedule import Share
+from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import Shape, extensions
 
-STARTS, LP_SHARE = 8, 0.45
-"""A new generation takes LP steps from so many starts, in up to this share of its time."""
+STARTS = 8
+"""A new generation takes LP steps from so many starts."""
 NEW, CHILDREN = 4, 6
 """The bases of a generation."""
 KICKS = 1, 5
@@ -29,9 +30,10 @@ MOST_WORK, FEWEST_ITERATIONS = 12_000, 5
 
 
 class Breeder:
-    def __init__(self, goal: Goal, rng: np.random.Generator, threads: int) -> None:
-        assert isinstance(goal.decoder, Decoder)
-        self.goal, self.decoder, self.rng, self.threads = goal, goal.decoder, rng, threads
+    def __init__(self, requirement: Requirement, rng: np.random.Generator, threads: int) -> None:
+        assert requirement.link.real_decoder
+        self.requirement, self.decoder = requirement, requirement.link.real_decoder
+        self.rng, self.threads = rng, threads
         self._designers: dict[Shape, BaseDesigner] = {}
         self._generations = 0
 
@@ -40,7 +42,7 @@ class Breeder:
         designer = self._designer(shape, aim)
         core = None if like is None else shape.rows - int(extensions(like.cells)[0].sum())
         first = designer.space.random_starts(STARTS, int(self.rng.integers(2**32)), core)
-        starts = designer.relax(first, lambda _: None, budget.share(LP_SHARE))
+        starts = designer.relax(first, lambda _: None, budget.share(Share.LP_STEPS))
         found = sorted(designer.roundings(starts), key=lambda each: -each.noise)
         cores = [int(extensions(each.base)[0].sum()) for each in found]
         varied = sorted(range(len(found)), key=lambda i: cores[:i].count(cores[i]) * NEW / 2 + i)
@@ -72,8 +74,9 @@ class Breeder:
             affordable = np.clip(
                 MOST_WORK // (shape.rows * shape.columns), FEWEST_ITERATIONS, MOST_ITERATIONS
             )
+            noises = relative_noises(self.requirement, shape.information * shape.limits.circulant)
             self._designers[shape] = BaseDesigner(
-                self.goal.problem, shape, self.decoder, self.goal.count, (), affordable, self.goal.ratios
+                self.requirement, shape, self.decoder, self.requirement.link.count, (), affordable, noises
             )
         self._designers[shape].aim_at(aim, CAUTIONS[self._generations % len(CAUTIONS)])
         self._generations += 1

@@ -3,15 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.probability import Note
-from jaxldpc.codes.circulants import symmetry
+from jaxldpc.codes.circulants import lift_at, symmetry
 from jaxldpc.codes.code import Code
-from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.encodable import encoding_steps
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.codes.systematic import parity_last
 from jaxldpc.construction.configuration import simple_graph
 from jaxldpc.construction.descent import GuidedSwapper
@@ -20,7 +22,10 @@ from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.native.kernel import random_key
 from jaxldpc.searching.schedule import Allowance
+from jaxldpc.simulation.experiment import Experiment, with_count
 from jaxldpc.values.counts import NodeCounts
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link
 
 LONGEST = 32
 """Sampling finds larger stopping sets too rarely to repair them."""
@@ -60,6 +65,26 @@ class Candidate(NamedTuple):
         if n == self.graph.n - self.punctured:
             return self
         return self._replace(graph=Graph.from_matrix(self.code.matched(n).matrix))
+
+    def keeps(self, limits: Limits) -> bool:
+        """Whether the matrix keeps every limit, with one shift a block."""
+        bits, checks = self.graph.bit_degrees(), self.graph.check_degrees()
+        if not (limits.allows_degree(bits.min()) and limits.allows_degree(bits.max())):
+            return False
+        if not 2 <= checks.min() <= checks.max() <= limits.max_degrees[1]:
+            return False
+        lengths = *limits.shorter, (self.graph.n - self.punctured, limits.max_edges)
+        if any(edges and self.member(n).graph.bits.size > edges for n, edges in lengths):
+            return False
+        lift = lift_at(self.code, limits.circulant)
+        if lift is None or not lift.single() or (limits.encodable and encoding_steps(lift) is None):
+            return False
+        return not limits.girth or (girth(self.graph, limits.circulant) or math.inf) >= limits.girth
+
+    def experiment(self, link: Link) -> Experiment:
+        """For a sampler."""
+        punctured, rate = tuple(range(self.punctured)), self.k / (self.graph.n - self.punctured)
+        return with_count(Experiment(self.graph, link, punctured, rate=rate), UNLIMITED)[0]
 
     @classmethod
     def of(
@@ -116,6 +141,14 @@ def construct(
     repair = Repair(swapper, waterfall.epsilon, size + SPARE_WIDTH, threads)
     lower_floor(repair, size, time)
     return repair
+
+
+@cache
+def compile_construction() -> None:
+    """Make a toy matrix, so that the first real one's time is its own."""
+    counts, rng = NodeCounts({2: 20, 3: 40}, {5: 32}), np.random.default_rng(0)
+    time = Allowance(math.inf, UNLIMITED)
+    Candidate.of(construct(counts, FreeEnergy(0.2, 10.0), (3, 6), 5, rng, time, 1, most_rounds=2).graph)
 
 
 def lower_floor(repair: Repair, size: int, time: Allowance) -> None:

@@ -5,8 +5,8 @@ samples, and a descent by plain simulation that must not contradict them.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 from scipy.special import ndtri
 
@@ -14,21 +14,18 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import Ledger, Measurement, MonteCarlo
-from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.schedule import OWED_SECONDS
+from jaxldpc.searching.evidence import Ledger, Measurement
+from jaxldpc.searching.schedule import LATE_SECONDS, Share
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.ladder import Ladder, descend
-from jaxldpc.simulation.rare import LEAST_EACH, Estimate, estimate, prepare
+from jaxldpc.simulation.rare import LEAST_EACH, Estimate, Estimator
 from jaxldpc.simulation.rare.noisy import AIMED, SPLITTING
+from jaxldpc.simulation.sampler import Stop
+from jaxldpc.values.link import Link
 
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
-FIRST_SHARE, SECOND_SHARE, PLAIN_SHARE = 0.55, 0.45, 0.15
-"""Of a test's time. The second estimate and the plain frames are only for a matrix that passes the first."""
-OVERTIME_SHARE = 0.4
-"""Of the search's time left, for a stage of a test to get the least samples that it needs."""
 LEAST_SAMPLES = 10_000
 """In all, for such an estimate. One with fewer had too little time for its pilots to find the sets."""
 UNSEEN_FACTOR = 10.0
@@ -40,88 +37,95 @@ FLOOR_BITS = 4 * SMALL
 """Failures of up to this many bits are those that other parameters could lower."""
 
 
-class ImportanceSampling(MonteCarlo):
-    """A pilot's ``speed`` counts effective failures. Each run lists its sets and fits its tilts afresh."""
+@dataclass
+class Estimation:
+    """Pilots and tests by estimates. Each run lists its sets and fits its tilts afresh.
 
-    def __init__(
-        self, goal: Goal, seed: int, threads: int, report: Callable[[], None], ledger: Ledger, budget: Budget
-    ) -> None:
-        """A test may overrun its round to get its samples, but not the search's ``budget``."""
-        super().__init__(goal, seed, threads, report, ledger)
-        self.budget = budget
-        self.shortest_test = SHORTEST_TEST
-        """It doubles after a test that was too short to say anything."""
-        self.is_slow = False
-        """Whether the latest estimate was short of the samples that a test needs."""
-        self._headroom: float | None = None
-        """The latest test's upper end over its estimate, if the allowance for unseen failures set that."""
+    A pilot's ``speed`` counts effective failures.
+    """
 
-    def pilot(self, candidate: Candidate, seconds: float, rival: float, limit: Budget) -> Measurement | None:
-        point = self._estimate(candidate, seconds, intervals.TAIL, limit)
-        if point and point.sets.kind == "trapping" and self._headroom is None:
-            self._headroom = FIRST_HEADROOM
+    ledger: Ledger
+    target: float | None
+    budget: Budget
+    """The search's. A test may overrun its round to get its samples, but not this."""
+    shortest_test: float = SHORTEST_TEST
+    """It doubles after a test that was too short to say anything."""
+    is_slow: bool = False
+    """Whether the latest estimate was short of the samples that a test needs."""
+    headroom: float | None = None
+    """The latest test's upper end over its estimate, if the allowance for unseen failures set that."""
+
+    def pilot(self, candidate: Candidate, link: Link, seconds: float, limit: Budget) -> Measurement | None:
+        point = self._estimate(candidate, link, seconds, intervals.TAIL, limit)
+        if point and point.sets.kind == "trapping" and self.headroom is None:
+            self.headroom = FIRST_HEADROOM
         return _measurement(point, intervals.TAIL) if point else None
 
     def passable(self, failures: float) -> float:
         """The share of the target at which a matrix would most likely pass, on this many effective ones."""
-        share = max(1 / (1 + (1 - ndtri(self.tail)) / math.sqrt(max(failures, 1.0))), LOWEST_SHARE)
-        return min(share, 1 / (self._headroom or 1.0))
+        share = max(1 / (1 + (1 - ndtri(self.ledger.tail)) / math.sqrt(max(failures, 1.0))), LOWEST_SHARE)
+        return min(share, 1 / (self.headroom or 1.0))
 
     def test(
-        self, candidate: Candidate, pilot: Measurement, seconds: float, limit: Budget
+        self,
+        candidate: Candidate,
+        link: Link,
+        pilot: Measurement,
+        seconds: float,
+        limit: Budget,
+        ranks: bool = False,
     ) -> Measurement | None:
+        """It takes all its time, whether it ``ranks`` or not. None if the pilot says that it is no use."""
         if self.target is not None and pilot.probability > self.target * self.passable(pilot.speed * seconds):
             return None
-        tail, goal = self._spend_tail(), self.target or math.inf
-        first = self._estimate(candidate, FIRST_SHARE * seconds, tail, limit, is_test=True)
-        if first is None or first.interval[1] >= goal:
+        tail = self.ledger.spend_tail()
+        first = self._estimate(candidate, link, Share.FIRST_ESTIMATE * seconds, tail, limit, is_test=True)
+        if first is None or first.interval[1] >= (self.target or math.inf):
             return _measurement(first, tail) if first else None
 
-        n, time = self.goal.problem.n, limit.within(PLAIN_SHARE * seconds)
-        experiment = self._experiment(candidate.graph, candidate.punctured)
-        start = worst_noise(self.goal.channel, n, 0.5, candidate.k / n)
-        ladder = descend(
-            experiment,
-            start,
-            first.noise,
-            self._seed(),
-            self.threads,
-            time,
-            tail,
-            self._overtime(time, limit),
+        counter, time = self.ledger.counter(candidate, link), limit.within(Share.DESCENT * seconds)
+        n = counter.experiment.sent
+        start = worst_noise(link.channel, n, 0.5, candidate.k / n)
+        ladder = descend(counter, start, link, Stop(time, overtime=self._overtime(time, limit), tail=tail))
+        second = self._estimate(
+            candidate, link, Share.SECOND_ESTIMATE * seconds, intervals.TAIL, limit, is_test=True
         )
-        second = self._estimate(candidate, SECOND_SHARE * seconds, intervals.TAIL, limit, is_test=True)
         return confirmed(first, second, ladder, tail) if second else None
 
-    measure = test
-
     def _estimate(
-        self, candidate: Candidate, seconds: float, tail: float, limit: Budget, is_test: bool = False
+        self,
+        candidate: Candidate,
+        link: Link,
+        seconds: float,
+        tail: float,
+        limit: Budget,
+        is_test: bool = False,
     ) -> Estimate | None:
-        seed, experiment = self._seed(), self._experiment(candidate.graph, candidate.punctured)
-        prepare(experiment)  # compiling is no part of its time
-        budget, noise = limit.within(max(seconds, LEAST_SECONDS)), self.goal.noise(candidate.k)
+        ledger = self.ledger
+        estimator = Estimator(
+            candidate.experiment(link), ledger.fresh_seed(), ledger.threads, ledger.progress
+        )
+        estimator.prepare()
+        budget = limit.within(max(seconds, LEAST_SECONDS))
         if budget.is_over:
             return None
-        overtime = self._overtime(budget, limit) if is_test else 0.0
-        point = estimate(
-            experiment, noise, budget, seed, self.threads, lambda *_: self.report(), tail, overtime
-        )
-        point, self.is_slow = with_allowance(point), _is_short(point)
+        stop = Stop(budget, overtime=self._overtime(budget, limit) if is_test else None, tail=tail)
+        point = with_allowance(estimator.measure(link, stop))
+        self.is_slow = _is_short(point)
         if is_test:
-            self._learn(point, seconds / FIRST_SHARE)
+            self._learn(point, seconds / Share.FIRST_ESTIMATE)
         return point
 
-    def _overtime(self, stage: Budget, limit: Budget) -> float:
-        """A round that is owed past the time limit has a little too."""
-        own = OVERTIME_SHARE * (self.budget.left - stage.seconds)
-        return max(min(max(own, OWED_SECONDS), limit.left - stage.seconds), 0.0)
+    def _overtime(self, stage: Budget, limit: Budget) -> Budget:
+        """A round that may overrun the time limit has a little too."""
+        more = max(Share.OVERTIME * (self.budget.left - stage.seconds), LATE_SECONDS)
+        return limit.within(stage.seconds + more)
 
     def _learn(self, point: Estimate, seconds: float) -> None:
         """What the next test will need, from an estimate in one of so many seconds."""
         headroom = point.interval[1] / point.probability if point.probability else math.inf
         is_wide = point.interval[1] > 2 * point.seen_interval[1]
-        self._headroom = min(SPARE * headroom, MOST_HEADROOM) if is_wide else 1.0
+        self.headroom = min(SPARE * headroom, MOST_HEADROOM) if is_wide else 1.0
         if self.is_slow or (point.sets.kind == "trapping" and headroom > MOST_HEADROOM):
             self.shortest_test = max(self.shortest_test, 2 * seconds)
 
@@ -191,8 +195,10 @@ def _measurement(point: Estimate, tail: float) -> Measurement:
     error = min(max(error, LEAST_ERROR), MOST_ERROR)
     small = sum(part for bits, part in point.failure_sizes.items() if bits <= FLOOR_BITS)
     return Measurement(
+        **dict[str, Any](point.levels),
         probability=found,
         evidence="estimated",
+        seen_interval=point.seen_interval,
         interval=point.interval,
         notes=point.notes,
         positive=found or upper,

@@ -1,44 +1,54 @@
-"""Matrices that start from an annealed protograph: quasi-cyclic, punctured, or for a noisy channel.
+"""Matrices that start from a protograph: `Lifter`, and the proposer of lifts for erasures.
 
 The base graph has a node for each Z of the matrix's, and is the matrix itself without circulants. A small one
-is the protograph. How a large one is made, and how the floor is lowered, is left to a subclass.
+is the protograph, and a large one is a lift of it.
 """
 
 import math
 import threading
-from abc import abstractmethod
 from dataclasses import replace
 from statistics import median_low
 from typing import NamedTuple
-
 import numpy as np
-
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.annealing import Annealed, Limits, anneal, graph_of, legal
+from jaxldpc.construction.annealing import Annealed
+from jaxldpc.construction.annealing import anneal
+from jaxldpc.construction.annealing import graph_of
+from jaxldpc.construction.annealing import legal
 from jaxldpc.construction.graphs import protographs
-from jaxldpc.construction.graphs.protographs import Size
 from jaxldpc.construction.lifting import SHORTEST_CYCLE
 from jaxldpc.construction.permanents import WIDEST
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
+from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.floors.floor import Floor
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
-from jaxldpc.searching.candidate import SPARE_WIDTH, Candidate, lower_floor, repair_size, resized
-from jaxldpc.searching.constructor import FIRST_AIM, Constructor
-from jaxldpc.searching.scaling import ScalingLaw
-from jaxldpc.searching.schedule import Allowance, Round, Schedule
-from jaxldpc.searching.tuning import LiftParameters
-from jaxldpc.values.shape import FREE, Shape, parity_shifts
+from jaxldpc.searching.candidate import SPARE_WIDTH
+from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.candidate import lower_floor
+from jaxldpc.searching.candidate import repair_size
+from jaxldpc.searching.candidate import resized
+from jaxldpc.searching.schedule import Allowance
+from jaxldpc.searching.schedule import Round
+from jaxldpc.values.shape import FREE
+from jaxldpc.values.shape import Shape
+from jaxldpc.values.shape import parity_shifts
+from collections.abc import Iterator
+from jaxldpc.construction.annealing import Caps
+from jaxldpc.construction.lifting import random_lift
+from jaxldpc.searching.candidate import SHORTEST
+from jaxldpc.searching.candidate import construct
+from jaxldpc.searching.climb import HillClimb
+from jaxldpc.searching.climb import LiftParameters
+from jaxldpc.searching.schedule import Share
+from jaxldpc.searching.standing import FIRST_AIM
+from jaxldpc.searching.standing import Standing
+from jaxldpc.searching.standing import Trial
 
 SECONDS_A_CELL = 0.02
 """Annealing gains little after this long for each cell of the protograph."""
-WHOLE_SHARE = 0.65
-"""Of a matrix's time, for a protograph that keeps its degrees."""
-BASE_SHARE, SHIFTS_SHARE = 0.6, 0.4
-"""Of the time then left: for a large base graph, and then for the first choice of shifts."""
 SHIFTS_SECONDS = 2.0
 """The shifts may always have this long, since one that is left at random can waste the whole matrix."""
 REHEAT = 0.3
@@ -49,212 +59,234 @@ PUNCTURED_A_COLUMN, PUNCTURED_A_ROW = 0.12, 0.25
 """At first, the punctured columns are at most these shares of the sent columns, and of the redundancy."""
 LARGEST_REPAIRED = 0.4
 """Of the bits that the channel erases. Only a very short code comes near it."""
-SHORT_RUNS, SHORT_SHARE = 6, 0.04
-"""The first rate is lowered up to this many times, each after annealing for this share of a round."""
-SHORT_ERROR = 5.0
-"""So short a run leaves the cost too high by about this."""
+TRIAL_RATES, SHORT_ERROR = 6, 5.0
+"""The first rate is lowered up to so many times. So short an annealing costs about this much more."""
+RANDOM_REACH, CYCLIC_REACH, LARGE_CIRCULANT = 1.6, 2.4, 16
+"""The first parameters'. Large circulants put the stopping sets in few orbits, so larger ones can go."""
+LONGER = 1.5
+"""A round this many times as long as the parent's is better spent on a new protograph."""
 FEWER_EDGES = 0.94
+"""After a lift has missed a limit, such as its girth, bases have at most this share of its edges."""
 _TOY_NOISE, _TOY_SMALLEST, _TOY_COPIES = 0.1, 8.0, 13.0
 
 
-class Base(NamedTuple):
-    cells: np.ndarray
+class Plan(NamedTuple):
+    """For one matrix of k information bits."""
+
+    k: int
+    parameters: LiftParameters
     shape: Shape
+    """The protograph's, as if its lift were the whole matrix."""
+    start: np.ndarray
+    """A legal protograph."""
 
 
-class Lifts(Constructor[LiftParameters]):
-    def __init__(self, law: ScalingLaw, seed: int, threads: int) -> None:
-        super().__init__(law, seed, threads)
-        self.columns, self.parameters = (
-            self.goal.problem.n // self.goal.z,
-            LiftParameters(0, self._first_reach),
+class _Parent(NamedTuple):
+    """A large base graph to go on from."""
+
+    graph: Graph
+    punctured: int
+    seconds: float
+    """The length of the round that chose its protograph."""
+
+
+def erasure_lifts(standing: Standing) -> Iterator[Trial]:
+    """Annealed protographs. A large base graph is a random lift, improved as an unstructured graph is."""
+    requirement, z, climb = standing.requirement, standing.requirement.z, HillClimb[LiftParameters](standing)
+    lifter = Lifter(standing, CYCLIC_REACH if z >= LARGE_CIRCULANT else RANDOM_REACH)
+    parents: dict[LiftParameters, _Parent] = {}
+
+    def large_base(plan: Plan, time: Round) -> tuple[Graph, int, Allowance]:
+        """With its punctured bits, and the matrix's time, of which it has used a part."""
+        parent, start = parents.get(plan.parameters), None
+        if parent and plan.parameters == climb.best() and time.seconds <= LONGER * parent.seconds:
+            start = lifter.resized(parent.graph, plan)
+        building, epsilon = time.building(fresh=start is None), lifter.epsilon(plan)
+        if not (parent and start):
+            protograph = lifter.anneal(plan, building.part(Share.ANNEALING_START)).base
+            lift = random_lift(protograph, lifter.copies(plan), lifter.rng)
+            parent = _Parent(*lifter.fitted(lift, plan), time.seconds)
+        # A stopping set of the base graph lifts to one that is Z times as large, whatever the shifts.
+        size = max(math.ceil(lifter.repaired_size(plan, z) / z), SHORTEST)
+        waterfall = FreeEnergy(epsilon, lifter.smallest(plan, epsilon), parent.punctured, z)
+        part, degrees = building.part(Share.LARGE_BASE if z > 1 else 1), requirement.limits.max_degrees
+        repair = construct(
+            start or parent.graph, waterfall, degrees, size, lifter.rng, part, standing.threads, not start
         )
-        self._information, self._hardware = 0, self.goal.hardware
-        self._annealed: dict[tuple[Size, float], Annealed] = {}
-        self._start = np.zeros((0, 0), np.int64)
+        parents[plan.parameters] = parent._replace(graph=repair.graph)
+        return repair.graph, parent.punctured, building
 
-    @abstractmethod
-    def _lifted(self, base: Graph, punctured: int, z: int, time: Allowance) -> Graph:
-        """A cyclic lift with a low floor."""
+    def build(plan: Plan, time: Round) -> Candidate | None:
+        if lifter.is_whole(plan.shape):
+            building, punctured = time.building(fresh=True), plan.shape.punctured
+            graph = graph_of(lifter.anneal(plan, building.part(Share.ANNEALING)).base)
+        else:
+            graph, punctured, building = large_base(plan, time)
+        if z > 1:
+            lifting, smallest = building.part(1), lifter.smallest(plan, lifter.epsilon(plan))
+            swapper = lifter.shifted(plan, graph, punctured, z, smallest, lifting.part(Share.SHIFTS))
+            lifter.remove_stopping_sets(plan, swapper, lifting)
+            graph = swapper.graph
+        return lifter.candidate(plan, graph, punctured, time.limit)
 
-    @abstractmethod
-    def _is_lifted_cyclically(self) -> bool:
-        """Whether the matrix is a cyclic lift of the protograph itself."""
+    lifter.prepare(is_cyclic=z > 1)
+    plan = lifter.first_plan()
+    while plan is not None and (time := standing.next_round()):
+        yield (trial := Trial(build(plan, time), time))
+        if trial.verdict is None:
+            plan = lifter.first_plan()
+        elif step := climb.step(plan.parameters, trial, standing.law.bits_per_log(standing.aim, plan.k)):
+            plan = lifter.plan(*step) or lifter.plan(step[0], climb.best())
+        else:
+            return
 
-    @property
-    @abstractmethod
-    def _first_reach(self) -> float: ...
 
-    @property
-    def bits_per_log(self) -> float:
-        return self.law.bits_per_log(self.aim, self._k)
+class Lifter:
+    """The steps that all proposers of lifts share: plan a protograph, anneal it, enlarge it, and shift it."""
 
-    @property
-    def _k(self) -> int:
-        return self._information * self.goal.z
-
-    @property
-    def _noise(self) -> float:
-        return self.goal.noise(self._k)
-
-    @property
-    def _epsilon(self) -> float:
-        return self.objective.epsilon(self._noise)
-
-    def _compile(self) -> None:
-        waterfall = self.objective.waterfall(
-            self.goal.noise(self.goal.problem.n / 2), _TOY_SMALLEST, 0, _TOY_COPIES
+    def __init__(self, standing: Standing, reach: float) -> None:
+        """``reach`` is the first parameters'."""
+        self.standing, self.requirement, self.objective = (
+            standing,
+            standing.requirement,
+            standing.law.objective,
         )
-        anneal(np.ones((3, 5), np.int64), waterfall, Limits(3, 5, False), np.random.default_rng(0), Budget(0))
+        self.rng, self._reach = np.random.default_rng(standing.seed), reach
+        self._columns, self._limits = self.requirement.n // self.requirement.z, self.requirement.limits
+        self._annealed: dict[tuple[Shape, float], Annealed] = {}
 
-    @staticmethod
-    def _toy_lift() -> GuidedShiftSwapper:
-        """Making it compiles the choice of shifts."""
-        base, waterfall = (
-            graph_of(np.ones((3, 5), np.int64)),
-            FreeEnergy(_TOY_NOISE, _TOY_SMALLEST, 0, _TOY_COPIES),
-        )
-        swapper = GuidedShiftSwapper(base, np.random.default_rng(0), waterfall)
-        swapper.move(0)
-        Candidate.of(swapper.graph, z=swapper.orbit)
-        Floor.empty(swapper.orbit).joined(np.zeros((1, 1), np.int32))
+    def prepare(self, is_cyclic: bool) -> GuidedShiftSwapper | None:
+        """Compile on a toy, so that the first matrix's time is its own. Returns its cyclic lift."""
+        base, rng, swapper = np.ones((3, 5), np.int64), np.random.default_rng(0), None
+        noise = self.requirement.noise(self.requirement.n / 2)
+        waterfall = self.objective.waterfall(noise, _TOY_SMALLEST, 0, _TOY_COPIES)
+        anneal(base, waterfall, Caps(3, 5, False), rng, Budget(0))
+        if is_cyclic:
+            swapper = GuidedShiftSwapper(
+                graph_of(base), rng, FreeEnergy(_TOY_NOISE, _TOY_SMALLEST, 0, _TOY_COPIES)
+            )
+            swapper.move(0)
+            Candidate.of(swapper.graph, z=swapper.orbit)
+            Floor.empty(swapper.orbit).joined(np.zeros((1, 1), np.int32))
+        self.standing.prepare()
         return swapper
 
-    def plan_first(self, schedule: Schedule) -> bool:
-        goal, aim = self.goal, FIRST_AIM * self.aim
-        if goal.least_k:
-            return self._plan_usual(goal.least_k)
-        k = min(self.law.guess_k(aim), goal.most_k)
-        for _ in range(SHORT_RUNS):
-            if not self._plan_usual(k):
-                return False
-            allowed = schedule.next_round(0, has_result=False)
-            cost = self._anneal(allowed.limit.within(SHORT_SHARE * allowed.seconds)).cost
-            excess = cost - math.log(aim) - SHORT_ERROR
-            if not 0 < excess < math.inf or self._information == 1 or allowed.limit.is_over:
+    def first_plan(self) -> Plan | None:
+        """At the rate that is asked for, or else at one where a short annealing promises a result."""
+        if self.requirement.least_k:
+            return self.usual_plan(self.requirement.least_k)
+        law, aim, plan = self.standing.law, FIRST_AIM * self.standing.aim, None
+        k = min(law.guess_k(aim), self.requirement.most_k)
+        for _ in range(TRIAL_RATES):
+            if not (plan := self.usual_plan(k)):
                 break
-            k = self._k - self.bits_per_log * excess
-        return True
+            time = self.standing.schedule.next_round(0, has_result=False)
+            cost = self.anneal(plan, time.limit.within(Share.TRIAL_RATE * time.seconds)).cost
+            excess = cost - math.log(aim) - SHORT_ERROR
+            if not 0 < excess < math.inf or plan.k == self.requirement.z or time.limit.is_over:
+                break
+            k = plan.k - law.bits_per_log(self.standing.aim, plan.k) * excess
+        return plan
 
-    def plan(self, k: int, explore: bool) -> bool:
-        best = self.climb.best()
-        return self._plan(k, self.climb.next(explore)) or self._plan(k, best)
-
-    def _candidate(self, base: Graph, punctured: int, time: Allowance, allowed: Round) -> Candidate | None:
-        """None if the time ran out, or if the lift misses a limit.
-
-        A missed girth takes fewer edges next time.
-        """
-        z = self.goal.z
-        graph = self._lifted(base, punctured, z, time.part(1)) if self.goal.circulant else base
-        candidate = Candidate.of(graph, punctured * z, z, allowed.limit)
-        if candidate and self.goal.hardware.given and not self.goal.allows(candidate):
-            fewer = math.floor(FEWER_EDGES * base.bits.size) * z
-            if not self._shape()._replace(hardware=replace(self._hardware, max_edges=fewer)).conflict():
-                self._hardware = replace(self._hardware, max_edges=fewer)
-                self._annealed.clear()
-            return None
-        return candidate
-
-    def _plan_usual(self, k: float) -> bool:
+    def usual_plan(self, k: float) -> Plan | None:
         """With the usual number of punctured columns, or as many as there is a start for."""
-        self._information = max(int(max(k, 0) // self.goal.z), 1)
-        size = self._size()
-        sent = size.sent * median_low(self.goal.lengths) / self.goal.problem.n
-        share = min(PUNCTURED_A_COLUMN * sent, PUNCTURED_A_ROW * (sent - size.information))
-        usual = max(round(share), 1) if self.goal.puncture else 0
-        choices = (
-            self.parameters._replace(punctured=p, free=self.goal.puncture) for p in range(usual, -1, -1)
-        )
-        return any(self._plan(self._k, parameters) for parameters in choices)
+        requirement, is_punctured = self.requirement, self._limits.puncture
+        k = max(int(max(k, 0) // requirement.z), 1) * requirement.z
+        shape = self.shape(k, 0)
+        sent = shape.sent * median_low(point.n for point in requirement.points) / requirement.n
+        share = min(PUNCTURED_A_COLUMN * sent, PUNCTURED_A_ROW * (sent - shape.information))
+        counts = range(max(round(share), 1) if is_punctured else 0, -1, -1)
+        plans = (self.plan(k, LiftParameters(count, self._reach, is_punctured)) for count in counts)
+        return next(filter(None, plans), None)
 
-    def _plan(self, k: int, parameters: LiftParameters) -> bool:
-        self._information, self.parameters = max(k // self.goal.z, 1), parameters
-        if self._hardware.given:
-            start = None if self._shape().conflict() else self._space().legal_start(self._is_legal, self.rng)
+    def plan(self, k: int, parameters: LiftParameters) -> Plan | None:
+        """None if no legal protograph is found."""
+        shape = self.shape(k, parameters.punctured)
+        caps = _caps(shape)
+        if not shape.limits.on_base:
+            start = protographs.random_start(shape, caps, self.rng)
+        elif shape.conflict():
+            return None
         else:
-            start = protographs.random_start(self._size(), self._limits(), self.rng)
-        self._start = self._start if start is None else start
-        return start is not None
+            start = _space(shape).legal_start(lambda base: bool(legal(base, shape.punctured, caps)), self.rng)
+        return None if start is None else Plan(k, parameters, shape, start)
 
-    def _size(self) -> Size:
-        size = protographs.size_for(self.columns, self._information, *self.goal.max_degrees)
-        size = Size(self.columns, self._information) if self._hardware.given else size
-        return size._replace(punctured=self.parameters.punctured)
+    def shape(self, k: int, punctured: int) -> Shape:
+        """The protograph's. Under limits on the base, it is the base."""
+        size = self._columns, k // self.requirement.z
+        sent, information = (
+            size if self._limits.on_base else protographs.size_for(*size, *self._limits.max_degrees)
+        )
+        return Shape(
+            sent, information, punctured, replace(self._limits, circulant=self.requirement.n // sent)
+        )
 
-    def _shape(self) -> Shape:
-        """The protograph's, for a lift that is the whole matrix."""
-        size = self._size()
-        hardware = replace(self._hardware, circulant=self.goal.problem.n // size.sent)
-        return Shape(*size, *self.goal.max_degrees, hardware)
+    def is_whole(self, shape: Shape) -> bool:
+        """Whether the protograph is the base graph."""
+        return shape.sent == self._columns
 
-    def _space(self) -> BaseSpace:
-        return BaseSpace(self._shape(), has_parity=self._hardware.encodable)
+    def epsilon(self, plan: Plan, relative_noise: float = 1.0) -> float:
+        """Of the erasure channel on which stopping sets and cycles are weighed."""
+        return self.objective.epsilon(relative_noise * self.requirement.noise(plan.k))
 
-    def _is_legal(self, base: np.ndarray) -> bool:
-        return bool(legal(base, self.parameters.punctured, self._limits()))
-
-    def _is_whole(self) -> bool:
-        return self._size().sent == self.columns
-
-    def _limits(self) -> Limits:
-        size = self._size()
-        is_listed = self._is_lifted_cyclically() and size.sent + size.punctured <= WIDEST
-        heaviest = min(self._repaired_size(self.goal.problem.n // size.sent), HEAVIEST) if is_listed else 0
-        shape, has_leaves = self._shape(), self._hardware.least_degree == 1
-        return Limits(*self.goal.max_degrees, has_leaves, heaviest, shape.edges, shape.least_degree)
-
-    def _repaired_size(self, z: int) -> int:
+    def repaired_size(self, plan: Plan, z: int) -> int:
         """A stopping set comes with all its z rotations."""
-        return repair_size(self._epsilon, self.aim / z)
+        return repair_size(self.epsilon(plan), self.standing.aim / z)
 
-    def _smallest(self, epsilon: float) -> float:
+    def smallest(self, plan: Plan, epsilon: float) -> float:
         """The smallest residue that counts as the waterfall's."""
-        smallest = self.parameters.reach * repair_size(epsilon, self.aim)
-        return min(smallest, LARGEST_REPAIRED * epsilon * self.goal.problem.n)
+        smallest = plan.parameters.reach * repair_size(epsilon, self.standing.aim)
+        return min(smallest, LARGEST_REPAIRED * epsilon * self.requirement.n)
 
-    def _waterfall(self) -> Waterfall:
-        size, smallest = self._size(), self._smallest(self.objective.bhattacharyya(self._noise))
-        copies, caution = self.goal.problem.n / size.sent, self._first_reach / self.parameters.reach
-        return self.objective.waterfall(self._noise, smallest, size.punctured, copies, caution)
-
-    def _anneal(self, budget: Budget) -> Annealed:
-        """One chain a thread. Half the time, the first goes on from the best protograph of this size."""
-        size, limits, reach, stop = self._size(), self._limits(), self.parameters.reach, threading.Event()
-        waterfall = self._waterfall()
-        known, budget = self._annealed.get((size, reach)), budget.within(SECONDS_A_CELL * self._start.size)
-        chains = [(self._start, 1.0, rng) for rng in self.rng.spawn(self.threads)]
+    def anneal(self, plan: Plan, budget: Budget) -> Annealed:
+        """One chain a thread. Half the time, the first goes on from the best protograph of this shape."""
+        shape, reach, stop, threads = (
+            plan.shape,
+            plan.parameters.reach,
+            threading.Event(),
+            self.standing.threads,
+        )
+        noise, caps = self.requirement.noise(plan.k), _caps(shape)._replace(heaviest=self._heaviest(plan))
+        smallest, copies = (
+            self.smallest(plan, self.objective.bhattacharyya(noise)),
+            self.requirement.n / shape.sent,
+        )
+        waterfall = self.objective.waterfall(noise, smallest, shape.punctured, copies, self._reach / reach)
+        known, budget = self._annealed.get((shape, reach)), budget.within(SECONDS_A_CELL * plan.start.size)
+        chains = [(plan.start, 1.0, rng) for rng in self.rng.spawn(threads)]
         if known and self.rng.random() < 1 / 2:
             chains[0] = known.base, REHEAT, self.rng
 
         def run(chain: tuple[np.ndarray, float, np.random.Generator]) -> Annealed:
-            start, heat, rng = chain
+            start, temperature, rng = chain
             is_free = (
-                self._space().is_free(start.ravel()).reshape(start.shape) if self._hardware.given else None
+                _space(shape).is_free(start.ravel()).reshape(start.shape) if shape.limits.on_base else None
             )
-            return anneal(start, waterfall, limits, rng, budget, heat, stop, is_free)
+            return anneal(start, waterfall, caps, rng, budget, temperature, stop, is_free)
 
-        found = min(in_order(run, chains, self.threads, stop.set), key=lambda annealed: annealed.cost)
+        found = min(in_order(run, chains, threads, stop.set), key=lambda annealed: annealed.cost)
         if not known or found.cost < known.cost:
-            self._annealed[size, reach] = found
+            self._annealed[shape, reach] = found
         return found
 
-    def _copies(self) -> int:
+    def copies(self, plan: Plan) -> int:
         """Of the protograph, in a large base graph."""
-        return protographs.copies_for(self._size(), self.columns)
+        return math.ceil(self._columns / plan.shape.sent)
 
-    def _fitted(self, lift: Graph) -> tuple[Graph, int]:
+    def fitted(self, lift: Graph, plan: Plan) -> tuple[Graph, int]:
         """A lift of the protograph, cut to the base graph's size, and its punctured bits."""
-        punctured = self.parameters.punctured * self._copies()
-        graph = protographs.trimmed(lift, punctured, self.columns, self.rng)
+        punctured = plan.shape.punctured * self.copies(plan)
+        graph = protographs.trimmed(lift, punctured, self._columns, self.rng)
         # Where every check is full none can be dissolved, and the rate stays the protograph's.
-        return self._resized(graph) or graph, punctured
+        return self.resized(graph, plan) or graph, punctured
 
-    def _resized(self, graph: Graph) -> Graph | None:
-        return resized(graph, graph.n - self._information, self.goal.max_degrees[1], self.rng)
+    def resized(self, graph: Graph, plan: Plan) -> Graph | None:
+        """A base graph with the checks that the plan's rate leaves."""
+        return resized(graph, graph.n - plan.k // self.requirement.z, plan.shape.check_degree, self.rng)
 
-    def _shifted(
+    def shifted(
         self,
+        plan: Plan,
         base: Graph,
         punctured: int,
         z: int,
@@ -262,23 +294,56 @@ class Lifts(Constructor[LiftParameters]):
         time: Allowance,
         shares: np.ndarray | None = None,
         fixed: np.ndarray | None = None,
-        ratio: float = 1.0,
+        relative_noise: float = 1.0,
     ) -> GuidedShiftSwapper:
         """A cyclic lift with cheap shifts. ``smallest`` is for the whole matrix, which may be larger.
 
-        It keeps ``fixed``, or else those of the standards' parity part. ``ratio`` multiplies the noise.
+        It keeps the ``fixed`` shifts, or else those of the standards' parity part.
         """
-        share = min(z * (base.n - punctured) / self.goal.problem.n, 1)
-        waterfall = FreeEnergy(self.objective.epsilon(ratio * self._noise), share * smallest, punctured, z)
-        girth = self._hardware.girth or SHORTEST_CYCLE
-        if fixed is None and self._is_whole():
+        share = min(z * (base.n - punctured) / self.requirement.n, 1)
+        waterfall = FreeEnergy(self.epsilon(plan, relative_noise), share * smallest, punctured, z)
+        girth = self._limits.girth or SHORTEST_CYCLE
+        if fixed is None and self.is_whole(plan.shape):
             fixed = parity_shifts(base.matrix().toarray().astype(np.int64))
         fixed = fixed if fixed is not None and fixed.max() > FREE else None
         swapper = GuidedShiftSwapper(base, self.rng, waterfall, shares, time.limit, girth, fixed)
         swapper.spread(time.at_least(SHIFTS_SECONDS))
         return swapper
 
-    def _remove_stopping_sets(self, swapper: GuidedShiftSwapper, time: Allowance, ratio: float = 1.0) -> None:
-        epsilon = self.objective.epsilon(ratio * self._noise)
-        size = repair_size(epsilon, self.aim / swapper.orbit)
-        lower_floor(Repair(swapper, epsilon, size + SPARE_WIDTH, self.threads), size, time)
+    def remove_stopping_sets(
+        self, plan: Plan, swapper: GuidedShiftSwapper, time: Allowance, relative_noise: float = 1.0
+    ) -> None:
+        epsilon = self.epsilon(plan, relative_noise)
+        size = repair_size(epsilon, self.standing.aim / swapper.orbit)
+        lower_floor(Repair(swapper, epsilon, size + SPARE_WIDTH, self.standing.threads), size, time)
+
+    def candidate(self, plan: Plan, graph: Graph, punctured: int, limit: Budget) -> Candidate | None:
+        """Of a whole lift with so many punctured blocks. None if time ran out, or if it misses a limit."""
+        z = self.requirement.z
+        candidate = Candidate.of(graph, punctured * z, z, limit)
+        if candidate and self._limits.on_base and not candidate.keeps(self.requirement.limits):
+            fewer = replace(self._limits, max_edges=math.floor(FEWER_EDGES * graph.bits.size / z) * z)
+            if not plan.shape._replace(limits=fewer).conflict():
+                self._limits = fewer
+            return None
+        return candidate
+
+    def _heaviest(self, plan: Plan) -> int:
+        """The weight up to which the annealer lists the codewords that no shifts avoid.
+
+        They count where the matrix is a cyclic lift of the protograph itself. On a noisy channel every lift
+        is cyclic, even without a circulant.
+        """
+        is_whole, link = self.is_whole(plan.shape), self.requirement.link
+        is_cyclic = is_whole if self.requirement.circulant else not (is_whole or link.is_peeled)
+        if not is_cyclic or plan.shape.columns > WIDEST:
+            return 0
+        return min(self.repaired_size(plan, plan.shape.limits.circulant), HEAVIEST)
+
+
+def _caps(shape: Shape) -> Caps:
+    return Caps(*shape.limits.max_degrees, shape.limits.least_degree == 1, 0, shape.edges, shape.least_degree)
+
+
+def _space(shape: Shape) -> BaseSpace:
+    return BaseSpace(shape, has_parity=shape.limits.encodable)

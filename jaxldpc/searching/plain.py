@@ -1,4 +1,4 @@
-"""The matrices that anyone would try: regular ones, and ones whose parity bits have degree 2."""
+"""The proposer of the matrices that anyone would try: regular ones, and ones with parity bits of degree 2."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -14,8 +14,10 @@ from jaxldpc.construction.drawing import USUAL_GIRTH, RandomGraphs, RandomLifts,
 from jaxldpc.construction.lifting import SHORTEST_CYCLE
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.goal import Goal
+from jaxldpc.searching.schedule import FIRST_SECONDS, Round, Share
+from jaxldpc.searching.standing import Standing, Trial
 from jaxldpc.values.protograph import Protograph
+from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import MOST_CELLS, Shape
 
 DEGREES = 4, 3, 5, 2
@@ -29,67 +31,129 @@ Kind = Callable[[int], RandomGraphs | None]
 """From the girth."""
 
 
-def plain_candidates(goal: Goal, k: int, rng: np.random.Generator, budget: Budget) -> Iterator[Candidate]:
-    """Those with about k information bits that keep the goal's limits, as `build` would make them."""
-    for kind in _kinds(goal, k, rng):
-        for girth in (goal.hardware.girth,) if goal.hardware.girth else (USUAL_GIRTH, SHORTEST_CYCLE):
+def plain_matrices(standing: Standing) -> Iterator[Trial]:
+    """They get one turn. Where the rate is sought, only the highest that promise are put to the test."""
+    left, rng, k = standing.budget.left, np.random.default_rng(standing.seed), standing.requirement.least_k
+    if left <= 0:
+        return
+    time, judge = (
+        standing.budget.within(max(Share.PLAIN_MATRICES * left, min(FIRST_SECONDS, left / 2))),
+        standing.judges[0],
+    )
+    for candidate in _screened(standing, k, rng, time) if k else _climbed(standing, rng, time):
+        if k or candidate.k > standing.best_k:
+            seconds = judge.shortest_test / Share.TEST if judge.is_estimating else FIRST_SECONDS
+            yield Trial(candidate, _round(standing, seconds))
+
+
+def _round(standing: Standing, seconds: float = FIRST_SECONDS) -> Round:
+    return Round(min(seconds, standing.budget.left), False, standing.budget)
+
+
+def _climbed(standing: Standing, rng: np.random.Generator, time: Budget) -> list[Candidate]:
+    """Those that promise to meet the target, the highest first. The steps grow, and then bisect."""
+    target, z, found, stride = (
+        standing.requirement.target or 1.0,
+        standing.requirement.z,
+        list[Candidate](),
+        1,
+    )
+
+    def is_promising(candidate: Candidate) -> bool:
+        pilot = standing.judges[0].pilot(candidate, _round(standing), target)
+        return pilot is not None and pilot.positive < target
+
+    met, missed = standing.best_k // z, standing.highest_k // z + 1
+    blocks = met + 1 if met else int(standing.law.guess_k(target) // z)
+    while met + 1 < missed and not time.is_over:
+        blocks = min(max(blocks, met + 1), missed - 1)
+        if promising := next(filter(is_promising, _screened(standing, blocks * z, rng, time)), None):
+            found, met, stride = [promising, *found], blocks, 2 * stride
+        else:
+            missed, stride = blocks, missed
+        blocks = min(met + stride, (met + missed) // 2)
+    return found
+
+
+def _screened(standing: Standing, k: int, rng: np.random.Generator, time: Budget) -> Iterator[Candidate]:
+    """Those that a moment's simulation does not show to have lost."""
+    for candidate in _candidates(standing.requirement, k, rng, time):
+        standing.report("Trying a plain matrix")
+        best = standing.best[0] if standing.best else None
+        if not standing.closest or standing.judges[0].may_beat(candidate, best, time.share(Share.SCREENING)):
+            yield candidate
+
+
+def _candidates(
+    requirement: Requirement, k: int, rng: np.random.Generator, budget: Budget
+) -> Iterator[Candidate]:
+    """Those with about k information bits that keep the limits, as `build` would make them."""
+    for kind in _kinds(requirement, k, rng):
+        for girth in (
+            (requirement.limits.girth,) if requirement.limits.girth else (USUAL_GIRTH, SHORTEST_CYCLE)
+        ):
             if budget.is_over:
                 return
-            sampler = kind(girth)
-            candidate = sampler and _drawn(goal, sampler, budget)
+            graphs = kind(girth)
+            candidate = graphs and _drawn(requirement, graphs, budget)
             if candidate:
                 yield candidate
                 break
 
 
-def _kinds(goal: Goal, k: int, rng: np.random.Generator) -> Iterator[Kind]:
-    degrees = [degree for degree in DEGREES if goal.allows_degree(degree)]
-    yield from (partial(_random, goal, k, {degree: 1.0}, rng) for degree in degrees)
-    yield from (partial(_standard_like, goal, k, degree, rng) for degree in degrees)
+def _kinds(requirement: Requirement, k: int, rng: np.random.Generator) -> Iterator[Kind]:
+    degrees = [degree for degree in DEGREES if requirement.limits.allows_degree(degree)]
+    yield from (partial(_random, requirement, k, {degree: 1.0}, rng) for degree in degrees)
+    yield from (partial(_standard_like, requirement, k, degree, rng) for degree in degrees)
     twos, largest = (
-        TWOS_A_CHECK * (1 - k / goal.problem.n),
-        min(goal.max_degrees[0], (goal.problem.n - k) // goal.z),
+        TWOS_A_CHECK * (1 - k / requirement.n),
+        min(requirement.limits.max_degrees[0], (requirement.n - k) // requirement.z),
     )
-    if goal.allows_degree(2) and largest > 2:
-        yield partial(_random, goal, k, {2: twos, 3: 1 - twos}, rng)
-    if goal.allows_degree(2) and largest > 3:
+    if requirement.limits.allows_degree(2) and largest > 2:
+        yield partial(_random, requirement, k, {2: twos, 3: 1 - twos}, rng)
+    if requirement.limits.allows_degree(2) and largest > 3:
         heavy = HEAVY_SHARE * (1 - twos)
-        yield partial(_random, goal, k, {2: twos, 3: 1 - twos - heavy, largest: heavy}, rng)
+        yield partial(_random, requirement, k, {2: twos, 3: 1 - twos - heavy, largest: heavy}, rng)
 
 
-def _drawn(goal: Goal, sampler: RandomGraphs, budget: Budget) -> Candidate | None:
+def _drawn(requirement: Requirement, graphs: RandomGraphs, budget: Budget) -> Candidate | None:
     with suppress(RequirementError):
-        graph = sampler.draw(budget.share(1 / len(DEGREES)), lambda _: None).graph
-        candidate = Candidate.of(graph, 0, goal.z, budget)
-        return candidate if candidate and goal.allows(candidate) else None
+        graph = graphs.draw(budget.share(1 / len(DEGREES)), lambda _: None).graph
+        candidate = Candidate.of(graph, 0, requirement.z, budget)
+        return candidate if candidate and candidate.keeps(requirement.limits) else None
     return None
 
 
 def _random(
-    goal: Goal, k: int, nodes: dict[int, float], rng: np.random.Generator, girth: int
+    requirement: Requirement, k: int, nodes: dict[int, float], rng: np.random.Generator, girth: int
 ) -> RandomGraphs | None:
     """``nodes`` has each degree's share of the bits."""
-    n, checks = goal.problem.n, goal.problem.n - k
+    n, checks = requirement.n, requirement.n - k
     mean = sum(degree * share for degree, share in nodes.items())
-    if goal.hardware.encodable or max(nodes) * goal.z > checks or n * mean > checks * goal.max_degrees[1]:
+    if (
+        requirement.limits.encodable
+        or max(nodes) * requirement.z > checks
+        or n * mean > checks * requirement.limits.max_degrees[1]
+    ):
         return None
     lam = {degree: degree * share / mean for degree, share in nodes.items()}
     with suppress(InputError, RequirementError):
-        counts = block_counts(lam, n, goal.z, None, checks)
-        return RandomGraphs(counts, goal.z, girth, int(rng.integers(2**32)))
+        counts = block_counts(lam, n, requirement.z, None, checks)
+        return RandomGraphs(counts, requirement.z, girth, int(rng.integers(2**32)))
     return None
 
 
 def _standard_like(
-    goal: Goal, k: int, degree: int, rng: np.random.Generator, girth: int
+    requirement: Requirement, k: int, degree: int, rng: np.random.Generator, girth: int
 ) -> RandomGraphs | None:
     """With its checks as equal as can be, and the lightest first."""
-    sent, information = goal.problem.n // goal.z, k // goal.z
+    sent, information = requirement.n // requirement.z, k // requirement.z
     rows = sent - information
-    even = min(math.ceil((information * degree + 2 * rows + 1) / rows), goal.max_degrees[1])
-    shape = Shape(sent, information, 0, degree, even, replace(goal.hardware, puncture=False))
-    if not goal.circulant or rows * sent > MOST_CELLS or rows not in shape.cores:
+    even = min(math.ceil((information * degree + 2 * rows + 1) / rows), requirement.limits.max_degrees[1])
+    limits = replace(requirement.limits, var_degrees=(degree,), check_degrees=(even,), puncture=False)
+    shape = Shape(sent, information, 0, limits)
+    if not requirement.circulant or rows * sent > MOST_CELLS or rows not in shape.cores:
         return None
     space, seed = BaseSpace(shape, has_parity=True), int(rng.integers(2**32))
     base = space.ensemble(space.whole(space.random_starts(1, seed)[0], 1 + rng.random(space.size))).base
-    return RandomLifts(Protograph(base[np.argsort(base.sum(1), kind="stable")]), goal.z, girth, seed)
+    return RandomLifts(Protograph(base[np.argsort(base.sum(1), kind="stable")]), requirement.z, girth, seed)

@@ -1,13 +1,14 @@
-"""The scaling law of a good code, roughly. It gives a search its first guess, and is never reported."""
+"""Where a good code lies, roughly. It gives a search its first guesses, and is never reported."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxldpc.construction.objectives.objective import LEAST_ENTROPY, Objective
-from jaxldpc.searching.goal import Goal
+from jaxldpc.construction.objectives.objective import LEAST_ENTROPY, objective_for
+from jaxldpc.model.bounds import worst_noise
+from jaxldpc.values.requirement import OperatingPoint, Requirement
 
 CAPACITY_SHARE, ALPHA, BETA = 0.975, 1.2, 6.0
 """The threshold over 1 − R, and α and β over the root of the channel's dispersion."""
@@ -15,50 +16,83 @@ GUESSES = 1e-8, 1e-2
 FLATTEST = 0.15
 """At a fixed Eb/N0 the margin hardly falls with the rate. It is taken to fall at least this fast."""
 RATES = np.linspace(0.005, 0.995, 199)
+NOISY_WIDTH = 0.85
+"""Of a waterfall on a noisy channel, over that of erasures with the same dispersion."""
+USUAL_GAP, GAP_AN_ITERATION = 2.5, 40.0
+"""In the channel's quality times √n, a good code's distance from the bound. A cap adds the second to it, over
+the iterations."""
 
 
-class ScalingLaw(NamedTuple):
-    goal: Goal
-    objective: Objective
-    width: float
-    """Of the waterfall, over that of erasures with the same dispersion."""
+def with_levels(requirement: Requirement) -> Requirement:
+    """Where levels are sought, with each point at the one where a good code meets its target."""
+
+    def guessed(point: OperatingPoint) -> OperatingPoint:
+        assert point.target and requirement.least_k
+        bound = worst_noise(point.link.channel, point.n, point.target, requirement.least_k / point.n)
+        gap = USUAL_GAP + GAP_AN_ITERATION / (point.link.decoder.iterations or math.inf)
+        return point._replace(link=point.link.at(moved(point, bound, -gap)))
+
+    if requirement.sought != "level":
+        return requirement
+    return replace(requirement, points=tuple(map(guessed, requirement.points)))
+
+
+def moved(point: OperatingPoint, noise: float, step: float) -> float:
+    """The noise that is worse by this much, in the channel's quality times √n."""
+    channel = point.link.channel
+    share = step / (math.sqrt(point.n) * float(channel.steepness(noise)) * noise)
+    low, high = channel.noise_range
+    return min(max(noise * math.exp(min(max(share, -1), 1)), low), high)
+
+
+def relative_noises(requirement: Requirement, k: int) -> tuple[float, ...]:
+    """Each point's, over the whole matrix's."""
+    return tuple(point.link.noise(k / point.n) / requirement.noise(k) for point in requirement.points)
+
+
+class ScalingLaw:
+    """A good code's error rate against its information bits, at the requirement's level."""
+
+    def __init__(self, requirement: Requirement) -> None:
+        self.requirement, self.objective = requirement, objective_for(requirement.link.channel)
+        self.width = 1.0 if requirement.link.is_peeled else NOISY_WIDTH
 
     def first_aim(self) -> float:
         """The target, or about the probability that the rate will allow."""
-        problem, least_k = self.goal.problem, self.goal.least_k
+        target, least_k = self.requirement.target, self.requirement.least_k
         if least_k is None:
-            assert problem.target is not None
-            return problem.target
+            assert target is not None
+            return target
         guess = NormalDist().cdf(-self._margin(least_k) / self._spread(least_k))
         guess = min(max(guess, GUESSES[0]), GUESSES[1])
-        return min(guess, problem.target or 1.0)
+        return min(guess, target or 1.0)
 
     def guess_k(self, aim: float) -> float:
         """About the most information bits at this probability, or else those that come nearest to it."""
-        bits = self.goal.problem.n * RATES
+        bits = self.requirement.n * RATES
         room = np.array([self._margin(k) - _deviations(aim) * self._spread(k) for k in bits])
         best = room.argmax()  # at a fixed Eb/N0 the lowest rates have the most noise
         return float(np.interp(0.0, -room[best:], bits[best:]))
 
     def bits_per_log(self, aim: float, k: float) -> float:
         """About the information bits that multiply that probability by e."""
-        step = self.goal.problem.n * (RATES[1] - RATES[0])
+        step = self.requirement.n * (RATES[1] - RATES[0])
         slope = (self._margin(k) - self._margin(k + step)) / step
-        slope = max(slope, FLATTEST / self.goal.problem.n)
+        slope = max(slope, FLATTEST / self.requirement.n)
         return self._spread(k) / max(_deviations(aim), 1.0) / slope
 
     def _margin(self, k: float) -> float:
         """From the channel's entropy to a good code's threshold."""
-        shift = BETA / ALPHA * self._spread(k) * self.goal.problem.n ** (-1 / 6)
+        shift = BETA / ALPHA * self._spread(k) * self.requirement.n ** (-1 / 6)
         return (
-            CAPACITY_SHARE * (1 - k / self.goal.problem.n)
+            CAPACITY_SHARE * (1 - k / self.requirement.n)
             - shift
-            - self.objective.epsilon(self.goal.noise(k))
+            - self.objective.epsilon(self.requirement.noise(k))
         )
 
     def _spread(self, k: float) -> float:
-        dispersion = self.goal.channel.information(self.goal.noise(k)).dispersion
-        return ALPHA * self.width * math.sqrt(max(dispersion, LEAST_ENTROPY) / self.goal.problem.n)
+        dispersion = self.requirement.link.channel.information(self.requirement.noise(k)).dispersion
+        return ALPHA * self.width * math.sqrt(max(dispersion, LEAST_ENTROPY) / self.requirement.n)
 
 
 def _deviations(probability: float) -> float:

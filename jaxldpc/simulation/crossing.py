@@ -1,4 +1,4 @@
-"""The noise at which a code's failure probability crosses a target.
+"""The one level finder: the noise at which a code's failure probability crosses a target.
 
 It is sought on x = log noise and z = Φ⁻¹(P), where a waterfall is nearly straight. Cheap measurements walk
 down to the target, and the rest go in turn to just above and just below it. A line through those gives the
@@ -6,20 +6,22 @@ crossing, and Fieller's theorem its interval.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from jaxldpc.base.probability import Interval, Probability
+from jaxldpc.base.probability import Crossing, Evidence, Interval, Probability
 from jaxldpc.simulation.intervals import SMALLEST, TAIL
+from jaxldpc.values.channels import Channel, Unit
 
 BESIDE, WINDOW, STRIDE = 1.6, 4.0, 30.0
 """Factors in the odds: of an aim from the target, of the points that the line takes, and of one step."""
 WALKING_FAILURES, VISITS = 25, 4
 """A point far from the target gets so many failures. Those near it come in so many visits."""
 MOST_POINTS = 60
+_LONGEST_STEP = 0.5
 _MOST_GROWTH = 3.0
 """A step outside the points so far is at most this many times the one before."""
 _DEVIATIONS = -ndtri(TAIL)
@@ -28,9 +30,18 @@ Measure = Callable[[float, int, float], Probability | None]
 """From a noise, the failures wanted there and the probability expected, a measurement; None to end."""
 
 
-class Found(NamedTuple):
+class Bracket(NamedTuple):
+    """A crossing in the channel's noise, with its 95% interval."""
+
     noise: float
     interval: Interval
+
+    def crossing(self, target: float, unit: Unit, rate: float | None, evidence: Evidence) -> Crossing:
+        """The same as a level in this unit."""
+        least, most = unit.channel.noise_range
+        low, high = sorted(unit.level(min(max(end, least), most), rate) for end in self.interval)
+        efficiency = unit.channel.efficiency(self.noise, rate)
+        return Crossing(target, unit.level(self.noise, rate), (low, high), evidence, efficiency)
 
 
 class _Points(NamedTuple):
@@ -42,7 +53,7 @@ class _Points(NamedTuple):
     """The standard error of z."""
 
     @classmethod
-    def of(cls, measured: list[Probability]) -> "_Points":
+    def of(cls, measured: Sequence[Probability]) -> "_Points":
         ordered = sorted(measured, key=lambda point: point.noise)
         ends = np.array([point.interval or (0.0, 1.0) for point in ordered]).reshape(-1, 2)
         p = np.array([point.probability for point in ordered])
@@ -59,26 +70,30 @@ class _Points(NamedTuple):
 
 
 def seek(
-    measure: Measure, target: float, failures: int, start: float, step: float, noises: tuple[float, float]
+    measure: Measure,
+    channel: Channel,
+    n: int,
+    target: float,
+    failures: int,
+    start: float,
+    known: Iterable[Probability] = (),
 ) -> None:
-    """Measure until about so many failures lie near the target, on both sides of it.
+    """Measure a code of n sent bits until about so many failures lie near the target, on both sides of it.
 
-    It begins at the noise ``start``, with a ``step`` in its logarithm, and stays within ``noises``.
+    It begins at the noise ``start``, unless some points are ``known``.
     """
-    measured: dict[float, Probability] = {}
-    noise, goal, is_near = start, 0.5, False
-    for _ in range(MOST_POINTS):
-        point = measure(noise, -(-failures // VISITS) if is_near else WALKING_FAILURES, goal)
-        if point is None:
-            return
-        measured[point.noise] = point
+    measured, noises = {point.noise: point for point in known}, channel.noise_range
+    step, noise, goal, is_near = _step(channel, n, start), start, 0.5, False
+    for turn in range(MOST_POINTS):
+        if turn or not measured:
+            point = measure(noise, -(-failures // VISITS) if is_near else WALKING_FAILURES, goal)
+            if point is None:
+                return
+            measured[point.noise] = point
         points = _Points.of(list(measured.values()))
         above, below = _failures_beside(points.near(target), target)
-        if (
-            above + below >= failures
-            and min(above, below) >= failures / (2 * VISITS)
-            and _line(points, target)
-        ):
+        is_enough = above + below >= failures and min(above, below) >= failures / (2 * VISITS)
+        if is_enough and _line(points, target):
             return
         goal = _times(target, BESIDE if above <= below else 1 / BESIDE)
         goal = max(goal, _times(float(ndtr(points.z.min())), 1 / STRIDE))
@@ -89,8 +104,19 @@ def seek(
             return
 
 
-def crossing(measured: list[Probability], target: float) -> Found | None:
-    """None unless there are points on both sides of the target."""
+def expected_noise(
+    measured: Sequence[Probability], channel: Channel, n: int, target: float
+) -> tuple[float, float]:
+    """The best guess of the crossing, inside the points or beyond them, and the relative error of P there."""
+    points = _Points.of(measured)
+    found = _line(points, target)
+    x = found[0] if found else _aim(points, float(_probit(target)), _step(channel, n, measured[-1].noise))
+    worth = sum(_failures_beside(points.near(target), target))
+    return float(np.clip(math.exp(x), *channel.noise_range)), max(worth, 1.0) ** -0.5
+
+
+def bracket(measured: Sequence[Probability], target: float) -> Bracket | None:
+    """The crossing. None unless there are points on both sides of the target."""
     points, z = _Points.of(measured), float(_probit(target))
     if not (points.z < z).any() or not (points.z >= z).any():
         return None
@@ -100,7 +126,12 @@ def crossing(measured: list[Probability], target: float) -> Found | None:
         low = points.x[points.z + surely < z].max(initial=-np.inf)
         found = _aim(points, z, 0.0), low, points.x[points.z - surely > z].min(initial=np.inf)
     middle, low, high = np.exp(found)
-    return Found(float(middle), (float(min(low, middle)), float(max(high, middle))))
+    return Bracket(float(middle), (float(min(low, middle)), float(max(high, middle))))
+
+
+def _step(channel: Channel, n: int, noise: float) -> float:
+    """In x, one standard deviation of the quality of a frame."""
+    return min(1 / (math.sqrt(n) * float(channel.steepness(noise)) * noise), _LONGEST_STEP)
 
 
 def _line(points: _Points, target: float) -> tuple[float, float, float] | None:

@@ -1,7 +1,5 @@
 """Frames on the erasure channel, and their decoding. A failure's size is its largest connected residue."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxldpc.codes.graph import Graph, index_checks
@@ -11,9 +9,7 @@ from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, aligned_rows, splat, store
 from jaxldpc.native.workers import ABANDON, RUN
 from jaxldpc.simulation.batches import BATCH, SMALL, Column
-
-if TYPE_CHECKING:
-    from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation.experiment import Experiment
 
 
 class Peeled:
@@ -21,12 +17,12 @@ class Peeled:
     def edges_a_task(decoder: object) -> int:
         return 2_000_000
 
-    def __init__(self, experiment: "Experiment", level: float, key: np.uint64, stop: np.ndarray) -> None:
-        self._probability, self._key, self._stop = experiment.erasures(level), key, stop
+    def __init__(self, experiment: Experiment, key: np.uint64, stop: np.ndarray) -> None:
+        self._probability, self._key, self._stop = experiment.erasures(experiment.noise), key, stop
         self._graph, self._is_drawn, self._s_min = (
             experiment.graph,
             experiment.draw is not None,
-            experiment.s_min,
+            experiment.link.s_min,
         )
         self._ignored = np.zeros(0, np.int64)
         if experiment.counted is not None:

@@ -9,11 +9,11 @@ import itertools
 import math
 from typing import NamedTuple
 
-from jaxldpc.base.budget import Budget
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import BATCH
-from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.tally import SimulatedPoint, Tally, channel_key
+from jaxldpc.simulation.counting import Counter, SimulatedPoint
+from jaxldpc.simulation.sampler import Stop
+from jaxldpc.values.link import Link
 
 FAILURES, FEWEST_FAILURES = 50, 5
 """A level ends at so many failures. With under the second number it is out of reach."""
@@ -27,7 +27,6 @@ RUNG_SHARE = 0.4
 """Of the time left. The level itself gets what remains at the end."""
 DEVIATIONS = 1.5
 """A line is made steeper by so many of its standard errors."""
-_ENDLESS = 2**62
 
 
 class Ladder(NamedTuple):
@@ -47,32 +46,25 @@ class _Rung(NamedTuple):
     frames: int
 
 
-def descend(
-    experiment: Experiment,
-    start: float,
-    noise: float,
-    seed: int,
-    threads: int,
-    budget: Budget,
-    tail: float,
-    overtime: float = 0.0,
-) -> Ladder:
-    """Simulate from the noise ``start``, where most frames fail, towards ``noise``, while frames still do.
+def descend(counter: Counter, start: float, link: Link, stop: Stop) -> Ladder:
+    """Simulate from the noise ``start``, where most frames fail, towards the link's, while frames still do.
 
-    Each level's first `DEEP_FRAMES` may use ``overtime`` seconds past the budget.
+    Each level's first `DEEP_FRAMES` may use the overtime.
     """
-    channel, points, latest = experiment.channel, list[SimulatedPoint](), budget.anew(budget.left + overtime)
+    experiment, budget, latest = counter.experiment, stop.budget, stop.overtime or stop.budget
+    channel, noise, points = link.channel, link.noise(experiment.rate), list[SimulatedPoint]()
 
     def place(level: float) -> float:
         return -math.log(max(float(channel.bhattacharyya(level)), intervals.SMALLEST))
 
     def run(level: float, share: float) -> SimulatedPoint | None:
-        tally, key = Tally(experiment, level), channel_key(seed, level)
-        tally.run(key, DEEP_FRAMES, FAILURES, threads, budget=latest)
+        point = counter.measure(link.at(level), Stop(latest, DEEP_FRAMES, FAILURES))
         if not budget.is_over:
-            tally.run(key, _ENDLESS, FAILURES, threads, budget=budget.within(share * budget.left))
-        points.extend([tally.point()] if tally.frames else [])
-        return points[-1] if tally.frames else None
+            point = counter.measure(
+                link.at(level), Stop(budget.within(share * budget.left), failures=FAILURES)
+            )
+        points.extend([point] if point else [])
+        return point
 
     x, end, last = place(start), place(noise), 1.0
     step = math.sqrt(x / experiment.graph.n)
@@ -89,7 +81,7 @@ def descend(
     )
     floor = max(floor_at(end, small, is_small=True), floor_at(end, every, is_small=False))
     own = run(noise, 1.0)
-    low, high = intervals.binomial(own.failures, own.frames, tail) if own else (0.0, 1.0)
+    low, high = intervals.binomial(own.failures, own.frames, stop.tail) if own else (0.0, 1.0)
     return Ladder(max(low, floor if floor < high else 0.0), high, tuple(points), is_deep)
 
 

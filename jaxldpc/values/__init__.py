@@ -1,1 +1,1 @@
-"""Ensembles as plain data: their degrees, whole node counts, and the design problem over them."""
+"""Channels, decoders, ensembles and requests, as plain values. Nothing here imports JAX or Numba."""

@@ -1,18 +1,16 @@
-"""What a base matrix may be: its size, the limits that hardware puts on it, and its parity part."""
+"""`Shape`: the `Limits` at one size of base, with the test of a base, and the standards' parity part."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError, RequirementError
+from jaxldpc.values.limits import CORE_ROWS, Limits
 
 MOST_CELLS = 3200
 """Of a base that is designed. 5G's largest has 3,128."""
-CORE_ROWS = 3
-"""The fewest that hold the standards' parity part."""
 _PUNCTURED_A_COLUMN, _PUNCTURED_A_ROW = 0.1, 0.25
 """The punctured columns are usually at most these shares of the sent columns, and of the redundancy."""
 _TRIPLE_GIRTH = 12
@@ -21,76 +19,20 @@ FREE = -1
 """In place of a shift that the parity part does not fix."""
 
 
-@dataclass(frozen=True)
-class Hardware:
-    """The limits on a quasi-cyclic matrix, beyond its largest degrees."""
-
-    circulant: int = 1
-    puncture: bool = False
-    encodable: bool = False
-    max_edges: int | None = None
-    min_var_degree: int | None = None
-    girth: int | None = None
-    shorter: tuple[tuple[int, int | None], ...] = ()
-    """In a nested family, the length and the most edges of each member but the whole matrix."""
-
-    @classmethod
-    def of(
-        cls,
-        n: int,
-        circulant: Any = None,
-        puncture: Any = False,
-        encodable: Any = False,
-        max_edges: Any = None,
-        min_var_degree: Any = None,
-        girth: Any = None,
-    ) -> "Hardware":
-        """Check the arguments of `design` and `search`."""
-        z = 1 if circulant is None else valid.whole("circulant", circulant, 1, n)
-        _check_blocks(n, z)
-        for name, flag in (("puncture", puncture), ("encodable", encodable)):
-            if flag not in (True, False):
-                raise InputError(f"{name} must be True or False, got {flag!r}")
-
-        def optional(name: str, value: Any, low: int, high: int) -> int | None:
-            return None if value is None else valid.whole(name, value, low, high)
-
-        girth = optional("girth", girth, 4, valid.MAX_GIRTH)
-        return cls(
-            z,
-            bool(puncture),
-            bool(encodable),
-            optional("max_edges", max_edges, 1, 2**62),
-            optional("min_var_degree", min_var_degree, 1, valid.MAX_VAR_DEGREE),
-            girth and girth + girth % 2,
-        )
-
-    @property
-    def given(self) -> list[str]:
-        """The names of the limits that only a designed base can keep."""
-        return [name for name in ("encodable", "max_edges", "min_var_degree", "girth") if getattr(self, name)]
-
-    @property
-    def least_degree(self) -> int:
-        return self.min_var_degree or (1 if self.puncture else 2)
-
-
 class Shape(NamedTuple):
     """In blocks. The punctured columns come first, and the parity columns last."""
 
     sent: int
     information: int
     punctured: int
-    var_degree: int
-    check_degree: int
-    hardware: Hardware
+    limits: Limits
 
     @classmethod
-    def usual(cls, sent: int, information: int, degrees: tuple[int, int], hardware: Hardware) -> "Shape":
+    def usual(cls, sent: int, information: int, limits: Limits) -> "Shape":
         """With the usual number of punctured columns, or as many as the limits allow. See `conflict`."""
         share = min(_PUNCTURED_A_COLUMN * sent, _PUNCTURED_A_ROW * (sent - information))
-        most = min(max(round(share), 1), information) if hardware.puncture else 0
-        shapes = [cls(sent, information, count, *degrees, hardware) for count in range(most, -1, -1)]
+        most = min(max(round(share), 1), information) if limits.puncture else 0
+        shapes = [cls(sent, information, count, limits) for count in range(most, -1, -1)]
         return next((shape for shape in shapes if not shape.conflict()), shapes[-1])
 
     @property
@@ -102,11 +44,19 @@ class Shape(NamedTuple):
         return self.columns - self.information
 
     @property
+    def var_degree(self) -> int:
+        return self.limits.max_degrees[0]
+
+    @property
+    def check_degree(self) -> int:
+        return self.limits.max_degrees[1]
+
+    @property
     def members(self) -> list["Shape"]:
         """Of its family, from the shortest to itself. Each is the first columns, and the rows within them."""
-        given, z = self.hardware, self.hardware.circulant
+        given, z = self.limits, self.limits.circulant
         return [
-            self._replace(sent=n // z, hardware=replace(given, max_edges=edges, shorter=()))
+            self._replace(sent=n // z, limits=replace(given, max_edges=edges, shorter=()))
             for n, edges in (*given.shorter, (self.sent * z, given.max_edges))
         ]
 
@@ -118,25 +68,44 @@ class Shape(NamedTuple):
     def edges(self) -> int:
         """The most in all."""
         by_degrees = min(self.rows * self.check_degree, self.columns * min(self.var_degree, self.rows))
-        return min(by_degrees, (self.hardware.max_edges or 2**62) // self.hardware.circulant)
+        return min(by_degrees, (self.limits.max_edges or 2**62) // self.limits.circulant)
 
     @property
     def least_degree(self) -> int:
         """Of a column that is no leaf. A leaf has degree 1, and a row of its own."""
-        return max(self.hardware.least_degree, 2)
+        return max(self.limits.least_degree, 2)
 
     @property
     def cores(self) -> list[int]:
         """The numbers of rows without a leaf for which the standards' parity part fits."""
-        fewest = CORE_ROWS if self.hardware.least_degree == 1 else max(self.rows, CORE_ROWS)
+        fewest = CORE_ROWS if self.limits.least_degree == 1 else max(self.rows, CORE_ROWS)
         fits = self.least_degree == 2 and self.var_degree >= CORE_ROWS
         members = self.members
         sizes = range(fewest, members[0].rows + 1) if fits else ()
         return [core for core in sizes if all(member._holds(core) for member in members)]
 
+    def excesses(self, base: Any, parity: Any) -> list[Any]:
+        """By how many edges ``base`` passes each limit. They are linear, given the leaves of ``parity``.
+
+        It is the test of a legal base, for NumPy's or JAX's arrays. A row with a leaf protects nothing when
+        that bit is wrong, so every other column has two edges elsewhere.
+        """
+        leaves, is_extension = extensions(parity)
+        if self.limits.least_degree > 1:
+            leaves, is_extension = 0 * leaves, 0 * is_extension
+        rows, columns = base.sum(-1), base.sum(-2)
+        in_core = (base * (1 - is_extension)[..., None]).sum(-2)
+        return [
+            *((rows * is_within(parity, m.columns)).sum(-1, keepdims=True) - m.edges for m in self.members),
+            rows - self.check_degree,
+            2 - rows,
+            columns - self.var_degree,
+            self.least_degree * (1 - leaves) - in_core,
+        ]
+
     def conflict(self) -> str | None:
         """Which limits no base can meet together, if there are such."""
-        given, z, least = self.hardware, self.hardware.circulant, self.least_degree
+        given, z, least = self.limits, self.limits.circulant, self.least_degree
         for member in self.members if given.shorter else ():
             if cause := member.conflict():
                 return f"at n = {member.sent * z:,}, {cause}"
@@ -172,7 +141,7 @@ class Shape(NamedTuple):
 
     def check_size(self) -> None:
         if self.rows * self.columns > MOST_CELLS:
-            z = self.hardware.circulant
+            z = self.limits.circulant
             least = math.ceil(z * math.sqrt(self.rows * self.columns / MOST_CELLS))
             raise InputError(
                 f"circulant {z} gives a base of {self.rows:,} by {self.columns:,} blocks, and a designed one "
@@ -189,10 +158,10 @@ class Shape(NamedTuple):
         return inner + outer <= self.edges and inner <= core * self.check_degree and outer <= 2 * spare
 
     def _fewest_edges(self) -> int:
-        return self.columns * self.least_degree + self.hardware.encodable
+        return self.columns * self.least_degree + self.limits.encodable
 
     def _too_few_edges(self) -> str:
-        given, z, needed = self.hardware, self.hardware.circulant, self._fewest_edges()
+        given, z, needed = self.limits, self.limits.circulant, self._fewest_edges()
         least = f"min_var_degree {given.least_degree}" if given.least_degree > 1 else "two ones a column"
         causes = " and ".join(["encodable"] * given.encodable + [least])
         if needed > self.rows * self.check_degree:
@@ -203,13 +172,13 @@ class Shape(NamedTuple):
 
     def _too_few_bits(self) -> str | None:
         """Moore's bound, at the mean degrees of the sparsest base."""
-        girth, edges, z = self.hardware.girth or 0, self._fewest_edges(), self.hardware.circulant
+        girth, edges, z = self.limits.girth or 0, self._fewest_edges(), self.limits.circulant
         onward = edges / self.rows - 1, edges / self.columns - 1
         bits = sum(onward[0] ** ((i + 1) // 2) * onward[1] ** (i // 2) for i in range(girth // 2))
         if bits <= self.columns * z:
             return None
         return (
-            f"girth {girth} and min_var_degree {self.hardware.least_degree} need {math.ceil(bits):,} bits "
+            f"girth {girth} and min_var_degree {self.limits.least_degree} need {math.ceil(bits):,} bits "
             f"at this rate, and n is {self.sent * z:,}"
         )
 
@@ -273,16 +242,3 @@ def _farthest_two(tree: np.ndarray, rows: np.ndarray) -> np.ndarray:
         distances += reached[:, rows] == 0
         reached = np.minimum(reached @ tree @ tree.T, 1)
     return rows[[*np.unravel_index(distances.argmax(), distances.shape)]]
-
-
-def _check_blocks(n: int, z: int) -> None:
-    if n % z:
-        below, above = n - n % z, n - n % z + z
-        raise InputError(
-            f"circulant {z:,} does not divide n = {n:,}: the nearest lengths are {below:,} and {above:,}"
-        )
-    if n // z < CORE_ROWS:
-        raise InputError(
-            f"circulant {z:,} leaves only {n // z} block column{'s' * (n > z)}, and a code needs "
-            f"{CORE_ROWS}: lower it"
-        )

@@ -14,8 +14,8 @@ import jaxldpc as jl
 from jaxldpc.base import files
 from jaxldpc.files.stored.journal import Journal
 from jaxldpc.simulation import remote
+from tests.searching.test_reports import write
 from tests.support import DATA, FEW_DEGREE_FLAGS, ticking
-from tests.tasks.test_search_reports import write
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's limits, locks or signals")
 MATRIX = DATA / "inputs" / "right.txt"

@@ -10,7 +10,7 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.base import caches, files
 from jaxldpc.files.stored.journal import Journal
-from jaxldpc.values.problem import Problem
+from tests.support import requirement
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o750])
@@ -52,7 +52,7 @@ def test_any_scalar_is_a_number(scalar):
             np.nan_to_num(jl.peeling_trajectories(e, s(0.375), **sizes)).tolist(),
             jl.rate_bounds(s(96), s(0.375), s(0.125)),
             jl.node_counts(e, s(97)),
-            repr(Problem.of(n=s(96), epsilon=s(0.5), rate=s(0.25), var_degrees=s(3), max_check_degree=s(6))),
+            repr(requirement(s(96), s(3), s(6), epsilon=s(0.5), rate=s(0.25))),
         )
 
     assert results(scalar) == results(lambda value: value)

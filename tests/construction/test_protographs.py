@@ -1,24 +1,27 @@
 """Weighing, annealing and lifting protographs for a search."""
 
 import itertools
-
 import numpy as np
 import pytest
-
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.codes.graph import Graph, girth
+from jaxldpc.codes.graph import Graph
+from jaxldpc.codes.graph import girth
 from jaxldpc.construction import shifts
-from jaxldpc.construction.annealing import Limits, anneal, graph_of, legal
+from jaxldpc.construction.annealing import anneal
+from jaxldpc.construction.annealing import graph_of
+from jaxldpc.construction.annealing import legal
 from jaxldpc.construction.graphs import protographs
-from jaxldpc.construction.graphs.protographs import Size
 from jaxldpc.construction.lifting import random_lift
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.construction.waterfall import FreeEnergy, Stalls
+from jaxldpc.construction.waterfall import FreeEnergy
+from jaxldpc.construction.waterfall import Stalls
 from jaxldpc.floors.stopping_sets import all_sets
 from tests.support import ticking
+from jaxldpc.files.table.sizes import Size
+from jaxldpc.values.limits import Limits
 
 FREE = Limits(9, 10, True)
 

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc.commands.experiments import experiment_of
 from jaxldpc.decoding.cpu import quantised
+from jaxldpc.simulation.experiment import experiment_of
 from jaxldpc.values import channels
 from tests.decoding.plain import plain_decode
-from tests.support import python
+from tests.support import link_at, python
 
 slow = pytest.mark.slow
 REFERENCE = jl.Decoder("offset-min-sum", iterations=5, bits=6)
@@ -136,7 +136,7 @@ def test_the_zero_word_fails_as_often_as_real_words(settings):
 
 def test_an_ensemble_fails_as_its_own_graph_does():
     ensemble, settings = jl.Ensemble.regular(3, 6), {"sigma": 0.7, "decoder": REFERENCE, "frames": 512}
-    experiment = experiment_of(ensemble, 240, seed=0, simple=True)
+    experiment = experiment_of(ensemble, link_at("awgn"), 240)
     experiment.draw(experiment.graph.bits, 0)
     (drawn,) = jl.simulate(ensemble, n=240, **settings).points
     (alone,) = jl.simulate(experiment.graph.matrix(), **settings).points

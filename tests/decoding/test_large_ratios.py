@@ -90,11 +90,11 @@ def test_the_simulator_takes_a_nearly_perfect_channel(crossover):
     """Its ratios lie on both sides of where the kernels switch."""
     from jaxldpc.codes.graph import Graph
     from jaxldpc.simulation.experiment import Experiment
-    from jaxldpc.simulation.noisy import Propagated
-    from jaxldpc.values import channels, decoders
+    from jaxldpc.simulation.frames import Propagated
+    from tests.support import link_at
 
-    experiment = Experiment(Graph.from_matrix(IRREGULAR), channel=channels.BSC, decoder=decoders.soft(None))
-    receiver = Propagated(experiment, crossover, np.uint64(0)).receiver()
+    experiment = Experiment(Graph.from_matrix(IRREGULAR), link_at("bsc", crossover))
+    receiver = Propagated(experiment, np.uint64(0)).receiver()
     assert np.count_nonzero(receiver.decode(-np.log(crossover) * two_flips(42))[1].wrong) == 49
 
 

@@ -14,7 +14,7 @@ import jaxldpc as jl
 from jaxldpc.base.probability import Probability
 from jaxldpc.simulation import crossing, intervals
 from tests.decoding.test_fixed_point import REFERENCE, received
-from tests.support import DATA, plain_peel
+from tests.support import DATA, link_at, plain_peel
 
 CODES = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -91,8 +91,8 @@ def test_the_interval_covers_and_the_frames_are_spent_near_the_target(curve):
             seen[noise] = point, frames
             return point
 
-        crossing.seek(measure, 1e-4, 400, 0.97, 0.02, (0.05, 50))
-        found = crossing.crossing([point for point, _ in seen.values()], 1e-4)
+        crossing.seek(measure, link_at("awgn").channel, 2400, 1e-4, 400, 0.97)
+        found = crossing.bracket([point for point, _ in seen.values()], 1e-4)
         covered += found.interval[0] < truth < found.interval[1]
         assert curve(found.interval[1]) < 2 * curve(found.interval[0])
         near.append(np.average([2e-5 < curve(x) < 5e-4 for x in seen], weights=[f for _, f in seen.values()]))

@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.commands.experiments import experiment_of
 from jaxldpc.decoding.cpu import peeling
 from jaxldpc.native.lanes import aligned_rows
-from jaxldpc.simulation.tally import channel_key
+from jaxldpc.simulation.counting import channel_key
+from jaxldpc.simulation.experiment import experiment_of
 from tests.decoding.test_packets import determined
 from tests.simulation.test_simulation import unpack
+from tests.support import link_at
 
 
 def bits_left(source, n, epsilon, batch):
     """For each frame of a batch."""
-    experiment = experiment_of(source, n, seed=0)
+    experiment = experiment_of(source, link_at("erasure"), n)
     graph, erased = experiment.graph.copy(), aligned_rows(experiment.graph.n)
     if experiment.draw:
         experiment.draw(graph.bits, batch)

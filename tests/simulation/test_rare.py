@@ -25,10 +25,11 @@ from jaxldpc.simulation.rare.mixture import Mixture
 from jaxldpc.simulation.rare.ratios import Frames, Normal, Tabulated
 from jaxldpc.simulation.rare.schedule import OutOfTime, Schedule
 from jaxldpc.simulation.rare.splitting import Splitting
-from jaxldpc.values import channels, decoders
+from jaxldpc.simulation.sampler import Stop
+from jaxldpc.values import channels
 from jaxldpc.values.channels.channel import Channel
 from jaxldpc.values.channels.distribution import Distribution
-from tests.support import DATA, plain_peel, ticking
+from tests.support import DATA, link_at, plain_peel, ticking
 
 TICK = 1e6
 """In seconds, so that no real timer goes off. An estimate reads the clock about once for each task."""
@@ -80,7 +81,7 @@ def codes(point):
 
 
 def frames_of(matrix, channel, level, law):
-    experiment = Experiment(Graph.from_matrix(matrix), channel=channel, decoder=decoders.choose(channel))
+    experiment = Experiment(Graph.from_matrix(matrix), link_at(channel))
     return Frames(experiment, level, law, Schedule(ticking(TICK, 0), 0.0, (0,), 1, None))
 
 
@@ -189,8 +190,8 @@ def test_a_channel_that_brings_only_its_law():
 def test_only_the_counted_bits_fail_a_frame():
     """Of two separate repetition codes, the weaker one is not counted."""
     graph = Graph.from_matrix(sparse.block_diag([chain(9), chain(2)], format="csr"))
-    experiment = Experiment(graph, (), None, 1, channels.AWGN, decoders.choose(channels.AWGN), np.arange(9))
-    point = rare.estimate(experiment, 0.5, ticking(200 * TICK, TICK), 0, 1)
+    experiment = Experiment(graph, link_at("awgn", 0.5), counted=np.arange(9))
+    point = rare.Estimator(experiment, 0, 1).measure(experiment.link, Stop(ticking(200 * TICK, TICK)))
     assert point.probability == pytest.approx(norm.sf(3 / 0.5), rel=0.3, abs=0)
 
 

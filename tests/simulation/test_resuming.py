@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.simulation.experiment import Experiment
+from jaxldpc.simulation import counting
 from tests.support import DATA
 from tests.tasks.test_sweep import wait_for_a_row
 
@@ -34,8 +34,8 @@ CASES = [
 @pytest.fixture
 def batches(monkeypatch):
     """The batches that are decoded from now on."""
-    seen, rows = [], Experiment.rows
-    monkeypatch.setattr(Experiment, "rows", lambda *a: seen.extend(a[-1]) or rows(*a))
+    seen, rows = [], counting.count_batches
+    monkeypatch.setattr(counting, "count_batches", lambda *a: seen.extend(a[-1]) or rows(*a))
     return seen
 
 

@@ -8,14 +8,12 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
-from jaxldpc.commands.experiments import experiment_of
 from jaxldpc.native.workers import ABANDON, DRAIN, RUN, stop_flag
-from jaxldpc.simulation import tally
+from jaxldpc.simulation import counting
 from jaxldpc.simulation.batches import Column
-from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.noisy import Propagated
-from jaxldpc.values import channels, decoders
-from tests.support import ticking
+from jaxldpc.simulation.experiment import experiment_of
+from jaxldpc.simulation.frames import Propagated, count_batches
+from tests.support import link_at, ticking
 
 KEY = np.uint64(3)
 CASES = [
@@ -31,40 +29,35 @@ def matrix():
     return jl.build(jl.Ensemble.regular(3, 6), 96, s_min=5).matrix
 
 
-def experiment(matrix, channel, decoder):
-    medium = channels.named(channel)
-    return experiment_of(matrix, None, 0)._replace(channel=medium, decoder=decoders.choose(medium, decoder))
-
-
 @pytest.mark.parametrize(("channel", "level", "decoder"), CASES)
 def test_a_stopped_task_counts_just_the_frames_that_it_finished(matrix, channel, level, decoder):
-    run = experiment(matrix, channel, decoder).rows
+    experiment = experiment_of(matrix, link_at(channel, level, decoder))
     whole, drained, abandoned = (
-        run(level, KEY, stop_flag(state), range(3)) for state in (RUN, DRAIN, ABANDON)
+        count_batches(experiment, KEY, stop_flag(state), range(3)) for state in (RUN, DRAIN, ABANDON)
     )
     assert whole.frames == 1536 and 0 < drained.frames <= 512 and abandoned.frames == 0
     assert 0 < drained.rows[0, Column.FAILURES] <= drained.frames and not drained.rows[1:].any()
 
 
 def test_drained_frames_are_the_first_ones(matrix):
-    soft = experiment(matrix, "awgn", "layered")
-    drained = Propagated(soft, 0.9, KEY, stop_flag(DRAIN)).outcomes(0, 512)
-    whole = Propagated(soft, 0.9, KEY).outcomes(0, 512)
+    soft = experiment_of(matrix, link_at("awgn", 0.9))
+    drained = Propagated(soft, KEY, stop_flag(DRAIN)).outcomes(0, 512)
+    whole = Propagated(soft, KEY).outcomes(0, 512)
     assert (drained.wrong == whole.wrong[:16]).all() and drained.wrong.any()
 
 
 @pytest.fixture
 def endless(monkeypatch):
     """Tasks take as long as they are allowed to. The first reading of the clock after one starts is late."""
-    started, rows = threading.Event(), Experiment.rows
+    started = threading.Event()
 
-    def slow(self, level, key, stop, task):
+    def slow(experiment, key, stop, task):
         while stop[0] == RUN:
             started.set()
             threading.Event().wait(0.001)
-        return rows(self, level, key, stop, task)
+        return count_batches(experiment, key, stop, task)
 
-    monkeypatch.setattr(Experiment, "rows", slow)
+    monkeypatch.setattr("jaxldpc.simulation.counting.count_batches", slow)
     return started
 
 
@@ -94,7 +87,7 @@ def test_each_level_gets_a_share(matrix):
     points = jl.simulate(
         matrix, [0.3, 0.2, 0.1], frames=10**12, time_limit=ticking(3000, 30), threads=1
     ).points
-    assert len(points) == 3 and all(tally.BATCH <= point.frames < 10**9 for point in points)
+    assert len(points) == 3 and all(counting.BATCH <= point.frames < 10**9 for point in points)
 
 
 def test_iterations_on_erasures_get_a_note(matrix, command):

@@ -8,7 +8,6 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import find_lift
-from jaxldpc.values.structures import posed
 from tests.support import DATA
 
 slow = pytest.mark.slow
@@ -75,6 +74,7 @@ def test_a_target_that_the_model_cannot_resolve_is_refused():
         jl.design(**BASES, ebn0=6, target=1e-10)
 
 
+@pytest.mark.slow
 def test_an_option_without_effect_gets_its_note_beside_a_limit_on_edges():
     given = PAIRS | {"ebn0": 2, "rate": 0.5, "var_degrees": [2, 4], "model": "scaling", "max_edges": 6000}
-    assert codes(posed(False, None, **given)[0]) == ["no_effect"] * 2
+    assert codes(jl.design(**given)).count("no_effect") == 2

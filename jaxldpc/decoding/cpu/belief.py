@@ -19,8 +19,8 @@ from jaxldpc.decoding.cpu.floating import CERTAIN, ODDS_CAP, FloatLanes
 from jaxldpc.decoding.cpu.quantised import GROUP
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.workers import ABANDON, RUN, stop_flag
+from jaxldpc.values.arithmetic import FixedPoint
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.arithmetic import FixedPoint
 
 _BYTES_A_CHUNK = 2**20
 """Frames are drawn in chunks that stay in the cache, and in whole groups."""

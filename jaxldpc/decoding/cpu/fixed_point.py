@@ -49,9 +49,9 @@ from jaxldpc.native.integers import (
 )
 from jaxldpc.native.kernel import coin, inlined, part, with_methods
 from jaxldpc.native.lanes import lowest_bit
+from jaxldpc.values.arithmetic import NUDGE, FixedPoint
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.arithmetic import NUDGE, FixedPoint
 
 _BITS_A_LOOK, _CHECKS_A_LOOK = 8, 16
 _SPOT_CHECKS = 8

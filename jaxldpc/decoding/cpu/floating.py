@@ -33,8 +33,9 @@ from jaxldpc.native.floats import (
     put,
 )
 from jaxldpc.native.kernel import coin, inlined, part, with_methods
+from jaxldpc.values.arithmetic import MinSum, Rule, SumProduct
 from jaxldpc.values.channels.channel import Channel
-from jaxldpc.values.decoders import Decoder, rules
+from jaxldpc.values.decoders import Decoder
 
 FRESH, SCALE, OFFSET, STRAIN, WRONG = range(5)
 """The rows of `FloatMemory.state`. FRESH is negative where a frame is new, and has no messages yet. STRAIN is
@@ -76,10 +77,10 @@ class FloatMemory(NamedTuple):
     """For each check, (−1)^s of its bit of the syndrome. It is empty where there is none."""
 
 
-def _kernels(rule: rules.Rule, wide: bool) -> Any:
-    if isinstance(rule, rules.MinSum):
+def _kernels(rule: Rule, wide: bool) -> Any:
+    if isinstance(rule, MinSum):
         return LlrMinSum(WIDE_UNDECIDED, WIDE_CAP) if wide else LlrMinSum(UNDECIDED, _MIN_SUM_CAP)
-    assert isinstance(rule, rules.SumProduct)
+    assert isinstance(rule, SumProduct)
     return LlrSumProduct(WIDE_UNDECIDED) if wide else OddsSumProduct(UNDECIDED)
 
 

@@ -19,8 +19,7 @@ from jaxldpc.codes.words import all_columns, for_frames, is_bit
 from jaxldpc.decoding.jax.layers import Lists, Loop, layer_numbers, loops
 from jaxldpc.decoding.jax.rules import Correction, check_messages, numbers_of
 from jaxldpc.values import decoders
-from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.propagation import Form
+from jaxldpc.values.decoders import Decoder, Form
 from jaxldpc.values.tracing import library, nan_unless
 
 _MATRICES_KEPT = 16

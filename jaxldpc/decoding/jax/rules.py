@@ -14,8 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxldpc.decoding.cpu.floating import CERTAIN, WIDE_CAP
-from jaxldpc.values.decoders import rules
-from jaxldpc.values.decoders.arithmetic import NUDGE, FixedPoint, Floating
+from jaxldpc.values.arithmetic import NUDGE, FixedPoint, Floating, MinSum, Rule, SumProduct
 from jaxldpc.values.tracing import library
 
 _ONE = round(1 / NUDGE)
@@ -131,13 +130,13 @@ class Correction(NamedTuple):
 
 
 @singledispatch
-def check_messages(rule: rules.Rule, numbers: Numbers, t: Array, correction: Correction) -> Array:
+def check_messages(rule: Rule, numbers: Numbers, t: Array, correction: Correction) -> Array:
     """What each check sends back along each edge."""
     raise NotImplementedError(f"{rule.name} is not written in JAX")
 
 
 @check_messages.register
-def _(rule: rules.MinSum, numbers: Numbers, t: Array, correction: Correction) -> Array:
+def _(rule: MinSum, numbers: Numbers, t: Array, correction: Correction) -> Array:
     two = _two_least(t)
     least = saturated(_least_of_others(_sign(t) * t, two), numbers.most_message)
     sizes = numbers.scaled(least, correction.factor) - correction.offset
@@ -145,7 +144,7 @@ def _(rule: rules.MinSum, numbers: Numbers, t: Array, correction: Correction) ->
 
 
 @check_messages.register
-def _(rule: rules.SumProduct, numbers: Numbers, t: Array, correction: Correction) -> Array:
+def _(rule: SumProduct, numbers: Numbers, t: Array, correction: Correction) -> Array:
     """2·artanh(p) is log(1 + 2·p/q), where q = 1 − p is carried beside the product p of the tanh(|t|/2).
 
     That is precise at both ends, until q underflows. But where all sizes are large, lowering them together

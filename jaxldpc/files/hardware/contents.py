@@ -8,9 +8,9 @@ import numpy as np
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.encodable import EncodingSteps
 from jaxldpc.decoding.vectors import FrameGroup, GoldenFrames
+from jaxldpc.values.arithmetic import NUDGE, FixedPoint
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.values.decoders.arithmetic import NUDGE, FixedPoint
 
 _MOST_BASE_CELLS = 2**16
 _MOST_SCALE_SHIFT = 16

@@ -16,7 +16,8 @@ from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.results import Design
 from jaxldpc.values import channels
 from jaxldpc.values.channels.channel import Absent
-from jaxldpc.values.decoders import PEELING, Decoder, choose
+from jaxldpc.values.decoders import PEELING, Decoder
+from jaxldpc.values.link import Link
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.pair import AnyEnsemble, Ensemble, rate
 from jaxldpc.values.protograph import Protograph
@@ -79,7 +80,7 @@ class DesignFile(NamedTuple):
         count = valid.choice("count", self.record.get("count") or "all", valid.COUNTS)
         settings = _decoder_settings(self.record)
         if settings == {"rule": PEELING.name}:
-            choose(self.level[0].channel, PEELING.name)
+            Link.of(self.level[0], None, PEELING.name)  # it is refused on a noisy channel
             settings = {}
         if not settings and count == "all":
             return {}
@@ -98,8 +99,8 @@ class DesignFile(NamedTuple):
 
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
-    is_pair, version = isinstance(design.ensemble, Ensemble), layout_of(design.problem.medium).version
-    version = NEWEST_VERSION if design.problem.decoder else version
+    is_pair, version = isinstance(design.ensemble, Ensemble), layout_of(design.problem.link.channel).version
+    version = NEWEST_VERSION if design.problem.link.real_decoder else version
     return {
         "format_version": version if is_pair else max(version, SECOND_VERSION),
         **analysis_record(design.analysis),

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.floors.codewords import word_report
 from jaxldpc.results import Search
 from jaxldpc.values import channels, decoders
+from jaxldpc.values.link import Link
 
 ENDING = ".report.json"
 _OF_THE_MOTHER = (
@@ -58,7 +59,7 @@ def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bo
 
 def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
-    problem, layout = found.problem, layout_of(found.problem.medium)
+    problem, layout = found.problem, layout_of(found.problem.link.channel)
     left_out = (
         "matrix",
         "lightest_words",
@@ -73,7 +74,7 @@ def search_record(found: Search) -> Record:
         "format_version": layout.version,
         "n": problem.n,
         "checks": found.matrix.shape[0],
-        "channel": problem.channel,
+        "channel": problem.link.channel.name,
         **found.levels,
         **present(efficiency=found.efficiency),
         "target": problem.target,
@@ -144,18 +145,11 @@ def report_path(out: Path) -> Path:
     return next(itertools.chain(own, usable))
 
 
-class Searched(NamedTuple):
-    """What a search judged its matrix by."""
+def as_searched(path: files.PathLike, code: Code) -> Link:
+    """What a search judged ``code`` by, from the report beside its file at ``path``. It has no level.
 
-    decoder: decoders.AnyDecoder
-    counted: str
-    """The bits by which a frame fails: "all" or "information"."""
-    channel: channels.Channel
-    """A user's own channel has only its name, and refuses to be used."""
-
-
-def as_searched(path: files.PathLike, code: Code) -> Searched:
-    """From the search report beside the file at ``path``, which holds ``code``."""
+    A user's own channel has only its name, and refuses to be used.
+    """
     path = Path(path)
     numbered = itertools.takewhile(Path.is_file, itertools.islice(_names(path), 2, None))
     names = [name for name in (*itertools.islice(_names(path), 2), *numbered) if name.is_file()]
@@ -171,7 +165,7 @@ def as_searched(path: files.PathLike, code: Code) -> Searched:
     raise InputError(f"{path} has no search report: {names[0]} {cause}")
 
 
-def _searched(report: Record) -> Searched:
+def _searched(report: Record) -> Link:
     """Version 1 knew only peeling. Version 2 may have only the decoder's name and iterations."""
     check_version(report.get("format_version"), NEWEST_VERSION)
     channel = channels.unit_of(
@@ -180,10 +174,9 @@ def _searched(report: Record) -> Searched:
     ).channel
     count = valid.choice("count", report.get("count", "all"), valid.COUNTS)
     if not (settings := report.get("decoder_settings")):
-        decoder = decoders.choose(channel, report.get("decoder"), report.get("iterations"))
-        return Searched(decoder, count, channel)
+        return Link.of(channel.noise_unit, None, report.get("decoder"), report.get("iterations"), count)
     try:
-        return Searched(decoders.Decoder(**settings), count, channel)
+        return Link(channel.noise_unit, decoder=decoders.Decoder(**settings), count=count)
     except TypeError:
         raise InputError('"decoder_settings" must hold the arguments of a Decoder') from None
 

@@ -17,9 +17,9 @@ from jax import Array
 
 from jaxldpc.model import loops
 from jaxldpc.model.symmetric_density import CERTAIN, FINE_LEVELS, LlrGrid
+from jaxldpc.values.arithmetic import NUDGE
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.channels.distribution import namespace
-from jaxldpc.values.decoders.arithmetic import NUDGE
 from jaxldpc.values.protograph import MAX_CELL
 
 T = TypeVar("T")

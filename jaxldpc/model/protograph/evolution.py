@@ -23,10 +23,9 @@ from jaxldpc.model.protograph.distributions import (
     Quantised,
     TanhMoments,
 )
+from jaxldpc.values.arithmetic import FixedPoint, MinSum
 from jaxldpc.values.channels import Channel, Erasure
-from jaxldpc.values.decoders import Decoder, rules
-from jaxldpc.values.decoders.arithmetic import FixedPoint
-from jaxldpc.values.decoders.propagation import Form
+from jaxldpc.values.decoders import Decoder, Form
 from jaxldpc.values.pair import Ensemble, degrees
 from jaxldpc.values.protograph import Protograph
 
@@ -160,7 +159,7 @@ def _representations(channel: Channel, form: Form, resolution: Resolution) -> li
     """The ways to represent this decoder's messages. Its log error rate is the weighted sum of theirs."""
     if isinstance(channel, Erasure):
         return [(1.0, ErasureProbabilities())]
-    if not isinstance(form.rule, rules.MinSum):
+    if not isinstance(form.rule, MinSum):
         return [(1.0, resolution.sum_product)]
     if isinstance(form.arithmetic, FixedPoint):
         most, step = form.arithmetic.most_message, form.arithmetic.step

@@ -1,6 +1,6 @@
 """Failure probabilities too small to simulate, by importance sampling. See docs/rare.md."""
 
-from jaxldpc.simulation.rare.estimator import LEAST_EACH, Interrupted, estimate, prepare
+from jaxldpc.simulation.rare.estimator import LEAST_EACH, Estimator
 from jaxldpc.simulation.rare.result import Estimate
 
-__all__ = ["LEAST_EACH", "Estimate", "Interrupted", "estimate", "prepare"]
+__all__ = ["LEAST_EACH", "Estimate", "Estimator"]

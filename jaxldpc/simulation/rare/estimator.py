@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache, partial, singledispatch
 
 import numpy as np
@@ -10,11 +11,11 @@ from scipy import sparse
 from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
+from jaxldpc.base.probability import Note
 from jaxldpc.codes.circulants import symmetry
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.intervals import TAIL
 from jaxldpc.simulation.rare.erasures import ErasurePlanner
 from jaxldpc.simulation.rare.noisy import NoisyPlanner
 from jaxldpc.simulation.rare.plan import PLAIN, Plan, Source
@@ -24,10 +25,12 @@ from jaxldpc.simulation.rare.schedule import OutOfTime, Progress, Schedule
 from jaxldpc.simulation.rare.summary import Summary
 from jaxldpc.simulation.rare.sums import Sums, together
 from jaxldpc.simulation.rare.symbols import Symbols
+from jaxldpc.simulation.sampler import Stop, label, located
 from jaxldpc.values.channels import Channel, Erasure, Gaussian
 from jaxldpc.values.channels.channel import Constellation
 from jaxldpc.values.channels.distribution import FINE_POINTS
 from jaxldpc.values.decoders import PEELING, AnyDecoder
+from jaxldpc.values.link import Link
 
 PLAIN_SHARE, PLAIN_FAILURES = 0.02, 60
 """Plain frames serve if this share of the time gives so many failures."""
@@ -79,25 +82,48 @@ def _(channel: Erasure, level: float, experiment: Experiment, schedule: Schedule
     return ErasurePlanner(experiment.graph, experiment.erasures(level), schedule)
 
 
-def estimate(
-    experiment: Experiment,
-    level: float,
-    budget: Budget,
-    seed: int,
-    threads: int,
-    progress: Progress | None = None,
-    tail: float = TAIL,
-    overtime: float = 0.0,
-) -> Estimate:
-    """A matrix's block failure probability at one level of its channel's noise.
+@dataclass
+class Estimator:
+    """The `Sampler` that estimates by importance sampling. Each measurement takes all its budget."""
 
-    It takes what is left of ``budget``, after compiling. Each end of an interval is meant to be wrong with a
-    chance of ``tail``. It goes on for up to ``overtime`` seconds while a sampler has too few samples.
-    Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
+    experiment: Experiment
+    seed: int
+    threads: int
+    progress: Progress | None = None
+    points: dict[Link, Estimate] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    def prepare(self) -> None:
+        prepare(self.experiment)
+
+    def measure(self, link: Link, stop: Stop) -> Estimate:
+        experiment = self.experiment.on(link)
+
+        def report(stage: str, done: float) -> None:
+            if self.progress:
+                self.progress(f"{label(link)}: {stage}", done)
+
+        try:
+            point = estimate(experiment, stop, self.seed, self.threads, report)
+        except Interrupted as interrupt:
+            self.points[link] = located(interrupt.point, experiment, experiment.rate)
+            raise
+        self.points[link] = located(point, experiment, experiment.rate)
+        return self.points[link]
+
+
+def estimate(
+    experiment: Experiment, stop: Stop, seed: int, threads: int, progress: Progress | None = None
+) -> Estimate:
+    """A matrix's block failure probability on its link.
+
+    It takes what is left of the budget, after compiling, and the overtime while a sampler has too few
+    samples. Ctrl-C raises `Interrupted` once there is an estimate, and is passed on before that.
     """
-    unit = experiment.channel.noise_unit
-    seconds, level, tail = max(budget.left, 0.0), unit.checked(level), valid.fraction("tail", tail)
-    entropy, threads = (valid.seed(seed), *level.as_integer_ratio()), valid.threads(threads)
+    unit, budget, tail = experiment.channel.noise_unit, stop.budget, stop.tail
+    seconds, level = max(budget.left, 0.0), unit.checked(experiment.noise)
+    overtime = max(stop.overtime.left - seconds, 0.0) if stop.overtime else 0.0
+    entropy = seed, *level.as_integer_ratio()
     prepare(experiment)
     schedule = Schedule(budget.anew(seconds), max(min(GRACE, seconds), overtime), entropy, threads, progress)
     planner = _planner(experiment.channel, level, experiment, schedule)
@@ -135,8 +161,10 @@ def prepare(experiment: Experiment) -> None:
     """Refuse what cannot be estimated, and compile."""
     if experiment.draw is not None:
         raise InputError("rare failures are estimated for one matrix, not for an ensemble: build one first")
-    if experiment.s_min != 1:
-        raise InputError(f"the estimate counts every failure, so s_min must be 1, got {experiment.s_min}")
+    if experiment.link.s_min != 1:
+        raise InputError(
+            f"the estimate counts every failure, so s_min must be 1, got {experiment.link.s_min}"
+        )
     if experiment.graph.n > valid.MAX_RARE_LENGTH:
         raise InputError(
             f"rare failures are estimated for up to {valid.MAX_RARE_LENGTH:,} bits, "
@@ -149,7 +177,7 @@ def prepare(experiment: Experiment) -> None:
 def _compile(channel: Channel, decoder: AnyDecoder) -> None:
     """Run every kernel once on a toy, so that no stage spends its share on the compiler."""
     ring = sparse.csr_array(np.eye(4) + np.roll(np.eye(4), 1, axis=1))
-    toy = Experiment(Graph.from_matrix(ring), channel=channel, decoder=decoder)
+    toy = Experiment(Graph.from_matrix(ring), Link(channel.noise_unit, decoder=decoder))
     schedule = Schedule(Budget(0.0), math.inf, (0,), 1, None)
     planner = _planner(channel, float(channel.noise_at(_TOY_BHATTACHARYYA)), toy, schedule)
     for sampler in planner.plain, *(source.sampler for source in planner.plan(symmetry(Code(ring))).sources):

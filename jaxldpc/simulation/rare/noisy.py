@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxldpc.floors.floor import sizes
 from jaxldpc.simulation import intervals
-from jaxldpc.simulation.noisy import Propagated
+from jaxldpc.simulation.frames import Propagated
 from jaxldpc.simulation.rare.plan import Plan, Source, Unseen, floor_bands
 from jaxldpc.simulation.rare.ratios import Frames
 from jaxldpc.simulation.rare.result import Sets
@@ -45,7 +45,7 @@ class NoisyPlanner:
         self.splitting = Splitting(frames)
 
     def plain(self, key: np.uint64) -> Draws:
-        frames = Propagated(self.frames.experiment, self.level, key, self.schedule.stop)
+        frames = Propagated(self.frames.experiment, key, self.schedule.stop)
         wrong = frames.outcomes(0, self.frames.batch).wrong
         self.schedule.check()
         return Draws(wrong.size, wrong[wrong > 0], np.zeros(np.count_nonzero(wrong)))

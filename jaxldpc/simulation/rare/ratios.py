@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from jaxldpc.native.kernel import kernel
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.noisy import Propagated
+from jaxldpc.simulation.frames import Propagated
 from jaxldpc.simulation.rare.schedule import Schedule
 from jaxldpc.values.channels.distribution import Distribution
 
@@ -126,8 +126,9 @@ class Frames:
         schedule: Schedule,
         symbols: Callable[[np.ndarray], Any] | None = None,
     ) -> None:
+        experiment = experiment.on(experiment.link.at(level))
         self.experiment, self.graph, self.law, self.schedule = experiment, experiment.graph, law, schedule
-        self.level, self._decoding = level, Propagated(experiment, level, np.uint64(0), schedule.stop)
+        self.level, self._decoding = level, Propagated(experiment, np.uint64(0), schedule.stop)
         self._counted = slice(None) if experiment.counted is None else experiment.counted
         self.sent = np.isin(np.arange(self.graph.n), experiment.punctured, invert=True)
         self.bits = Bits(law, self.sent)

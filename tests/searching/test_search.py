@@ -9,10 +9,10 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import MonteCarlo
-from jaxldpc.searching.rate_search import RateSearch
+from jaxldpc.searching.evidence import Ledger, Verification
+from jaxldpc.searching.standing import Trial
 from tests.construction.test_systematic import is_systematic
-from tests.support import DATA, goal_at, measured, plain_rank, ticking
+from tests.support import DATA, link_at, measured, plain_rank, ticking
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 SMALL = {"threads": 1, "n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_check_degree": 10}
@@ -32,12 +32,12 @@ def test_ctrl_c_leaves_the_best_matrix_and_its_report(tmp_path):
 
 
 def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
-    def results(search):
-        yield search._result(Candidate.of(Graph.from_matrix(matrix)), measured(1, 10**5))
+    def proposer(standing):
+        yield Trial(Candidate.of(Graph.from_matrix(matrix)), standing.next_round())
         raise jl.RequirementError("these degrees cannot be joined")
 
-    matrix = jl.build(jl.Ensemble.regular(3, 6), 600).matrix
-    monkeypatch.setattr(RateSearch, "results", results)
+    matrix = jl.build(jl.Ensemble.regular(3, 6), 600, s_min=8).matrix
+    monkeypatch.setattr("jaxldpc.searching.proposers.proposals", proposer)
     found = jl.search(**SMALL, circulant=1, iterations=100, padding=False, out=tmp_path / "h.npz")
     notes = json.loads((tmp_path / "h.report.json").read_text())["notes"]
     assert [note["code"] for note in notes[-3:]] == ["no_effect", "no_effect", "ended_early"]
@@ -76,7 +76,7 @@ def test_a_target_too_low_to_simulate_is_estimated(command):
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [{}, {"circulant": 20, "puncture": True}])
 def test_an_estimate_does_not_flatter_its_search(shape, monkeypatch):
-    monkeypatch.setattr("jaxldpc.searching.rate_search.FEWEST_FAILURES", 1e12)
+    monkeypatch.setattr("jaxldpc.searching.judge.FEWEST_FAILURES", 1e12)
     found = jl.search(**SMALL | shape | {"target": 1e-5}, time_limit=6)
     plain = jl.simulate(found.code, 0.3, frames=10**7).points[0]
     assert not found.verified and found.interval[1] < 1e-5
@@ -96,8 +96,11 @@ def test_many_tests_together_keep_their_confidence():
     truth = jl.simulate(graph.matrix(), 0.15, frames=10**7).points[0].probability
     candidate, pilot = Candidate.of(graph), replace(measured(11, round(21 / truth), 2000 / truth), error=0.3)
     for seed in range(100):
-        sampler = MonteCarlo(goal_at(0.15, truth), seed, 1, lambda: None)
-        tests = [sampler.test(candidate, pilot, 1, ticking(10, 0)) for _ in range(10)]
+        verification = Verification(Ledger(seed, 1), truth)
+        tests = [
+            verification.test(candidate, link_at("erasure", 0.15), pilot, 1, ticking(10, 0))
+            for _ in range(10)
+        ]
         assert len({test.seed for test in tests}) == 10
         passed += any(test.interval[1] < truth for test in tests)
     assert passed <= 6

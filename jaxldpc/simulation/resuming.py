@@ -1,5 +1,7 @@
 """Keeping a simulation's tallies in its file."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxldpc.base import files
@@ -7,21 +9,28 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.code import Code
-from jaxldpc.files.stored.checkpoint import TOTALS, Checkpoint
+from jaxldpc.files.stored.checkpoint import TOTALS, Checkpoint, stored_step
 from jaxldpc.files.stored.search_file import digest
+from jaxldpc.results import Simulation
 from jaxldpc.simulation.batches import BATCH, Totals
+from jaxldpc.simulation.counting import Tally
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.result import Simulation
-from jaxldpc.simulation.tally import Progress, Tally
-from jaxldpc.values import decoders
 from jaxldpc.values.channels.channel import Given
+from jaxldpc.values.decoders import Decoder
+from jaxldpc.values.link import Link
 
 SAVE_SECONDS = 1.0
 _SETTINGS = ("channel", "decoder", "iterations", "n", "s_min", "seed")
 
 
+def as_stored(link: Link, out: files.PathLike) -> Link:
+    """A run that is resumed keeps the step that its decoder had by default."""
+    decoder = link.real_decoder and link.real_decoder.with_default_step(stored_step(out))
+    return replace(link, decoder=decoder, notes=decoder.notes) if decoder else link
+
+
 class Saver:
-    """Saves about once a second, and when it is closed."""
+    """The `Store` of a `Counter`. It saves about once a second, and when it is closed."""
 
     def __init__(
         self, out: files.PathLike, experiment: Experiment, simulation: Simulation, budget: Budget
@@ -29,13 +38,14 @@ class Saver:
         settings = {name: getattr(simulation, name) for name in _SETTINGS}
         settings |= {"source": "ensemble" if experiment.draw else "matrix", "digest": _digest(experiment)}
         full = simulation.decoder_settings
-        settings["decoder_settings"] = None if decoders.is_named_in_full(full) else full
+        real = experiment.link.real_decoder
+        is_named_in_full = not real or real == Decoder(real.name, real.iterations)  # as in the oldest files
+        settings["decoder_settings"] = None if is_named_in_full else full
         settings["count"] = None if experiment.counted is None else simulation.count
         settings["harq"] = simulation.harq and list(simulation.harq)
         is_revised = full is not None and ("bits" not in full or isinstance(experiment.channel, Given))
         self._file = Checkpoint(out, settings, experiment.channel.noise_unit, is_revised)
-        self._rate = simulation.rate
-        self._tally: Tally | None = None
+        self._unsaved: dict[Tally, None] = {}
         self._next_save = budget.anew(0)
 
     @property
@@ -46,24 +56,20 @@ class Saver:
         )
         return (Note("superseded", message),) if self._file.superseded else ()
 
-    def follow(self, tally: Tally, progress: Progress | None) -> Progress:
-        """Give ``tally`` its stored counts. Returns ``progress``, which now saves them too."""
-        self._record()
-        if point := self._file.points.get(tally.level):
+    def resume(self, tally: Tally) -> None:
+        if point := self._file.points.get(tally.experiment.noise):
             stored = point["totals"]
             sums, squares, largest = (np.array(stored[name], float) for name in TOTALS)
             tally.totals = Totals(int(stored["batches"]), sums, squares, largest)
         if tally.failures > tally.frames:
             raise InputError(f"cannot resume from {self._file.path}: it has more failures than frames")
-        self._tally = tally
+        self._unsaved[tally] = None
 
-        def report(stage: str, done: float) -> None:
-            if self._next_save.is_over:
-                self._save()
-            if progress:
-                progress(stage, done)
-
-        return report
+    def keep(self, tally: Tally) -> None:
+        self._unsaved[tally] = None
+        if self._next_save.is_over:
+            self._save()
+            self._unsaved = {tally: None}
 
     def close(self) -> None:
         try:
@@ -72,18 +78,14 @@ class Saver:
             self._file.close()
 
     def _save(self) -> None:
-        self._record()
+        for tally in self._unsaved:
+            if tally.frames >= BATCH:
+                totals = {name: getattr(tally.totals, name).tolist() for name in TOTALS}
+                record = tally.point().record() | {"totals": {"batches": tally.totals.batches, **totals}}
+                self._file.points[tally.experiment.noise] = record
         if self._file.points:
             self._file.save()
         self._next_save = self._next_save.anew(SAVE_SECONDS)
-
-    def _record(self) -> None:
-        tally = self._tally
-        if tally is None or tally.frames < BATCH:
-            return
-        record = tally.point(self._rate).record()
-        lists = {name: getattr(tally.totals, name).tolist() for name in TOTALS}
-        self._file.points[tally.level] = record | {"totals": {"batches": tally.totals.batches, **lists}}
 
 
 def _digest(experiment: Experiment) -> str:

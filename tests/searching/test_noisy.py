@@ -8,11 +8,11 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import MonteCarlo
-from jaxldpc.simulation import batches, tally
+from jaxldpc.searching.schedule import Round
+from jaxldpc.simulation import batches, counting
 from jaxldpc.values.channels.built_in import Gaussian
 from tests.construction.test_systematic import is_systematic
-from tests.support import DATA, goal_at, plain_rank, ticking
+from tests.support import DATA, plain_rank, requirement, standing, ticking
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 DEGREES = "--threads 1 --max-var-degree 6 --max-check-degree 10"
@@ -62,7 +62,7 @@ def test_a_channel_from_outside_the_package_is_searched_on():
     again = jl.simulate(
         found.code, sigma=0.75, channel=channel, frames=found.frames, seed=found.simulation_seed
     )
-    assert found.problem.channel == "mine" and 0 < found.failures == again.points[0].failures
+    assert found.problem.link.channel.name == "mine" and 0 < found.failures == again.points[0].failures
 
 
 def test_a_stored_report_opens_whole():
@@ -73,13 +73,13 @@ def test_a_stored_report_opens_whole():
 
 
 def test_a_pilot_that_has_clearly_lost_ends_early(monkeypatch):
-    monkeypatch.setattr(tally, "tasks", batches.tasks)  # they start small, as outside the tests
+    monkeypatch.setattr(counting, "tasks", batches.tasks)  # they start small, as outside the tests
     candidate = Candidate.of(Graph.from_matrix(jl.build(jl.Ensemble.regular(3, 6), 100).matrix))
-    sampler = MonteCarlo(goal_at(0.3, None, rate=0.5), 0, 1, lambda: None)
-    limit = ticking(600, 0)
-    truth = sampler.pilot(candidate, 60, 1.0, limit)
-    assert sampler.pilot(candidate, 60, truth.probability / 5, limit).failures < 100 < truth.failures
-    assert sampler.pilot(candidate, 60, 1.2 * truth.probability, limit).failures > 300
+    (judge,) = standing(requirement(100, 6, 8, epsilon=0.3, rate=0.5)).judges
+    time = Round(400, False, ticking(600, 0))
+    truth = judge.pilot(candidate, time)
+    assert judge.pilot(candidate, time, truth.probability / 5).failures < 100 < truth.failures
+    assert judge.pilot(candidate, time, 1.2 * truth.probability).failures > 300
 
 
 @pytest.mark.parametrize(

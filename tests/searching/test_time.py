@@ -1,9 +1,5 @@
 """How `search` spends its time. The clocks here are made up."""
 
-import subprocess
-import sys
-import threading
-
 import numpy as np
 import pytest
 
@@ -13,12 +9,12 @@ from jaxldpc.construction.configuration import simple_graph
 from jaxldpc.construction.moves import Swapper
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.waterfall import FreeEnergy, Stalls
-from jaxldpc.searching import candidate, precompile, rate_search, schedule, strategy
-from jaxldpc.searching.evidence import MonteCarlo
+from jaxldpc.searching import candidate, judge, schedule
+from jaxldpc.searching.climb import PairParameters
+from jaxldpc.searching.evidence import Ledger, Verification
 from jaxldpc.searching.schedule import Allowance, Round, Schedule
-from jaxldpc.searching.tuning import PairParameters
-from jaxldpc.simulation import batches, tally
-from tests.support import goal_at, measured, ticking
+from jaxldpc.simulation import batches, counting
+from tests.support import link_at, measured, requirement, standing, ticking
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 
@@ -41,10 +37,10 @@ def toy():
 def test_rounds_are_short_until_there_is_a_result_and_end_at_the_limit():
     assert at(0).next_round(0, False)[:2] == (15, True)
     assert at(20).next_round(1, True)[:2] == (75, False)
-    assert at(20).next_round(1, False)[:2] == (15, False) and at(580).next_round(1, False).is_owed
+    assert at(20).next_round(1, False)[:2] == (15, False) and at(580).next_round(1, False).may_overrun
     assert at(590).next_round(9, True)[:2] == (10, False)
     owed, late = at(700).next_round(2, False), at(700).next_round(3, False)
-    assert owed[:2] == (schedule.OWED_SECONDS, True) and not owed.limit.is_over
+    assert owed[:2] == (schedule.LATE_SECONDS, True) and not owed.limit.is_over
     assert late[:2] == (0, False) and late.limit.is_over
     assert at(100).is_exploring() and not at(500).is_exploring()
 
@@ -89,15 +85,23 @@ def test_the_last_repairs_overrun_their_share_but_not_the_limit(clock, monkeypat
 
 
 def test_a_test_that_runs_far_too_slowly_is_abandoned(clock, monkeypatch):
-    monkeypatch.setattr(tally, "tasks", batches.tasks)  # they start small, as outside the tests
-    sampler = MonteCarlo(goal_at(0.1, 1e-3), 0, 1, lambda: clock.append(clock.pop() + 1))
+    monkeypatch.setattr(counting, "tasks", batches.tasks)  # they start small, as outside the tests
+    verification = Verification(Ledger(0, 1, lambda *_: clock.append(clock.pop() + 1)), 1e-3)
     pilot, limit = measured(400, 500_000, speed=1e6), Budget(600, lambda: clock[0])
-    assert sampler.test(candidate.Candidate.of(toy()), pilot, 2, limit) is None and 0 < clock[0] <= 5
+    assert (
+        verification.test(candidate.Candidate.of(toy()), link_at("erasure", 0.1), pilot, 2, limit) is None
+        and 0 < clock[0] <= 5
+    )
 
 
 def test_a_pilot_too_short_to_see_a_failure_does_not_forbid_the_test():
-    sampler, blind = MonteCarlo(goal_at(0.01, 1e-4), 0, 1, lambda: None), measured(0, 5000, speed=1e5)
-    assert sampler.test(candidate.Candidate.of(toy()), blind, 2, ticking(600, 0)).frames >= 100_000
+    verification, blind = Verification(Ledger(0, 1), 1e-4), measured(0, 5000, speed=1e5)
+    assert (
+        verification.test(
+            candidate.Candidate.of(toy()), link_at("erasure", 0.01), blind, 2, ticking(600, 0)
+        ).frames
+        >= 100_000
+    )
 
 
 @pytest.mark.slow
@@ -105,8 +109,8 @@ def test_a_pilot_too_short_to_see_a_failure_does_not_forbid_the_test():
 def test_a_target_that_cannot_be_verified_after_all_is_estimated(failures, monkeypatch):
     """The planned speed puts the target on either side of the point where simulation stops, or far off."""
     n, target, seconds = 2000, 1e-11, 5
-    speed = failures * n / (rate_search.SIMULATED_SHARE * seconds * target)
-    monkeypatch.setattr(strategy.ErasureStrategy, "bits_a_second", speed)
+    speed = failures * n / (schedule.Share.LONGEST_TEST * seconds * target)
+    monkeypatch.setattr(judge, "BITS_A_SECOND", speed)
     found = jl.search(
         n=n, epsilon=0.2, target=target, max_var_degree=13, max_check_degree=10, time_limit=seconds, threads=1
     )
@@ -124,45 +128,19 @@ def test_a_long_code_is_owed_nothing_past_the_limit():
     assert budget.spent < 1.5
 
 
-def test_compiling_aside_uses_no_thread_and_ends_its_child_on_ctrl_c(monkeypatch):
-    children, start = [], subprocess.Popen
+def test_a_lucky_short_test_does_not_win():
+    (own,) = standing(requirement(100, 6, 8, epsilon=0.3, rate=0.5)).judges
 
-    def sleeper(command, **options):
-        children.append(start([sys.executable, "-c", "import time; time.sleep(600)"], **options))
-        return children[0]
+    def betters(new, best):
+        return own._betters(measured(*new), judge.Verdict(None, own.link, None, 0.0, measured(*best)))
 
-    monkeypatch.setattr(precompile, "is_compiled", lambda: False)
-    monkeypatch.setattr(subprocess, "Popen", sleeper)
-    threads = threading.active_count()
-    with pytest.raises(KeyboardInterrupt), precompile.compiling_aside():
-        assert threading.active_count() == threads and children[0].poll() is None
-        raise KeyboardInterrupt
-    assert children[0].poll() is not None
+    assert betters((150, 10**6), (200, 10**6)) and not betters((5, 40_000), (200, 10**6))
+    assert betters((150, 1_500_000), (27, 280_000)) and not betters((1800, 15_000_000), (27, 280_000))
 
 
-def test_without_a_child_it_compiles_here(monkeypatch, tmp_path):
-    toys = []
-    monkeypatch.setattr(precompile, "is_compiled", lambda: False)
-    monkeypatch.setattr(precompile, "run_toy", lambda: toys.append(1))
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    with precompile.compiling_aside():
-        assert not toys
-    assert toys
-
-
-@pytest.mark.slow
-def test_the_compiling_child_runs(monkeypatch):
-    monkeypatch.setattr(precompile, "is_compiled", lambda: False)
-    assert precompile._start().wait() == 0
-
-
-def test_a_lucky_short_test_neither_wins_nor_ends_the_search():
-    search = rate_search.RateSearch(
-        goal_at(0.3, None, rate=0.5), 0, at(0).budget, 1, lambda stage, done: None
-    )
-    search._best = measured(200, 10**6)
-    assert search._passes(measured(150, 10**6)) and not search._passes(measured(5, 40_000))
-    search._best = measured(27, 280_000)
-    assert search._passes(measured(150, 1_500_000)) and not search._passes(measured(1800, 15_000_000))
-    search._best = measured(0, 1000)
-    assert search._next_k(None, None, None, None) == 50
+def test_a_quick_decoder_is_timed_even_in_a_short_round():
+    """At its guessed speed the target would be out of reach, and a family's levels would be estimated."""
+    asked = requirement(100, 6, 8, ebn0=5, rate=0.5, target=1e-5, decoder=jl.Decoder("min-sum", 3, bits=4))
+    (own,) = standing(asked, ticking(10, 1e-3)).judges
+    assert own.is_estimating
+    assert own.pilot(candidate.Candidate.of(toy()), Round(1, False, own.budget)).evidence == "verified"

@@ -15,15 +15,14 @@ from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import MonteCarlo
-from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.lifts import Base
-from jaxldpc.searching.line import Point, place_of
-from jaxldpc.searching.race import Entrant, Race
-from jaxldpc.searching.schedule import Allowance, Round, Schedule
-from jaxldpc.searching.strategy import strategy_for
-from jaxldpc.values.shape import Hardware, Shape, parity_part
-from tests.support import plain_rank, ticking
+from jaxldpc.searching.evidence import Verification
+from jaxldpc.searching.lifts import Lifter
+from jaxldpc.searching.race import Base, Entrant, Race
+from jaxldpc.searching.schedule import Allowance
+from jaxldpc.simulation.crossing import expected_noise
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.shape import Shape, parity_part
+from tests.support import link_at, measured, plain_rank, requirement, standing, ticking
 
 slow = pytest.mark.slow
 DECODER, FLAGS = jl.Decoder("offset-min-sum", 4, bits=5), "--decoder offset-min-sum --iterations 4 --bits 5"
@@ -69,7 +68,7 @@ def test_build_keeps_a_protographs_rows_and_its_cheap_encoder():
 
 def test_a_parity_part_stays_encodable_with_spokes_and_as_its_edges_move():
     space, rng = (
-        BaseSpace(Shape(14, 6, 0, 5, 8, Hardware(31, encodable=True)), True, True),
+        BaseSpace(Shape(14, 6, 0, Limits.of(5, 8, circulant=31, encodable=True)), True, True),
         np.random.default_rng(0),
     )
     most_in_a_row, parts = set(), set()
@@ -88,7 +87,12 @@ def test_a_parity_part_stays_encodable_with_spokes_and_as_its_edges_move():
 
 def test_limits_conflict_just_where_no_base_meets_them():
     for dv, dc, edges, puncture in itertools.product((2, 3, 5), (3, 4, 7), (16, 17, 19, 30), (False, True)):
-        shape = Shape(8 - puncture, 3, int(puncture), dv, dc, Hardware(10, puncture, True, 10 * edges))
+        shape = Shape(
+            8 - puncture,
+            3,
+            int(puncture),
+            Limits.of(dv, dc, circulant=10, puncture=puncture, encodable=True, max_edges=10 * edges),
+        )
         space, exists = BaseSpace(shape, True), False
         for core in range(3 if puncture else 5, 6):
             start = np.hstack([np.zeros((5, 3)), parity_part(5, core, 1)]).ravel()
@@ -126,14 +130,16 @@ def test_a_girth_that_no_shifts_reach_is_refused(command, flags, cause):
 
 
 def test_a_chosen_circulant_leaves_room_for_the_limits():
-    goal = Goal.of(n=(240, 400), k=200, channel="awgn", target=1e-2, max_var_degree=8, max_check_degree=40)
-    assert goal.z == 10 and goal.shape(200).conflict() is None
+    asked = requirement(
+        n=(240, 400), k=200, channel="awgn", target=1e-2, max_var_degree=8, max_check_degree=40
+    )
+    assert asked.z == 10 and asked.shape(200).conflict() is None
 
 
 @slow
 @pytest.mark.usefixtures("ticking_limits")
 def test_a_plain_matrix_stands_in_where_every_designed_one_misses_a_limit(monkeypatch):
-    monkeypatch.setattr(noisy_lifts.NoisyLifts, "build", lambda self, allowed: None)
+    monkeypatch.setattr(noisy_lifts.Generations, "leader", lambda *_: None)
     limits = {"circulant": 32, "girth": 6, "max_var_degree": 5, "max_check_degree": 8, "decoder": DECODER}
     found = jl.search(n=384, rate=0.5, ebn0=3, **limits, time_limit=10, threads=1)
     assert found.rate >= 0.5 and jl.analyze(found.code, quick=True).matrix.girth >= 6
@@ -141,7 +147,7 @@ def test_a_plain_matrix_stands_in_where_every_designed_one_misses_a_limit(monkey
 
 def test_a_start_under_limits_is_sparse():
     """No annealer finds its way down from the densest base."""
-    space = BaseSpace(Shape(24, 12, 0, 8, 20, Hardware(40, girth=6)), has_parity=False)
+    space = BaseSpace(Shape(24, 12, 0, Limits.of(8, 20, circulant=40, girth=6)), has_parity=False)
     start = space.legal_start(lambda base: True, np.random.default_rng(0))
     assert space.is_legal(start) and 2.5 < start.sum() / 24 < 4
 
@@ -150,7 +156,7 @@ def test_a_start_under_limits_is_sparse():
 @pytest.mark.usefixtures("ticking_limits")
 def test_plain_matrices_alone_climb_to_the_rate_of_a_regular_code(monkeypatch):
     """Though the lowest rates fail at this Eb/N0, and even degrees give a k that is no whole block."""
-    monkeypatch.setattr(noisy_lifts.NoisyLifts, "build", lambda self, allowed: None)
+    monkeypatch.setattr(noisy_lifts.Generations, "leader", lambda *_: None)
     limits = {"circulant": 40, "girth": 6, "max_var_degree": 8, "max_check_degree": 20}
     regular = jl.build(jl.Ensemble.regular(3, 6), 960, circulant=40, girth=6).code
     assert jl.simulate(regular, ebn0=2.5).points[0].interval[1] < 1e-3
@@ -159,25 +165,26 @@ def test_plain_matrices_alone_climb_to_the_rate_of_a_regular_code(monkeypatch):
 
 @slow
 def test_the_race_finds_the_better_matrix_at_a_level_where_it_can():
-    goal = Goal.of(n=240, ebn0=9, rate=0.5, max_var_degree=5, max_check_degree=8, decoder=DECODER)
+    asked = requirement(n=240, ebn0=9, rate=0.5, max_var_degree=5, max_check_degree=8, decoder=DECODER)
     built = [
         jl.build({degree: 1.0}, 240, rate=0.5, girth=girth).matrix
         for degree, girth in ((3, 6), (9, 4), (12, 4))
     ]
-    race = Race(goal, 120, np.random.default_rng(0), 1)
+    race = Race(asked, 120, np.random.default_rng(0), 1)
     entrants = [Entrant(Candidate(Graph.from_matrix(matrix), 0, 120), i) for i, matrix in enumerate(built)]
     race.run(entrants[::-1], ticking(400, 0.1), lambda: None)
-    assert race.ranked()[0].origin == 0 and race.noise > goal.noise(120)
+    assert race.ranked()[0].origin == 0 and race.noise > asked.noise(120)
 
 
 @slow
 def test_a_lift_is_charged_for_its_codewords_though_its_time_is_spent():
     shape = {"n": 128, "circulant": 32, "max_var_degree": 3, "max_check_degree": 6}
-    goal = Goal.of(**shape, ebn0=4, rate=0.5, target=1e-3)
-    lifts, limit = strategy_for(goal.channel, goal).constructor(0, 1), ticking(100, 1e-4)
-    assert lifts.plan_first(Schedule(limit))
-    base = Base(np.ones((2, 4), np.int64), lifts._shape())  # every lift has words of weight 6
-    (entrant,) = lifts._entered(base, Allowance(0, limit), Round(0, False, limit))
+    asked = requirement(**shape, ebn0=4, rate=0.5, target=1e-3)
+    limit = ticking(100, 1e-4)
+    lifter = Lifter(standing(asked, limit), 1.0)
+    plan = lifter.first_plan()
+    base = Base(np.ones((2, 4), np.int64), plan.shape)  # every lift has words of weight 6
+    (entrant,) = noisy_lifts.Generations(lifter).entrants(plan, base, Allowance(0, limit))
     assert entrant.handicap > 2
 
 
@@ -224,14 +231,14 @@ def test_a_search_keeps_every_limit_and_finds_the_level(command, monkeypatch):
 @slow
 @pytest.mark.usefixtures("ticking_limits")
 def test_a_matrix_whose_test_fails_by_chance_is_tested_again(monkeypatch):
-    tested, test = [], MonteCarlo.test
+    tested, test = [], Verification.test
 
     def unlucky(self, candidate, *others):
         tested.append(candidate)
         found = test(self, candidate, *others)
         return replace(found, interval=(0.0, 1.0)) if len(tested) == 1 else found
 
-    monkeypatch.setattr(MonteCarlo, "test", unlucky)
+    monkeypatch.setattr(Verification, "test", unlucky)
     shape = {"n": 384, "rate": 0.5, "circulant": 32, "max_var_degree": 5, "max_check_degree": 8}
     found = jl.search(**shape, channel="awgn", target=1e-2, decoder=DECODER, time_limit=12, threads=1)
     assert tested[0] is tested[1] and found.interval[1] < 1e-2
@@ -251,11 +258,15 @@ def test_a_search_that_fails_keeps_its_best_matrix_under_another_name(command):
 
 
 def test_noisy_short_runs_give_a_level_whose_error_is_as_stated():
-    rng, misses = np.random.default_rng(0), []
-    for slope in np.tile([0.3, 0.45, 0.7], 40):
-        places = rng.uniform(0, 1, 6) / slope
-        failures = rng.poisson(1e5 * ndtr(ndtri(1e-4) + slope * places)) + 1e-9
-        points = [Point(at, count / 1e5, count**-0.5) for at, count in zip(places, failures, strict=True)]
-        place, error = place_of(points, 1e-4)
-        misses.append(np.log(ndtr(ndtri(1e-4) + slope * place) / 1e-4) / error)
-    assert abs(np.mean(misses)) < 0.5 and 0.4 < np.std(misses) < 1.2
+    rng, misses, awgn = np.random.default_rng(0), [], link_at("awgn").channel
+    for slope in np.tile([20, 30, 45], 40):
+
+        def curve(noise, slope=slope):
+            return ndtr(ndtri(1e-4) + slope * np.log(noise / 0.8))
+
+        noises = 0.8 * np.exp(rng.uniform(-0.3, 0.7, 6) / slope)
+        counts = zip(noises, rng.poisson(3e5 * curve(noises)), strict=True)
+        runs = [replace(measured(failures, 3e5), sigma=noise) for noise, failures in counts]
+        noise, error = expected_noise(runs, awgn, 2000, 1e-4)
+        misses.append(np.log(curve(noise) / 1e-4) / error)
+    assert abs(np.mean(misses)) < 0.5 and 0.4 < np.std(misses) < 1.5

@@ -9,9 +9,9 @@ import jaxldpc as jl
 from jaxldpc.construction.configuration import simple_graph
 from jaxldpc.files.stored.search_file import Writer, digest
 from jaxldpc.model.bounds import RateBounds
-from jaxldpc.values.problem import Problem
+from tests.support import requirement
 
-PROBLEM = Problem.of(n=40, epsilon=0.1, target=0.1, max_var_degree=3, max_check_degree=6)
+PROBLEM = requirement(n=40, epsilon=0.1, target=0.1, max_var_degree=3, max_check_degree=6)
 
 
 def write(out, seed):

@@ -8,19 +8,18 @@ import pytest
 from scipy.stats import binom
 
 import jaxldpc as jl
-from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Probability
 from jaxldpc.codes.graph import Graph
-from jaxldpc.searching import estimates, line, race
+from jaxldpc.searching import estimates, race
 from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.goal import Goal
-from jaxldpc.searching.rate_search import RateSearch
+from jaxldpc.searching.schedule import Round
 from jaxldpc.simulation import ladder
+from jaxldpc.simulation.counting import Counter
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.rare.result import Estimate, Sampling, Sets
-from jaxldpc.values import channels
+from jaxldpc.simulation.sampler import Stop
 from tests.simulation.test_rare import chain
-from tests.support import DATA, goal_at, measured, ticking
+from tests.support import DATA, link_at, measured, requirement, standing, ticking
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 FLASH = {"max_var_degree": 6, "max_check_degree": 50, "decoder": jl.Decoder("min-sum", 20, bits=4, step=1)}
@@ -29,7 +28,7 @@ QUIET = ladder.Ladder(0.0, 1e-5, ())
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("jaxldpc.simulation.experiment._MOST_BATCHES_A_TASK", 16)
+    monkeypatch.setattr("jaxldpc.simulation.frames._MOST_BATCHES_A_TASK", 16)
 
 
 def estimate_of(probability, samples=(5, 50_000), met_again=0.5):
@@ -91,10 +90,10 @@ def test_a_list_that_was_seldom_met_again_gets_a_wide_interval():
 
 @pytest.mark.parametrize("crossover", [1e-3, 1e-5])
 def test_the_line_of_a_floor_passes_a_little_under_it(crossover, small_tasks):
-    experiment = Experiment(
-        Graph.from_matrix(chain(3)), channel=channels.BSC, decoder=jl.Decoder("layered", 5)
+    link = link_at("bsc", crossover, jl.Decoder("layered", 5))
+    found = ladder.descend(
+        Counter(Experiment(Graph.from_matrix(chain(3)), link), 0, 1), 0.3, link, Stop(ticking(60, 1))
     )
-    found = ladder.descend(experiment, 0.3, crossover, 0, 1, ticking(60, 1), 0.025)
     truth = binom.sf(1, 3, crossover)
     assert truth / 1000 < found.least < truth < found.most
 
@@ -109,32 +108,34 @@ def test_a_waterfall_has_no_line():
 @pytest.mark.slow
 def test_plain_frames_refute_a_false_estimate(monkeypatch):
     """This matrix fails 3.9e-6 of its frames. Both estimates are made to miss that by a million times."""
-    monkeypatch.setattr(estimates, "estimate", lambda *_: estimate_of(3.9e-12, met_again=1.0))
-    goal = Goal.of(n=4608, crossover=0.00044345, target=1e-10, **FLASH)
-    sampler = RateSearch(goal, 0, UNLIMITED, 2, lambda *_: None).rare
+    monkeypatch.setattr(estimates.Estimator, "measure", lambda *_: estimate_of(3.9e-12, met_again=1.0))
+    asked = requirement(n=4608, crossover=0.00044345, target=1e-10, **FLASH)
+    estimation = standing(asked, threads=2).judges[0].estimation
     candidate = Candidate(Graph.from_matrix(jl.read_code(DATA / "false_claim.qc").matrix), 0, 4160)
-    found = sampler.test(candidate, replace(measured(0, 1), speed=100), 4000, ticking(math.inf, 1))
+    found = estimation.test(
+        candidate, asked.link, replace(measured(0, 1), speed=100), 4000, ticking(math.inf, 1)
+    )
     assert 1e-10 < found.probability < found.interval[1] and found.interval[0] < 3.9e-6 < found.interval[1]
     assert found.notes[0].code == "floor_extrapolated"
 
 
 def test_plain_and_rare_tests_share_one_chance_of_error():
-    search = RateSearch(goal_at(0.3, 1e-3), 0, UNLIMITED, 1, lambda *_: None)
-    assert sum(sampler._spend_tail() for sampler in [search.plain, search.rare] * 50) < 0.025
+    (judge,) = standing(requirement(100, 6, 8, epsilon=0.3, target=1e-3)).judges
+    assert sum(method.ledger.spend_tail() for method in [judge.verification, judge.estimation] * 50) < 0.025
 
 
 @pytest.mark.parametrize("ticks", range(1, 16, 2))
 def test_a_race_that_ends_after_a_change_of_level_keeps_its_leader(ticks, small_tasks):
-    goal = Goal.of(n=11, crossover=0.01, rate=0.1, max_var_degree=3, max_check_degree=8, iterations=9)
+    asked = requirement(n=11, crossover=0.01, rate=0.1, max_var_degree=3, max_check_degree=8, iterations=9)
     matrices = chain(11)[:-1], chain(11)  # the first leaves a bit unprotected
-    contest = race.Race(goal, 1, np.random.default_rng(0), 1)
+    contest = race.Race(asked, 1, np.random.default_rng(0), 1)
     entrants = [
         race.Entrant(Candidate(Graph.from_matrix(matrix), 0, 1), i) for i, matrix in enumerate(matrices)
     ]
     contest.entrants = entrants
     for entrant in entrants:
-        contest._heat(entrant, ticking(100, 1))
-    entrants[1].seconds = race.HEAT_SECONDS
+        contest.take_turn(entrant, ticking(100, 1))
+    entrants[1].seconds = race.TURN_SECONDS
     contest.run([], ticking(ticks, 1), lambda: None)
     assert contest.ranked()[0].origin == 1
 
@@ -149,7 +150,17 @@ def test_a_level_search_reports_where_its_matrix_crosses_the_target():
     assert low < truth.interval[1] and truth.interval[0] < high < low + 0.5
 
 
-def test_a_flat_floor_does_not_hold_back_the_level():
-    floor = [line.Point(place, 8e-4, 0.07) for place in range(-10, 1)]
-    assert line.place_of(floor, 1e-2)[0] > 2
-    assert 2 < line.place_of([*floor, line.Point(2, 2e-3, 0.05), line.Point(4, 3e-2, 0.05)], 1e-2)[0] < 4
+@pytest.mark.parametrize("first_guess", [0.01, 0.2, 0.45])
+def test_a_flat_floor_does_not_hold_back_the_level(first_guess):
+    """Two bits that no check protects give a floor of nearly 2·ε, far from where the waterfall begins."""
+    matrix = jl.build(jl.Ensemble.regular(3, 6), 998, s_min=10).matrix
+    matrix.resize(499, 1000)
+    (judge,) = standing(
+        requirement(1000, 3, 6, channel="erasure", rate=0.5, target=0.7), ticking(100, 1e-3)
+    ).judges
+    judge.link = judge.link.at(first_guess)
+    verdict = judge.verdict(
+        Candidate(Graph.from_matrix(matrix), 0, 501), Round(15, False, judge.budget), None
+    )
+    truth = jl.simulate(matrix, target=0.7, channel="erasure", failures=4000).crossing.level
+    assert verdict.is_best and truth - 0.03 < verdict.link.level < truth

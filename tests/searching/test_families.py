@@ -13,7 +13,7 @@ from jaxldpc.model.protograph.evolution import Evolution, Support
 from jaxldpc.model.protograph.frames import FrameModel
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
-from jaxldpc.searching.goal import Goal
+from tests.support import requirement
 
 LENGTHS, EDGES, DECODER = (224, 288, 384), (700, 1000, 1500), jl.Decoder("offset-min-sum", 3, bits=4)
 TICK = 0.1
@@ -26,8 +26,8 @@ FLAGS = (
 
 def bases(count):
     limits = {"max_var_degree": 8, "max_check_degree": 8, "max_edges": EDGES, "puncture": True}
-    goal = Goal.of(n=LENGTHS, k=128, channel="awgn", target=1e-2, circulant=32, **limits)
-    space = BaseSpace(goal.shape(128), has_parity=True)
+    asked = requirement(n=LENGTHS, k=128, channel="awgn", target=1e-2, circulant=32, **limits)
+    space = BaseSpace(asked.shape(128), has_parity=True)
     return [space.ensemble(space.whole(x, x + 1)) for x in space.random_starts(count, 0)]
 
 

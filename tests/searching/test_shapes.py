@@ -8,9 +8,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import lift_at
-from jaxldpc.searching.goal import Goal
 from tests.construction.test_systematic import is_systematic
-from tests.support import plain_rank
+from tests.support import plain_rank, requirement
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 LIMITS = "--max-var-degree 6 --max-check-degree 8"
@@ -102,6 +101,6 @@ def test_refusals_name_their_cause(command, flags, status, cause):
 def test_a_rate_is_rounded_up_to_whole_blocks():
     def least(rate, z):
         degrees = {"max_var_degree": 6, "max_check_degree": 20}
-        return Goal.of(n=1000, epsilon=0.1, rate=np.float64(rate), circulant=z, **degrees).least_k
+        return requirement(n=1000, epsilon=0.1, rate=np.float64(rate), circulant=z or 1, **degrees).least_k
 
     assert [least(0.07, None), least(0.0701, None), least(0.5, 50), least(0.51, 50)] == [70, 71, 500, 550]

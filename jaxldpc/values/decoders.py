@@ -1,20 +1,23 @@
-"""`Decoder`: belief propagation as a value. Nothing here imports JAX."""
+"""Decoders as values: `Decoder` for belief propagation, and the ideal ones. Nothing here imports JAX."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
+from jaxldpc.values.arithmetic import RULES, FixedPoint, Floating, Rule
 from jaxldpc.values.channels import Channel
-from jaxldpc.values.decoders.arithmetic import FixedPoint, Floating
-from jaxldpc.values.decoders.rules import RULES, Rule
 
 SCHEDULES = LAYERED, FLOODING = "layered", "flooding"
 NAMES = (*SCHEDULES, *(name for name in RULES if name != "sum-product"), "sum-product")
 """A schedule's name stands for sum-product under it."""
+REFERENCE_RULE, REFERENCE_BITS = "offset-min-sum", 6
+"""The fixed-point decoder that stands where one is needed and none is named."""
+MANY_ITERATIONS = 50
+"""A decoder with at least this cap hardly ever stops before it has converged."""
 MANY_SATURATED = 0.1
 """From this share of the channel's values on, a note says that they saturate."""
 
@@ -130,6 +133,11 @@ class Decoder(_Pytree):
         return self.form.arithmetic.step
 
     @property
+    def converges(self) -> bool:
+        """Whether its cap is so high that it hardly ever stops short."""
+        return self.iterations >= MANY_ITERATIONS
+
+    @property
     def name(self) -> str:
         """As in results. Sum-product goes by its schedule."""
         return self.schedule if self.scale is None else self.rule
@@ -170,7 +178,7 @@ class Decoder(_Pytree):
         if share < MANY_SATURATED:
             return ()
         message = (
-            f"At {channel.noise_unit.name} {noise:.4g}, {share:.0%} of the channel's ratios are past "
+            f"At {channel.noise_unit.name} {noise:.4g}, {share:.0%} of the channel's LLRs are past "
             f"±{largest:g} and saturate, which can cause a floor. More bits or a larger step widen the range."
         )
         return (Note("saturation", message),)
@@ -231,6 +239,64 @@ class Decoder(_Pytree):
 
     def __hash__(self) -> int:
         return hash(self.form)
+
+
+@dataclass(frozen=True)
+class IdealDecoder:
+    """A decoder with no cap and no arithmetic: it runs until it can recover nothing more."""
+
+    name: str
+    description: str
+    inactivates: bool = False
+    """Whether it solves by elimination what peeling leaves."""
+    iterations: ClassVar[None] = None
+    step: ClassVar[None] = None
+    converges: ClassVar[bool] = True
+    takes_repeated_edges: ClassVar[bool] = True
+    notes: ClassVar[tuple[Note, ...]] = ()
+
+    def settings(self) -> None:
+        """It has none."""
+
+    def notes_on(self, channel: Channel, noise: float) -> tuple[Note, ...]:
+        return ()
+
+
+PEELING = IdealDecoder("peeling", "peeling decoder")
+MAXIMUM_LIKELIHOOD = IdealDecoder("ml", "maximum-likelihood decoder", inactivates=True)
+IDEAL = IdealDecoder("ideal", "ideal belief propagation")
+"""What the model follows where no decoder is named. On erasures that is peeling."""
+ERASURE_DECODERS = {decoder.name: decoder for decoder in (PEELING, MAXIMUM_LIKELIHOOD)}
+AnyDecoder = Decoder | IdealDecoder
+
+
+def is_given(iterations: Any) -> bool:
+    """Whether an ``iterations`` argument is other than its default."""
+    return iterations is not None and iterations is not ITERATIONS
+
+
+def soft(decoder: Any, iterations: Any = None, role: str = "decoder") -> Decoder:
+    """The `Decoder` of this name. A `Decoder` has its own cap, which ``iterations`` may not contradict."""
+    if not isinstance(decoder, Decoder):
+        name = valid.choice(role, "layered" if decoder is None else decoder, NAMES)
+        return Decoder(name, ITERATIONS if iterations is None else iterations)
+    if is_given(iterations) and iterations != decoder.iterations:
+        raise InputError(
+            f"iterations is {iterations}, and the Decoder has {decoder.iterations}: give only one"
+        )
+    valid.untraced("the decoder", (decoder.scale, decoder.offset))
+    return decoder.changed()  # an optimiser may have moved its leaves out of range
+
+
+def on_erasures(decoder: Any, role: str = "decoder") -> IdealDecoder:
+    """The decoder of erasures with this name."""
+    if isinstance(decoder, IdealDecoder):
+        return decoder
+    if isinstance(decoder, Decoder):
+        raise InputError(
+            f"{role} must be one of {', '.join(ERASURE_DECODERS)}: {decoder.rule} is for noisy channels"
+        )
+    return ERASURE_DECODERS[valid.choice(role, decoder, ERASURE_DECODERS)]
 
 
 def _rule_and_schedule(name: Any, schedule: Any) -> tuple[Rule, str]:
