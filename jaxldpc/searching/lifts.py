@@ -6,18 +6,18 @@ is the protograph, and a large one is a lift of it.
 
 import math
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median_low
 from typing import NamedTuple
+
 import numpy as np
+
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.annealing import Annealed
-from jaxldpc.construction.annealing import anneal
-from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.annealing import legal
+from jaxldpc.construction.annealing import Annealed, Caps, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
-from jaxldpc.construction.lifting import SHORTEST_CYCLE
+from jaxldpc.construction.lifting import SHORTEST_CYCLE, random_lift
 from jaxldpc.construction.permanents import WIDEST
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
@@ -25,27 +25,19 @@ from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.floors.floor import Floor
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
-from jaxldpc.searching.candidate import SPARE_WIDTH
-from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.candidate import lower_floor
-from jaxldpc.searching.candidate import repair_size
-from jaxldpc.searching.candidate import resized
-from jaxldpc.searching.schedule import Allowance
-from jaxldpc.searching.schedule import Round
-from jaxldpc.values.shape import FREE
-from jaxldpc.values.shape import Shape
-from jaxldpc.values.shape import parity_shifts
-from collections.abc import Iterator
-from jaxldpc.construction.annealing import Caps
-from jaxldpc.construction.lifting import random_lift
-from jaxldpc.searching.candidate import SHORTEST
-from jaxldpc.searching.candidate import construct
-from jaxldpc.searching.climb import HillClimb
-from jaxldpc.searching.climb import LiftParameters
-from jaxldpc.searching.schedule import Share
-from jaxldpc.searching.standing import FIRST_AIM
-from jaxldpc.searching.standing import Standing
-from jaxldpc.searching.standing import Trial
+from jaxldpc.searching.candidate import (
+    SHORTEST,
+    SPARE_WIDTH,
+    Candidate,
+    construct,
+    lower_floor,
+    repair_size,
+    resized,
+)
+from jaxldpc.searching.climb import HillClimb, LiftParameters
+from jaxldpc.searching.schedule import Allowance, Round, Share
+from jaxldpc.searching.standing import FIRST_AIM, Standing, Trial
+from jaxldpc.values.shape import FREE, Shape, parity_shifts
 
 SECONDS_A_CELL = 0.02
 """Annealing gains little after this long for each cell of the protograph."""

@@ -21,6 +21,8 @@ BESIDE, WINDOW, STRIDE = 1.6, 4.0, 30.0
 WALKING_FAILURES, VISITS = 25, 4
 """A point far from the target gets so many failures. Those near it come in so many visits."""
 MOST_POINTS = 60
+_USUAL_SLOPE, _SLOPE_DOUBT = 0.45, 0.2
+"""Of z, over one standard deviation of the quality of a frame. It is about the same for every code."""
 _LONGEST_STEP = 0.5
 _MOST_GROWTH = 3.0
 """A step outside the points so far is at most this many times the one before."""
@@ -108,11 +110,22 @@ def expected_noise(
     measured: Sequence[Probability], channel: Channel, n: int, target: float
 ) -> tuple[float, float]:
     """The best guess of the crossing, inside the points or beyond them, and the relative error of P there."""
-    points = _Points.of(measured)
-    found = _line(points, target)
-    x = found[0] if found else _aim(points, float(_probit(target)), _step(channel, n, measured[-1].noise))
-    worth = sum(_failures_beside(points.near(target), target))
-    return float(np.clip(math.exp(x), *channel.noise_range)), max(worth, 1.0) ** -0.5
+    points, step = _Points.of(measured), _step(channel, n, measured[-1].noise)
+    x, z, error = points.near(target)
+    guess, doubt = _aim(points, float(_probit(target)), step), math.inf
+    if x.size:  # too few failures to give a slope still give a height, so the usual slope serves as a prior
+        z, weights = z - _probit(target), error**-2.0
+        centre, height = np.average([x, z], axis=1, weights=weights)
+        prior = (step / _SLOPE_DOUBT) ** 2
+        spread = weights @ (x - centre) ** 2 + prior
+        slope = (weights @ ((x - centre) * z) + prior * _USUAL_SLOPE / step) / spread
+        if slope > 0:
+            guess, doubt = (
+                centre - height / slope,
+                math.sqrt(1 / weights.sum() + (height / slope) ** 2 / spread),
+            )
+    relative = doubt * _density(_probit(target)) / target
+    return float(np.clip(math.exp(guess), *channel.noise_range)), float(min(relative, 1.0))
 
 
 def bracket(measured: Sequence[Probability], target: float) -> Bracket | None:
@@ -170,7 +183,7 @@ def _aim(points: _Points, z: float, step: float) -> float:
 
 def _failures_beside(points: _Points, target: float) -> tuple[float, float]:
     """As many plain failures would tell as much, above the target and below it."""
-    p, density = ndtr(points.z), np.exp(-(points.z**2) / 2) / math.sqrt(2 * math.pi)
+    p, density = ndtr(points.z), _density(points.z)
     worth = (p / (density * points.error)) ** 2 * (1 - p)
     return worth[p >= target].sum(), worth[p < target].sum()
 
@@ -178,6 +191,10 @@ def _failures_beside(points: _Points, target: float) -> tuple[float, float]:
 def _times(p: float, factor: float) -> float:
     """The probability whose odds are so many times those of p."""
     return factor * p / (1 - p + factor * p)
+
+
+def _density(z: np.ndarray) -> np.ndarray:
+    return np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
 
 
 def _probit(p: np.ndarray | float) -> np.ndarray:

@@ -1,29 +1,27 @@
 """Weighing, annealing and lifting protographs for a search."""
 
 import itertools
+
 import numpy as np
 import pytest
+
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.graph import girth
+from jaxldpc.codes.graph import Graph, girth
 from jaxldpc.construction import shifts
-from jaxldpc.construction.annealing import anneal
-from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.annealing import legal
+from jaxldpc.construction.annealing import Caps, anneal, graph_of, legal
 from jaxldpc.construction.graphs import protographs
 from jaxldpc.construction.lifting import random_lift
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.construction.waterfall import FreeEnergy
-from jaxldpc.construction.waterfall import Stalls
+from jaxldpc.construction.waterfall import FreeEnergy, Stalls
 from jaxldpc.floors.stopping_sets import all_sets
-from tests.support import ticking
-from jaxldpc.files.table.sizes import Size
 from jaxldpc.values.limits import Limits
+from jaxldpc.values.shape import Shape
+from tests.support import ticking
 
-FREE = Limits(9, 10, True)
+FREE, LIMITS = Caps(9, 10, True), Limits.of(9, 10)
 
 
 def start(size, seed=0):
@@ -31,7 +29,7 @@ def start(size, seed=0):
 
 
 def test_a_base_graph_has_its_lifts_waterfall():
-    base = start(Size(12, 6, 1))
+    base = start(Shape(12, 6, 1, LIMITS))
     small = Stalls(graph_of(base), FreeEnergy(0.38, 60.0, 1, 100.0))
     large = Stalls(random_lift(base, 100, np.random.default_rng(0)), FreeEnergy(0.38, 60.0, 100))
     assert small.log_total == pytest.approx(large.log_total, abs=0.05)
@@ -98,7 +96,7 @@ def test_a_shifts_cost_counts_the_cycles_that_it_closes(monkeypatch):
 
 
 def test_spreading_and_repair_keep_the_circulants_and_lower_the_floor():
-    base, z = start(Size(12, 6, 1)), 31
+    base, z = start(Shape(12, 6, 1, LIMITS)), 31
     shifter = GuidedShiftSwapper(graph_of(base), np.random.default_rng(0), FreeEnergy(0.2, 20.0, 1, float(z)))
     for p in range(shifter.lift.shifts.size):
         shifter._set(p, 0)
@@ -112,7 +110,7 @@ def test_spreading_and_repair_keep_the_circulants_and_lower_the_floor():
 
 @pytest.mark.slow
 def test_annealing_leaves_a_start_that_always_fails():
-    base, setting = start(Size(20, 10, 2)), FreeEnergy(0.45, 60.0, 2, 400.0)
+    base, setting = start(Shape(20, 10, 2, LIMITS)), FreeEnergy(0.45, 60.0, 2, 400.0)
     found = anneal(base, setting, FREE, np.random.default_rng(0), ticking(41, 1))
 
     def failures(protograph):
@@ -129,9 +127,9 @@ def test_annealing_leaves_a_start_that_always_fails():
     ("sent", "information"), [(24, 12), (101, 50), (997, 100), (5000, 2241), (3001, 2700)]
 )
 def test_a_protograph_expands_to_any_size(sent, information):
-    size, rng = protographs.size_for(sent, information, 9, 40)._replace(punctured=1), np.random.default_rng(0)
-    base = protographs.random_start(size, Limits(9, 40, True), rng)
-    punctured = protographs.copies_for(size, sent)
+    size, rng = Shape(*protographs.size_for(sent, information, 9, 40), 1, LIMITS), np.random.default_rng(0)
+    base = protographs.random_start(size, Caps(9, 40, True), rng)
+    punctured = -(-sent // size.sent)
     graph = protographs.trimmed(random_lift(base, punctured, rng), punctured, sent, rng)
     assert isinstance(graph, Graph) and graph.n - punctured == sent and graph.matrix().max() == 1
     assert abs(graph.n - graph.matrix().shape[0] - information) <= 1 + 0.02 * sent

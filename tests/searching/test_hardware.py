@@ -259,7 +259,7 @@ def test_a_search_that_fails_keeps_its_best_matrix_under_another_name(command):
 
 def test_noisy_short_runs_give_a_level_whose_error_is_as_stated():
     rng, misses, awgn = np.random.default_rng(0), [], link_at("awgn").channel
-    for slope in np.tile([20, 30, 45], 40):
+    for slope in np.tile([19, 28, 44], 40):
 
         def curve(noise, slope=slope):
             return ndtr(ndtri(1e-4) + slope * np.log(noise / 0.8))
@@ -269,4 +269,4 @@ def test_noisy_short_runs_give_a_level_whose_error_is_as_stated():
         runs = [replace(measured(failures, 3e5), sigma=noise) for noise, failures in counts]
         noise, error = expected_noise(runs, awgn, 2000, 1e-4)
         misses.append(np.log(curve(noise) / 1e-4) / error)
-    assert abs(np.mean(misses)) < 0.5 and 0.4 < np.std(misses) < 1.5
+    assert abs(np.mean(misses)) < 0.5 and 0.4 < np.std(misses) < 1.2

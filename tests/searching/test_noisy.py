@@ -68,7 +68,7 @@ def test_a_channel_from_outside_the_package_is_searched_on():
 def test_a_stored_report_opens_whole():
     stored = jl.read_design(DATA / "search_v2.json")
     assert stored.record == json.loads((DATA / "search_v2.json").read_text())
-    assert (stored.epsilon, stored.level[0].channel) == (None, "awgn")
+    assert (stored.epsilon, stored.level[0].channel.name) == (None, "awgn")
     assert jl.rate(stored.ensemble) == pytest.approx(stored.record["rate"])
 
 
