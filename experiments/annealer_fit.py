@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable
 
 import numpy as np
-from annealer_cases import DATA, SHAPES, WORSE, base_of, lifts_of, planned, under
+from annealer_cases import DATA, SHAPES, WORSE, base_of, planned, under
 from scipy.optimize import least_squares
 
 from jaxldpc.construction.annealing import graph_of
@@ -22,10 +22,10 @@ SHARED_WEIGHT, STEP = 0.2, 0.01
 
 def predictor(case: dict, worse: float = 0.0) -> Callable[[Constants], float]:
     """Of log P."""
-    lifts = lifts_of(SHAPES[case["shape"]], 0, worse)
-    waterfall = planned(lifts, case["punctured"])
+    lifter, plan = planned(SHAPES[case["shape"]], case["punctured"], worse=worse)
+    waterfall = lifter.waterfall(plan)
     base = base_of(case)
-    words = unavoidable_floor(base, waterfall.punctured, waterfall.epsilon, lifts._limits().heaviest)
+    words = unavoidable_floor(base, waterfall.punctured, waterfall.epsilon, lifter.caps(plan).heaviest)
     log_floor = np.log(waterfall.floor_weight * waterfall.copies * words + 1e-300)
     graph = graph_of(base)
     return lambda constants: np.logaddexp(Stalls(graph, under(waterfall, constants)).log_total, log_floor)

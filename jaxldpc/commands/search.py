@@ -168,19 +168,19 @@ def _improvements(standing: "Standing") -> Iterator[list["Verdict"]]:
     """
     from jaxldpc.searching.proposers import proposals
 
-    for trial in proposals(standing):
-        assert trial.candidate
+    for proposal in proposals(standing):
+        assert proposal.candidate
         is_rival = standing.best and (
-            len(standing.best) == 1 or trial.candidate is standing.best[-1].candidate
+            len(standing.best) == 1 or proposal.candidate is standing.best[-1].candidate
         )
         verdicts: list[Verdict] = []
-        for i, (judge, time) in enumerate(zip(standing.judges, _times(standing, trial.time), strict=True)):
+        for i, (judge, time) in enumerate(zip(standing.judges, _times(standing, proposal.time), strict=True)):
             standing.report("Estimating" if judge.is_estimating else "Simulating")
             best = standing.best[i] if is_rival else None
-            verdict = judge.verdict(trial.candidate.member(judge.n), time, best)
+            verdict = judge.verdict(proposal.candidate.member(judge.n), time, best)
             if verdict and i == 0:
-                trial.verdict = verdict
-                standing.record(trial)
+                proposal.verdict = verdict
+                standing.record(proposal)
             if not (kept := verdict if verdict and verdict.is_best else best):
                 break
             verdicts.append(kept)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxldpc.searching.judge import Verdict
 from jaxldpc.searching.schedule import Share
-from jaxldpc.searching.standing import Standing, Trial
+from jaxldpc.searching.standing import Proposal, Standing
 
 AMPLE_ROUNDS, FEWEST_ROUNDS = 50, 10
 """Of guided changes, for each matrix: enough to make use of more edges, and enough to be worth starting."""
@@ -92,17 +92,17 @@ class HillClimb(Generic[P]):
         self._merits: dict[P, list[float]] = {}
         self._floor_bound: dict[P, bool] = {}
 
-    def step(self, choice: P, trial: Trial, bits_per_log: float) -> tuple[int, P] | None:
-        """Learn from a trial, and give the next information bits and parameters. None ends the search.
+    def step(self, choice: P, proposal: Proposal, bits_per_log: float) -> tuple[int, P] | None:
+        """Learn from a proposal, and give the next information bits and parameters. None ends the search.
 
         ``bits_per_log`` information bits multiply the probability by e.
         """
-        assert trial.verdict
-        standing, floor_share = self._standing, trial.verdict.pilot.floor_share
+        assert proposal.verdict
+        standing, floor_share = self._standing, proposal.verdict.pilot.floor_share
         standing.report("Designing")
-        self._merits.setdefault(choice, []).append(self._merit_of(trial.verdict, bits_per_log))
+        self._merits.setdefault(choice, []).append(self._merit_of(proposal.verdict, bits_per_log))
         self._floor_bound[choice] = floor_share > FLOOR_BOUND
-        k, best = self._next_k(trial, bits_per_log), self.best()
+        k, best = self._next_k(proposal, bits_per_log), self.best()
         # Every other matrix tries an untried neighbour of the best parameters.
         explores = (
             standing.matrices % 2 == 0 or floor_share > FLOOR_URGENT
@@ -125,9 +125,9 @@ class HillClimb(Generic[P]):
         margin = np.clip(math.log(self._standing.aim / verdict.probability), lowest, TRUSTED_LOGS[1])
         return float(verdict.candidate.k + bits_per_log * margin)
 
-    def _next_k(self, trial: Trial, bits_per_log: float) -> int | None:
+    def _next_k(self, proposal: Proposal, bits_per_log: float) -> int | None:
         """The most information bits at which the best parameters should pass."""
-        assert trial.verdict
+        assert proposal.verdict
         standing, z = self._standing, self._standing.requirement.z
         if standing.requirement.least_k:
             test = (
@@ -135,9 +135,9 @@ class HillClimb(Generic[P]):
             )
             is_unbeatable = test and test.estimate is not None and not test.probability
             return None if is_unbeatable else standing.requirement.least_k
-        seconds = trial.time.test(Share.REWORKED_GRAPH * standing.budget.left)
+        seconds = proposal.time.test(Share.REWORKED_GRAPH * standing.budget.left)
         caution = CAUTION if standing.best else FIRST_CAUTION
-        aim = standing.judges[0].passable(trial.verdict.pilot, seconds) * caution**standing.misses
+        aim = standing.judges[0].passable(proposal.verdict.pilot, seconds) * caution**standing.misses
         k = self._merit(self.best()) + bits_per_log * math.log(aim)
         blocks = min(max(math.floor(k / z), standing.best_k // z + 1), standing.highest_k // z)
         return blocks * z if blocks * z > standing.best_k else None

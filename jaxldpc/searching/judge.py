@@ -273,7 +273,9 @@ class Judge:
             return None
         noise, low, high = (max(each, tested.level) for each in (found.noise, *found.interval))
         unit, rate = tested.channel.usual_unit, verdict.candidate.k / self.n
-        return crossing.Bracket(noise, (low, high)).crossing(self.target, unit, rate, verdict.pilot.evidence)
+        return crossing.NoiseCrossing(noise, (low, high)).crossing(
+            self.target, unit, rate, verdict.pilot.evidence
+        )
 
     def _test_seconds(self, time: Round) -> float:
         return time.test(Share.FIRST_TRY * self.budget.left / time.tests)

@@ -21,7 +21,7 @@ from jaxldpc.construction.lifting import SHORTEST_CYCLE, random_lift
 from jaxldpc.construction.permanents import WIDEST
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
-from jaxldpc.construction.waterfall import FreeEnergy
+from jaxldpc.construction.waterfall import FreeEnergy, Waterfall
 from jaxldpc.floors.floor import Floor
 from jaxldpc.native.workers import in_order
 from jaxldpc.optimize.bases import BaseSpace
@@ -36,7 +36,7 @@ from jaxldpc.searching.candidate import (
 )
 from jaxldpc.searching.climb import HillClimb, LiftParameters
 from jaxldpc.searching.schedule import Allowance, Round, Share
-from jaxldpc.searching.standing import FIRST_AIM, Standing, Trial
+from jaxldpc.searching.standing import FIRST_AIM, Proposal, Standing
 from jaxldpc.values.shape import FREE, Shape, parity_shifts
 
 SECONDS_A_CELL = 0.02
@@ -82,7 +82,7 @@ class _Parent(NamedTuple):
     """The length of the round that chose its protograph."""
 
 
-def erasure_lifts(standing: Standing) -> Iterator[Trial]:
+def erasure_lifts(standing: Standing) -> Iterator[Proposal]:
     """Annealed protographs. A large base graph is a random lift, improved as an unstructured graph is."""
     requirement, z, climb = standing.requirement, standing.requirement.z, HillClimb[LiftParameters](standing)
     lifter = Lifter(standing, CYCLIC_REACH if z >= LARGE_CIRCULANT else RANDOM_REACH)
@@ -124,10 +124,10 @@ def erasure_lifts(standing: Standing) -> Iterator[Trial]:
     lifter.prepare(is_cyclic=z > 1)
     plan = lifter.first_plan()
     while plan is not None and (time := standing.next_round()):
-        yield (trial := Trial(build(plan, time), time))
-        if trial.verdict is None:
+        yield (proposal := Proposal(build(plan, time), time))
+        if proposal.verdict is None:
             plan = lifter.first_plan()
-        elif step := climb.step(plan.parameters, trial, standing.law.bits_per_log(standing.aim, plan.k)):
+        elif step := climb.step(plan.parameters, proposal, standing.law.bits_per_log(standing.aim, plan.k)):
             plan = lifter.plan(*step) or lifter.plan(step[0], climb.best())
         else:
             return
@@ -230,20 +230,33 @@ class Lifter:
         smallest = plan.parameters.reach * repair_size(epsilon, self.standing.aim)
         return min(smallest, LARGEST_REPAIRED * epsilon * self.requirement.n)
 
+    def waterfall(self, plan: Plan) -> Waterfall:
+        """The annealer's objective."""
+        noise, copies = self.requirement.noise(plan.k), self.requirement.n / plan.shape.sent
+        smallest, caution = (
+            self.smallest(plan, self.objective.bhattacharyya(noise)),
+            self._reach / plan.parameters.reach,
+        )
+        return self.objective.waterfall(noise, smallest, plan.shape.punctured, copies, caution)
+
+    def caps(self, plan: Plan) -> Caps:
+        """The annealer's limits, with the weight up to which it lists the codewords that no shifts avoid.
+
+        Those count where the matrix is a cyclic lift of the protograph itself. On a noisy channel every lift
+        is cyclic, even without a circulant.
+        """
+        shape, is_whole = plan.shape, self.is_whole(plan.shape)
+        is_cyclic = (
+            is_whole if self.requirement.circulant else not (is_whole or self.requirement.link.is_peeled)
+        )
+        if not is_cyclic or shape.columns > WIDEST:
+            return _caps(shape)
+        return _caps(shape)._replace(heaviest=min(self.repaired_size(plan, shape.limits.circulant), HEAVIEST))
+
     def anneal(self, plan: Plan, budget: Budget) -> Annealed:
         """One chain a thread. Half the time, the first goes on from the best protograph of this shape."""
-        shape, reach, stop, threads = (
-            plan.shape,
-            plan.parameters.reach,
-            threading.Event(),
-            self.standing.threads,
-        )
-        noise, caps = self.requirement.noise(plan.k), _caps(shape)._replace(heaviest=self._heaviest(plan))
-        smallest, copies = (
-            self.smallest(plan, self.objective.bhattacharyya(noise)),
-            self.requirement.n / shape.sent,
-        )
-        waterfall = self.objective.waterfall(noise, smallest, shape.punctured, copies, self._reach / reach)
+        shape, reach, threads = plan.shape, plan.parameters.reach, self.standing.threads
+        waterfall, caps, stop = self.waterfall(plan), self.caps(plan), threading.Event()
         known, budget = self._annealed.get((shape, reach)), budget.within(SECONDS_A_CELL * plan.start.size)
         chains = [(plan.start, 1.0, rng) for rng in self.rng.spawn(threads)]
         if known and self.rng.random() < 1 / 2:
@@ -319,18 +332,6 @@ class Lifter:
                 self._limits = fewer
             return None
         return candidate
-
-    def _heaviest(self, plan: Plan) -> int:
-        """The weight up to which the annealer lists the codewords that no shifts avoid.
-
-        They count where the matrix is a cyclic lift of the protograph itself. On a noisy channel every lift
-        is cyclic, even without a circulant.
-        """
-        is_whole, link = self.is_whole(plan.shape), self.requirement.link
-        is_cyclic = is_whole if self.requirement.circulant else not (is_whole or link.is_peeled)
-        if not is_cyclic or plan.shape.columns > WIDEST:
-            return 0
-        return min(self.repaired_size(plan, plan.shape.limits.circulant), HEAVIEST)
 
 
 def _caps(shape: Shape) -> Caps:

@@ -25,7 +25,8 @@ from jaxldpc.searching.lifts import Lifter, Plan
 from jaxldpc.searching.race import Base, Entrant, Race
 from jaxldpc.searching.scaling import relative_noises
 from jaxldpc.searching.schedule import Allowance, Round, Share
-from jaxldpc.searching.standing import Standing, Trial
+from jaxldpc.searching.standing import Proposal, Standing
+from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.shape import Shape, is_within, parity_shifts
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ _UNMODELLED = Note(
 )
 
 
-def noisy_lifts(standing: Standing) -> Iterator[Trial]:
+def noisy_lifts(standing: Standing) -> Iterator[Proposal]:
     """Each round runs some generations at one rate, and proposes the leader of their race."""
     lifter, climb = Lifter(standing, Constants().reach), HillClimb[LiftParameters](standing)
     toy = lifter.prepare(is_cyclic=True)
@@ -70,13 +71,18 @@ def noisy_lifts(standing: Standing) -> Iterator[Trial]:
             2 * Share.LAST_EVIDENCE * standing.budget.seconds if is_rate_fixed else np.inf
         )
     ):
-        yield (trial := Trial(generations.leader(plan, time), time))
-        if trial.verdict is None:
+        yield (proposal := Proposal(generations.leader(plan, time), time))
+        if proposal.verdict is None:
             plan = lifter.first_plan()
-        elif step := climb.step(plan.parameters, trial, standing.law.bits_per_log(standing.aim, plan.k)):
+        elif step := climb.step(plan.parameters, proposal, standing.law.bits_per_log(standing.aim, plan.k)):
             plan = lifter.plan(step[0], climb.best()) or lifter.usual_plan(step[0])  # the generations explore
         else:
             return
+
+
+def prefers_annealer(decoder: Decoder) -> bool:
+    """Whether the fitted objective proposes most bases. It beats the model where the decoder converges."""
+    return decoder.converges
 
 
 class Generations:
@@ -86,6 +92,7 @@ class Generations:
         self.lifter, self.standing, self.requirement = lifter, lifter.standing, lifter.requirement
         assert self.requirement.link.real_decoder
         self.decoder, self.threads = self.requirement.link.real_decoder, self.standing.threads
+        self._prefers_annealer = prefers_annealer(self.decoder)
         self._races: dict[int, Race] = {}
         self._tried: dict[int, list[int]] = {}
         """For each k, the punctured columns of each generation that the model made, or `_CHILDREN`."""
@@ -118,7 +125,7 @@ class Generations:
         if time.may_overrun or whole.left < MODEL_FROM:
             return usual
         if not (has_matrix and self.requirement.least_k):
-            return usual if self.decoder.converges else Allowance(max(usual.seconds, MODEL_SECONDS), whole)
+            return usual if self._prefers_annealer else Allowance(max(usual.seconds, MODEL_SECONDS), whole)
         last = whole.left - max(Share.LAST_EVIDENCE * whole.seconds, time.least_evidence)
         is_last = whole.done > Share.NEW_SHAPES or last < 2 * GENERATION_SECONDS
         return Allowance(max(last if is_last else Share.MIDDLE_ROUND * last, usual.seconds), whole)
@@ -143,7 +150,7 @@ class Generations:
         return Breeder(self.requirement, self.lifter.rng, self.threads)
 
     def _bases(self, plan: Plan, race: Race, generation: Allowance) -> list[Base]:
-        """The annealer is quick to start, and the better guide where the decoder hardly ever stops short."""
+        """From the model: new ones, or children of the best. The annealer serves where time is short."""
         tried, parents = self._tried.setdefault(plan.k, []), [each.origin for each in race.ranked()]
         has_time = generation.seconds >= _ROUNDING * MODEL_SECONDS or (bool(tried) and generation.seconds > 0)
         time, shapes, is_family = (
@@ -153,7 +160,7 @@ class Generations:
         )
         if is_family and not has_time:  # the annealer knows no families
             return [Base(plan.start, plan.shape)]
-        if not has_time or not shapes or (self.decoder.converges and tried and not is_family):
+        if not has_time or not shapes or (self._prefers_annealer and tried and not is_family):
             annealing = time.part(1 if parents else Share.ANNEALING / Share.PROPOSING)
             return self._annealed(plan, parents, annealing) + parents[:1] * (RELIFTS * has_time)
         untried, aim = [shape for shape in shapes if shape.punctured not in tried], self._aim(plan, race)
@@ -207,7 +214,7 @@ class Generations:
         charge = floor_charge(
             words.floor(link.channel, link.noise(plan.k / n)), self.standing.aim, self.decoder
         )
-        if not (self.decoder.converges or self._tried.get(plan.k)):
+        if not (self._prefers_annealer or self._tried.get(plan.k)):
             candidate = candidate._replace(notes=(*candidate.notes, _UNMODELLED))
         return [Entrant(candidate, base, charge ** (1 / len(requirement.points)))]
 

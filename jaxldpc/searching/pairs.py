@@ -14,7 +14,7 @@ from jaxldpc.optimize.starts import Starts
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.searching.candidate import Candidate, affordable_rounds, construct, repair_size, resized
 from jaxldpc.searching.climb import HillClimb, PairParameters
-from jaxldpc.searching.standing import FIRST_AIM, Standing, Trial
+from jaxldpc.searching.standing import FIRST_AIM, Proposal, Standing
 from jaxldpc.values.counts import NodeCounts, node_counts
 from jaxldpc.values.pair import Ensemble, rate
 from jaxldpc.values.requirement import Requirement
@@ -22,7 +22,7 @@ from jaxldpc.values.requirement import Requirement
 STARTS = 16
 
 
-def pairs(standing: Standing) -> Iterator[Trial]:
+def pairs(standing: Standing) -> Iterator[Proposal]:
     """Each matrix goes on from the best one's graph, with checks added or dissolved, or starts afresh."""
     requirement, threads, rng = standing.requirement, standing.threads, np.random.default_rng(standing.seed)
     n, epsilon, degrees = requirement.n, requirement.link.level, requirement.limits.max_degrees
@@ -52,8 +52,8 @@ def pairs(standing: Standing) -> Iterator[Trial]:
         latest[parameters] = construct(
             start, waterfall, degrees, size, rng, building, threads, is_fresh
         ).graph
-        yield (trial := Trial(Candidate.of(latest[parameters], budget=time.limit), time))
-        if not (step := climb.step(parameters, trial, n / designer.slope)):
+        yield (proposal := Proposal(Candidate.of(latest[parameters], budget=time.limit), time))
+        if not (step := climb.step(parameters, proposal, n / designer.slope)):
             return
         (k, parameters), best = step, climb.best()
         start = resized(latest[best], n - k, degrees[1], rng) if parameters.follows(best) else None

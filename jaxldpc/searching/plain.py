@@ -15,7 +15,7 @@ from jaxldpc.construction.lifting import SHORTEST_CYCLE
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.schedule import FIRST_SECONDS, Round, Share
-from jaxldpc.searching.standing import Standing, Trial
+from jaxldpc.searching.standing import Proposal, Standing
 from jaxldpc.values.protograph import Protograph
 from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import MOST_CELLS, Shape
@@ -31,7 +31,7 @@ Kind = Callable[[int], RandomGraphs | None]
 """From the girth."""
 
 
-def plain_matrices(standing: Standing) -> Iterator[Trial]:
+def plain_matrices(standing: Standing) -> Iterator[Proposal]:
     """They get one turn. Where the rate is sought, only the highest that promise are put to the test."""
     left, rng, k = standing.budget.left, np.random.default_rng(standing.seed), standing.requirement.least_k
     if left <= 0:
@@ -43,7 +43,7 @@ def plain_matrices(standing: Standing) -> Iterator[Trial]:
     for candidate in _screened(standing, k, rng, time) if k else _climbed(standing, rng, time):
         if k or candidate.k > standing.best_k:
             seconds = judge.shortest_test / Share.TEST if judge.is_estimating else FIRST_SECONDS
-            yield Trial(candidate, _round(standing, seconds))
+            yield Proposal(candidate, _round(standing, seconds))
 
 
 def _round(standing: Standing, seconds: float = FIRST_SECONDS) -> Round:

@@ -20,7 +20,7 @@ LONG, COMPILING_SECONDS = 20_000, 10.0
 
 
 @dataclass
-class Trial:
+class Proposal:
     """A proposer's matrix, and its round. The loop fills in the verdict before it asks for the next."""
 
     candidate: Candidate | None
@@ -110,17 +110,17 @@ class Standing:
         self.report("Building")
         return time
 
-    def record(self, trial: Trial) -> None:
+    def record(self, proposal: Proposal) -> None:
         """Take note of a matrix that has its verdict."""
-        assert trial.verdict
+        assert proposal.verdict
         if self.is_cut_short:  # it is the round's own matrix, and no plain one that follows it
             self._cost, self.misses, self.is_cut_short = (
-                trial.verdict.piloted - self._began,
+                proposal.verdict.piloted - self._began,
                 self.misses + 1,
                 False,
             )
-        if trial.verdict.probability == self.lowest:
-            self.closest = trial.candidate
+        if proposal.verdict.probability == self.lowest:
+            self.closest = proposal.candidate
 
     def keep(self, best: list[Verdict]) -> None:
         self.best, self.misses = best, 0

@@ -32,7 +32,7 @@ Measure = Callable[[float, int, float], Probability | None]
 """From a noise, the failures wanted there and the probability expected, a measurement; None to end."""
 
 
-class Bracket(NamedTuple):
+class NoiseCrossing(NamedTuple):
     """A crossing in the channel's noise, with its 95% interval."""
 
     noise: float
@@ -128,7 +128,7 @@ def expected_noise(
     return float(np.clip(math.exp(guess), *channel.noise_range)), float(min(relative, 1.0))
 
 
-def bracket(measured: Sequence[Probability], target: float) -> Bracket | None:
+def bracket(measured: Sequence[Probability], target: float) -> NoiseCrossing | None:
     """The crossing. None unless there are points on both sides of the target."""
     points, z = _Points.of(measured), float(_probit(target))
     if not (points.z < z).any() or not (points.z >= z).any():
@@ -139,7 +139,7 @@ def bracket(measured: Sequence[Probability], target: float) -> Bracket | None:
         low = points.x[points.z + surely < z].max(initial=-np.inf)
         found = _aim(points, z, 0.0), low, points.x[points.z - surely > z].min(initial=np.inf)
     middle, low, high = np.exp(found)
-    return Bracket(float(middle), (float(min(low, middle)), float(max(high, middle))))
+    return NoiseCrossing(float(middle), (float(min(low, middle)), float(max(high, middle))))
 
 
 def _step(channel: Channel, n: int, noise: float) -> float:

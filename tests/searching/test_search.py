@@ -10,7 +10,7 @@ import jaxldpc as jl
 from jaxldpc.codes.graph import Graph
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import Ledger, Verification
-from jaxldpc.searching.standing import Trial
+from jaxldpc.searching.standing import Proposal
 from tests.construction.test_systematic import is_systematic
 from tests.support import DATA, link_at, measured, plain_rank, ticking
 
@@ -33,7 +33,7 @@ def test_ctrl_c_leaves_the_best_matrix_and_its_report(tmp_path):
 
 def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
     def proposer(standing):
-        yield Trial(Candidate.of(Graph.from_matrix(matrix)), standing.next_round())
+        yield Proposal(Candidate.of(Graph.from_matrix(matrix)), standing.next_round())
         raise jl.RequirementError("these degrees cannot be joined")
 
     matrix = jl.build(jl.Ensemble.regular(3, 6), 600, s_min=8).matrix

@@ -107,7 +107,7 @@ def test_ctrl_c_keeps_the_counts():
     flags = f"simulate {REGULAR} --epsilon 0.3 --frames 1e14 --json".split()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # A test runner may have been started with Ctrl-C ignored, which its children would inherit.
-    script = "import signal, jaxldpc.__main__ as c; signal.signal(signal.SIGINT, signal.default_int_handler); c.main()"
+    script = "import signal as s, jaxldpc.__main__ as c; s.signal(s.SIGINT, s.default_int_handler); c.main()"
     with subprocess.Popen([sys.executable, "-c", script, *flags], **pipes) as process:
         assert "epsilon 0.3" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
