@@ -13,8 +13,8 @@ demo: $(VENV)/.installed
 	$(BIN)/jaxldpc simulate demo/code.alist --epsilon 0.49:0.54:0.01 --s-min 6 --plot demo/simulation.png
 
 figures: $(VENV)/.installed
-	$(BIN)/python experiments/figures.py
-	$(BIN)/python experiments/scaling_parameters.py
+	$(BIN)/python -m experiments.paper.figures
+	$(BIN)/python -m experiments.paper.scaling_parameters
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(TESTS)

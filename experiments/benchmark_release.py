@@ -1,4 +1,4 @@
-"""The benchmarks' workloads here and in a checkout of another release, turn and turn about. Run it idle.
+"""The benchmarks' workloads here and in another checkout, in alternating runs. Run it idle.
 
 Each is compiled first, and its best of several runs counts.
 """
@@ -45,7 +45,7 @@ WORK = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the other release")
+    parser.add_argument("folder", type=Path, help="the other checkout")
     parser.add_argument("files", type=Path, nargs=2, help="Wi-Fi's matrix of 1944 bits, and WiMAX's of 576")
     parser.add_argument("--only", default="", help="the workloads whose code holds this text")
     given = parser.parse_args()

@@ -12,8 +12,7 @@ ROOT = Path(__file__).parent.parent
 @pytest.mark.parametrize(("script", "figures"), [("figures", 7), ("scaling_parameters", 1)])
 @pytest.mark.slow
 def test_quick_mode(script, figures, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "experiments")
     monkeypatch.setattr("sys.argv", [script, "--quick", "--out", str(tmp_path)])
-    importlib.import_module(script).main()
+    importlib.import_module(f"experiments.paper.{script}").main()
     assert len(list(tmp_path.glob("*.png"))) == figures
-    assert not re.search(r"jaxldpc\.|jl\._", (ROOT / "experiments" / f"{script}.py").read_text())
+    assert not re.search(r"jaxldpc\.|jl\._", (ROOT / "experiments" / "paper" / f"{script}.py").read_text())

@@ -16,7 +16,7 @@ class Rule:
     """The default, and None for a rule that has no correction. The offset likewise."""
     offset: float | None = None
     steps: dict[int, float] = field(default_factory=dict, compare=False)
-    """The default step of each width in fixed point. `experiments/default_steps.py` measures them."""
+    """The default step of each width in fixed point. `experiments/fits/default_steps.py` measures them."""
     hard_steps: dict[int, float] = field(default_factory=dict, compare=False)
     """Those that a command takes in their place on a channel of hard decisions."""
 

@@ -1,11 +1,9 @@
 """The estimator of rare failures, where the answer is known."""
 
-import importlib
 import itertools
 import json
 import math
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +11,7 @@ from scipy import sparse
 from scipy.stats import binom, norm
 
 import jaxldpc as jl
+from experiments.accuracy.rare import exact_symmetric, with_planted_set
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.commands import simulate as task
@@ -134,10 +133,9 @@ def test_a_hidden_stopping_set_rules_the_result():
 
 
 @pytest.mark.slow
-def test_walks_find_a_set_that_is_woven_into_the_matrix(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
+def test_walks_find_a_set_that_is_woven_into_the_matrix():
     good = jl.build(jl.Ensemble.regular(4, 8), 2400, s_min=4).matrix
-    planted = importlib.import_module("rare_accuracy").with_planted_set(good, 20, np.random.default_rng(2))
+    planted = with_planted_set(good, 20, np.random.default_rng(2))
     starts = np.random.default_rng(0).integers(2400, size=(40_000, 1), dtype=np.int32)
     found = heuristics.walk(Graph.from_matrix(planted), starts, 64, np.uint64(0), stop_flag())
     assert set((found >= 0).sum(1)) == {20}
@@ -332,11 +330,10 @@ def test_analyze_says_when_a_matrix_is_far_from_its_ensemble():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("n", [60, 84])
-def test_short_runs_against_every_pattern_of_a_few_errors(n, monkeypatch):
+def test_short_runs_against_every_pattern_of_a_few_errors(n):
     """At so low a crossover the lightest failing patterns rule, and few frames are slow before they fail."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
     matrix = jl.build(jl.Ensemble.regular(3, 6), n, s_min=4, girth=6).matrix
-    truth = importlib.import_module("rare_accuracy").exact_symmetric(matrix, 1e-5)
+    truth = exact_symmetric(matrix, 1e-5)
     points = [estimated(matrix, 200, crossover=1e-5, seed=seed) for seed in range(3)]
     assert all(truth < point.seen_interval[1] < 50 * truth for point in points)
     assert sum(holds(point.seen_interval, truth) for point in points) >= 2
@@ -344,11 +341,10 @@ def test_short_runs_against_every_pattern_of_a_few_errors(n, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_wide_interval_covers_a_lone_pattern_that_a_short_run_may_miss(monkeypatch):
+def test_the_wide_interval_covers_a_lone_pattern_that_a_short_run_may_miss():
     """Here about one of the 142,880 patterns of three errors fails, and whether a run meets it is chance."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
     matrix = jl.build(jl.Ensemble.regular(3, 6), 96, s_min=4, girth=6).matrix
-    least = importlib.import_module("rare_accuracy").exact_symmetric(matrix, 1e-5)
+    least = exact_symmetric(matrix, 1e-5)
     for seed in range(2):
         point = estimated(matrix, 200, crossover=1e-5, seed=seed)
         assert 0 < point.probability < 1e-14 and least < point.interval[1] < 1e-9

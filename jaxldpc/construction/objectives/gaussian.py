@@ -30,7 +30,7 @@ HOPELESS = 9.0
 
 
 class Constants(NamedTuple):
-    """Fitted by experiments/annealer_fit.py. They guide a search, and reach no result."""
+    """Fitted by experiments/fits/annealer_fit.py. They guide a search, and reach no result."""
 
     bit_variance: float = 2.82
     check_variance: float = 2.39

@@ -64,7 +64,7 @@ class BitInformation(NamedTuple):
 
 
 class FittedConstants(NamedTuple):
-    """Fitted by experiments/frame_error_fit.py. The channel alone would give 1 for ``skew``, and else 0."""
+    """Fitted by experiments/fits/frame_error_fit.py. The channel alone gives 1 for ``skew``, and else 0."""
 
     spread: float = 0.08
     """log κ: the random graph's own share."""

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from frame_error_cases import DATA
 from scipy.interpolate import interp1d
 from scipy.optimize import least_squares
 from scipy.special import ndtri, ndtri_exp
 
 import jaxldpc as jl
+from experiments.fits.frame_error_cases import DATA
 from jaxldpc.model import inputs
 from jaxldpc.model.protograph import waterfall
 from jaxldpc.model.protograph.evolution import Evolution, Support

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import ldpc
 import numpy as np
-from benchmark_simulate import speeds
 from scipy import sparse
 
 import jaxldpc as jl
+from experiments.benchmarks.simulate import speeds
 
 ITERATIONS, SIONNA_ITERATIONS = 100, 20
 

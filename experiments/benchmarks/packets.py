@@ -1,6 +1,6 @@
 """Packets on one core: speed and overhead against the `raptorq` package, and then growth with n.
 
-python experiments/benchmark_packets.py WIFI_972_1944.qc
+python -m experiments.benchmarks.packets WIFI_972_1944.qc
 
 Every result is checked against the data. Run it on an idle machine.
 """
@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 import raptorq
-from cases import EXAMPLE_1
 
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1
 
 PACKET_BYTES, LOSS = 1280, 0.45
 SPEED_TRIALS, OVERHEAD_TRIALS, GROWTH_TRIALS = 200, 500, 7

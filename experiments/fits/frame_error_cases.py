@@ -19,7 +19,7 @@ from jaxldpc.construction.lifting import cyclic_lift
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.values import channels
 
-DATA = Path(__file__).parent / "data" / "frame_errors.jsonl"
+DATA = Path(__file__).with_name("frame_errors.jsonl")
 FAILURES, LOWEST, HIGHEST = 80, 1e-4, 0.2
 SHAPES = [  # rows, columns, rows outside the core, punctured columns, and the information's degrees
     (12, 24, 0, 0, [3, 3, 4, 11]),

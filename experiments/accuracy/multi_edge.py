@@ -12,7 +12,7 @@ import numpy as np
 import jaxldpc as jl
 
 S_MIN = 6
-STORED = Path(__file__).parent.parent / "tests" / "data" / "simulated_protographs.json"
+STORED = Path(__file__).parents[2] / "tests" / "data" / "simulated_protographs.json"
 DEVIATIONS = (1.5, 3.0, 4.5)
 """The points lie this many standard deviations under the shifted threshold."""
 FAILURES, BITS, LEAST_FAILURES = 2000, 3e9, 30

@@ -10,14 +10,14 @@ from typing import Any
 
 import jax
 import numpy as np
-from cases import padded
 from scipy.optimize import brentq
 from scipy.stats import norm
 
 import jaxldpc as jl
+from experiments.cases import padded
 
 OURS = Path(__file__).with_name("noisy_counts.json")
-STORED = Path(__file__).parent.parent / "tests" / "data" / "simulated_soft.json"
+STORED = Path(__file__).parents[2] / "tests" / "data" / "simulated_soft.json"
 ITERATIONS, LARGE = 200, "failures_over_30_bits"
 FRAMES = {0.1: 20_000, 3e-3: 60_000, 2e-4: 300_000}
 """At the noise where the model predicts each probability."""

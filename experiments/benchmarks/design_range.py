@@ -7,9 +7,9 @@ import argparse
 
 import jax
 import numpy as np
-from baselines import Baseline
 
 import jaxldpc as jl
+from experiments.benchmarks.baselines import Baseline
 
 jax.config.update("jax_enable_x64", True)
 

@@ -1,6 +1,6 @@
 """Do short searches for very low targets claim only what plain simulation bears out?
 
-    python experiments/search_claims.py [--seconds 60] [--checking 600] [--seed 0] [CASE ...]
+    python -m experiments.accuracy.search_claims [--seconds 60] [--checking 600] [--seed 0] [CASE ...]
 
 Each search has one thread. Each result is then simulated plainly, from its waterfall down to its own level.
 It is contradicted if the frames at that level, or the line of a floor at worse ones, pass its upper end.

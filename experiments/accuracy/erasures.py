@@ -11,12 +11,12 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from cases import EXAMPLE_1, padded
 
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1, padded
 
 jax.config.update("jax_enable_x64", True)
-STORED = Path(__file__).parent.parent / "tests" / "data" / "simulated.json"
+STORED = Path(__file__).parents[2] / "tests" / "data" / "simulated.json"
 MODELS, S_MIN, LOWEST, HIGHEST = ("scaling", "first-passage"), 6, 1e-5, 0.3
 
 # n, epsilon, target, largest variable degree, largest check degree

@@ -16,10 +16,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from baselines import Baseline
-from cases import EXAMPLE_1_PROBLEM
 
 import jaxldpc as jl
+from experiments.benchmarks.baselines import Baseline
+from experiments.cases import EXAMPLE_1_PROBLEM
 
 jax.config.update("jax_enable_x64", True)
 

@@ -1,6 +1,6 @@
 """Our matrices against Wi-Fi's and 5G's, under the decoder that a chip runs.
 
-Ours are kept in found/. Each standard is simulated as published, and with its rows in the order that
+Ours are kept in ../found. Each standard is simulated as published, and with its rows in the order that
 `analyze` finds best for that number of iterations. All frames are fresh: no search saw them.
 """
 
@@ -16,8 +16,8 @@ import jaxldpc as jl
 from jaxldpc.codes.code import with_row_order
 from jaxldpc.files.stored.search_file import digest
 
-FOUND = Path(__file__).with_name("found")
-FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "five_iterations.png"
+FOUND = Path(__file__).parents[1] / "found"
+FIGURE = Path(__file__).parents[2] / "docs" / "figures" / "five_iterations.png"
 STANDARDS = {"Wi-Fi": "WIFI_972_1944.qc", "5G": "NR_1040_2080.qc"}
 TARGET, FAILURES, SEED, ITERATIONS = 1e-4, 300, 2, (5, 10, 20, 100)
 MOST_ORDERED = 20

@@ -1,37 +1,12 @@
-"""Frames a second of the integer kernel, against float min-sum. Noise is included. Run it on an idle machine.
-
-With --against FOLDER, float min-sum is also timed in that checkout of another release, turn and turn about.
-"""
+"""Frames a second of the integer kernel, against float min-sum, noise included. Run it on an idle machine."""
 
 import argparse
-import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmark_noisy import theirs
-from benchmark_simulate import speeds
-
 import jaxldpc as jl
-
-OTHER = """
-import sys, jaxldpc as jl
-code = jl.read_code(sys.argv[1])
-for frames in sys.stdin:
-    options = {"ebn0": float(sys.argv[2]), "iterations": int(sys.argv[3]), "threads": 1}
-    print(jl.simulate(code, frames=int(frames), decoder="min-sum", **options).points[0].frames, flush=True)
-"""
-
-
-def elsewhere(folder: Path, *arguments: object) -> Callable[[int], object]:
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    child = subprocess.Popen([sys.executable, "-c", OTHER, *map(str, arguments)], cwd=folder, **pipes)
-
-    def run(frames: int) -> object:
-        print(frames, file=child.stdin, flush=True)
-        return int(child.stdout.readline())
-
-    return run
+from experiments.benchmarks.noisy import theirs
+from experiments.benchmarks.simulate import speeds
 
 
 def main() -> None:
@@ -39,7 +14,6 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--ebn0", type=float, default=2.25)
     parser.add_argument("--iterations", type=int, default=10)
-    parser.add_argument("--against", type=Path)
     given = parser.parse_args()
     code = jl.read_code(given.file)
 
@@ -49,11 +23,7 @@ def main() -> None:
             code, ebn0=given.ebn0, frames=frames, decoder=decoder, threads=threads
         )
 
-    runs = {}
-    if given.against:
-        other = elsewhere(given.against, given.file.resolve(), given.ebn0, given.iterations)
-        runs["float min-sum, the other release"] = other, 2**16
-    runs |= {
+    runs = {
         "float min-sum": (ours("min-sum"), 2**16),
         "offset min-sum, 6 bits": (ours("offset-min-sum", bits=6), 2**19),
         "the same, two cores": (ours("offset-min-sum", 2, bits=6), 2**20),

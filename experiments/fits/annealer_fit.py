@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable
 
 import numpy as np
-from annealer_cases import DATA, SHAPES, WORSE, base_of, planned, under
+from experiments.fits.annealer_cases import DATA, SHAPES, WORSE, base_of, planned, under
 from scipy.optimize import least_squares
 
 from jaxldpc.construction.annealing import graph_of

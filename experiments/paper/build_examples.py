@@ -2,9 +2,8 @@
 
 import time
 
-from cases import EXAMPLE_1, EXAMPLE_2
-
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1, EXAMPLE_2
 
 
 def main() -> None:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from cases import EXAMPLE_1_PROBLEM, EXAMPLE_2
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1_PROBLEM, EXAMPLE_2
 
 jax.config.update("jax_enable_x64", True)
 REGULAR = jl.Ensemble.regular(3, 6)

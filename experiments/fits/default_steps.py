@@ -1,6 +1,6 @@
 """What each fixed-point decoder's default step loses against the best of a grid.
 
-    python experiments/default_steps.py WIFI_972_1944.qc N1944_R56.qc
+    python -m experiments.fits.default_steps WIFI_972_1944.qc N1944_R56.qc
 
 On the Gaussian channel the loss is in dB, at an error rate of 1e-3 and 10 iterations, and is the worst over
 the given matrices and both counts. The default should be the step of least loss. On hard decisions it is the

@@ -12,10 +12,10 @@ from pathlib import Path
 import ldpc
 import numba
 import numpy as np
-from cases import EXAMPLE_1
 from scipy import sparse
 
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph
 

@@ -1,7 +1,7 @@
 """`search` against quasi-cyclic codes in their own shapes: length, rate, Z, degree limits and puncturing.
 
-Our matrices are kept in found/, and one that is missing there is searched for. Both curves are then simulated
-plainly, on frames that the search never saw.
+Our matrices are kept in ../found, and one that is missing there is searched for. Both curves are then
+simulated plainly, on frames that the search never saw.
 """
 
 import argparse
@@ -17,8 +17,8 @@ import jaxldpc as jl
 from jaxldpc.codes.circulants import symmetry
 from jaxldpc.floors.inspection import inspect
 
-FOUND = Path(__file__).with_name("found")
-FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "standards.png"
+FOUND = Path(__file__).parents[1] / "found"
+FIGURE = Path(__file__).parents[2] / "docs" / "figures" / "standards.png"
 TARGET, FAILURES, FEWEST_FAILURES, SEED = 1e-4, 300, 5, 2
 BITS = {"epsilon": 4e10, "ebn0": 3e9, "crossover": 2e9}
 """The most that are sent for one point."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from cases import EXAMPLE_1, EXAMPLE_2, padded
 from matplotlib.figure import Figure
 from numpy.polynomial import Polynomial
 from scipy.stats import norm
 
 import jaxldpc as jl
+from experiments.cases import EXAMPLE_1, EXAMPLE_2, padded
 
 jax.config.update("jax_enable_x64", True)
 ENSEMBLES = {"(3,6)": jl.Ensemble.regular(3, 6), "Example 1": EXAMPLE_1}
