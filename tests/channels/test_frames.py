@@ -12,7 +12,7 @@ from scipy.stats import ks_2samp
 
 import jaxldpc as jl
 from jaxldpc.decoding.cpu.draws import drawing
-from jaxldpc.simulation.rare.symbols import Symbols
+from jaxldpc.simulation.rare.llrs import Symbols
 from jaxldpc.values import channels
 from tests.channels.plain import labels_of, qam, through_fading, through_symbols
 from tests.support import python, ticking
@@ -111,7 +111,7 @@ def test_the_rare_samplers_draw_and_tilt_real_symbols(name, sigma):
         Symbols(channels.named(channel).symbol_law(sigma), sent),
         rng.integers(2, size=(40_000, 11)),
     )
-    plain, drawn = send(words, sigma, rng) * (1 - 2 * words), symbols.ratios(symbols.normal(rng, 40_000))
+    plain, drawn = send(words, sigma, rng) * (1 - 2 * words), symbols.llrs(symbols.normal(rng, 40_000))
     assert not drawn[:, ~sent].any() and ks_2samp(drawn[:, sent], plain).statistic.max() < 0.015
     assert np.corrcoef(drawn[:, sent].T) == pytest.approx(np.corrcoef(plain.T), abs=0.035)
 

@@ -19,11 +19,11 @@ from jaxldpc.floors import heuristics
 from jaxldpc.native.workers import stop_flag
 from jaxldpc.simulation import rare
 from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.rare import stopping_sets
+from jaxldpc.simulation.rare import erasures
+from jaxldpc.simulation.rare.llrs import Frames, Tabulated
 from jaxldpc.simulation.rare.mixture import Mixture
-from jaxldpc.simulation.rare.ratios import Frames, Normal, Tabulated
-from jaxldpc.simulation.rare.schedule import OutOfTime, Schedule
-from jaxldpc.simulation.rare.splitting import Splitting
+from jaxldpc.simulation.rare.plan import OutOfTime, Runner
+from jaxldpc.simulation.rare.splitting import Level, Splitting
 from jaxldpc.simulation.sampler import Stop
 from jaxldpc.values import channels
 from jaxldpc.values.channels.channel import Channel
@@ -79,9 +79,9 @@ def codes(point):
     return [note.code for note in point.notes]
 
 
-def frames_of(matrix, channel, level, law):
-    experiment = Experiment(Graph.from_matrix(matrix), link_at(channel))
-    return Frames(experiment, level, law, Schedule(ticking(TICK, 0), 0.0, (0,), 1, None))
+def frames_of(matrix, channel, noise):
+    experiment = Experiment(Graph.from_matrix(matrix), link_at(channel).at(noise))
+    return Frames(experiment, Runner(ticking(TICK, 0), 0.0, (0,), 1, None))
 
 
 def brute_force(matrix, chances):
@@ -114,8 +114,8 @@ def test_the_upper_end_covers_a_set_that_was_not_found():
 @pytest.mark.slow
 def test_walks_from_known_sets_find_a_smaller_one():
     graph = Graph.from_matrix(jl.read_code(DATA / "hidden_set.qc").matrix)
-    schedule = Schedule(ticking(200 * TICK, TICK), math.inf, (0,), 1, None)
-    known = stopping_sets.StoppingList(graph, np.full(400, 1e-6), 20, schedule)
+    runner = Runner(ticking(200 * TICK, TICK), math.inf, (0,), 1, None)
+    known = erasures.StoppingList(graph, np.full(400, 1e-6), 20, runner)
     for _ in range(5):
         known.explore(0.2)
     smallest = [v for v in known.floor.sets[0] if v >= 0]
@@ -175,7 +175,7 @@ def test_a_repetition_code_far_below_plain_simulation(options, truth):
 def test_a_channel_that_brings_only_its_law():
     """Against every frame that it can give."""
     law, outcomes = ThreeValued().law(0.02), np.array(list(itertools.product(range(3), repeat=9)))
-    frames = frames_of(chain(9), ThreeValued(), 0.02, Tabulated(law))
+    frames = frames_of(chain(9), ThreeValued(), 0.02)
     wrong = frames.decode(law.llrs[outcomes].astype(np.float32), np.random.default_rng(0)).wrong
     truth = law.chances[outcomes].prod(1)[wrong > 0].sum()
     point = estimated(chain(9), 200, sigma=0.02, channel=ThreeValued())
@@ -211,7 +211,7 @@ def test_a_table_is_drawn_and_tilted_by_its_chances():
 
 
 def test_splitting_alone_is_unbiased():
-    splitting, levels = Splitting(frames_of(chain(9), channels.AWGN, 0.9, Normal(0.9))), []
+    splitting, levels = Splitting(frames_of(chain(9), channels.AWGN, 0.9)), []
     splitting.pilot(levels, np.uint64(0))
     runs = [splitting.run(levels, np.uint64(key)).probability for key in range(1, 80)]
     assert levels
@@ -219,8 +219,22 @@ def test_splitting_alone_is_unbiased():
     assert np.std(runs) < 3 * np.mean(runs)
 
 
+def test_splitting_goes_on_past_a_frame_that_never_passes_its_level_again():
+    frames = frames_of(chain(9), channels.AWGN, 0.9)
+    decode, calls = frames.decode, itertools.count()
+
+    def slow_only_when_cut_off(llrs, rng, longest):
+        assert next(calls) < 10_000
+        return decode(llrs, rng, longest)._replace(
+            delay=np.full(len(llrs), math.inf if longest == 5 else 1.0)
+        )
+
+    frames.decode = slow_only_when_cut_off
+    assert Splitting(frames).run([Level(5, 0.5)], np.uint64(0)).probability < 1
+
+
 def test_a_frame_is_weighed_against_every_rotation():
-    frames, sets = frames_of(chain(6), channels.AWGN, 0.8, Normal(0.8)), np.array([[0, 4], [2, -1]], np.int32)
+    frames, sets = frames_of(chain(6), channels.AWGN, 0.8), np.array([[0, 4], [2, -1]], np.int32)
     mixture = Mixture(frames, sets, np.array([0.1]), np.array([0.4, 0.1, 0.05, 0.25, 0.2]), z=3, batch=1)
     noise = frames.bits.normal(np.random.default_rng(0), 5)
 
@@ -230,7 +244,7 @@ def test_a_frame_is_weighed_against_every_rotation():
     total = 0.2 * density(range(6), 0.2)
     total += sum(0.4 * density(bits, 1) + 0.1 * density(bits, 1.3) for bits in ([0, 4], [1, 5], [2, 3])) / 3
     total += sum(0.05 * density([v], 1) + 0.25 * density([v], 1.3) for v in range(3)) / 3
-    assert mixture.log_weights(frames.bits.ratios(noise)) == pytest.approx(
+    assert mixture.log_weights(frames.bits.llrs(noise)) == pytest.approx(
         np.log(density([], 0) / total), abs=1e-5
     )
 
@@ -272,13 +286,13 @@ def test_ctrl_c_abandons_a_running_task():
             begun.set()
             with pytest.raises(OutOfTime):
                 while True:
-                    schedule.check()
+                    runner.check()
             ended.set()
 
     calls, begun, ended = itertools.count(), threading.Event(), threading.Event()
-    schedule = Schedule(Budget(), 0.0, (0,), 1, interrupt)
+    runner = Runner(Budget(), 0.0, (0,), 1, interrupt)
     with pytest.raises(KeyboardInterrupt):
-        list(schedule.repeat(work, 1.0))
+        list(runner.repeat(work, 1.0))
     assert ended.is_set()
 
 

@@ -1,4 +1,4 @@
-"""Failure probabilities too small to simulate, by importance sampling. See docs/rare.md."""
+"""Failure probabilities too small to simulate, by importance sampling."""
 
 from jaxldpc.simulation.rare.estimator import LEAST_EACH, Estimator
 from jaxldpc.simulation.rare.result import Estimate

@@ -1,4 +1,4 @@
-"""Importance sampling on a soft channel: a mixture of laws, each tilted on one set of bits or on all.
+"""Importance sampling on a soft channel: a mixture of distributions, each tilted on one set or on all bits.
 
 A frame weighs the channel's density over the whole mixture's, so sets that overlap count no failure twice.
 """
@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from jaxldpc.codes.circulants import rotations
 from jaxldpc.native.kernel import kernel
-from jaxldpc.simulation.rare.ratios import Frames
+from jaxldpc.simulation.rare.llrs import Frames
 
 SET_TILTS = np.array([0.5, 0.65])
 """The first takes a codeword to the edge of its decision. A set with broken checks needs more."""
@@ -34,22 +34,18 @@ class Mixture:
     ) -> None:
         self.frames, self.sets, self.frame_tilts = frames, sets, frame_tilts
         self.shares, self.z, self.batch = shares, z, batch
-        turned, sent = (
-            rotations(np.repeat(sets, z, 0), z, np.tile(np.arange(z), len(sets))),
-            np.flatnonzero(frames.sent),
-        )
+        turned = rotations(np.repeat(sets, z, 0), z, np.tile(np.arange(z), len(sets)))
+        sent = np.flatnonzero(frames.sent)
         self._on_sets = np.stack([frames.real.log_moments(turned, t).reshape(-1, z) for t in SET_TILTS], 1)
         """log M(t), for each set, tilt and rotation."""
         self._on_frame = np.concatenate([frames.real.log_moments(sent[None], t) for t in frame_tilts])
 
     def failures(self, key: np.uint64) -> tuple[np.ndarray, np.ndarray]:
-        """The ratios and the wrong bits of the failures in one batch."""
+        """The LLRs and the wrong bits of the failures in one batch."""
         real, rng = self.frames.real, np.random.default_rng(key)
-        chosen, on_sets = (
-            rng.choice(self.shares.size, self.batch, p=self.shares),
-            len(self.sets) * SET_TILTS.size,
-        )
-        llrs = real.ratios(real.normal(rng, self.batch))
+        chosen = rng.choice(self.shares.size, self.batch, p=self.shares)
+        on_sets = len(self.sets) * SET_TILTS.size
+        llrs = real.llrs(real.normal(rng, self.batch))
         for k, tilt in enumerate(SET_TILTS):
             rows = np.flatnonzero((chosen < on_sets) & (chosen % SET_TILTS.size == k))
             sets = rotations(
@@ -64,9 +60,8 @@ class Mixture:
     def log_terms(self, llrs: np.ndarray) -> np.ndarray:
         """For each frame and component, its share times its density over the channel's."""
         whole = -np.outer(llrs.sum(1, dtype=float), self.frame_tilts) - self._on_frame
-        return np.hstack([_log_ratios(llrs, self.sets, SET_TILTS, self._on_sets), whole]) + np.log(
-            self.shares
-        )
+        on_sets = _log_ratios(llrs, self.sets, SET_TILTS, self._on_sets)
+        return np.hstack([on_sets, whole]) + np.log(self.shares)
 
     def log_weights(self, llrs: np.ndarray) -> np.ndarray:
         return -logsumexp(self.log_terms(llrs), axis=1)
@@ -93,7 +88,7 @@ def _log_ratios(llrs: np.ndarray, sets: np.ndarray, tilts: np.ndarray, log_momen
 
 @kernel
 def _rotated_sums(llrs: np.ndarray, members: np.ndarray, sums: np.ndarray) -> None:
-    """The ratios' sum over each rotation of one set."""
+    """The LLRs' sum over each rotation of one set."""
     z, size = sums.size, 0
     sums[:] = 0
     while size < members.size and members[size] >= 0:

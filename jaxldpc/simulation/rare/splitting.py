@@ -2,8 +2,8 @@
 
 A frame that fails is first a frame that is slow. So P = Π P(delay > Lₖ | delay > Lₖ₋₁), and no factor is
 small. Each is the share of a population that passes the next level. Those that pass start Markov chains,
-z′ = √(1 − s²)·z + s·normal, which keep the channel's law and refuse a step back under the level. Every state
-of the chains joins the next population. With levels that are fixed beforehand, a run's product is unbiased.
+z′ = √(1 − s²)·z + s·normal, which keep the channel's distribution and refuse a step back under the level.
+Every state of the chains joins the next population. With fixed levels, a run's product is unbiased.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxldpc.simulation.rare.ratios import Frames
+from jaxldpc.simulation.rare.llrs import Frames
 
 CHAINS, STATES = 48, 12
 """A population is so many chains of so many states."""
@@ -21,6 +21,11 @@ FIRST_STEP, ACCEPTED, STEP_GAIN = 0.5, 0.3, 1.2
 """The step s is steered so that this share of the moves is accepted."""
 STEPS = 0.02, 0.9
 MOST_LEVELS = 120
+MOST_TIES = 1000
+"""A frame that passed a level by a tie is decoded again until it wins one, but at most so many times.
+
+Some never pass again: a longer run may go over to the decoder's wide arithmetic, and end sooner there.
+"""
 MOST_NUMBERS = 2**24
 """Long codes have fewer chains, so that a population's noise is at most this many numbers."""
 
@@ -30,7 +35,7 @@ class Level(NamedTuple):
     step: float
 
 
-class Run(NamedTuple):
+class SplitRun(NamedTuple):
     """The failures in the last population, each of which stands for the same probability."""
 
     llrs: np.ndarray
@@ -53,7 +58,7 @@ class Splitting:
         self.frames = frames
         self.chains = int(np.clip(MOST_NUMBERS // (STATES * frames.graph.n), 1, CHAINS))
 
-    def pilot(self, levels: list[Level], key: np.uint64) -> Run:
+    def pilot(self, levels: list[Level], key: np.uint64) -> SplitRun:
         """A run that chooses its levels as it goes, and appends them. Its estimate is slightly biased."""
         rng, step, log_share = np.random.default_rng(key), FIRST_STEP, 0.0
         population = self._first(rng, math.inf)
@@ -68,7 +73,7 @@ class Splitting:
             step = float(np.clip(step * math.exp(STEP_GAIN * (accepted - ACCEPTED)), *STEPS))
         return self._failures(population, log_share)
 
-    def run(self, levels: list[Level], key: np.uint64) -> Run:
+    def run(self, levels: list[Level], key: np.uint64) -> SplitRun:
         """A frame is decoded only until it is known to pass the next level."""
         rng, log_share = np.random.default_rng(key), 0.0
         enough = [level.delay for level in levels] + [math.inf]
@@ -93,12 +98,13 @@ class Splitting:
         evenly = (rng.random() + np.arange(self.chains)) * len(passed) / self.chains
         z = passed[rng.permutation(len(passed))[evenly.astype(int)]]
         states, accepted = [self._decoded(z, longest, rng)], 0.0
-        while (fell := states[0].delay <= level.delay).any():  # it passed by a tie, so it must win one again
+        for _ in range(MOST_TIES):
+            if not (fell := states[0].delay <= level.delay).any():
+                break
             states[0].wrong[fell], states[0].delay[fell] = self._decoded(z[fell], longest, rng)[1:]
         for _ in range(STATES - 1):
-            z = math.sqrt(1 - level.step**2) * states[-1].z + level.step * self.frames.real.normal(
-                rng, self.chains
-            )
+            noise = self.frames.real.normal(rng, self.chains)
+            z = math.sqrt(1 - level.step**2) * states[-1].z + level.step * noise
             tried = self._decoded(z, longest, rng)
             stays = tried.delay <= level.delay
             for new, old in zip(tried, states[-1], strict=True):
@@ -108,12 +114,12 @@ class Splitting:
         return _joined(states), accepted / (STATES - 1)
 
     def _decoded(self, z: np.ndarray, longest: float, rng: np.random.Generator) -> _Population:
-        return _Population(z, *self.frames.decode(self.frames.real.ratios(z), rng, longest))
+        return _Population(z, *self.frames.decode(self.frames.real.llrs(z), rng, longest))
 
-    def _failures(self, population: _Population, log_share: float) -> Run:
+    def _failures(self, population: _Population, log_share: float) -> SplitRun:
         failed = population.wrong > 0
-        llrs = self.frames.real.ratios(population.z[failed])
-        return Run(llrs, population.wrong[failed], log_share - math.log(failed.size))
+        llrs = self.frames.real.llrs(population.z[failed])
+        return SplitRun(llrs, population.wrong[failed], log_share - math.log(failed.size))
 
 
 def _joined(parts: list[_Population]) -> _Population:

@@ -20,7 +20,8 @@ from jaxldpc.floors.stopping_sets import DROP, KEEP, NEEDED, TRY, shrink, thin
 from jaxldpc.native.kernel import kernel, word
 from jaxldpc.native.lanes import LANES, aligned_rows
 from jaxldpc.native.workers import ABANDON
-from jaxldpc.simulation.rare.bitsliced import (
+from jaxldpc.simulation.rare.plan import Draws, Runner
+from jaxldpc.simulation.rare.tilting import (
     batches_a_task,
     count_sets,
     drawn,
@@ -29,8 +30,6 @@ from jaxldpc.simulation.rare.bitsliced import (
     is_erased,
     residues,
 )
-from jaxldpc.simulation.rare.schedule import Schedule
-from jaxldpc.simulation.rare.sums import Draws
 
 DECAYS = (1.0, 0.75, 0.55, 0.4)
 """In each tilt, a further degree multiplies a bit's erasure probability by one of these."""
@@ -70,11 +69,11 @@ class Picks(NamedTuple):
 
 
 class Thinning:
-    def __init__(self, graph: Graph, channel: np.ndarray, schedule: Schedule) -> None:
-        self.graph, self.channel, self.schedule = graph, channel, schedule
+    def __init__(self, graph: Graph, channel: np.ndarray, runner: Runner) -> None:
+        self.graph, self.channel, self.runner = graph, channel, runner
         degrees = np.maximum(graph.bit_degrees(), 2)
         # The first set avoids the first bits if it can, so erasing more of those seldom changes it.
-        self.order = np.lexsort((schedule.rng.random(graph.n), -degrees))
+        self.order = np.lexsort((runner.rng.random(graph.n), -degrees))
         steps = degrees - degrees.min()
         decays = DECAYS if steps.any() else DECAYS[:1]
         self.tilts = [Tilt.of(self._steered(decay**steps), channel) for decay in decays]
@@ -94,12 +93,12 @@ class Thinning:
             j = batch % len(self.tilts)
             frames = drawn(self.tilts[j].probability, key, 2 * batch)
             stuck = frames.copy()
-            sizes = residues(graph, stuck, self.schedule)
+            sizes = residues(graph, stuck, self.runner)
             if filled + np.count_nonzero(sizes) > LANES:
                 found.append(self._confirmed(picks, filled, listed))
                 filled = 0
             coins = np.uint64(word(key, 2 * batch + 1))
-            shared = graph, order, self.tilts[j], self.logs, j, self.schedule.stop
+            shared = graph, order, self.tilts[j], self.logs, j, self.runner.stop
             sets, filled = _thin(*shared, frames, stuck, sizes, coins, light, picks, filled)
             met.append(sets)
         found.append(self._confirmed(picks, filled, listed))
@@ -108,7 +107,7 @@ class Thinning:
 
     def _confirmed(self, picks: Picks, filled: int, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sizes and weights of the picks that count. It empties their lanes."""
-        sizes = residues(self.graph, picks.frames, self.schedule)[:filled]
+        sizes = residues(self.graph, picks.frames, self.runner)[:filled]
         counted = (sizes <= picks.firsts.shape[1]) & (count_sets(picks.frames, listed)[:filled] == 0)
         _keep_unchanged(self.graph, self.order, picks, counted)
         picks.frames.fill(0)
@@ -126,11 +125,11 @@ class Thinning:
             return np.ldexp(np.ceil(digits * 2**DIGITS), exponent - DIGITS)
 
         def is_crowded(log_level: float, key: np.uint64) -> bool:
-            sizes = residues(self.graph, drawn(tilt(log_level), key, 0), self.schedule)
+            sizes = residues(self.graph, drawn(tilt(log_level), key, 0), self.runner)
             return bool(np.mean(sizes > 0) > FAILING or sizes.mean() > bits)
 
         return tilt(
-            self.schedule.bisect(is_crowded, math.log(channel.min()), math.log(HIGHEST_LEVEL), HALVINGS)[0]
+            self.runner.bisect(is_crowded, math.log(channel.min()), math.log(HIGHEST_LEVEL), HALVINGS)[0]
         )
 
 
@@ -158,11 +157,8 @@ def _thin(
     """Steps 1 and 2 for each failed lane. Returns their first sets, and how many picks there are now."""
     n, most = order.size, picks.firsts.shape[1]
     members, tried = np.empty(n + 1, np.int64), np.empty(n, np.int64)
-    scratch, sets, count = (
-        np.zeros((2, graph.check_start.size), np.int64),
-        np.empty((LANES, most), np.int32),
-        0,
-    )
+    scratch = np.zeros((2, graph.check_start.size), np.int64)
+    sets, count = np.empty((LANES, most), np.int32), 0
     for lane in range(LANES):
         if not sizes[lane] or stop[0] == ABANDON:
             continue

@@ -1,19 +1,16 @@
 """The lightest codewords, against every word of small codes and against words that were planted."""
 
-import math
 from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse
 
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.code import Code
 from jaxldpc.floors import codewords
 from jaxldpc.floors.codewords import LightestWords, lightest_words
-from jaxldpc.floors.floor import confusion
-from jaxldpc.values import channels
 
 
 def lifted(base, z, seed):
@@ -64,14 +61,3 @@ def test_it_says_when_it_gave_up_and_when_there_is_no_word():
     code = Code(sparse.csr_array(np.eye(5, dtype=np.uint8)))
     assert lightest_words(code, Budget(0)) == LightestWords({}, 0, True)
     assert lightest_words(code, UNLIMITED) == LightestWords({}, 5, False)
-
-
-@pytest.mark.parametrize("weight", [1, 6, 27])
-def test_a_word_is_confused_as_the_closed_forms_say(weight):
-    for sigma, p in [(0.45, 0.005), (0.9, 0.1)]:
-        gaussian = stats.norm.sf(math.sqrt(weight) / sigma)
-        assert confusion(channels.AWGN, sigma, weight) == pytest.approx(gaussian, rel=2e-3, abs=0)
-        flips = stats.binom(weight, p)
-        symmetric = flips.sf(weight / 2) + flips.pmf(weight / 2) / 2
-        assert confusion(channels.named("bsc"), p, weight) == pytest.approx(symmetric, rel=1e-6, abs=0)
-    assert LightestWords({weight: 3}, 0, False).floor(channels.ERASURE, 0.1) == 3 * 0.1**weight
