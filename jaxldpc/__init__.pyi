@@ -16,17 +16,17 @@ from .commands.trajectories import (
 from .decoding.encoder import Encoder as Encoder
 from .decoding.jax.propagation import belief_propagation as belief_propagation
 from .files.degrees import parse_ensemble as parse_ensemble
+from .files.design_file import (
+    DesignFile as DesignFile,
+    read_design as read_design,
+    write_design as write_design,
+)
 from .files.matrix_file import (
     read_code as read_code,
     read_protograph as read_protograph,
     write_code as write_code,
 )
-from .files.stored.design_file import (
-    DesignFile as DesignFile,
-    read_design as read_design,
-    write_design as write_design,
-)
-from .files.stored.sweep_file import read_sweep as read_sweep
+from .files.sweep_file import read_sweep as read_sweep
 from .model.bounds import RateBounds as RateBounds, rate_bounds as rate_bounds
 from .model.erasure.density import CriticalPoints as CriticalPoints, degree_one_checks as degree_one_checks
 from .model.erasure.variance import (

@@ -10,7 +10,7 @@ from jaxldpc.cli import advice, options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
 from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.files.reading import PLAIN, Reading
-from jaxldpc.files.stored.records import analysis_record, matrix_record
+from jaxldpc.files.records import analysis_record, matrix_record
 from jaxldpc.results import Analysis, MatrixAnalysis
 from jaxldpc.values.link import modelled_decoder, usual_channel
 

@@ -11,7 +11,7 @@ from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.reading_flags import reads_matrices
 from jaxldpc.files.degrees import parse_lambda
 from jaxldpc.files.reading import PLAIN, Reading
-from jaxldpc.files.stored.records import counts_record
+from jaxldpc.files.records import counts_record
 
 
 @reads_matrices()

@@ -11,8 +11,8 @@ import jaxldpc as jl
 from jaxldpc.base import files, valid
 from jaxldpc.cli import options as o, runtime, source, tables
 from jaxldpc.cli.decoder_flags import decodes
-from jaxldpc.files.stored.design_file import design_record
-from jaxldpc.files.stored.records import dumps
+from jaxldpc.files.design_file import design_record
+from jaxldpc.files.records import dumps
 from jaxldpc.results import Design
 from jaxldpc.values import channels
 from jaxldpc.values.link import Link, modelled_decoder

@@ -70,7 +70,7 @@ def export(
         sent=sent,
         shorten=shorten,
     )
-    result = replace(result, notes=(*result.notes, *_other_decoder(file, result.decoder.settings())))
+    result = replace(result, notes=(*result.notes, *_other_decoder(file, code, result.decoder.settings())))
     if as_json:
         runtime.print_json(
             vars(result)
@@ -97,10 +97,13 @@ def export(
         runtime.wrote(path)
 
 
-def _other_decoder(file: Path, settings: dict[str, Any]) -> Iterator[Note]:
-    from jaxldpc.files.stored.search_file import searched_for  # Numba is slow to import
+def _other_decoder(file: Path, code: "jl.Code", settings: dict[str, Any]) -> Iterator[Note]:
+    from jaxldpc.files.search_file import as_searched  # Numba is slow to import
 
-    own = searched_for(file)
-    if isinstance(own, dict) and own != settings:
+    try:
+        own = as_searched(file, code).decoder.settings()
+    except jl.InputError:
+        return
+    if own and own != settings:
         changed = ", ".join(f"{name} {own.get(name)}" for name in settings if own.get(name) != settings[name])
         yield Note("other_decoder", f"{file} was searched for another decoder than this one: {changed}.")

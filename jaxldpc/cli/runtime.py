@@ -12,7 +12,7 @@ from typing import Any
 from jaxldpc.base import files, memory
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.base.text import printable
-from jaxldpc.files.stored.records import Record, dumps
+from jaxldpc.files.records import Record, dumps
 
 JAX_BYTES = 400 * 2**20
 """JAX takes at least this much address space to load and compile anything."""

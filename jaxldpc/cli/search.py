@@ -101,7 +101,7 @@ def search(
             threads=threads,
             progress=runtime.starting_jax(progress),
         )
-    from jaxldpc.files.stored.search_file import search_record
+    from jaxldpc.files.search_file import search_record
 
     runtime.wrote(out)
     runtime.wrote(out.parent / str(found.report_file))

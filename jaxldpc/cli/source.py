@@ -8,9 +8,9 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.cli import tables
 from jaxldpc.files.degrees import parse_ensemble
+from jaxldpc.files.design_file import parse_design
 from jaxldpc.files.json_text import MAX_JSON_BYTES, is_design
 from jaxldpc.files.reading import PLAIN, Reading
-from jaxldpc.files.stored.design_file import parse_design
 from jaxldpc.files.text import decode, inner_suffix, read_bytes
 from jaxldpc.values import channels
 from jaxldpc.values.multi_edge import MultiEdge

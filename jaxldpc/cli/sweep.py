@@ -9,8 +9,8 @@ import jaxldpc as jl
 from jaxldpc.base import valid
 from jaxldpc.cli import cluster, options as o, runtime, tables
 from jaxldpc.cli.decoder_flags import decodes_files, keywords
-from jaxldpc.files.stored import sweep_file
-from jaxldpc.files.stored.layout import layout_of
+from jaxldpc.files import sweep_file
+from jaxldpc.files.records import FORMAT_VERSION
 
 
 @decodes_files
@@ -110,9 +110,9 @@ def sweep(
             on_note=lambda note: tables.notes([note]),
         )
     grid = sweep_file.Grid.of(rows[0]["settings"])
-    unit, layout = grid.unit, layout_of(grid.unit.channel)
+    unit = grid.unit
     if as_json:
-        runtime.print_json({"format_version": grid.version, "rows": rows})
+        runtime.print_json({"format_version": FORMAT_VERSION, "rows": rows})
     else:
         formats = {
             "n": ",",
@@ -121,7 +121,7 @@ def sweep(
             **dict.fromkeys(("iterations", "bits") * grid.has_decoder, "d"),
             "rate": ".6f",
             "probability": ".3g",
-            layout.bounds[0]: ".4f",
+            grid.bounds[0]: ".4f",
             "normal": ".4f",
         }
         tables.grid(

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from jaxldpc.base.probability import Note, Probability
 from jaxldpc.base.text import printable
-from jaxldpc.files.stored.records import counts_record
+from jaxldpc.files.records import counts_record
 from jaxldpc.results import Analysis
 from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.multi_edge import MultiEdge

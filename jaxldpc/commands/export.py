@@ -16,8 +16,8 @@ from jaxldpc.codes.code import as_code, information_bits, member_of
 from jaxldpc.codes.encodable import encoding_steps
 from jaxldpc.decoding.encoder import Encoder
 from jaxldpc.decoding.vectors import Testbench, golden_vectors
-from jaxldpc.files.hardware import description, languages
-from jaxldpc.files.hardware.contents import Contents
+from jaxldpc.files import hardware, hardware_page
+from jaxldpc.files.hardware import Contents
 from jaxldpc.values import channels, decoders
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
@@ -101,7 +101,7 @@ def export(
     valid.choice("count", count, valid.COUNTS)
     if not isinstance(name, str):
         raise InputError(f"name must be a string, got {name!r}")
-    code, folder, name = as_code(code), Path(out), languages.identifier(name)
+    code, folder, name = as_code(code), Path(out), hardware.identifier(name)
     member = member_of(code, sent, shorten)
     code, on_matching = (member.code, member.notes() + member.notes_on_blocks()) if member else (code, ())
     n, lift = code.matrix.shape[1], blocks_of(code.matrix)
@@ -180,14 +180,14 @@ def _fixed_point(decoder: Any, iterations: Any) -> Decoder:
 
 
 def _files(contents: Contents) -> Iterator[tuple[str, bytes]]:
-    yield ".md", description.description(contents).encode()
-    yield ".h", languages.c_header(contents).encode()
-    yield "_pkg.sv", languages.verilog_package(contents).encode()
-    yield ".m", languages.matlab_script(contents).encode()
+    yield ".md", hardware_page.description(contents).encode()
+    yield ".h", hardware.c_header(contents).encode()
+    yield "_pkg.sv", hardware.verilog_package(contents).encode()
+    yield ".m", hardware.matlab_script(contents).encode()
     for memory in contents.memories():
-        yield f"_{memory.name}.hex", languages.hexadecimal(memory.values, memory.bits)
+        yield f"_{memory.name}.hex", hardware.hexadecimal(memory.values, memory.bits)
     if contents.generator is not None:
-        yield "_generator.hex", languages.hexadecimal(contents.generator, 1)
+        yield "_generator.hex", hardware.hexadecimal(contents.generator, 1)
 
 
 def _check_folder(folder: Path, name: str) -> None:
@@ -241,7 +241,7 @@ def _notes(contents: Contents) -> Iterator[Note]:
     if worse := [group for group in contents.groups if group.noise != contents.groups[0].noise]:
         message = (
             f"Too few frames fail at this level, so {sum(group.frames for group in worse):,} of the failures "
-            f"are from worse ones, as far as {description.level_in_words(contents, worse[-1].noise)}."
+            f"are from worse ones, as far as {hardware_page.level_in_words(contents, worse[-1].noise)}."
         )
         yield Note("failures_elsewhere", message)
     if not failed.any():

@@ -126,8 +126,8 @@ def search(
     )
     requirement = posing.to_search(n, k, link, target, rate, limits, max_edges, picks_z=circulant is None)
     seed, threads = valid.seed(seed), valid.threads(threads)
+    from jaxldpc.files import search_file
     from jaxldpc.files.matrix_file import padding_notes
-    from jaxldpc.files.stored import search_file
 
     requirement = replace(requirement, notes=(*requirement.notes, *padding_notes(out, padding)))
     if out is not None:

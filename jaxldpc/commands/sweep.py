@@ -14,11 +14,9 @@ from typing import Any
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
-from jaxldpc.files.stored.design_file import design_record
-from jaxldpc.files.stored.journal import Journal, step_in, stored_steps
-from jaxldpc.files.stored.layout import unit_record
-from jaxldpc.files.stored.records import Record, dumps
-from jaxldpc.files.stored.sweep_file import Grid
+from jaxldpc.files.design_file import design_record
+from jaxldpc.files.records import FORMAT_VERSION, Record, dumps
+from jaxldpc.files.sweep_file import Grid, Journal, step_in, stored_steps, unit_record
 from jaxldpc.simulation.remote import as_finished
 from jaxldpc.values import channels, decoders, posing
 from jaxldpc.values.limits import Limits
@@ -207,7 +205,7 @@ def design_row(problem: Requirement, settings: Record) -> Record:
     except RequirementError as error:
         row |= {"status": "unmet", "probability": error.probability, "message": str(error), "notes": []}
     row |= {} if math.isnan(problem.link.level) else _bounds(problem.link.channel, problem, row)
-    row |= {"format_version": grid.version, "settings": settings}
+    row |= {"format_version": FORMAT_VERSION, "settings": settings}
     return json.loads(dumps({column: row.get(column) for column in grid.columns}))
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxldpc.base.errors import InputError
-from jaxldpc.files.stored.sweep_file import Grid
+from jaxldpc.files.sweep_file import Grid
 from jaxldpc.plot.style import Rows, figure_and_axes, style_of, symbol
 
 _ACROSS = {

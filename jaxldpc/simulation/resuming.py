@@ -9,14 +9,13 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.code import Code
-from jaxldpc.files.stored.checkpoint import TOTALS, Checkpoint, stored_step
-from jaxldpc.files.stored.search_file import digest
+from jaxldpc.files.checkpoint import TOTALS, Checkpoint, stored_step
+from jaxldpc.files.search_file import digest
 from jaxldpc.results import Simulation
 from jaxldpc.simulation.batches import BATCH, Totals
 from jaxldpc.simulation.counting import Tally
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.values.channels.channel import Given
-from jaxldpc.values.decoders import Decoder
 from jaxldpc.values.link import Link
 
 SAVE_SECONDS = 1.0
@@ -37,11 +36,8 @@ class Saver:
     ) -> None:
         settings = {name: getattr(simulation, name) for name in _SETTINGS}
         settings |= {"source": "ensemble" if experiment.draw else "matrix", "digest": _digest(experiment)}
-        full = simulation.decoder_settings
-        real = experiment.link.real_decoder
-        is_named_in_full = not real or real == Decoder(real.name, real.iterations)  # as in the oldest files
-        settings["decoder_settings"] = None if is_named_in_full else full
-        settings["count"] = None if experiment.counted is None else simulation.count
+        full = settings["decoder_settings"] = simulation.decoder_settings
+        settings["count"] = "all" if experiment.counted is None else simulation.count
         settings["harq"] = simulation.harq and list(simulation.harq)
         is_revised = full is not None and ("bits" not in full or isinstance(experiment.channel, Given))
         self._file = Checkpoint(out, settings, experiment.channel.noise_unit, is_revised)

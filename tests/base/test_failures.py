@@ -12,7 +12,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base import files
-from jaxldpc.files.stored.journal import Journal
+from jaxldpc.files.sweep_file import Journal
 from jaxldpc.simulation import remote
 from tests.searching.test_reports import write
 from tests.support import DATA, FEW_DEGREE_FLAGS, ticking

@@ -9,7 +9,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base import caches, files
-from jaxldpc.files.stored.journal import Journal
+from jaxldpc.files.sweep_file import Journal
 from tests.support import requirement
 
 

@@ -15,7 +15,7 @@ def test_design_writes_what_it_prints_and_analyze_reads_it(command):
     status, out, _ = command("design", EXAMPLE_1_FLAGS, "--starts 4 --json --out d.json --plot d.png")
     design = json.loads(out)
     assert status == 0 and design == json.loads(Path("d.json").read_text())
-    assert design["format_version"] == 1 and len(design["start_rates"]) == 4
+    assert design["format_version"] == 3 and len(design["start_rates"]) == 4
     assert Path("d.png").read_bytes().startswith(b"\x89PNG")
     analysis = json.loads(command("analyze d.json --json")[1])
     assert all(analysis[key] == design[key] for key in ("lambda", "rho", "probability", "waterfall", "floor"))

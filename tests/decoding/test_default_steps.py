@@ -72,7 +72,7 @@ def test_a_stored_sweep_keeps_its_steps(tmp_path, monkeypatch):
     """The points that are added to a sweep get the steps of its file, whatever today's defaults are."""
 
     def design_row(problem, settings):
-        steps.append(problem.decoder.step)
+        steps.append(problem.link.decoder.step)
         return (
             jl.read_sweep(DATA / "sweep_v3_decoders.jsonl")[0]
             | sweep._place(problem)

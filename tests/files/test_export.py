@@ -16,8 +16,8 @@ from jaxldpc.base import files, valid
 from jaxldpc.codes.circulants import blocks_of
 from jaxldpc.codes.code import as_code
 from jaxldpc.decoding.cpu.draws import drawing
-from jaxldpc.files.hardware.languages import identifier
-from jaxldpc.files.stored.search_file import digest
+from jaxldpc.files.hardware import identifier
+from jaxldpc.files.search_file import digest
 from jaxldpc.values import channels
 from tests.matrices.test_encodable import lift_of, standard_like
 
@@ -236,7 +236,12 @@ def test_any_name_gives_an_identifier():
 def test_a_note_says_when_the_search_was_for_another_decoder(command):
     code, decoder = jl.build(jl.Ensemble.regular(3, 6), 96).code, jl.Decoder("offset-min-sum", 4, bits=6)
     jl.write_code(code, "h.alist")
-    report = {"digest": digest(jl.read_code("h.alist")), "decoder_settings": decoder.settings()}
+    report = {
+        "format_version": 3,
+        "ebn0": 3,
+        "digest": digest(jl.read_code("h.alist")),
+        "decoder_settings": decoder.settings(),
+    }
     Path("h.report.json").write_text(json.dumps(report))
     for iterations, is_noted in (4, False), (7, True):
         printed = command(f"export h.alist --ebn0 3 --iterations {iterations} --out to{iterations} --json")[1]

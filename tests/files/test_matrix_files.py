@@ -93,6 +93,21 @@ def test_forms_in_circulation(text):
         assert np.array_equal(read(data).matrix.toarray(), H)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    ("title", "zero_block"), [("λ and ρ of x²", "−1"), ("Größe: x²", "–"), ("Our code", "−1")]
+)
+def test_short_files_in_each_encoding(encoding, title, zero_block):
+    text = f"{title}\n3 {zero_block} 0\n1 4 {zero_block}\n"
+    if encoding == "cp1252":
+        text = text.replace("−", "-").replace("λ and ρ", "Ours")
+    code, notes = read_saved(text.encode(encoding), circulant=5)
+    assert (
+        text.partition("\n")[0] in notes["title"]
+        and not (code.matrix != read("3 -1 0\n1 4 -1", circulant=5).matrix).nnz
+    )
+
+
 def test_orientation():
     assert read(FORMS[10]).transposed and not read(ALIST).transposed
     assert read(FORMS[10], orientation="bits-first").matrix.shape == (7, 3)

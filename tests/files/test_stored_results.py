@@ -8,6 +8,7 @@ import re
 import pytest
 
 import jaxldpc as jl
+from jaxldpc.files.search_file import as_searched, digest
 from tests.support import DATA
 
 JOURNAL = (DATA / "sweep_v1.jsonl").read_text()
@@ -80,6 +81,38 @@ def test_a_saved_sweep_reads_the_same(tmp_path, name, encoding):
 def test_an_ambiguous_sweep_names_the_cause(tmp_path, text, cause):
     with pytest.raises(jl.InputError, match=cause):
         jl.read_sweep(stored(tmp_path, "s.csv", text))
+
+
+@pytest.mark.parametrize(
+    "stored_keys", [{}, {"circulant": 1, "puncture": False, "max_edges": None, "count": "all"}]
+)
+def test_a_sweep_resumes_whether_or_not_it_lists_its_defaults(tmp_path, stored_keys):
+    row = ROWS[0] | {"settings": ROWS[0]["settings"] | stored_keys}
+    options = {key: row[key] for key in ("n", "epsilon", "target")} | ROWS[0]["settings"]
+    assert jl.sweep(**options, out=stored(tmp_path, "s.jsonl", json.dumps(row) + "\n")) == [row]
+    row["settings"]["max_edges"] = 50
+    with pytest.raises(jl.InputError, match="another max_edges"):
+        jl.sweep(**options, out=stored(tmp_path, "t.jsonl", json.dumps(row) + "\n"))
+
+
+@pytest.mark.parametrize("name", ["h.report.json", "h.alist.report.json"])
+@pytest.mark.parametrize(("version", "channel"), [(1, "erasure"), (2, "awgn"), (3, "rayleigh")])
+def test_a_report_of_any_version_tells_how_its_matrix_was_judged(tmp_path, name, version, channel):
+    jl.write_code([[1, 1, 0], [0, 1, 1]], path := tmp_path / "h.alist")
+    code = jl.read_code(path)
+    with pytest.raises(jl.InputError, match="there is no"):
+        as_searched(path, code)
+    report = json.loads((DATA / f"search_v{version}.json").read_text())
+    stored(tmp_path, name, json.dumps(report))
+    with pytest.raises(jl.InputError, match="another matrix"):
+        as_searched(path, code)
+    stored(tmp_path, name, json.dumps(report | {"digest": digest(code)}))
+    link = as_searched(path, code)
+    assert (link.channel.name, link.decoder.name, link.count) == (
+        channel,
+        report.get("decoder", "peeling"),
+        "all",
+    )
 
 
 @pytest.mark.parametrize(

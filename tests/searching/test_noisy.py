@@ -33,7 +33,7 @@ def test_the_result_holds_on_other_frames(command, unit, level, flags):
     )
     report, code = json.loads(out), jl.read_code("h.npz")
     matrix, sent = code.matrix.toarray(), code.matrix.shape[1] - len(code.punctured)
-    assert status == 0 and report["verified"] and (report[unit], report["format_version"]) == (level, 2)
+    assert status == 0 and report["verified"] and (report[unit], report["format_version"]) == (level, 3)
     assert sent == report["n"] and matrix.sum(0).max() <= 6 and matrix.sum(1).max() <= 10
     assert (
         0.3 < report["rate"] == (matrix.shape[1] - plain_rank(matrix)) / sent < report["bounds"]["capacity"]

@@ -46,7 +46,7 @@ def test_the_result_has_its_shape_and_its_evidence(command, flags, out, z):
 
     multi_edge = bool(code.punctured) or h.sum(0).min() == 1
     assert "--puncture" in flags or not multi_edge
-    assert report["format_version"] == 1 + multi_edge and ("lambda" in report) != multi_edge
+    assert report["format_version"] == 3 and ("lambda" in report) != multi_edge
     design_rate = (h.shape[1] - h.shape[0]) / 400
     assert jl.rate(jl.read_design("h.report.json").ensemble) == pytest.approx(design_rate)
     again = jl.simulate(code, 0.33, frames=report["frames"], seed=report["simulation_seed"]).points[0]

@@ -176,11 +176,7 @@ def test_format_2_records_the_decoder_and_goes_on(tmp_path):
             jl.simulate(HAMMING, **{"decoder": REFERENCE, **options, **other}, out=out)
     resumed = jl.simulate(HAMMING, **options, decoder=REFERENCE, frames=10240, out=out)
     assert resumed == jl.simulate(HAMMING, **options, decoder=REFERENCE, frames=10240)
-    jl.simulate(HAMMING, sigma=0.6, decoder="min-sum", frames=1, out=tmp_path / "plain.json")
-    versions = [
-        json.loads(Path(path).read_text())["format_version"] for path in (out, tmp_path / "plain.json")
-    ]
-    assert versions == [2, 3]
+    assert json.loads(Path(out).read_text())["format_version"] == 3
 
 
 @pytest.mark.slow

@@ -94,7 +94,7 @@ def test_a_design_over_the_users_structure_lands_on_its_target(command):
     flags = "--n 1000 --epsilon 0.4 --target 1e-2 --s-min 6 --starts 2 --structure s.json --out d.json"
     status, out, _ = command("design", flags)
     design = jl.read_design("d.json")
-    assert status == 0 and "degree in each class" in out and design.record["format_version"] == 2
+    assert status == 0 and "degree in each class" in out and design.record["format_version"] == 3
     assert 0.0095 < design.record["probability"] <= 0.01 and design.record["rate"] > 0.5
     simulated = jl.simulate(design.ensemble, 0.4, n=1000, s_min=6, frames=200_000).points[0].probability
     assert 0.01 / 1.3 < simulated < 0.01 * 1.3

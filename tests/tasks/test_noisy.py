@@ -37,7 +37,7 @@ def test_a_design_lands_on_its_target_and_its_file_keeps_the_channel(command):
     assert status == 0 and "normal approximation" in out and "leaves out the floor" in err
     design = jl.read_design("d.json")
     record = design.record
-    assert (record["format_version"], record["channel"], record["ebn0"]) == (2, "awgn", 2.5)
+    assert (record["format_version"], record["channel"], record["ebn0"]) == (3, "awgn", 2.5)
     assert design.epsilon is None and 0.0095 < record["probability"] <= 0.01 and record["floor"] is None
     assert record["sigma"] == pytest.approx((2 * record["rate"] * 10**0.25) ** -0.5)
     assert json.loads(command("analyze d.json --json")[1])["probability"] == pytest.approx(

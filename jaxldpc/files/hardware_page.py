@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxldpc import __version__
 from jaxldpc.decoding.vectors import FrameGroup
-from jaxldpc.files.hardware.contents import Contents, runs
+from jaxldpc.files.hardware import Contents, runs
 
 _MOST_LISTED = 24
 """A longer list, or a base with more rows, is left to the constants."""
@@ -130,7 +130,7 @@ def _decoder(contents: Contents) -> Iterator[str]:
     yield (
         f"It is {decoder.schedule} min-sum in integers, for at most {decoder.iterations} iterations. Inputs "
         f"and messages have {arithmetic.bits} bits and lie within ±{most}. Beliefs have "
-        f"{arithmetic.bits + 2} bits, and clip saturates to ±{top}, never to −{top + 1}. A ratio L = log "
+        f"{arithmetic.bits + 2} bits, and clip saturates to ±{top}, never to −{top + 1}. An LLR L = log "
         f"P(0)/P(1) becomes the input sign(L)·min(floor(|L|/{arithmetic.step!r} + 1/2), {most}), so positive "
         "means 0. A punctured bit's input is 0."
     )
@@ -179,7 +179,7 @@ def _vectors(contents: Contents) -> Iterator[str]:
     )
     yield _table(("file", "values a frame", "bits", "holds"), rows)
     yield (
-        f"The channel is {contents.channel.name}. Each ratio was drawn for a sent 0 and given its bit's "
+        f"The channel is {contents.channel.name}. Each LLR was drawn for a sent 0 and given its bit's "
         "sign, as behind a scrambler. Frames that were kept because they fail say nothing of the error rate."
     )
     groups = (

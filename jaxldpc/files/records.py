@@ -1,9 +1,11 @@
-"""Results as the JSON objects that the command line prints."""
+"""Results as the JSON objects that the command line prints and that our files hold."""
 
 import json
 import math
 from typing import TYPE_CHECKING, Any
 
+from jaxldpc.base import valid
+from jaxldpc.base.errors import InputError
 from jaxldpc.results import Analysis, MatrixAnalysis
 from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.protograph import Protograph
@@ -11,7 +13,31 @@ from jaxldpc.values.protograph import Protograph
 if TYPE_CHECKING:
     from jaxldpc.values.counts import NodeCounts
 
+FORMAT_VERSION = 3
+"""Of designs, reports, sweeps and simulations. Every earlier version is read too.
+
+Version 1 knew only erasures and pairs. Version 2 added the Gaussian and symmetric channels and multi-edge
+ensembles, and version 3 the other channels, protographs and decoders.
+"""
+
 Record = dict[str, Any]
+
+
+def check_version(found: Any) -> None:
+    """Refuse data from a later release."""
+    if valid.whole("format_version", found, 1, 10**9) > FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {found}, and this release reads up to {FORMAT_VERSION}: upgrade jaxldpc"
+        )
+
+
+def first_difference(stored: Record, wanted: Record, defaults: Record) -> str | None:
+    """The first setting that bars resuming a run. One that is absent or null has its default."""
+
+    def value(settings: Record, key: str) -> Any:
+        return defaults.get(key) if settings.get(key) is None else settings[key]
+
+    return next((key for key in wanted | stored if value(stored, key) != value(wanted, key)), None)
 
 
 def present(**values: Any) -> Record:

@@ -7,19 +7,17 @@ from typing import Any
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.files import json_text
-from jaxldpc.files.stored.design_file import check_version
-from jaxldpc.files.stored.records import Record, dumps
+from jaxldpc.files.records import FORMAT_VERSION, Record, check_version, dumps, first_difference
 from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.values.channels import Unit
+from jaxldpc.values.decoders import Decoder
 
-FORMAT_VERSION = 3
-"""Earlier versions counted otherwise in floating point, and on a user's continuous law."""
-ADDED_SETTINGS = ("decoder_settings", "count", "harq")
-"""A reader of version 1 would pass these over. A file that needs none of them is written as version 1."""
 TOTALS = ("sums", "squares", "largest")
 """A point's "totals" has these lists, with a number for each column of a batch's counts."""
 _COLUMNS = 8
 """Incremental redundancy has one more for each transmission."""
+_REVISED_IN = 3
+"""Earlier versions counted otherwise in floating point, and on a user's continuous distribution."""
 _MOST_BATCHES = 2**53
 _NAMES = {"digest": "matrix or ensemble", "decoder_settings": "decoder", "harq": "list of transmissions"}
 
@@ -46,9 +44,7 @@ class Checkpoint:
     def save(self) -> None:
         """The file is whole, and on disk, when this returns."""
         points = [self.points[level] for level in sorted(self.points)]
-        settings = {k: v for k, v in self._settings.items() if v is not None or k not in ADDED_SETTINGS}
-        version = FORMAT_VERSION if self._is_revised else 2 if settings.keys() & ADDED_SETTINGS else 1
-        record = {"format_version": version, "settings": settings, "points": points}
+        record = {"format_version": FORMAT_VERSION, "settings": self._settings, "points": points}
         record |= {"superseded": self.superseded} if self.superseded else {}
         files.replace(self.path, dumps(record).encode())
 
@@ -60,7 +56,7 @@ class Checkpoint:
             if (record := _stored(self.path)) is None:
                 return {}
             points, self.superseded = self._checked(record), record.get("superseded", [])
-            if self._is_revised and int(record["format_version"]) < FORMAT_VERSION:
+            if self._is_revised and int(record["format_version"]) < _REVISED_IN:
                 points, self.superseded = [], points
             return {self._unit.checked(point.get(self._unit.name)): point for point in points}
         except InputError as error:
@@ -69,13 +65,17 @@ class Checkpoint:
     def _checked(self, record: Any) -> list[Record]:
         if not isinstance(record, dict) or "format_version" not in record or "settings" not in record:
             raise InputError("it is not a simulation's file")
-        check_version(record["format_version"], FORMAT_VERSION)
+        check_version(record["format_version"])
         stored, points = record["settings"], record.get("points")
         if not isinstance(stored, dict) or not isinstance(points, list):
             raise InputError("it is not a simulation's file")
-        for key, value in self._settings.items():
-            if stored.get(key) != value:
-                raise InputError(f"it holds a simulation with another {_NAMES.get(key, key)}")
+        defaults: Record = {"count": "all"}
+        if self._settings["iterations"]:  # a stored file may name its decoder, and no more
+            defaults["decoder_settings"] = Decoder(
+                self._settings["decoder"], self._settings["iterations"]
+            ).settings()
+        if changed := first_difference(stored, self._settings, defaults):
+            raise InputError(f"it holds a simulation with another {_NAMES.get(changed, changed)}")
         columns = _COLUMNS + len(self._settings.get("harq") or ())
         for point in points:
             _check_totals(point.get("totals") if isinstance(point, dict) else None, columns)

@@ -10,8 +10,13 @@ from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.files import json_text
-from jaxldpc.files.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
-from jaxldpc.files.stored.records import Record, analysis_record, dumps
+from jaxldpc.files.records import (
+    FORMAT_VERSION,
+    Record,
+    analysis_record,
+    check_version,
+    dumps,
+)
 from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.results import Design
 from jaxldpc.values import channels
@@ -99,10 +104,8 @@ class DesignFile(NamedTuple):
 
 def design_record(design: Design) -> Record:
     """What `jaxldpc design --json` prints, and what a design file holds."""
-    is_pair, version = isinstance(design.ensemble, Ensemble), layout_of(design.problem.link.channel).version
-    version = NEWEST_VERSION if design.problem.link.real_decoder else version
     return {
-        "format_version": version if is_pair else max(version, SECOND_VERSION),
+        "format_version": FORMAT_VERSION,
         **analysis_record(design.analysis),
         **({"circulant": design.problem.circulant} if design.problem.circulant else {}),
         "target": design.problem.target,
@@ -162,7 +165,7 @@ def _parse(text: str) -> DesignFile:
         record = json_text.without_repeats([_setting(key, value) for key, value in record.items()])
     if not isinstance(record, dict) or record.get("format_version") is None:
         raise InputError('not a design file: it has no "format_version"')
-    check_version(record["format_version"], NEWEST_VERSION)
+    check_version(record["format_version"])
     given = {key: value for key, value in record.items() if value is not None}
     _check_keys(given)
     design = DesignFile(
@@ -181,14 +184,6 @@ def _parse(text: str) -> DesignFile:
     _check_levels(design)
     _check_summary(design)
     return design._replace(n=_length(design))
-
-
-def check_version(found: Any, newest: int) -> None:
-    """Refuse data from a later release."""
-    if valid.whole("format_version", found, 1, 10**9) > newest:
-        raise InputError(
-            f"it has format version {found}, and this release reads up to {newest}: upgrade jaxldpc"
-        )
 
 
 def _setting(key: str, value: Any) -> tuple[str, Any]:

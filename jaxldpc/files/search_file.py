@@ -6,7 +6,6 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,15 @@ from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.protograph import ensemble_of
 from jaxldpc.files.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, file_bytes, read_code
-from jaxldpc.files.stored.design_file import check_version
-from jaxldpc.files.stored.layout import NEWEST_VERSION, SECOND_VERSION, layout_of
-from jaxldpc.files.stored.records import Record, counts_record, dumps, multi_edge_record, present
+from jaxldpc.files.records import (
+    FORMAT_VERSION,
+    Record,
+    check_version,
+    counts_record,
+    dumps,
+    multi_edge_record,
+    present,
+)
 from jaxldpc.files.text import decode, read_bytes
 from jaxldpc.floors.codewords import word_report
 from jaxldpc.results import Search
@@ -59,19 +64,13 @@ def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bo
 
 def search_record(found: Search) -> Record:
     """What `jaxldpc search --json` prints, and what the report holds."""
-    problem, layout = found.problem, layout_of(found.problem.link.channel)
-    left_out = (
-        "matrix",
-        "lightest_words",
-        "members",
-        "crossing",
-        *(() if found.iterations else ("iterations",)),
-    )
+    problem = found.problem
+    left_out = ("matrix", "lightest_words", "members", "crossing", *["iterations"] * (not found.iterations))
     plain = {key: value for key, value in vars(found).items() if key not in left_out}
     bounds = found.bounds._asdict()
     rates = {name: bound for name, bound in bounds.items() if not name.endswith("_level")}
     record = {
-        "format_version": layout.version,
+        "format_version": FORMAT_VERSION,
         "n": problem.n,
         "checks": found.matrix.shape[0],
         "channel": problem.link.channel.name,
@@ -95,7 +94,6 @@ def search_record(found: Search) -> Record:
         record["members"] = [_member_record(member) for member in found.members]
     if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
         del record["lambda"], record["rho"]
-        record["format_version"] = max(layout.version, SECOND_VERSION)
         record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
     return record
 
@@ -167,7 +165,7 @@ def as_searched(path: files.PathLike, code: Code) -> Link:
 
 def _searched(report: Record) -> Link:
     """Version 1 knew only peeling. Version 2 may have only the decoder's name and iterations."""
-    check_version(report.get("format_version"), NEWEST_VERSION)
+    check_version(report.get("format_version"))
     channel = channels.unit_of(
         next((name for name in channels.UNITS if report.get(name) is not None), "epsilon"),
         report.get("channel"),
@@ -179,12 +177,6 @@ def _searched(report: Record) -> Link:
         return Link(channel.noise_unit, decoder=decoders.Decoder(**settings), count=count)
     except TypeError:
         raise InputError('"decoder_settings" must hold the arguments of a Decoder') from None
-
-
-def searched_for(path: Path) -> dict[str, Any] | None:
-    """The settings of the decoder that this matrix was made for, if its report lies beside it."""
-    reports = map(_read, itertools.islice(_names(path), 2))
-    return next((report.get("decoder_settings") for report in reports if _describes(report, path)), None)
 
 
 def _names(out: Path) -> Iterator[Path]:
@@ -224,16 +216,12 @@ def _read(path: Path) -> Record:
     return report if isinstance(report, dict) else {}
 
 
-def _circulant(report: Record, path: Path) -> int | None:
-    """A plain table of shifts does not hold its own."""
-    return report.get("circulant") if path.suffix.lower() == ".base" else None
-
-
 def _describes(report: Record, path: Path) -> bool:
     if not report or not path.is_file():
         return False
     try:
-        code = read_code(path, on_note=lambda note: None, circulant=_circulant(report, path))
+        z = report.get("circulant") if path.suffix.lower() == ".base" else None  # which does not hold its own
+        code = read_code(path, on_note=lambda note: None, circulant=z)
     except (InputError, OSError):
         return False
     return _is_of(report, code)

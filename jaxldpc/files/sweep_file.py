@@ -1,4 +1,4 @@
-"""Sweep results: a JSON Lines journal, and the same rows as CSV."""
+"""A sweep's files: a JSON Lines journal that survives a kill, and the same rows as CSV."""
 
 import csv
 import io
@@ -11,28 +11,18 @@ from typing import Any, NamedTuple
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError
 from jaxldpc.files import json_text
-from jaxldpc.files.stored.design_file import check_version
-from jaxldpc.files.stored.layout import NEWEST_VERSION, layout_of
-from jaxldpc.files.stored.records import Record
+from jaxldpc.files.records import Record, check_version, dumps, first_difference
 from jaxldpc.files.text import decode, inner_suffix, line_at, lines, read_bytes
 from jaxldpc.values import channels
 
 _RESULTS = ("target", "status", "rate", "probability", "waterfall", "floor", "threshold")
 _DETAILS = ("starts_agreed", "lambda", "rho", "notes", "message", "settings")
 _DECODER_AXES, _DECODER_DETAILS = ("iterations", "bits"), ("protograph", "decoder_settings")
-MARKS = ("rate", "decoder", "circulant")
-"""The settings that only some sweeps have."""
-_BOUNDS = [name for channel in channels.CHANNELS.values() for name in layout_of(channel).bounds]
-_KNOWN = {
-    "format_version",
-    "n",
-    *channels.UNITS,
-    *_RESULTS,
-    *_BOUNDS,
-    *_DETAILS,
-    *_DECODER_AXES,
-    *_DECODER_DETAILS,
-}
+_ERASURE_BOUNDS, _NOISY_BOUNDS = ("converse", "achievable", "normal"), ("capacity", "normal")
+_DEFAULTS = {"circulant": 1, "puncture": False, "encodable": False, "count": "all"}
+"""Of the settings that a stored sweep may leave out. The others are null."""
+_KNOWN = {"format_version", "n", *channels.UNITS, *_RESULTS, *_DETAILS}
+_KNOWN |= {*_ERASURE_BOUNDS, *_NOISY_BOUNDS, *_DECODER_AXES, *_DECODER_DETAILS}
 _JSON_COLUMNS = ("lambda", "rho", "notes", "settings", *_DECODER_DETAILS)
 MAX_SWEEP_BYTES = 2**28
 """Over 2 KiB for each row of the largest sweep."""
@@ -51,12 +41,17 @@ def read_sweep(path: files.PathLike) -> list[Record]:
     ...     read_sweep(f"{folder}/rates.csv") == rows
     True
     """
+    return list(_rows(path))
+
+
+def _rows(path: files.PathLike) -> Iterator[Record]:
     data = read_bytes(path, MAX_SWEEP_BYTES)
     try:
         text = decode(data)
         header = _HEADER.search(text)
         is_table = "{" not in header[0] and ":" not in header[0] if header else inner_suffix(path) == ".csv"
-        return [_checked(line, row) for line, row in (_csv_rows(text) if is_table else _json_rows(text))]
+        for line, row in _csv_rows(text) if is_table else _json_rows(text):
+            yield _checked(line, row)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -69,8 +64,6 @@ class Grid(NamedTuple):
     seeks_level: bool
     """Whether the rate is given, and the level is found."""
     has_decoder: bool
-    has_limits: bool
-    """Those of hardware."""
 
     @classmethod
     def of(cls, settings: Any) -> "Grid":
@@ -78,7 +71,7 @@ class Grid(NamedTuple):
         given = settings if isinstance(settings, dict) else {}
         name = valid.choice("unit", given.get("unit", "epsilon"), channels.UNITS)
         unit = channels.unit_of(name, given.get("channel"))
-        return cls(unit, *(given.get(key) is not None for key in MARKS))
+        return cls(unit, given.get("rate") is not None, given.get("decoder") is not None)
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -89,18 +82,96 @@ class Grid(NamedTuple):
     @property
     def columns(self) -> tuple[str, ...]:
         axes, details = (names * self.has_decoder for names in (_DECODER_AXES, _DECODER_DETAILS))
-        bounds = layout_of(self.unit.channel).bounds
-        return "format_version", "n", self.unit.name, *axes, *_RESULTS, *bounds, *details, *_DETAILS
+        return "format_version", "n", self.unit.name, *axes, *_RESULTS, *self.bounds, *details, *_DETAILS
 
     @property
-    def version(self) -> int:
-        """Version 2 had no Es/N0, and a sweep has its level in one unit alone."""
-        is_new = self.unit.name == "esn0" or self.seeks_level or self.has_decoder or self.has_limits
-        return NEWEST_VERSION if is_new else layout_of(self.unit.channel).version
+    def bounds(self) -> tuple[str, ...]:
+        """The columns of rates that codes can reach. The first is an upper limit."""
+        return _ERASURE_BOUNDS if self.unit.channel == channels.ERASURE else _NOISY_BOUNDS
 
     def point(self, row: Record) -> tuple[Any, ...]:
         """Floating point counts as 0 bits, so that points can be sorted."""
         return tuple(row[axis] or 0 for axis in self.axes)
+
+
+class Journal:
+    """Open for one writer. Each row is on disk before `add` returns."""
+
+    def __init__(self, out: files.PathLike, settings: Record) -> None:
+        self.path, self.table = paths(out)
+        self._grid = Grid.of(settings)
+        self._has_grown = False
+        self._lock = files.lock(self.path, f"another sweep is writing {self.path}")
+        try:
+            self.rows = self._stored_rows()
+            self._check_settings(settings)
+            self._rewrite()  # drops a torn last line
+        except BaseException:
+            self._lock.close()
+            raise
+
+    def add(self, row: Record) -> None:
+        files.append(self.path, dumps(row, indent=None).encode())
+        self.rows.append(row)
+        self._has_grown = True
+
+    def close(self) -> None:
+        """Sort the journal, and write the table."""
+        with self._lock, files.outdated_on_failure(self.table if self._has_grown else None):
+            self.rows.sort(key=self._grid.point)
+            self._rewrite()
+            text = io.StringIO()
+            table = csv.writer(text, lineterminator="\n")
+            table.writerow(columns := self._grid.columns)
+            table.writerows([_cell(row[column]) for column in columns] for row in self.rows)
+            files.replace(self.table, text.getvalue().encode())
+
+    def _stored_rows(self) -> list[Record]:
+        """The journal's rows, or else the table's. A table that is someone else's is refused."""
+        rows = read_sweep(self.path) if self.path.exists() else []
+        if not self.table.exists():
+            return rows
+        if rows and "format_version" in decode(read_bytes(self.table)).partition("\n")[0]:
+            return rows
+        from_table = read_sweep(self.table)
+        return rows or from_table
+
+    def _check_settings(self, settings: Record) -> None:
+        wanted = settings | unit_record(self._grid.unit)
+        for row in self.rows:
+            unit = Grid.of(row["settings"]).unit
+            stored = (row["settings"] if isinstance(row["settings"], dict) else {}) | unit_record(unit)
+            if unit.name != self._grid.unit.name:
+                raise InputError(f"{self.path} holds a sweep over {unit.name}: write to a new file")
+            if changed := first_difference(stored, wanted, _DEFAULTS):
+                raise InputError(f"{self.path} holds a sweep with another {changed}: write to a new file")
+
+    def _rewrite(self) -> None:
+        files.replace(self.path, "".join(dumps(row, indent=None) for row in self.rows).encode())
+
+
+def stored_steps(out: files.PathLike) -> Record:
+    """What the sweep in these files says of its decoders' steps, if anything."""
+    rows = (row for path in paths(out) if path.exists() for row in _rows(path))
+    settings = next(rows, {}).get("settings")
+    decoder = settings.get("decoder") if isinstance(settings, dict) else None
+    return {key: decoder[key] for key in ("step", "steps") if isinstance(decoder, dict) and key in decoder}
+
+
+def step_in(steps: Record, bits: int | None) -> float | None:
+    """One ``step`` for all widths, or ``steps`` by width. A file with neither has 2^(5 − bits)."""
+    return bits and (steps.get("step") or steps.get("steps", {}).get(str(bits), 2.0 ** (5 - bits)))
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def unit_record(unit: channels.Unit) -> Record:
+    """A unit's name alone does not tell the channel."""
+    return {"channel": unit.channel.name, "unit": unit.name}
 
 
 def paths(out: files.PathLike) -> tuple[Path, Path]:
@@ -118,7 +189,7 @@ def _checked(line: int, found: Any) -> Record:
         raise InputError("it is not a sweep's file")
     try:
         row = json_text.without_repeats([_field(key, value) for key, value in found.items()])
-        check_version(row["format_version"], NEWEST_VERSION)
+        check_version(row["format_version"])
         grid = Grid.of(row.get("settings"))
         if missing := [column for column in grid.columns if column not in row]:
             raise InputError(f'it is not a whole sweep file: a row has no "{missing[0]}"')

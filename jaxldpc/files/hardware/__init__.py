@@ -1,1 +1,0 @@
-"""What a hardware team takes: constants in three languages, golden vectors, and their description."""

@@ -1,1 +1,0 @@
-"""Our own files: designs, sweeps, search reports and checkpoints."""
