@@ -166,7 +166,7 @@ def _with_steps(
     if out is not None and (stored := stored_steps(out)):
         resumed = [each.with_default_step(step_in(stored, each.bits)) for each in chosen]
         if all(each.step == step_in(stored, each.bits) for each in resumed):
-            return resumed, stored
+            return [each.changed(step=each.step) for each in resumed], stored  # no longer a default
     if first.bits and not first.form.arithmetic.is_step_open:
         return chosen, {"step": first.step}
     return [each.on(channel) for each in chosen], {"step": None, "steps": first.default_steps(channel)}
