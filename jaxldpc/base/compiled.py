@@ -1,12 +1,12 @@
 """Compile the host drivers' JAX functions once, and optionally keep them between runs.
 
-JAX's own persistent cache skips compilation but not tracing, which takes seconds here, and it never
-mends a damaged entry. So the traced program is stored too, and every file is verified before use.
+JAX's persistent cache skips compilation but not tracing, which takes seconds here. So the traced program is
+stored beside it, by `jax.export`.
 """
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -47,46 +47,17 @@ def compiled(
     ``storable`` promises that the function's repr, with this package's source, determines its code.
     """
     specs = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-    name = "jaxldpc_" + caches.name_for(function if storable else None, shapes, jax.default_backend())
-    with _LOCK, jax.enable_x64(True), _verified_entries(name):
+    with _LOCK, jax.enable_x64(True):
         if storable and _folder is not None and jax.local_device_count() == 1:
-            function = _stored(_folder / f"{name}.traced", function, specs).call
-        executable = _compile(jax.jit(_named(name, function)).lower(*specs))
+            executable = _compile(_stored(_folder, function, specs))
+        else:
+            executable = _compile(jax.jit(function).lower(*specs))
 
     def run(*arguments: Any) -> Any:
         with jax.enable_x64(True):  # the setting is per thread
             return jax.tree.map(np.asarray, executable(*(np.asarray(a, np.float64) for a in arguments)))
 
     return run
-
-
-def _named(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-    """JAX names a cache entry after its function, which is how ours are told from other programs'."""
-
-    def call(*arguments: Any) -> Any:
-        return function(*arguments)
-
-    call.__name__ = call.__qualname__ = name
-    return call
-
-
-@contextlib.contextmanager
-def _verified_entries(name: str) -> Iterator[None]:
-    """Before JAX reads its entries of this name, drop any that is not as JAX left it. Then seal new ones."""
-
-    def unsealed() -> Iterator[tuple[Path, Path]]:
-        for entry in _folder.glob(f"jit_{name}-*-cache") if _folder else ():
-            seal = entry.with_suffix(".seal")
-            if caches.load(seal, caches.digest([entry])) is None:
-                yield entry, seal
-
-    with contextlib.suppress(OSError):
-        for entry, _ in unsealed():
-            entry.unlink()
-    yield
-    with contextlib.suppress(OSError):
-        for entry, seal in unsealed():
-            caches.store(seal, caches.digest([entry]), b"")
 
 
 def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
@@ -103,11 +74,18 @@ def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
 
 
 def _stored(
-    path: Path, function: Callable[..., Any], specs: list[jax.ShapeDtypeStruct]
-) -> jax.export.Exported:
-    origin = f"{jax.__version__} {caches.package_digest()}"
-    program = caches.load(path, origin)
-    if program is None:
-        program = bytes(jax.export.export(jax.jit(function))(*specs).serialize())
-        caches.store(path, origin, program)
-    return jax.export.deserialize(bytearray(program))
+    folder: Path, function: Callable[..., Any], specs: list[jax.ShapeDtypeStruct]
+) -> jax.stages.Lowered:
+    """From the folder's program, whose name covers all that it was traced from. Or else it is stored."""
+    name = caches.name_for(function, specs, jax.default_backend(), jax.__version__, caches.package_digest())
+    path = folder / f"jaxldpc_{name}.exported"
+
+    def lowered(program: bytes) -> jax.stages.Lowered:
+        return jax.jit(jax.export.deserialize(bytearray(program)).call).lower(*specs)
+
+    with contextlib.suppress(Exception):  # it is missing, or damaged, which may raise any error
+        return lowered(path.read_bytes())
+    program = bytes(jax.export.export(jax.jit(function))(*specs).serialize())
+    with contextlib.suppress(OSError):
+        files.replace(path, program, durable=False)
+    return lowered(program)

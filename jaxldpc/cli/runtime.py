@@ -3,9 +3,10 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from jaxldpc.files.records import Record, dumps
 
 JAX_BYTES = 400 * 2**20
 """JAX takes at least this much address space to load and compile anything."""
+_PYTHONS_WARNING = warnings.formatwarning
 
 
 def start_jax() -> None:
@@ -28,7 +30,16 @@ def start_jax() -> None:
     from jaxldpc.base import compiled
 
     jax.config.update("jax_enable_x64", True)
-    compiled.keep_in(Path(os.environ.get("JAXLDPC_CACHE") or user_cache_path("jaxldpc")))
+    folder = Path(os.environ.get("JAXLDPC_CACHE") or user_cache_path("jaxldpc"))
+    compiled.keep_in(folder)
+    warnings.formatwarning = partial(_warning, folder)
+
+
+def _warning(folder: Path, message: Warning | str, *rest: Any, **named: Any) -> str:
+    """JAX warns of an entry of its cache that it cannot use, and does not say where that is."""
+    if "persistent compilation cache" not in str(message):
+        return _PYTHONS_WARNING(message, *rest, **named)
+    return f"jaxldpc: the cache in {printable(folder)} is damaged or full, which costs time: empty it\n"
 
 
 def starting_jax(progress: Callable[[str, float], None]) -> Callable[[str, float], None]:

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from jaxldpc.base import valid
 from jaxldpc.codes.graph import Graph
-from jaxldpc.native.kernel import kernel, mix
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import mix
 
 
 class Punctured(Protocol):

@@ -15,7 +15,8 @@ from jaxldpc.codes.graph import Graph, index_checks
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.waterfall import DAMPING, POINTS, Stalls, Waterfall, first_order, solve
 from jaxldpc.native.floats import get, put
-from jaxldpc.native.kernel import below, kernel, random_key
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import below, random_key
 
 HOT, COLD = 0.06, 0.004
 """Temperatures in log P, over √n/columns, which is about how the effect of one step grows."""

@@ -13,7 +13,8 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.codes.graph import Graph, index_checks, multiplicity, rejoin, swap
 from jaxldpc.construction.lifting import SHORTEST_CYCLE
-from jaxldpc.native.kernel import below, kernel, random_key, word
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import below, random_key, word
 from jaxldpc.values.counts import KindCounts, NodeCounts
 
 _PATIENCE = 200

@@ -14,7 +14,8 @@ from jaxldpc.codes.graph import Graph, multiplicity
 from jaxldpc.construction.moves import Swapper
 from jaxldpc.construction.waterfall import POINTS, FreeEnergy, Stalls, exchange, gains, ratio, tightness
 from jaxldpc.native.floats import get, put, total
-from jaxldpc.native.kernel import below, kernel, random_key, word
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import below, random_key, word
 from jaxldpc.native.workers import in_order
 
 EDGES_A_PROPOSAL, TASKS = 80, 4

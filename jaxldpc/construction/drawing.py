@@ -22,8 +22,8 @@ from jaxldpc.construction.configuration import raise_girth, simple_graph_with_so
 from jaxldpc.construction.lifting import SHORTEST_CYCLE, cyclic_lift
 from jaxldpc.construction.moves import ClassSwapper, ShiftSwapper, Swapper
 from jaxldpc.decoding.cpu.peeling import peel
-from jaxldpc.native.kernel import stream, word
 from jaxldpc.native.lanes import aligned_rows
+from jaxldpc.native.randoms import stream, word
 from jaxldpc.values.counts import KindCounts, concentrated_counts, kind_counts, lifted_counts, pair_counts
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.pair import Ensemble, checked

@@ -18,7 +18,8 @@ from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.graph import Graph
-from jaxldpc.native.kernel import below, kernel, random_key, word
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import below, random_key, word
 from jaxldpc.values.shape import FREE
 
 SHORTEST_CYCLE = 4

@@ -6,7 +6,7 @@ from jaxldpc.codes.circulants import Lift
 from jaxldpc.codes.graph import Graph, swap
 from jaxldpc.construction.configuration import CycleScratch, Sockets, check_at, classmate, swap_keeping_girth
 from jaxldpc.construction.lifting import Voltages, shortest_cycle
-from jaxldpc.native.kernel import random_key
+from jaxldpc.native.randoms import random_key
 from jaxldpc.values.shape import FREE
 
 TRIES = 16

@@ -25,8 +25,9 @@ from jaxldpc.floors.floor import Floor, sent_bits, sizes
 from jaxldpc.floors.heuristics import Failures, collect_failures, tilted
 from jaxldpc.floors.stopping_sets import all_orbits, sets_through, still_stopping
 from jaxldpc.floors.traps import HARMLESS, signals, trap_weights, trapped
-from jaxldpc.native.kernel import kernel, random_key
+from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES
+from jaxldpc.native.randoms import random_key
 from jaxldpc.values.channels import ERASURE
 from jaxldpc.values.decoders import Decoder
 

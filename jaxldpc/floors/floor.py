@@ -15,7 +15,8 @@ from functools import singledispatch
 import numpy as np
 
 from jaxldpc.codes.circulants import orbits, rotations
-from jaxldpc.native.kernel import kernel, mix
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import mix
 from jaxldpc.values.channels import Channel, Erasure
 
 _BINS = 1024

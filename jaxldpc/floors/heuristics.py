@@ -18,8 +18,9 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.peeling import component, erase, failed_bits, peel
 from jaxldpc.floors.stopping_sets import shrink
-from jaxldpc.native.kernel import below, kernel, word
+from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, WORDS, aligned_rows, lowest_bit, splat, store
+from jaxldpc.native.randoms import below, word
 from jaxldpc.native.workers import ABANDON, in_order
 
 DECAY = 0.55

@@ -16,7 +16,8 @@ from jaxldpc.decoding.cpu.belief import Receiver, lanes_for
 from jaxldpc.decoding.cpu.floating import WRONG, FloatLanes
 from jaxldpc.floors.floor import marked
 from jaxldpc.native.floats import WIDTH
-from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import word
 from jaxldpc.native.workers import in_order
 from jaxldpc.values.decoders import Decoder
 

@@ -1,1 +1,1 @@
-"""Numba plumbing: the kernel decorator and its cache, vectors, and worker threads."""
+"""Numba plumbing: the kernel decorator and its cache, vectors, random numbers and worker threads."""

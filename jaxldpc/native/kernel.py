@@ -1,29 +1,34 @@
-"""The decorator of every compiled graph routine, and their random numbers.
+"""The decorators of compiled routines, their cache, and methods on named tuples inside them.
 
-Methods on named tuples inside kernels, chosen when the caller is compiled.
-
-This is how one kernel serves every check rule and arithmetic, at no cost when it runs.
+A method is chosen when its caller is compiled. So one kernel serves every check rule and arithmetic, at no
+cost when it runs.
 """
 
 import contextlib
+import sys
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from numba import typeof, types
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.extending import models, overload_method, register_model, typeof_impl
 
-from jaxldpc.native.cache import KernelCache
+from jaxldpc.base import caches
+
+T = TypeVar("T", bound=type)
+_declared: set[str] = set()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the machine code wherever a folder is writable."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy")
-    with contextlib.suppress(RuntimeError):
-        dispatcher._cache = KernelCache(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written
+        dispatcher._cache = _KernelCache(function)
     return dispatcher
 
 
@@ -38,43 +43,42 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(function, error_model="numpy", forceinline=True, _nrt=False, **wrappers)
 
 
-def stream(*entropy: int) -> np.uint64:
-    """The key of a family of random streams."""
-    return np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]
+class _KernelCache(FunctionCache):
+    """Numba's cache, with file names that cover the source of a kernel's callees.
 
+    Numba looks only at a function's own file, though the machine code holds its callees' too.
+    """
 
-def random_key(rng: np.random.Generator) -> np.uint64:
-    return rng.integers(2**64, dtype=np.uint64)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        source = Path(function.__code__.co_filename)
+        self._kernel = f"{source.stem}.{function.__name__}-"
+        self._current = self._kernel + caches.name_for(caches.source_digest(source))  # as it was imported
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Each key has an index of its own, since processes that share one can mix up its entries."""
+        key = super()._index_key(sig, codegen)
+        name = f"{self._current}-{caches.name_for(key, numba.__version__, sys.version)}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, name)
+        return key
 
-@kernel
-def mix(z: np.uint64) -> np.uint64:
-    """SplitMix64's finaliser."""
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports the whole compiler, which takes longer than most commands' work."""
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # a damaged entry may raise any error
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
 
-
-@kernel
-def word(key: np.uint64, index: int) -> np.uint64:
-    """Word ``index`` of the SplitMix64 stream ``key``. Random access makes results independent of threads."""
-    return mix(key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))
-
-
-@part
-def coin(key: np.uint64, index: int) -> bool:
-    """A random bit."""
-    return word(key, index) >> np.uint64(63) == 1
-
-
-@kernel
-def below(key: np.uint64, index: int, size: int) -> int:
-    """A uniform integer in [0, size)."""
-    return int((word(key, index) >> np.uint64(11)) * (1.0 / 2**53) * size)
-
-
-T = TypeVar("T", bound=type)
-_declared: set[str] = set()
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """It replaces the entries of other source. A full disk only costs the next run time."""
+        with contextlib.suppress(OSError):
+            for entry in Path(self.cache_path).glob(f"{self._kernel}*"):
+                if not entry.name.startswith(self._current):
+                    entry.unlink(missing_ok=True)
+            super().save_overload(sig, data)
 
 
 class _Object(types.NamedTuple):

@@ -1,14 +1,49 @@
-"""Eight xoshiro256++ generators in one vector, and the uniform and normal numbers that they give."""
+"""Random numbers in kernels: SplitMix64 by random access, and eight xoshiro256++ generators in a vector."""
 
 from typing import Any
 
 import numpy as np
 
 from jaxldpc.native.floats import from_words, log, on_circle, sqrt
-from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.kernel import kernel, part
 from jaxldpc.native.lanes import WORDS, load, splat
 
 State = tuple[Any, Any, Any, Any]
+
+
+def stream(*entropy: int) -> np.uint64:
+    """The key of a family of random streams."""
+    return np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]
+
+
+def random_key(rng: np.random.Generator) -> np.uint64:
+    return rng.integers(2**64, dtype=np.uint64)
+
+
+@kernel
+def mix(z: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def word(key: np.uint64, index: int) -> np.uint64:
+    """Word ``index`` of the SplitMix64 stream ``key``. Random access makes results independent of threads."""
+    return mix(key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))
+
+
+@part
+def coin(key: np.uint64, index: int) -> bool:
+    """A random bit."""
+    return word(key, index) >> np.uint64(63) == 1
+
+
+@kernel
+def below(key: np.uint64, index: int, size: int) -> int:
+    """A uniform integer in [0, size)."""
+    return int((word(key, index) >> np.uint64(11)) * (1.0 / 2**53) * size)
 
 
 @kernel

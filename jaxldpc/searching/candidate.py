@@ -20,7 +20,7 @@ from jaxldpc.construction.descent import GuidedSwapper
 from jaxldpc.construction.moves import Swapper
 from jaxldpc.construction.repair import Repair
 from jaxldpc.construction.waterfall import FreeEnergy
-from jaxldpc.native.kernel import random_key
+from jaxldpc.native.randoms import random_key
 from jaxldpc.searching.schedule import Allowance
 from jaxldpc.simulation.experiment import Experiment, with_count
 from jaxldpc.values.counts import NodeCounts

@@ -104,25 +104,3 @@ def test_help_and_refusals_import_nothing_heavy(flags):
     script = "import sys, jaxldpc.cli as c; c.run(sys.argv[1:])\n"
     script += "print({'jax', 'cvxpy', 'numba'} & set(sys.modules))"
     assert python("-c", script, *flags.split()).stdout.endswith("set()\n")
-
-
-@pytest.mark.slow
-def test_the_cache_is_kept_mended_and_optional(tmp_path):
-    def analyze(cache):
-        result = python(
-            "-m", "jaxldpc", "analyze", "--lambda=x^2", "--rho=x^5", "--json", JAXLDPC_CACHE=str(cache)
-        )
-        assert (result.returncode, result.stderr) == (0, "")
-        return result.stdout
-
-    expected = analyze(tmp_path / "cache")
-    entries = list((tmp_path / "cache").iterdir())
-    assert len(entries) >= 2
-    for entry in entries:
-        entry.write_bytes(b"damaged")
-    foreign = tmp_path / "cache" / "jit_call-0123-cache"
-    foreign.write_bytes(b"another program's")
-    assert analyze(tmp_path / "cache") == expected
-    assert foreign.read_bytes() == b"another program's"
-    assert all(entry.read_bytes() != b"damaged" for entry in (tmp_path / "cache").iterdir())
-    assert analyze(entries[0].parent / next((tmp_path / "cache").iterdir()) / "inside-a-file") == expected

@@ -1,10 +1,12 @@
 """The cache of machine code, in a copy of the package with two kernels of its own."""
 
+import errno
 import shutil
 
 import pytest
 
 from jaxldpc.base.caches import PACKAGE
+from jaxldpc.native.kernel import kernel
 from tests.support import python
 
 KERNEL = "from jaxldpc.native.kernel import kernel\n"
@@ -25,11 +27,22 @@ def test_entries_are_reused_until_a_callee_changes_or_they_are_damaged(tmp_path)
 
     (native / "callee.py").write_text(CALLEE.format(1))
     assert [value_and_hits(), value_and_hits()] == [["1", "0"], ["1", "1"]]
+    with (native.parent / "cli" / "__init__.py").open("a") as unrelated:
+        unrelated.write("# edited\n")
+    assert value_and_hits() == ["1", "1"]
     (native / "callee.py").write_text(CALLEE.format(2))
     assert value_and_hits() == ["2", "0"]
-    entries = list((tmp_path / "cache").rglob("*.nb?"))
-    assert len(entries) == 2
-    for damage in (lambda data: b"", lambda data: data[:900] + bytes(50) + data[950:]):
+    for kind in ("nbc", "nbi"):
+        entries = list((tmp_path / "cache").rglob(f"*.{kind}"))
+        assert len(entries) == 2
         for entry in entries:
-            entry.write_bytes(damage(entry.read_bytes()))
+            entry.write_bytes(entry.read_bytes()[:50])
         assert [value_and_hits(), value_and_hits()] == [["2", "0"], ["2", "1"]]
+
+
+def test_a_full_disk_stops_no_kernel(monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
+    assert kernel(lambda: 3)() == 3

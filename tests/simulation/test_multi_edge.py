@@ -8,7 +8,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.construction.configuration import Sockets, simple_graph_with_sockets
-from jaxldpc.native.kernel import stream
+from jaxldpc.native.randoms import stream
 from jaxldpc.values.counts import kind_counts
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "simulated_protographs.json").read_text())

@@ -17,7 +17,8 @@ from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.fixed_point import IntegerLanes
 from jaxldpc.decoding.cpu.floating import CERTAIN, ODDS_CAP, FloatLanes
 from jaxldpc.decoding.cpu.quantised import GROUP
-from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import word
 from jaxldpc.native.workers import ABANDON, RUN, stop_flag
 from jaxldpc.values.arithmetic import FixedPoint
 from jaxldpc.values.decoders import Decoder

@@ -19,9 +19,9 @@ from jaxldpc.native.floats import (
     negatives,
     put,
 )
-from jaxldpc.native.kernel import inlined, kernel, word
+from jaxldpc.native.kernel import inlined, kernel
 from jaxldpc.native.lanes import WORDS
-from jaxldpc.native.randoms import normal, seeded, uniform
+from jaxldpc.native.randoms import normal, seeded, uniform, word
 from jaxldpc.values.channels.built_in import Gaussian, Rayleigh, Symmetric
 from jaxldpc.values.channels.channel import Channel, Constellation
 

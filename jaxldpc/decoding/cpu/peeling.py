@@ -5,9 +5,9 @@ import numpy as np
 from jaxldpc.codes import echelon
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.inactivation import clear_determined, core_of, triangle_of
-from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, WORDS, any_lane, load, lowest_bit, splat, store
-from jaxldpc.native.randoms import advance, seeded
+from jaxldpc.native.randoms import advance, seeded, word
 from jaxldpc.native.workers import ABANDON, DRAIN, RUN
 
 

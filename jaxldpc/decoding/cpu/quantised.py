@@ -25,9 +25,9 @@ from jaxldpc.native.integers import (
     negatives,
     put,
 )
-from jaxldpc.native.kernel import inlined, kernel, word
+from jaxldpc.native.kernel import inlined, kernel
 from jaxldpc.native.lanes import WORDS, lowest_bit, ones
-from jaxldpc.native.randoms import advance, seeded
+from jaxldpc.native.randoms import advance, seeded, word
 
 GROUP = TABLE
 """Frames come in groups of this many, with a bit's values side by side."""

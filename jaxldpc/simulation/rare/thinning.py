@@ -17,8 +17,9 @@ import numpy as np
 
 from jaxldpc.codes.graph import Graph
 from jaxldpc.floors.stopping_sets import DROP, KEEP, NEEDED, TRY, shrink, thin
-from jaxldpc.native.kernel import kernel, word
+from jaxldpc.native.kernel import kernel
 from jaxldpc.native.lanes import LANES, aligned_rows
+from jaxldpc.native.randoms import word
 from jaxldpc.native.workers import ABANDON
 from jaxldpc.simulation.rare.plan import Draws, Runner
 from jaxldpc.simulation.rare.tilting import (
