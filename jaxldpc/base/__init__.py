@@ -1,1 +1,1 @@
-"""Errors, limits, files and caches."""
+"""Errors, limits, time, files and caches."""

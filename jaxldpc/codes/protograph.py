@@ -28,11 +28,6 @@ class MatrixEnsemble(NamedTuple):
     """Z, if the matrix is quasi-cyclic."""
 
 
-def ensemble_of(code: Code) -> MultiEdge:
-    """The ensemble of `family_of`."""
-    return family_of(code).ensemble
-
-
 def base_of(code: Code, member: Member | None = None) -> Protograph:
     """The base of a quasi-cyclic matrix, or of a ``member`` of one, with its rows in their order.
 

@@ -43,32 +43,9 @@ def is_bit(values: Any) -> Any:
     return (values == 0) | (values == 1)
 
 
-def _bits(name: str, values: Any, size: int, meaning: str) -> Any:
-    """An array with so many on its last axis. Traced values cannot be checked."""
-    try:
-        given = library(values if isinstance(values, list | tuple) else [values]).asarray(values)
-    except ValueError:
-        raise InputError(f"{name} must have the same number of bits in every frame") from None
-    if given.dtype.kind not in "biuf" and given.dtype.name != "bfloat16":
-        raise InputError(f"{name} must be an array of 0 and 1, got {type(values).__name__} of {given.dtype}")
-    if given.shape[-1:] != (size,):
-        hint = ": transpose it" if given.ndim == 2 and len(given) == size else ""
-        raise InputError(
-            f"{name} must have {size} bits on the last axis, {meaning}; got the shape {given.shape}{hint}"
-        )
-    if not valid.is_traced(given) and not (is_valid := is_bit(given)).all():
-        first = tuple(map(int, np.unravel_index(is_valid.argmin(), given.shape)))
-        raise InputError(f"{name} must hold only 0 and 1, but has {given[first]} at index {first}")
-    return given
-
-
 def all_columns(llrs: Any, columns: int, punctured: tuple[int, ...]) -> Any:
     """An array, with 0 for each punctured bit that was left out."""
-    xp = library(llrs if isinstance(llrs, list | tuple) else [llrs])
-    try:
-        given = xp.asarray(llrs)
-    except ValueError:
-        raise InputError("llrs must have the same number of values in every frame") from None
+    given = _frames("llrs", llrs)
     if given.dtype.kind not in "fi" and given.dtype.name != "bfloat16":
         hint = f": {_HARD}" if given.dtype.kind in "bu" else ""
         raise InputError(f"llrs must be signed real numbers, got {given.dtype}{hint}")
@@ -86,15 +63,8 @@ def all_columns(llrs: Any, columns: int, punctured: tuple[int, ...]) -> Any:
         )
     if given.shape[-1] == columns:
         return given
+    xp = library([given])
     return xp.where(is_sent, xp.take(given, is_sent.cumsum() - 1, axis=-1), 0)
-
-
-def _are_bits(given: np.ndarray, is_sent: np.ndarray) -> bool:
-    """Whether the sent columns hold both 0 and 1, and nothing else."""
-    if given.min(initial=0) < 0 or given.max(initial=0) != 1:
-        return False
-    sent = given[..., is_sent] if given.shape[-1] == is_sent.size else given
-    return bool(0 < np.count_nonzero(sent) == np.count_nonzero(sent == 1) < sent.size)
 
 
 def as_symbols(name: str, given: Any, rows: tuple[int, ...], wanted: str) -> np.ndarray:
@@ -136,3 +106,35 @@ def as_array(name: str, given: Any) -> np.ndarray:
         return np.asarray(given)
     except ValueError:
         raise InputError(f"the rows of {name} must all have the same length") from None
+
+
+def _frames(name: str, values: Any) -> Any:
+    """An array, which is JAX's if any of the values is traced."""
+    try:
+        return library(values if isinstance(values, list | tuple) else [values]).asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must have the same number of bits in every frame") from None
+
+
+def _bits(name: str, values: Any, size: int, meaning: str) -> Any:
+    """An array with so many on its last axis. Traced values cannot be checked."""
+    given = _frames(name, values)
+    if given.dtype.kind not in "biuf" and given.dtype.name != "bfloat16":
+        raise InputError(f"{name} must be an array of 0 and 1, got {type(values).__name__} of {given.dtype}")
+    if given.shape[-1:] != (size,):
+        hint = ": transpose it" if given.ndim == 2 and len(given) == size else ""
+        raise InputError(
+            f"{name} must have {size} bits on the last axis, {meaning}; got the shape {given.shape}{hint}"
+        )
+    if not valid.is_traced(given) and not (is_valid := is_bit(given)).all():
+        first = tuple(map(int, np.unravel_index(is_valid.argmin(), given.shape)))
+        raise InputError(f"{name} must hold only 0 and 1, but has {given[first]} at index {first}")
+    return given
+
+
+def _are_bits(given: np.ndarray, is_sent: np.ndarray) -> bool:
+    """Whether the sent columns hold both 0 and 1, and nothing else."""
+    if given.min(initial=0) < 0 or given.max(initial=0) != 1:
+        return False
+    sent = given[..., is_sent] if given.shape[-1] == is_sent.size else given
+    return bool(0 < np.count_nonzero(sent) == np.count_nonzero(sent == 1) < sent.size)

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from typing import Any
+
 import numpy as np
+
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.graph import index_checks
+from jaxldpc.codes.graph import Graph, index_checks
 from jaxldpc.native.kernel import kernel
+from jaxldpc.native.randoms import below, stream
 from jaxldpc.native.workers import in_order
-from jaxldpc.simulation.experiment import Experiment
-from jaxldpc.simulation.experiment import experiment_of
+from jaxldpc.simulation.experiment import Experiment, experiment_of
 from jaxldpc.values.link import Link
-from jaxldpc.native.randoms import below
-from jaxldpc.native.randoms import stream
 
 MAX_CELLS = 100_000_000
 _FRAMES_A_TASK = 32

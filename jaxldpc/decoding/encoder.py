@@ -13,7 +13,7 @@ from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.echelon import Eliminator, OutOfTimeError
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.information import Parity, chosen_parity, has_data_first, parity_beside
+from jaxldpc.codes.information import chosen_parity, has_data_first, parity_beside
 from jaxldpc.codes.words import as_array, as_symbols
 from jaxldpc.decoding.xors import XorProgram, program_of
 
@@ -37,24 +37,8 @@ class Encoder:
         found = rank(graph)
         if found is None:
             raise InputError(inactivation.TOO_DENSE)
-        self._n, k, eliminator = graph.n, graph.n - found, Eliminator()
-        if information is None:
-            self._information, self._program = _by_default(code, graph, k, UNLIMITED)
-        elif isinstance(information, str):
-            if information != "sent":
-                raise InputError(
-                    f'information must be "sent" or a list of column numbers, got {information!r}'
-                )
-            self._information, self._program = _solved(
-                graph, chosen_parity(graph, code.punctured, k, eliminator), eliminator
-            )
-        elif parity := parity_beside(graph, _positions(information, k, graph.n), eliminator):
-            self._information, self._program = _solved(graph, parity, eliminator)
-        else:
-            raise InputError(
-                "those information bits do not determine the others, whose columns are dependent: "
-                "choose others, or leave the choice to the encoder"
-            )
+        self._n = graph.n
+        self._information, self._program = _encoding(code, graph, graph.n - found, information, UNLIMITED)
 
     @property
     def k(self) -> int:
@@ -97,10 +81,8 @@ class Encoder:
                 f"a generator matrix of {self.k:,} by {self._n:,} is over the limit of "
                 f"{valid.MAX_GENERATOR_ENTRIES:,} entries: encode works without one"
             )
-        identity, places = (
-            np.zeros((self.k, echelon.words(self.k)), np.uint64),
-            np.arange(self.k, dtype=np.uint64),
-        )
+        places = np.arange(self.k, dtype=np.uint64)
+        identity = np.zeros((self.k, echelon.words(self.k)), np.uint64)
         identity[places, places // 64] = np.uint64(1) << places % 64
         packed = self.encode(identity).astype("<u8", copy=False).view(np.uint8)
         return np.unpackbits(packed, axis=1, count=self.k, bitorder="little").T
@@ -112,28 +94,37 @@ class Encoder:
 def xors_per_bit(code: Code, k: int, budget: Budget) -> float | None:
     """`Encoder.xors` over k. None if that is out of reach in memory, or within the budget."""
     try:
-        _, program = _by_default(code, Graph.from_matrix(code.matrix), k, budget)
+        _, program = _encoding(code, Graph.from_matrix(code.matrix), k, None, budget)
     except (InputError, OutOfTimeError):
         return None
     return program.sums.xors / k
 
 
-def _by_default(code: Code, graph: Graph, k: int, budget: Budget) -> tuple[np.ndarray, XorProgram]:
-    """With the data at `Code.information`."""
-    eliminator = Eliminator(budget)
-    if not has_data_first(code.matrix, k, budget):
-        return _solved(graph, chosen_parity(graph, code.punctured, k, eliminator), eliminator)
+def _encoding(code: Code, graph: Graph, k: int, given: Any, budget: Budget) -> tuple[np.ndarray, XorProgram]:
+    """The information bits that `Encoder`'s argument stands for, and the XORs that give the others."""
+    is_chosen, eliminator = isinstance(given, str), Eliminator(budget)
+    if is_chosen and given != "sent":
+        raise InputError(f'information must be "sent" or a list of column numbers, got {given!r}')
+    is_first = given is None and has_data_first(code.matrix, k, budget)
     try:
-        parity = parity_beside(graph, np.arange(k), eliminator)
-        assert parity is not None
-        return _solved(graph, parity, eliminator)
+        if is_first:
+            parity = parity_beside(graph, np.arange(k), eliminator)
+        elif is_chosen or given is None:
+            parity = chosen_parity(graph, code.punctured, k, eliminator)
+        else:
+            parity = parity_beside(graph, _positions(given, k, graph.n), eliminator)
+        if parity:
+            return parity.information, program_of(
+                graph, parity.triangle, parity.core, parity.leads, eliminator
+            )
     except InputError as error:
+        if not is_first:
+            raise
         raise InputError(f'{error}. Or try information="sent", which picks cheaper positions') from None
-
-
-def _solved(graph: Graph, parity: Parity, eliminator: Eliminator) -> tuple[np.ndarray, XorProgram]:
-    """The information bits, and the XORs that give the others."""
-    return parity.information, program_of(graph, parity.triangle, parity.core, parity.leads, eliminator)
+    raise InputError(
+        "those information bits do not determine the others, whose columns are dependent: "
+        "choose others, or leave the choice to the encoder"
+    )
 
 
 def _positions(given: Any, k: int, n: int) -> np.ndarray:

@@ -1,18 +1,19 @@
 """Golden vectors: random words that are encoded, sent, quantised and decoded in fixed point."""
 
-from collections.abc import Iterable
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
+
 import numpy as np
+
 from jaxldpc.codes.code import Code
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu.belief import Receiver
 from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.decoding.encoder import Encoder
+from jaxldpc.native.randoms import random_key
 from jaxldpc.values.arithmetic import FixedPoint
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.native.randoms import random_key
 
 FAILING_SHARE = 4
 """One frame in so many is kept because it fails."""

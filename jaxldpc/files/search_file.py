@@ -13,7 +13,7 @@ from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.codes.code import Code, as_code
 from jaxldpc.codes.graph import Graph
-from jaxldpc.codes.protograph import ensemble_of
+from jaxldpc.codes.protograph import family_of
 from jaxldpc.files.matrix_file import KEEP_PUNCTURING, ONE_SHIFT_A_BLOCK, check_name, file_bytes, read_code
 from jaxldpc.files.records import (
     FORMAT_VERSION,
@@ -94,7 +94,7 @@ def search_record(found: Search) -> Record:
         record["members"] = [_member_record(member) for member in found.members]
     if found.punctured or 1 in found.node_counts.variables:  # a pair would be another ensemble
         del record["lambda"], record["rho"]
-        record["multi_edge"] = multi_edge_record(ensemble_of(found.code))
+        record["multi_edge"] = multi_edge_record(family_of(found.code).ensemble)
     return record
 
 

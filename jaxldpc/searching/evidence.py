@@ -4,20 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
+
 from jaxldpc.base.budget import Budget
-from jaxldpc.base.probability import Interval
-from jaxldpc.base.probability import Probability
+from jaxldpc.base.probability import Interval, Probability
+from jaxldpc.native.randoms import stream
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import BATCH
 from jaxldpc.simulation.counting import Counter
-from jaxldpc.simulation.sampler import NO_LIMIT
-from jaxldpc.simulation.sampler import Progress
-from jaxldpc.simulation.sampler import Stop
+from jaxldpc.simulation.sampler import NO_LIMIT, Progress, Stop
 from jaxldpc.values.link import Link
-from jaxldpc.native.randoms import stream
 
 SCREENING_FAILURES, PILOT_FAILURES, TEST_FAILURES = 100, 600, 20_000
 MEASURED_FAILURES = 1000

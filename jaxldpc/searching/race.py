@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from dataclasses import field
-from typing import Any
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
 import numpy as np
+
 from jaxldpc.base.budget import Budget
 from jaxldpc.searching.candidate import Candidate
 from jaxldpc.searching.evidence import HALF
-from jaxldpc.searching.scaling import moved
-from jaxldpc.searching.scaling import relative_noises
+from jaxldpc.searching.scaling import moved, relative_noises
 from jaxldpc.simulation.counting import Counter
 from jaxldpc.simulation.sampler import Stop
 from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import Shape
-from jaxldpc.native.randoms import random_key
 
 TURN_FAILURES, TURN_SECONDS = 30, 1.5
 """A turn ends after so many failures, or a quarter of those so far, or after this long."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Evidence, Interval, Note, Probability
-from jaxldpc.native.kernel import stream
+from jaxldpc.native.randoms import stream
 from jaxldpc.native.workers import ABANDON, DRAIN, RUN, in_order, stop_flag
 from jaxldpc.simulation import intervals, remote
 from jaxldpc.simulation.batches import BATCH, Column, Counts, Totals, tasks

@@ -15,7 +15,7 @@ from jaxldpc.codes.code import Code, Member, Mother, as_code, information_bits
 from jaxldpc.codes.elimination import RANK_SECONDS, rank
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.configuration import Sockets, simple_graph
-from jaxldpc.native.kernel import stream
+from jaxldpc.native.randoms import stream
 from jaxldpc.simulation import intervals
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.counts import KindCounts, NodeCounts, kind_counts, node_counts

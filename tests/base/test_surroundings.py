@@ -3,6 +3,7 @@
 import ast
 import stat
 
+import grimp
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -38,6 +39,13 @@ def test_the_library_never_swaps_the_warning_filters():
     for path in set(caches.PACKAGE.rglob("*.py")) - set(caches.PACKAGE.glob("cli/*.py")):
         names = {getattr(node, "attr", None) for node in ast.walk(ast.parse(path.read_text()))}
         assert not names & {"catch_warnings", "simplefilter", "filterwarnings"}, path
+
+
+def test_no_circle_of_imports_passes_through_a_package():
+    """The import contracts see the circles between siblings, but not those through an `__init__.py`."""
+    graph = grimp.build_graph("jaxldpc", cache_dir=None)
+    for package in filter(graph.find_children, graph.modules):
+        assert not graph.find_upstream_modules(package) & graph.find_downstream_modules(package), package
 
 
 @pytest.mark.parametrize("scalar", [jnp.asarray, np.asarray, lambda v: np.asarray(v)[()], jnp.float32])

@@ -1,6 +1,5 @@
 """Frames on fading and on constellations, against real words sent through plain NumPy."""
 
-import json
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -171,8 +170,15 @@ def test_a_law_travels_and_resumes_only_as_itself(code, tmp_path):
             run(channel=other, out=out)
 
 
-def test_the_command_needs_no_jax(code, tmp_path):
+def test_simulating_a_matrix_needs_no_jax(code, tmp_path):
     jl.write_code(code, tmp_path / "h.npz")
-    words = ["simulate", str(tmp_path / "h.npz"), "--channel=16qam", "--esn0=8", "--frames=9", "--json"]
-    done = python("-c", f"import sys, jaxldpc.cli as c; c.run({words}); assert 'jax' not in sys.modules")
-    assert done.returncode == 0 and json.loads(done.stdout)["points"][0]["esn0"] == 8
+    script = """
+import sys, jaxldpc as jl, jaxldpc.cli as cli
+for level in "epsilon=0.3", "crossover=0.05", "ebn0=2", "ebn0=4 --channel=rayleigh", "esn0=8 --channel=16qam":
+    assert cli.run(["simulate", "h.npz", *f"--{level}".split(), "--frames=9", "--json"]) == 0
+jl.simulate([[1, 1]], sigma=0.5, channel=jl.Channel.from_constellation([1, -1], [[0], [1]]), frames=9)
+sys.exit("jax" in sys.modules)
+"""
+    done = python("-c", script, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count('"points"') == 5 and '"esn0": 8' in done.stdout

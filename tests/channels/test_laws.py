@@ -29,7 +29,7 @@ def fixed(sigma):
 @pytest.mark.parametrize("law", [moving, fixed])
 def test_a_gaussian_law_has_the_gaussian_quantities(law):
     channel = jl.Channel(law)
-    assert isinstance(channel, jl.Channel) and channel == jl.Channel(law) != channels.AWGN
+    assert isinstance(channel, jl.Channel) and channel == jl.Channel(law) != channels.AWGN != "awgn"
     for name in "information", "bhattacharyya", "noise_at", "quality", "steepness":
         assert getattr(channel, name)(0.8) == pytest.approx(getattr(channels.AWGN, name)(0.8), rel=1e-3)
 

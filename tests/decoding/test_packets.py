@@ -76,6 +76,15 @@ def test_any_matrix_is_encoded_with_its_data_on_sent_bits_where_that_can_be(monk
         assert np.array_equal(generator[:, encoder.information], np.eye(encoder.k))
 
 
+def test_more_than_512_information_bits_leave_punctured_columns_at_once():
+    rng = np.random.default_rng(11)
+    matrix = regular(rng, 6000, 4)
+    code = jl.Code(matrix, tuple(rng.choice(6000, 2000, replace=False)))
+    encoder, _ = check_encoder(code, rng)
+    assert np.array_equal(encoder.information, code.information)
+    assert not np.isin(code.information, code.punctured).any()
+
+
 def test_the_data_is_in_the_first_columns_whenever_the_others_are_independent(monkeypatch):
     monkeypatch.setattr("jaxldpc.codes.information._PREMIUM", 1)  # even where other positions are cheaper
     rng, first = np.random.default_rng(3), 0

@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxldpc as jl
 from tests.decoding.plain import plain_decode
-from tests.traced.test_propagation import CODES, SMALL, noisy
+from tests.decoding.test_jax_propagation import CODES, SMALL, noisy
 
 slow = pytest.mark.slow
 CODE, TINY = CODES["irregular"], jl.Code(SMALL)

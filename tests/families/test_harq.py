@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
+from tests.codes.mothers import mother, places
 from tests.decoding.plain import plain_decode
-from tests.families.mothers import mother, places
 from tests.support import plain_peel
 
 Z, MOTHER, SHORTEN = 16, mother(), 5

@@ -19,7 +19,7 @@ from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.files.hardware import identifier
 from jaxldpc.files.search_file import digest
 from jaxldpc.values import channels
-from tests.matrices.test_encodable import lift_of, standard_like
+from tests.codes.test_encodable import lift_of, standard_like
 
 HERE = Path(__file__).parent
 RNG = np.random.default_rng(5)

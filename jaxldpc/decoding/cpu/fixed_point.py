@@ -11,49 +11,48 @@ side by side, so that one table look-up moves them into whichever lanes are free
 """
 
 from collections.abc import Sequence
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
 from numba import carray
+
 from jaxldpc.codes.graph import Graph
 from jaxldpc.decoding.cpu import quantised
-from jaxldpc.decoding.cpu.draws import Draw
-from jaxldpc.decoding.cpu.draws import drawing
+from jaxldpc.decoding.cpu.draws import Draw, drawing
 from jaxldpc.decoding.cpu.quantised import GROUP
-from jaxldpc.native.integers import ALL
-from jaxldpc.native.integers import FRACTION_BITS
-from jaxldpc.native.integers import WIDTH
-from jaxldpc.native.integers import aligned_integers
-from jaxldpc.native.integers import at_least
-from jaxldpc.native.integers import at_most
-from jaxldpc.native.integers import bit_and
-from jaxldpc.native.integers import bit_or
-from jaxldpc.native.integers import bit_xor
-from jaxldpc.native.integers import converted
-from jaxldpc.native.integers import get
-from jaxldpc.native.integers import if_below
-from jaxldpc.native.integers import if_equal
-from jaxldpc.native.integers import less_or_zero
-from jaxldpc.native.integers import like
-from jaxldpc.native.integers import looked_up
-from jaxldpc.native.integers import magnitude
-from jaxldpc.native.integers import minus
-from jaxldpc.native.integers import negatives
-from jaxldpc.native.integers import on_stack
-from jaxldpc.native.integers import pinned
-from jaxldpc.native.integers import plus
-from jaxldpc.native.integers import put
-from jaxldpc.native.integers import scaled
-from jaxldpc.native.integers import signed
-from jaxldpc.native.kernel import inlined
-from jaxldpc.native.kernel import part
-from jaxldpc.native.kernel import with_methods
+from jaxldpc.native.integers import (
+    ALL,
+    FRACTION_BITS,
+    WIDTH,
+    aligned_integers,
+    at_least,
+    at_most,
+    bit_and,
+    bit_or,
+    bit_xor,
+    converted,
+    get,
+    if_below,
+    if_equal,
+    less_or_zero,
+    like,
+    looked_up,
+    magnitude,
+    minus,
+    negatives,
+    on_stack,
+    pinned,
+    plus,
+    put,
+    scaled,
+    signed,
+)
+from jaxldpc.native.kernel import inlined, part, with_methods
 from jaxldpc.native.lanes import lowest_bit
-from jaxldpc.values.arithmetic import NUDGE
-from jaxldpc.values.arithmetic import FixedPoint
+from jaxldpc.native.randoms import coin
+from jaxldpc.values.arithmetic import NUDGE, FixedPoint
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.native.randoms import coin
 
 _BITS_A_LOOK, _CHECKS_A_LOOK = 8, 16
 _SPOT_CHECKS = 8

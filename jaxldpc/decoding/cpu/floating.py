@@ -6,39 +6,37 @@ checks. The rules on LLRs have nearly the whole range of float32. The rule on od
 
 import math
 from collections.abc import Sequence
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
+
 from jaxldpc.codes.graph import Graph
-from jaxldpc.decoding.cpu.draws import Draw
-from jaxldpc.decoding.cpu.draws import drawing
-from jaxldpc.native.floats import WIDTH
-from jaxldpc.native.floats import aligned_floats
-from jaxldpc.native.floats import at_least
-from jaxldpc.native.floats import at_most
-from jaxldpc.native.floats import bit_and
-from jaxldpc.native.floats import bit_or
-from jaxldpc.native.floats import bit_xor
-from jaxldpc.native.floats import exp
-from jaxldpc.native.floats import exponent
-from jaxldpc.native.floats import filled
-from jaxldpc.native.floats import fused
-from jaxldpc.native.floats import get
-from jaxldpc.native.floats import if_negative
-from jaxldpc.native.floats import log
-from jaxldpc.native.floats import magnitude
-from jaxldpc.native.floats import negatives
-from jaxldpc.native.floats import power_of_two
-from jaxldpc.native.floats import put
-from jaxldpc.native.kernel import inlined
-from jaxldpc.native.kernel import part
-from jaxldpc.native.kernel import with_methods
-from jaxldpc.values.arithmetic import MinSum
-from jaxldpc.values.arithmetic import Rule
-from jaxldpc.values.arithmetic import SumProduct
+from jaxldpc.decoding.cpu.draws import Draw, drawing
+from jaxldpc.native.floats import (
+    WIDTH,
+    aligned_floats,
+    at_least,
+    at_most,
+    bit_and,
+    bit_or,
+    bit_xor,
+    exp,
+    exponent,
+    filled,
+    fused,
+    get,
+    if_negative,
+    log,
+    magnitude,
+    negatives,
+    power_of_two,
+    put,
+)
+from jaxldpc.native.kernel import inlined, part, with_methods
+from jaxldpc.native.randoms import coin
+from jaxldpc.values.arithmetic import MinSum, Rule, SumProduct
 from jaxldpc.values.channels.channel import Channel
 from jaxldpc.values.decoders import Decoder
-from jaxldpc.native.randoms import coin
 
 FRESH, SCALE, OFFSET, STRAIN, WRONG = range(5)
 """The rows of `FloatMemory.state`. FRESH is negative where a frame is new, and has no messages yet. STRAIN is

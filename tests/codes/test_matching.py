@@ -10,7 +10,7 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.codes.code import Mother
 from jaxldpc.codes.protograph import base_of, family_of
-from tests.families.mothers import mother, places
+from tests.codes.mothers import mother, places
 from tests.support import plain_rank
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxldpc as jl
+from tests.decoding.test_jax_propagation import CODES
 from tests.support import python
-from tests.traced.test_propagation import CODES
 
 DENSE = jl.Code(np.random.default_rng(0).random((150, 260)) < 0.3)
 """Its core is large enough for the tables of sums to be filled more than once."""
