@@ -15,6 +15,7 @@ from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.information import chosen_parity, has_data_first, parity_beside
 from jaxldpc.codes.words import as_array, as_symbols
+from jaxldpc.decoding.jax.layers import TracedProgram
 from jaxldpc.decoding.xors import XorProgram, program_of
 
 
@@ -69,9 +70,7 @@ class Encoder:
         return self._program.run(data, np.arange(self.k), self._information, np.ones(self._n, bool))
 
     @cached_property
-    def _traced(self) -> Any:
-        from jaxldpc.decoding.jax.layers import TracedProgram  # only a tracer leads here, so JAX is loaded
-
+    def _traced(self) -> TracedProgram:
         return TracedProgram.of(self._program)
 
     def generator(self) -> np.ndarray:

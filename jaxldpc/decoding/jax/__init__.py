@@ -1,1 +1,1 @@
-"""Decoding and encoding on real matrices in pure JAX, for jit, vmap and grad."""
+"""Decoding and encoding on real matrices under jit, vmap and grad."""

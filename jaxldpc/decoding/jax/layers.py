@@ -4,14 +4,11 @@ Those that do not depend on each other form a layer, and are taken at once. In a
 shift a block, a layer is one or more whole block rows. Larger blocks make longer loops, and no more code.
 """
 
-from functools import partial
+import sys
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
@@ -53,7 +50,10 @@ class Loop(NamedTuple):
 
 
 class TracedProgram(NamedTuple):
-    """An encoder's `XorProgram`, whose sums are taken a layer at a time."""
+    """An encoder's `XorProgram`, whose sums are taken a layer at a time.
+
+    It takes JAX from `sys.modules`: only a tracer leads here, and encoding on the host must not need JAX.
+    """
 
     rows: int
     loops: list[tuple[np.ndarray, np.ndarray]]
@@ -69,21 +69,23 @@ class TracedProgram(NamedTuple):
         ]
         return cls(rows, steps)
 
-    def run(self, data: Array, information: np.ndarray) -> Array:
+    def run(self, data: Any, information: np.ndarray) -> Any:
         """Every row, from the data in these."""
-        return _run(self.rows, self.loops, information.astype(np.int32), data)
+        run = sys.modules["jax"].jit(_run, static_argnums=0)
+        return run(self.rows, self.loops, information.astype(np.int32), data)
 
 
-@partial(jax.jit, static_argnums=0)
-def _run(rows: int, loops: list[tuple[Array, Array]], information: Array, data: Array) -> Array:
-    def add(work: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
+def _run(rows: int, loops: list[tuple[Any, Any]], information: Any, data: Any) -> Any:
+    jax = sys.modules["jax"]
+
+    def add(work: Any, step: tuple[Any, Any]) -> tuple[Any, None]:
         targets, terms = step
         values = work.at[terms].get(mode="fill", fill_value=0)
-        return work.at[targets].set(jnp.bitwise_xor.reduce(values), mode="drop"), None
+        return work.at[targets].set(jax.numpy.bitwise_xor.reduce(values), mode="drop"), None
 
-    work = jnp.zeros_like(data, shape=(rows, *data.shape[1:])).at[information].set(data)
+    work = jax.numpy.zeros_like(data, shape=(rows, *data.shape[1:])).at[information].set(data)
     for steps in loops:
-        work, _ = lax.scan(add, work, steps)
+        work, _ = jax.lax.scan(add, work, steps)
     return work
 
 

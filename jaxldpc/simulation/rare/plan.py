@@ -17,7 +17,7 @@ from scipy.special import gammaincinv
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Interval
-from jaxldpc.native.kernel import stream
+from jaxldpc.native.randoms import stream
 from jaxldpc.native.workers import ABANDON, RUN, in_order, stop_flag
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.rare.result import Sets
