@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import jaxldpc as jl
 from jaxldpc.codes.code import with_row_order
-from jaxldpc.files.search_file import digest
+from jaxldpc.files.records import digest
 
 FOUND = Path(__file__).parents[1] / "found"
 FIGURE = Path(__file__).parents[2] / "docs" / "figures" / "five_iterations.png"

@@ -38,6 +38,9 @@ _BYTE_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
 """By the end of the header of a .mat file of versions 5 to 7."""
 _MATRIX, _COMPRESSED = 14, 15
 _ELEMENT_TYPES = {*range(1, 8), 9, 12, 13, _MATRIX, 16, 17, 18}
+_PARTS = dict.fromkeys(range(4, 16), 4) | {5: 6}
+"""The elements of a real array, by its class: flags, shape, name, a sparse one's two indices, and values."""
+_COMPLEX = 0x800
 _CONTAINERS, _NOT_NUMERIC = ("struct", "cell"), ("char", "object", "function", "opaque", "unknown")
 
 
@@ -188,17 +191,25 @@ def _unpacked(file: bytes, order: str) -> bytes:
     return file[:_MAT_HEADER] + element
 
 
-def _check_elements(view: memoryview, order: str) -> None:
-    """SciPy takes memory for any size that an element declares, and an unknown type crashes it."""
+def _check_elements(view: memoryview, order: str) -> list[int]:
+    """Returns their types. SciPy takes memory for any size, and crashes on a type that it does not expect."""
+    kinds = []
     while view:
         kind, size = struct.unpack_from(f"{order}II", view)
         if kind >> 16:  # up to four bytes share the tag
             kind, size = kind & 0xFFFF, 0
-        if kind not in _ELEMENT_TYPES or _TAG + size > len(view):
+        is_sound = kind in _ELEMENT_TYPES and _TAG + size <= len(view)
+        if is_sound and kind == _MATRIX and size:
+            parts = _check_elements(view[_TAG : _TAG + size], order)
+            flags, _, _, shape_bytes = struct.unpack_from(f"{order}4I", view, 2 * _TAG)
+            if needed := _PARTS.get(flags & 0xFF):
+                is_whole = len(parts) == needed + bool(flags & _COMPLEX) and _MATRIX not in parts
+                is_sound = is_whole and shape_bytes >= 8  # two sides or more
+        if not is_sound:
             raise ValueError("a variable is truncated or damaged")
-        if kind == _MATRIX:
-            _check_elements(view[_TAG : _TAG + size], order)
+        kinds.append(kind)
         view = view[_TAG + size + -size % _TAG :]
+    return kinds
 
 
 def _pchk(data: bytes) -> sparse.coo_array:

@@ -1,8 +1,11 @@
 """Results as the JSON objects that the command line prints and that our files hold."""
 
+import hashlib
 import json
 import math
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
@@ -11,6 +14,7 @@ from jaxldpc.values.multi_edge import MultiEdge
 from jaxldpc.values.protograph import Protograph
 
 if TYPE_CHECKING:
+    from jaxldpc.codes.code import Code
     from jaxldpc.values.counts import NodeCounts
 
 FORMAT_VERSION = 3
@@ -38,6 +42,13 @@ def first_difference(stored: Record, wanted: Record, defaults: Record) -> str | 
         return defaults.get(key) if settings.get(key) is None else settings[key]
 
     return next((key for key in wanted | stored if value(stored, key) != value(wanted, key)), None)
+
+
+def digest(code: "Code") -> str:
+    """SHA-256 of the shape, the ones and the puncturing, whatever file holds them."""
+    matrix, punctured = code.matrix.sorted_indices(), code.punctured
+    numbers = np.concatenate([matrix.shape, matrix.indptr, matrix.indices, punctured])
+    return "sha256:" + hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()
 
 
 def present(**values: Any) -> Record:

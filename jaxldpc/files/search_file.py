@@ -1,13 +1,10 @@
 """A search's matrix, and the report beside it. The report is also a design file."""
 
-import hashlib
 import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError, RequirementError
@@ -20,6 +17,7 @@ from jaxldpc.files.records import (
     Record,
     check_version,
     counts_record,
+    digest,
     dumps,
     multi_edge_record,
     present,
@@ -35,13 +33,6 @@ _OF_THE_MOTHER = (
     *("format_version", "problem", "seed", "candidates", "interrupted", "matrix_file", "report_file"),
     *("node_counts", "multi_edge", "lambda", "rho", "circulant", "decoder", "decoder_settings", "count"),
 )
-
-
-def digest(code: Code) -> str:
-    """SHA-256 of the shape, the ones and the puncturing, whatever file holds them."""
-    matrix, punctured = code.matrix.sorted_indices(), code.punctured
-    numbers = np.concatenate([matrix.shape, matrix.indptr, matrix.indices, punctured])
-    return "sha256:" + hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()
 
 
 def check_paths(out: files.PathLike, n: int, circulant: int | None, puncture: bool) -> None:

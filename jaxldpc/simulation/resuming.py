@@ -10,7 +10,7 @@ from jaxldpc.base.errors import InputError
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.code import Code
 from jaxldpc.files.checkpoint import TOTALS, Checkpoint, stored_step
-from jaxldpc.files.search_file import digest
+from jaxldpc.files.records import digest
 from jaxldpc.results import Simulation
 from jaxldpc.simulation.batches import BATCH, Totals
 from jaxldpc.simulation.counting import Tally

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import pickle
+import re
 import struct
 import subprocess
 import sys
@@ -82,6 +83,13 @@ def test_whole_and_damaged(name):
             read_saved(data[:at] + rng.bytes(1) + data[at + rng.choice([1, 1, 1, len(data)]) :], name)
         except jl.InputError as error:
             assert "\n" not in str(error)
+
+
+def test_an_array_that_lacks_its_imaginary_part_does_not_crash_scipy():
+    data = bytearray(saved(scipy.io.savemat, {"s": {"H": sparse.csc_array(H * 1.0), "c": H}}))
+    data[data.index(struct.pack("<IIB", 6, 8, 5)) + 9] = 8  # the flags of the sparse array
+    with pytest.raises(jl.InputError, match="damaged"):
+        read_saved(bytes(data))
 
 
 def oversized_mat():
@@ -178,4 +186,4 @@ def test_convert_under_a_memory_cap(tmp_path):
     (tmp_path / "spaces.gz").write_bytes(gzip.compress(b" " * MIB) * 3000)
     for name in ("ones.npz", "spaces.gz"):
         refused = convert(tmp_path / name, 2)
-        assert refused.returncode == 2 and "limit of" in refused.stderr
+        assert refused.returncode == 2 and re.search("limit of|outside the limits", refused.stderr)

@@ -17,7 +17,7 @@ from jaxldpc.codes.circulants import blocks_of
 from jaxldpc.codes.code import as_code
 from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.files.hardware import identifier
-from jaxldpc.files.search_file import digest
+from jaxldpc.files.records import digest
 from jaxldpc.values import channels
 from tests.codes.test_encodable import lift_of, standard_like
 

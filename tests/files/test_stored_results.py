@@ -8,7 +8,8 @@ import re
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.search_file import as_searched, digest
+from jaxldpc.files.records import digest
+from jaxldpc.files.search_file import as_searched
 from tests.support import DATA
 
 JOURNAL = (DATA / "sweep_v1.jsonl").read_text()

@@ -7,7 +7,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.construction.configuration import simple_graph
-from jaxldpc.files.search_file import Writer, digest
+from jaxldpc.files.records import digest
+from jaxldpc.files.search_file import Writer
 from jaxldpc.model.bounds import RateBounds
 from tests.support import requirement
 
