@@ -13,7 +13,7 @@ import jaxldpc as jl
 from jaxldpc.base.budget import Budget
 from jaxldpc.construction.annealing import anneal
 from jaxldpc.construction.lifting import random_lift
-from jaxldpc.construction.objectives.gaussian import Constants, GaussianApproximation
+from jaxldpc.construction.objective import Constants, GaussianApproximation
 from jaxldpc.searching.climb import LiftParameters
 from jaxldpc.searching.lifts import Lifter, Plan
 from jaxldpc.searching.noisy_lifts import Generations

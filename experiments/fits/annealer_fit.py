@@ -11,7 +11,7 @@ from experiments.fits.annealer_cases import DATA, SHAPES, WORSE, base_of, planne
 from scipy.optimize import least_squares
 
 from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.objectives.gaussian import Constants
+from jaxldpc.construction.objective import Constants
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.waterfall import Stalls
 

@@ -1,6 +1,7 @@
 """Choose a protograph by simulated annealing, on the cost of its lift's waterfall.
 
-A protograph here is an array of 0 and 1, checks by bits, whose first columns are the punctured ones.
+A protograph here is an array of 0 and 1, checks by bits, whose first columns are the punctured ones. A large
+graph is a lift of a smaller protograph: `size_for` chooses its size, and `trimmed` cuts the lift to fit.
 """
 
 import math
@@ -17,6 +18,7 @@ from jaxldpc.construction.waterfall import DAMPING, POINTS, Stalls, Waterfall, f
 from jaxldpc.native.floats import get, put
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.randoms import below, random_key
+from jaxldpc.values.shape import Shape
 
 HOT, COLD = 0.06, 0.004
 """Temperatures in log P, over √n/columns, which is about how the effect of one step grows."""
@@ -37,6 +39,16 @@ DRAWS_A_STEP = 300
 CONFIRMATIONS = 3
 """A step is solved this many times before it is taken, each time from better messages."""
 
+FEWEST_ROWS, MOST_ROWS, SPARE_ROWS = 12, 24, 3
+"""A protograph needs a few more rows than its highest degree, and anneals slowly with many more."""
+FEWEST_COLUMNS, MOST_COLUMNS = 24, 160
+SLACK = 1.5
+"""It may have this many times the columns that it needs, to fit the graph better."""
+WHOLE_COLUMNS = 54
+"""A graph of up to this many sent columns is its own protograph."""
+PUNCTURED_DEGREE = 6
+ATTEMPTS = 30
+
 
 class Caps(NamedTuple):
     """A `Shape`'s limits as plain numbers, which a kernel can take."""
@@ -51,6 +63,11 @@ class Caps(NamedTuple):
     least_degree: int = 2
     """Of a column that is no leaf."""
 
+    @classmethod
+    def of(cls, shape: Shape, heaviest: int = 0) -> "Caps":
+        limits = shape.limits
+        return cls(*limits.max_degrees, limits.least_degree == 1, heaviest, shape.edges, shape.least_degree)
+
 
 class Annealed(NamedTuple):
     cost: float
@@ -62,19 +79,80 @@ def graph_of(base: np.ndarray) -> Graph:
     return Graph.of(base.sum(1), np.nonzero(base)[1], base.shape[1])
 
 
+def size_for(sent: int, information: int, max_var_degree: int, max_check_degree: int) -> tuple[int, int]:
+    """The sent and information columns of a protograph that anneals quickly, and whose lift fits a graph."""
+    rows = np.clip(max_var_degree + SPARE_ROWS, FEWEST_ROWS, MOST_ROWS)
+    needed = int(np.clip(rows * sent / (sent - information), FEWEST_COLUMNS, MOST_COLUMNS))
+    most = int(SLACK * needed)
+    if sent <= max(most, WHOLE_COLUMNS):
+        return sent, information
+
+    def scaled(columns: int) -> tuple[int, int]:
+        fewest_rows = max(math.ceil(2 * columns / max_check_degree), 2)
+        return columns, int(np.clip(round(columns * information / sent), 1, columns - fewest_rows))
+
+    def misfit(size: tuple[int, int]) -> int:
+        copies = math.ceil(sent / size[0])
+        return copies * size[0] - sent + abs(copies * (size[0] - size[1]) - (sent - information))
+
+    return min(map(scaled, range(min(needed, sent // 2), most + 1)), key=misfit)
+
+
+def random_start(shape: Shape, caps: Caps, rng: np.random.Generator) -> np.ndarray | None:
+    """A legal protograph of low degrees, if one is found."""
+    for highest in range(min(PUNCTURED_DEGREE, caps.var_degree, shape.rows), 1, -1):
+        for attempt in range(ATTEMPTS):
+            ones = shape.punctured * (attempt % 2 == 0) if caps.degree_one else 0
+            base = _filled(shape.rows, _degrees(shape, highest, ones, caps), rng)
+            if legal(base, shape.punctured, caps):
+                return base
+    return None
+
+
+def _degrees(shape: Shape, highest: int, ones: int, caps: Caps) -> np.ndarray:
+    """The punctured columns, those of degree 1, and then as many of degree 3 as is usual and fits."""
+    degrees = np.full(shape.punctured + shape.sent, 2)
+    degrees[: shape.punctured] = highest
+    degrees[shape.punctured : shape.punctured + ones] = 1
+    room = shape.rows * caps.check_degree - degrees.sum()
+    threes = min(shape.sent - ones - shape.rows // 2, room) if highest > 2 else 0
+    degrees[degrees.size - max(threes, 0) :] = 3
+    return degrees
+
+
+def _filled(rows: int, degrees: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each column takes the emptiest rows, roughly."""
+    base, blur = np.zeros((rows, degrees.size), np.int64), rng.choice([1, 2, 4])
+    for v, degree in enumerate(degrees):
+        base[np.argsort(base.sum(1) + blur * rng.random(rows))[:degree], v] = 1
+    return base
+
+
+def trimmed(lift: Graph, punctured: int, sent: int, rng: np.random.Generator) -> Graph:
+    """With exactly ``sent`` sent bits, which follow the punctured ones, and no check of degree 1."""
+    matrix, is_kept = lift.matrix(), np.ones(lift.n, bool)
+    for _ in range(lift.n - punctured - sent):
+        is_needed = matrix.T @ (matrix @ is_kept.astype(int) <= 2).astype(int) > 0
+        surplus = punctured + np.flatnonzero(is_kept[punctured:])
+        spare = surplus[~is_needed[surplus]]
+        is_kept[rng.choice(spare if spare.size else surplus)] = False
+    matrix = matrix[:, is_kept]
+    return Graph.from_matrix(matrix[np.diff(matrix.indptr) > 1])
+
+
 def anneal(
     base: np.ndarray,
     waterfall: Waterfall,
     caps: Caps,
     rng: np.random.Generator,
     budget: Budget,
-    heat: float = 1.0,
+    reheat: float = 1.0,
     stop: threading.Event | None = None,
     is_free: np.ndarray | None = None,
 ) -> Annealed:
     """The cheapest protograph that is reached from ``base``, which must be legal.
 
-    ``heat`` multiplies the first temperature. With ``is_free``, only those cells change.
+    ``reheat`` multiplies the first temperature. With ``is_free``, only those cells change.
     """
     base, best = base.copy(), Annealed(math.inf, base.copy())
     is_free = np.ones(base.shape, bool) if is_free is None else is_free
@@ -97,7 +175,7 @@ def anneal(
             best = Annealed(extrapolated, base.copy())
         if done >= 1 or (stop and stop.is_set()):
             return best
-        temperature = scale * (heat * HOT) ** (1 - done) * COLD**done
+        temperature = scale * (reheat * HOT) ** (1 - done) * COLD**done
         state = stalls.lowest, stalls.u, stalls.messages, stalls.shares, stalls.log_total, cost
         _walk(base, is_free, waterfall, caps, *state, temperature, random_key(rng), steps)
         waterfall = waterfall._replace(epsilon=steered)
@@ -226,7 +304,10 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @kernel
 def legal(base: np.ndarray, punctured: int, caps: Caps) -> bool:
-    """Whether it keeps the limits, and has no flaw that every lift would share."""
+    """Whether it keeps the linear limits of `Shape.excesses`, which a kernel cannot call, and two more.
+
+    No row may have two leaves, and peeling must find the punctured columns. Any sent column may be a leaf.
+    """
     m, n = base.shape
     degrees = np.zeros(n, np.int64)
     for c in range(m):

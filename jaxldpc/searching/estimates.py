@@ -19,17 +19,12 @@ from jaxldpc.searching.schedule import LATE_SECONDS, Share
 from jaxldpc.simulation import intervals
 from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.ladder import Ladder, descend
-from jaxldpc.simulation.rare import LEAST_EACH, Estimate, Estimator
-from jaxldpc.simulation.rare.noisy import AIMED, SPLITTING
+from jaxldpc.simulation.rare import UNSEEN_FACTOR, Estimate, Estimator
 from jaxldpc.simulation.sampler import Stop
 from jaxldpc.values.link import Link
 
 SHORTEST_TEST, LEAST_SECONDS = 15.0, 0.5
 """An estimate needs about the first to be of use, and is never given less than the second."""
-LEAST_SAMPLES = 10_000
-"""In all, for such an estimate. One with fewer had too little time for its pilots to find the sets."""
-UNSEEN_FACTOR = 10.0
-"""On a noisy channel, even a list whose every set was met twice may hold only this fraction of the floor."""
 FIRST_HEADROOM, MOST_HEADROOM, SPARE = 6 * UNSEEN_FACTOR, 1e3, 3.0
 """The search aims under the target by the latest test's headroom, and by this factor more."""
 LOWEST_SHARE, LEAST_ERROR, MOST_ERROR = 0.1, 1e-3, 1.0
@@ -57,7 +52,7 @@ class Estimation:
 
     def pilot(self, candidate: Candidate, link: Link, seconds: float, limit: Budget) -> Measurement | None:
         point = self._estimate(candidate, link, seconds, intervals.TAIL, limit)
-        if point and point.sets.kind == "trapping" and self.headroom is None:
+        if point and point.sets.are_trapping and self.headroom is None:
             self.headroom = FIRST_HEADROOM
         return _measurement(point, intervals.TAIL) if point else None
 
@@ -110,8 +105,8 @@ class Estimation:
         if budget.is_over:
             return None
         stop = Stop(budget, overtime=self._overtime(budget, limit) if is_test else None, tail=tail)
-        point = with_allowance(estimator.measure(link, stop))
-        self.is_slow = _is_short(point)
+        point = estimator.measure(link, stop).with_allowance()
+        self.is_slow = point.is_short
         if is_test:
             self._learn(point, seconds / Share.FIRST_ESTIMATE)
         return point
@@ -126,7 +121,7 @@ class Estimation:
         headroom = point.interval[1] / point.probability if point.probability else math.inf
         is_wide = point.interval[1] > 2 * point.seen_interval[1]
         self.headroom = min(SPARE * headroom, MOST_HEADROOM) if is_wide else 1.0
-        if self.is_slow or (point.sets.kind == "trapping" and headroom > MOST_HEADROOM):
+        if self.is_slow or (point.sets.are_trapping and headroom > MOST_HEADROOM):
             self.shortest_test = max(self.shortest_test, 2 * seconds)
 
 
@@ -135,7 +130,7 @@ def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) ->
 
     With too few samples, or against the plain frames, nothing is known but what those frames allow.
     """
-    if first.interval == first.seen_interval and _main_sampler(first) == _main_sampler(second) == SPLITTING:
+    if first.interval == first.seen_interval and first.needs_no_list and second.needs_no_list:
         second = replace(second, interval=second.seen_interval)  # the first had failures enough for both
     chosen = max(first, second, key=lambda point: point.interval[1])
     found, (low, high) = _measurement(chosen, tail), chosen.interval
@@ -152,41 +147,9 @@ def confirmed(first: Estimate, second: Estimate, ladder: Ladder, tail: float) ->
         return replace(
             found, probability=ladder.least, positive=ladder.least, interval=interval, notes=(_CONTRADICTED,)
         )
-    if _is_short(first) or _is_short(second) or not ladder.is_deep:
+    if first.is_short or second.is_short or not ladder.is_deep:
         return replace(found, interval=(low, max(high, ladder.most)), notes=(*found.notes, _UNCONFIRMED))
     return found
-
-
-def with_allowance(point: Estimate) -> Estimate:
-    """With the upper end that suits a graph which a search has drawn at random and repaired.
-
-    Its stopping sets thin out as they get smaller, so one orbit a little below those found is allowed for,
-    and not the estimator's set that was hidden on purpose. Its trapping sets may be far more than a list
-    holds: the fewer that were met twice, the more are taken to be missing.
-    """
-    sets, seen, (low, high) = point.sets, point.seen_interval[1], point.interval
-    if sets.smaller is not None:
-        high = min(high, seen + sets.smaller)
-    elif sets.kind == "trapping":
-        unlisted = min(UNSEEN_FACTOR * seen / sets.met_again, 1.0) if sets.met_again else 1.0
-        high = unlisted if _main_sampler(point) == AIMED else min(high, unlisted)
-    floor, waterfall = (
-        replace(part, interval=part.interval and (part.interval[0], min(part.interval[1], high)))
-        for part in (point.floor, point.waterfall)
-    )
-    notes = tuple(note for note in point.notes if note.code != "unlisted_sets")
-    return replace(point, interval=(low, high), floor=floor, waterfall=waterfall, notes=notes)
-
-
-def _main_sampler(point: Estimate) -> str:
-    return max(point.samplings, key=lambda sampling: sampling.probability).method
-
-
-def _is_short(point: Estimate) -> bool:
-    """Plain frames that only stand in for an unfinished estimate are too few, however many they are."""
-    samples = [sampling.samples for sampling in point.samplings]
-    is_unfinished = any(note.code == "too_short" for note in point.notes)
-    return is_unfinished or sum(samples) < LEAST_SAMPLES or min(samples) < LEAST_EACH
 
 
 def _measurement(point: Estimate, tail: float) -> Measurement:

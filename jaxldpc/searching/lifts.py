@@ -15,8 +15,16 @@ import numpy as np
 
 from jaxldpc.base.budget import Budget
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.annealing import Annealed, Caps, anneal, graph_of, legal
-from jaxldpc.construction.graphs import protographs
+from jaxldpc.construction.annealing import (
+    Annealed,
+    Caps,
+    anneal,
+    graph_of,
+    legal,
+    random_start,
+    size_for,
+    trimmed,
+)
 from jaxldpc.construction.lifting import SHORTEST_CYCLE, random_lift
 from jaxldpc.construction.permanents import WIDEST
 from jaxldpc.construction.repair import Repair
@@ -194,9 +202,9 @@ class Lifter:
     def plan(self, k: int, parameters: LiftParameters) -> Plan | None:
         """None if no legal protograph is found."""
         shape = self.shape(k, parameters.punctured)
-        caps = _caps(shape)
+        caps = Caps.of(shape)
         if not shape.limits.on_base:
-            start = protographs.random_start(shape, caps, self.rng)
+            start = random_start(shape, caps, self.rng)
         elif shape.conflict():
             return None
         else:
@@ -206,9 +214,7 @@ class Lifter:
     def shape(self, k: int, punctured: int) -> Shape:
         """The protograph's. Under limits on the base, it is the base."""
         size = self._columns, k // self.requirement.z
-        sent, information = (
-            size if self._limits.on_base else protographs.size_for(*size, *self._limits.max_degrees)
-        )
+        sent, information = size if self._limits.on_base else size_for(*size, *self._limits.max_degrees)
         return Shape(
             sent, information, punctured, replace(self._limits, circulant=self.requirement.n // sent)
         )
@@ -249,9 +255,9 @@ class Lifter:
         is_cyclic = (
             is_whole if self.requirement.circulant else not (is_whole or self.requirement.link.is_peeled)
         )
-        if not is_cyclic or shape.columns > WIDEST:
-            return _caps(shape)
-        return _caps(shape)._replace(heaviest=min(self.repaired_size(plan, shape.limits.circulant), HEAVIEST))
+        is_listed = is_cyclic and shape.columns <= WIDEST
+        heaviest = min(self.repaired_size(plan, shape.limits.circulant), HEAVIEST) if is_listed else 0
+        return Caps.of(shape, heaviest)
 
     def anneal(self, plan: Plan, budget: Budget) -> Annealed:
         """One chain a thread. Half the time, the first goes on from the best protograph of this shape."""
@@ -281,7 +287,7 @@ class Lifter:
     def fitted(self, lift: Graph, plan: Plan) -> tuple[Graph, int]:
         """A lift of the protograph, cut to the base graph's size, and its punctured bits."""
         punctured = plan.shape.punctured * self.copies(plan)
-        graph = protographs.trimmed(lift, punctured, self._columns, self.rng)
+        graph = trimmed(lift, punctured, self._columns, self.rng)
         # Where every check is full none can be dissolved, and the rate stays the protograph's.
         return self.resized(graph, plan) or graph, punctured
 
@@ -332,10 +338,6 @@ class Lifter:
                 self._limits = fewer
             return None
         return candidate
-
-
-def _caps(shape: Shape) -> Caps:
-    return Caps(*shape.limits.max_degrees, shape.limits.least_degree == 1, 0, shape.edges, shape.least_degree)
 
 
 def _space(shape: Shape) -> BaseSpace:

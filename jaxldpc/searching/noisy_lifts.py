@@ -13,7 +13,7 @@ from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.annealing import graph_of
-from jaxldpc.construction.objectives.gaussian import Constants
+from jaxldpc.construction.objective import Constants
 from jaxldpc.construction.repair import TrapRepair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.construction.waterfall import POINTS

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jaxldpc.construction.objectives.objective import LEAST_ENTROPY, objective_for
+from jaxldpc.construction.objective import LEAST_ENTROPY, Objective
 from jaxldpc.model.bounds import worst_noise
 from jaxldpc.values.requirement import OperatingPoint, Requirement
 
@@ -54,7 +54,7 @@ class ScalingLaw:
     """A good code's error rate against its information bits, at the requirement's level."""
 
     def __init__(self, requirement: Requirement) -> None:
-        self.requirement, self.objective = requirement, objective_for(requirement.link.channel)
+        self.requirement, self.objective = requirement, Objective(requirement.link.channel)
         self.width = 1.0 if requirement.link.is_peeled else NOISY_WIDTH
 
     def first_aim(self) -> float:

@@ -7,11 +7,11 @@ from scipy.integrate import quad
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.graph import Graph
+from jaxldpc.construction import objective
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.lifting import random_lift
 from jaxldpc.construction.moves import Swapper
-from jaxldpc.construction.objectives import duality
-from jaxldpc.construction.objectives.objective import objective_for
+from jaxldpc.construction.objective import Objective
 from jaxldpc.construction.repair import TrapRepair
 from jaxldpc.construction.waterfall import Stalls
 from jaxldpc.floors import traps
@@ -21,7 +21,7 @@ REGULAR = np.ones((3, 6), np.int64)
 
 
 def predicted(graph, sigma, copies):
-    setting = objective_for(AWGN).waterfall(sigma, 40.0, 0, float(copies))
+    setting = Objective(AWGN).waterfall(sigma, 40.0, 0, float(copies))
     return np.exp(Stalls(graph, setting).log_total)
 
 
@@ -34,8 +34,8 @@ def test_a_gaussian_messages_entropy(strength):
         return density * np.logaddexp(0, -ratio) / np.log(2)
 
     expected = quad(loss, mean - 15 * np.sqrt(mean), mean + 15 * np.sqrt(mean))[0]
-    assert duality.entropy(np.array([strength]))[0] == pytest.approx(expected, rel=1e-5)
-    assert duality.bhattacharyya(expected) == pytest.approx(np.exp(-strength), rel=5e-3)
+    assert objective.entropy(np.array([strength]))[0] == pytest.approx(expected, rel=1e-5)
+    assert objective.gaussian_bhattacharyya(expected) == pytest.approx(np.exp(-strength), rel=5e-3)
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 """Weighing, annealing and lifting protographs for a search."""
 
 import itertools
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,9 +10,8 @@ import pytest
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.graph import Graph, girth
-from jaxldpc.construction import shifts
+from jaxldpc.construction import annealing, shifts
 from jaxldpc.construction.annealing import Caps, anneal, graph_of, legal
-from jaxldpc.construction.graphs import protographs
 from jaxldpc.construction.lifting import random_lift
 from jaxldpc.construction.permanents import unavoidable_floor
 from jaxldpc.construction.repair import Repair
@@ -25,7 +26,7 @@ FREE, LIMITS = Caps(9, 10, True), Limits.of(9, 10)
 
 
 def start(size, seed=0):
-    return protographs.random_start(size, FREE, np.random.default_rng(seed))
+    return annealing.random_start(size, FREE, np.random.default_rng(seed))
 
 
 def test_a_base_graph_has_its_lifts_waterfall():
@@ -56,6 +57,23 @@ def test_legal_protographs(rows, punctured, fault):
     base = np.array([list(map(int, row)) for row in rows])
     assert legal(base, punctured, FREE) == (not fault)
     assert fault or not legal(base, punctured, FREE._replace(degree_one=False))
+
+
+@pytest.mark.parametrize("least", [1, 2, 3])
+def test_the_annealers_test_of_a_base_is_the_shapes(least):
+    rng, outcomes = np.random.default_rng(least), Counter()
+    for _ in range(1500):
+        limits = replace(Limits.of(*rng.integers([3, 5], [6, 9]).tolist()), min_var_degree=least)
+        shape = Shape(7, 3, 1, replace(limits, max_edges=int(rng.integers(18, 32))))
+        base = np.zeros((shape.rows, shape.columns), np.int64)
+        for v in range(shape.columns):  # a shape has its leaves among the parity columns
+            degree = rng.integers(1 if v >= shape.information else 2, 5) if rng.random() < 0.4 else 3
+            base[rng.permutation(shape.rows)[:degree], v] = 1
+        is_within = all((excess <= 0).all() for excess in shape.excesses(base, base))
+        has_two_leaves = base[:, base.sum(0) == 1].sum(1).max() > 1
+        assert legal(base, 1, Caps.of(shape)) == (is_within and not has_two_leaves)
+        outcomes[is_within] += 1
+    assert min(outcomes[True], outcomes[False]) > 50
 
 
 @pytest.mark.parametrize(
@@ -127,9 +145,9 @@ def test_annealing_leaves_a_start_that_always_fails():
     ("sent", "information"), [(24, 12), (101, 50), (997, 100), (5000, 2241), (3001, 2700)]
 )
 def test_a_protograph_expands_to_any_size(sent, information):
-    size, rng = Shape(*protographs.size_for(sent, information, 9, 40), 1, LIMITS), np.random.default_rng(0)
-    base = protographs.random_start(size, Caps(9, 40, True), rng)
+    size, rng = Shape(*annealing.size_for(sent, information, 9, 40), 1, LIMITS), np.random.default_rng(0)
+    base = annealing.random_start(size, Caps(9, 40, True), rng)
     punctured = -(-sent // size.sent)
-    graph = protographs.trimmed(random_lift(base, punctured, rng), punctured, sent, rng)
+    graph = annealing.trimmed(random_lift(base, punctured, rng), punctured, sent, rng)
     assert isinstance(graph, Graph) and graph.n - punctured == sent and graph.matrix().max() == 1
     assert abs(graph.n - graph.matrix().shape[0] - information) <= 1 + 0.02 * sent

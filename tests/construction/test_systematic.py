@@ -13,7 +13,7 @@ from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import lift_at
 from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.systematic import parity_last
-from jaxldpc.construction.graphs.protographs import trimmed
+from jaxldpc.construction.annealing import trimmed
 from jaxldpc.construction.lifting import cyclic_lift
 from jaxldpc.floors import heuristics, stopping_sets
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR

@@ -60,7 +60,7 @@ def estimate_of(probability, samples=(5, 50_000), met_again=0.5):
     ("second", "plain", "high"),
     [
         (estimate_of(0.5e-12), QUIET, 2e-12),
-        (estimates.with_allowance(estimate_of(1e-17, met_again=0)), QUIET, 1e-5),
+        (estimate_of(1e-17, met_again=0).with_allowance(), QUIET, 1e-5),
         (estimate_of(1e-9), QUIET, 2e-9),
         (estimate_of(1e-12, samples=(1, 50_000)), QUIET, 1e-5),
         (estimate_of(1e-12, samples=(5, 284)), QUIET, 1e-5),
@@ -82,9 +82,7 @@ def test_splitting_that_saw_enough_once_needs_no_allowance_again():
 
 
 def test_a_list_that_was_seldom_met_again_gets_a_wide_interval():
-    highs = [
-        estimates.with_allowance(estimate_of(1e-12, met_again=share)).interval[1] for share in (1, 0.1, 0)
-    ]
+    highs = [estimate_of(1e-12, met_again=share).with_allowance().interval[1] for share in (1, 0.1, 0)]
     assert highs == pytest.approx([2e-11, 2e-10, 1], rel=1e-9, abs=0)
 
 

@@ -2,12 +2,11 @@
 
 import json
 from pathlib import Path
-
 import numpy as np
 import pytest
-
 import jaxldpc as jl
-from jaxldpc.construction.configuration import Sockets, simple_graph_with_sockets
+from jaxldpc.construction.configuration import Sockets
+from jaxldpc.construction.configuration import simple_graph_with_sockets
 from jaxldpc.native.randoms import stream
 from jaxldpc.values.counts import kind_counts
 

@@ -1,6 +1,6 @@
 """Failure probabilities too small to simulate, by importance sampling."""
 
-from jaxldpc.simulation.rare.estimator import LEAST_EACH, Estimator
-from jaxldpc.simulation.rare.result import Estimate
+from jaxldpc.simulation.rare.estimator import Estimator
+from jaxldpc.simulation.rare.result import UNSEEN_FACTOR, Estimate
 
-__all__ = ["LEAST_EACH", "Estimate", "Estimator"]
+__all__ = ["UNSEEN_FACTOR", "Estimate", "Estimator"]

@@ -25,7 +25,6 @@ from jaxldpc.simulation.rare.noisy import NoisyPlanner
 from jaxldpc.simulation.rare.plan import (
     ALL,
     EDGES,
-    PLAIN,
     Moments,
     OutOfTime,
     Plan,
@@ -37,7 +36,7 @@ from jaxldpc.simulation.rare.plan import (
     interval,
     together,
 )
-from jaxldpc.simulation.rare.result import Estimate, Sampling
+from jaxldpc.simulation.rare.result import LEAST_EACH, PLAIN, Estimate, Sampling
 from jaxldpc.simulation.sampler import Progress, Stop, label, located
 from jaxldpc.values.channels import Channel, Erasure
 from jaxldpc.values.decoders import PEELING, AnyDecoder
@@ -51,8 +50,6 @@ PRECISE, LEAST_TURNS = 0.005, 4
 """The run ends at this relative standard error, once each sampler has had so many turns."""
 GRACE = 0.5
 """A run overruns by up to so many seconds, or by its own length, rather than give no estimate."""
-LEAST_EACH = 3
-"""Overtime is for a sampler with fewer samples. A whole run of splitting is one."""
 _TOY_BHATTACHARYYA = 0.7
 
 FEW, MATTERS = 20, 0.1

@@ -30,10 +30,9 @@ from jaxldpc.simulation.rare.plan import (
     reach,
     typical_bits,
 )
-from jaxldpc.simulation.rare.result import Sets
+from jaxldpc.simulation.rare.result import AIMED, SPLITTING, Sets
 from jaxldpc.simulation.rare.splitting import Level, Splitting
 
-AIMED, SPLITTING = "aimed noise", "splitting"
 LEVELLING, EXHAUSTING, WALKING, WEAKENING, FITTING = 0.08, 0.01, 0.02, 0.06, 0.12
 """The pilots' shares of the time."""
 LONGEST_LEVELLING = 0.3

@@ -23,7 +23,6 @@ from jaxldpc.simulation.batches import SMALL
 from jaxldpc.simulation.rare.result import Sets
 from jaxldpc.simulation.sampler import Progress
 
-PLAIN = "plain"
 FLOOR_SHARE = 1 / 16
 """A failure of the floor leaves under this share of the bits, or is small."""
 SURELY_HIT = 7.4

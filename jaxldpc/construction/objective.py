@@ -1,8 +1,9 @@
-"""About the chance that belief propagation stalls on a lift of a protograph, on a noisy channel.
+"""The annealer's objective: about the chance that decoding stalls on a lift of a protograph.
 
-Each message is taken to be Gaussian, of strength s = −log of its Bhattacharyya parameter. A bit adds its
-inputs' strengths, and a check adds those of their duals ψ(s), whose capacities are one less theirs. So in
-x = exp(−s) each node follows the erasure channel's rule, and its variance is known too.
+On erasures it is `FreeEnergy`. On a noisy channel each message is taken to be Gaussian, of strength s = −log
+of its Bhattacharyya parameter. A bit adds its inputs' strengths, and a check adds those of their duals ψ(s),
+whose capacities are one less theirs. So in x = exp(−s) each node follows the erasure channel's rule, and its
+variance is known too.
 
 At each of 16 stages of decoding, a tilt holds the mean of x still. The progress that the tilt undoes, over
 its standard deviation, gives the chance of a stall there. Both are weighted by the round's left eigenvector.
@@ -16,10 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxldpc.codes.graph import Graph
-from jaxldpc.construction.objectives.duality import STRONGEST, WEAKEST, dualise
-from jaxldpc.construction.waterfall import POINTS, drift_of, steers
+from jaxldpc.construction.waterfall import POINTS, FreeEnergy, Waterfall, drift_of, steers
 from jaxldpc.native.floats import WIDTH, at_least, at_most, exp, filled, get, put
 from jaxldpc.native.kernel import kernel
+from jaxldpc.values.channels.built_in import Erasure
+from jaxldpc.values.channels.channel import Channel
+
+LEAST_ENTROPY = 1e-4
 
 STRENGTH, WEIGHT = 2, 3
 """The rows of a socket's messages that are used: s, and the eigenvector's entry for it."""
@@ -27,6 +31,37 @@ ITERATIONS = 5
 LEAST_TILT, MOST_TILT, MOST_STEP = -0.6, 30.0, 0.5
 HOPELESS = 9.0
 """A stage this many deviations from a stall need not settle."""
+
+WEAKEST, STRONGEST = 2.0**-20, 2.0**5
+_MANTISSA_SHIFT = 19
+"""A float32's bits, less this many, number the table's pieces: 16 in each octave."""
+_FIRST_PIECE = int(np.float32(WEAKEST).view(np.uint32)) >> _MANTISSA_SHIFT
+_NORMAL = np.linspace(-12, 12, 241)
+
+
+class Objective:
+    """For one channel. The Gaussian and erasure channels of the same capacity stand in for a noisy one."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel, self._erases = channel, isinstance(channel, Erasure)
+
+    def epsilon(self, noise: float) -> float:
+        """Of the erasure channel on which stopping sets and cycles are weighed."""
+        return noise if self._erases else max(1 - self.channel.capacity(noise), LEAST_ENTROPY)
+
+    def bhattacharyya(self, noise: float) -> float:
+        """A codeword of weight w is taken to cost this to the power w."""
+        return noise if self._erases else gaussian_bhattacharyya(self.epsilon(noise))
+
+    def waterfall(
+        self, noise: float, smallest: float, punctured: int, copies: float, caution: float = 1.0
+    ) -> Waterfall:
+        """``caution`` multiplies what the Gaussian model allows for a slow end of decoding."""
+        if self._erases:
+            return FreeEnergy(noise, smallest, punctured, copies)
+        gaussian, own = self.bhattacharyya(noise), float(self.channel.bhattacharyya(noise))
+        harshness = math.log(max(own / gaussian, 1.0))
+        return GaussianApproximation(gaussian, smallest, punctured, copies, harshness, caution)
 
 
 class Constants(NamedTuple):
@@ -41,7 +76,7 @@ class Constants(NamedTuple):
     harsh_onset: float = 2.36
     """How much of the harshness a bit suffers, and after how many times its own strength from checks."""
     unmixed: float = 1.04
-    """A bit of degree 1 sends the channel's own law, which a check makes more use of than of a mixture."""
+    """A bit of degree 1 sends the channel's own LLR, which a check makes more use of than of a mixture."""
     scale: float = 0.0908
     likely: float = 0.107
     """A rare stall counts by the first, and a certain one in full. The second is the chance halfway."""
@@ -126,7 +161,7 @@ def _variance(
     return at_least(result, 0)
 
 
-class Round(NamedTuple):
+class _Iteration(NamedTuple):
     """A row for each edge. The slopes are those of the changes from one side's strengths to the other's."""
 
     into_checks: np.ndarray
@@ -160,7 +195,7 @@ def _iterate(
     for c in range(rows):
         for p in range(graph.check_start[c], graph.check_start[c + 1]):
             checks[p] = c
-    now = Round(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
+    now = _Iteration(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
     sums, beliefs = np.empty((max(n, rows), WIDTH), np.float32), np.empty((n, WIDTH), np.float32)
     lanes = np.empty((4, WIDTH), np.float32)
     for k in range(WIDTH):
@@ -188,11 +223,8 @@ def _iterate(
     put(lanes, 2, variance + WEAKEST**2)
     result = np.empty((3, WIDTH))
     for k in range(WIDTH):
-        result[0, k], result[1, k], result[2, k] = (
-            lanes[0, k],
-            lanes[1, k] / math.sqrt(lanes[2, k]),
-            abs(lanes[3, k]),
-        )
+        result[0, k], result[1, k] = lanes[0, k], lanes[1, k] / math.sqrt(lanes[2, k])
+        result[2, k] = abs(lanes[3, k])
     return result
 
 
@@ -202,7 +234,7 @@ def _forward(
     checks: np.ndarray,
     waterfall: GaussianApproximation,
     m: np.ndarray,
-    now: Round,
+    now: _Iteration,
     sums: np.ndarray,
     beliefs: np.ndarray,
 ) -> None:
@@ -212,11 +244,11 @@ def _forward(
         put(
             now.into_checks, p, get(m, 4 * p + STRENGTH) * (1.0 if steers(graph, bits[p]) else fitted.unmixed)
         )
-    dualise(now.into_checks, now.check_slopes)
+    _dualise(now.into_checks, now.check_slopes)
     _others(checks, now.into_checks, _reset(sums, 0, 0.0), now.from_checks)
     for p in range(bits.size):
         put(now.into_bits, p, get(now.from_checks, p))
-    dualise(now.into_bits, now.bit_slopes)
+    _dualise(now.into_bits, now.bit_slopes)
     for p in range(bits.size):
         t = get(now.into_bits, p)
         shortfall = waterfall.caution * fitted.shortfall * t / (1 + t)
@@ -231,7 +263,7 @@ def _forward(
 
 
 @kernel
-def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: Round, sums: np.ndarray) -> None:
+def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: _Iteration, sums: np.ndarray) -> None:
     """Pull the eigenvector back through that round."""
     for p in range(checks.size):
         put(now.bit_weights, p, get(m, 4 * p + WEIGHT))
@@ -244,7 +276,7 @@ def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: Round, sums:
 
 
 @kernel
-def _hold(graph: Graph, wanted: Any, u: np.ndarray, m: np.ndarray, now: Round, damping: float) -> Any:
+def _hold(graph: Graph, wanted: Any, u: np.ndarray, m: np.ndarray, now: _Iteration, damping: float) -> Any:
     """Take a Newton step in the tilt, and store the round. Returns how far the mean of x was off."""
     edges, tilt = graph.bits.size, get(u, 0) - 1
     short, slope, norm, steered = filled(0), filled(WEAKEST), filled(WEAKEST**2), 0
@@ -285,3 +317,44 @@ def _log_chance(z: float) -> float:
 def _scaled(log_chance: float, fitted: Constants) -> float:
     chance = math.exp(log_chance)
     return log_chance + math.log(fitted.scale + (1 - fitted.scale) * chance / (chance + fitted.likely))
+
+
+def entropy(strength: np.ndarray) -> np.ndarray:
+    """In bits, of the Gaussian channel whose LLR has mean 4·s and variance 8·s."""
+    llrs = np.sqrt(8 * strength)[..., None] * _NORMAL
+    # Drawn around 0, where the losses are, and weighted back.
+    weights = np.exp(llrs / 2 - strength[..., None] - _NORMAL**2 / 2) / np.exp(-(_NORMAL**2) / 2).sum()
+    return (weights * np.logaddexp(0, -llrs)).sum(-1) / math.log(2)
+
+
+def _pieces() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The table's knots, their entropies, and each piece of ψ as an intercept and a downward slope."""
+    last = int(np.float32(STRONGEST).view(np.uint32)) >> _MANTISSA_SHIFT
+    knots = (np.arange(_FIRST_PIECE, last + 2, dtype=np.uint32) << _MANTISSA_SHIFT).view(np.float32)
+    knots = knots.astype(float)
+    entropies = entropy(knots)
+    odds = np.log(1 / entropies - 1)
+    duals = np.exp(np.interp(-odds, odds, np.log(knots)))
+    slopes = -np.diff(duals) / np.diff(knots)
+    return knots, entropies, np.stack([duals[:-1] + slopes * knots[:-1], slopes], 1).astype(np.float32)
+
+
+_KNOTS, _ENTROPIES, _PIECES = _pieces()
+
+
+def gaussian_bhattacharyya(channel_entropy: float) -> float:
+    """Of the Gaussian channel that loses this much."""
+    return float(np.interp(channel_entropy, _ENTROPIES[::-1], np.exp(-_KNOTS[::-1])))
+
+
+@kernel
+def _dualise(values: np.ndarray, slopes: np.ndarray) -> None:
+    """Replace each strength by ψ of it, and give the size of ψ's slope."""
+    for p in range(len(values)):
+        put(values, p, at_most(at_least(get(values, p), WEAKEST), STRONGEST))
+    bits = values.view(np.uint32)
+    for p in range(len(values)):
+        for k in range(WIDTH):
+            piece = np.uint32((bits[p, k] >> _MANTISSA_SHIFT) - _FIRST_PIECE)
+            slopes[p, k] = _PIECES[piece, 1]
+            values[p, k] = _PIECES[piece, 0] - slopes[p, k] * values[p, k]

@@ -1,1 +1,0 @@
-"""The cost of a graph, and what a move would change."""
