@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +72,26 @@ def test_format_1_goes_on_and_repeats_no_batch(tmp_path, batches):
     longer = jl.simulate(HAMMING, 0.1, frames=10240, out=out)
     assert sorted(batches) == [*range(10, 20)] and longer == jl.simulate(HAMMING, 0.1, frames=10240)
     assert json.loads(Path(out).read_text())["points"][1]["totals"] == stored[1]["totals"]
+
+
+@pytest.mark.parametrize(("name", "options"), [("pair_v2", {"bits": 5, "step": 0.5}), ("pair_v3", {})])
+def test_an_older_file_of_a_pair_goes_on_with_that_pair_alone(name, options, tmp_path, batches):
+    """Its digest is of a first graph that the same seed no longer draws."""
+    out, fresh = Path(shutil.copy(DATA / f"simulation_{name}.json", tmp_path)), tmp_path / "fresh.json"
+    text, decoder = out.read_text(), jl.Decoder("min-sum", 10, **options)
+    run = partial(jl.simulate, n=60, sigma=0.7, seed=3, decoder=decoder)
+    for other in jl.Ensemble.regular(4, 8), jl.MultiEdge.from_protograph([[3, 3]]):
+        with pytest.raises(jl.InputError, match="another matrix or ensemble"):
+            run(other, out=out)
+    assert out.read_text() == text
+
+    stored = json.loads(text)["points"][0]["failures"]
+    assert run(PAIR, frames=1024, out=out).points[0].failures == stored and not batches
+    longer = run(PAIR, frames=2048, out=out).points[0]
+    assert run(PAIR, frames=2048, out=out).points[0] == longer and sorted(batches) == [2, 3]
+    first, whole = (run(PAIR, frames=frames, out=fresh).points[0].failures for frames in (1024, 2048))
+    assert longer.failures == stored + whole - first
+    assert json.loads(fresh.read_text())["settings"]["digest"] not in text
 
 
 @pytest.mark.parametrize(
