@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,8 @@ from jaxldpc import __version__
 from jaxldpc.base import memory
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.text import printable
-from jaxldpc.cli import analyze, build, convert, design, export, search, simulate, sweep
+from jaxldpc.cli import analyze, design, flags, matrices, search, simulate
+from jaxldpc.cli.parsing import GroupedHelp
 
 app = typer.Typer(
     add_completion=False,
@@ -26,18 +26,13 @@ for command in (
     search.search,
     design.design,
     analyze.analyze,
-    build.build,
+    matrices.build,
     simulate.simulate,
-    convert.convert,
-    export.export,
-    sweep.sweep,
+    matrices.convert,
+    matrices.export,
+    design.sweep,
 ):
-    app.command()(command)
-
-_ARGUMENT = re.compile(
-    r"(?<![\w/.\"'-])(max_(?:var|check)_degree|(?:var|check)_degrees"
-    r"|min_var_degree|max_edges|max_lambda2|s_min|time_limit|stopping_sets|scale_from)\b(?![=./])"
-)
+    app.command(cls=GroupedHelp)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -116,6 +111,6 @@ def _taken_over(descriptor: int) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), " ".join(message.split()))
+    message = flags.in_message(" ".join(message.split()))
     print(f"jaxldpc: {printable(message)}", file=sys.stderr)
     return status

@@ -1,140 +1,117 @@
 """`jaxldpc analyze`"""
 
-from typing import Annotated, Any
-
-import typer
-
+from typing import Any
 import jaxldpc as jl
 from jaxldpc.base import valid
-from jaxldpc.cli import advice, options as o, runtime, source, tables
-from jaxldpc.cli.decoder_flags import decodes_files, keywords
-from jaxldpc.cli.reading_flags import reads_matrices
-from jaxldpc.files.reading import PLAIN, Reading
-from jaxldpc.files.records import analysis_record, matrix_record
-from jaxldpc.results import Analysis, MatrixAnalysis
-from jaxldpc.values.link import modelled_decoder, usual_channel
+from jaxldpc.cli import runtime
+from jaxldpc.cli import source
+from jaxldpc.cli import tables
+from jaxldpc.files.reading import PLAIN
+from jaxldpc.files.reading import Reading
+from jaxldpc.files.records import analysis_record
+from jaxldpc.files.records import matrix_record
+import shlex
+from pathlib import Path
+from jaxldpc.base.text import printable
+from jaxldpc.cli import flags
+from jaxldpc.cli import parsing as p
+from jaxldpc.cli.parsing import Flag
+from jaxldpc.cli.parsing import Group
+from jaxldpc.cli.parsing import Keywords
+
+_COLUMNS_A_LINE = 7
 
 
-@decodes_files
-@reads_matrices()
-def analyze(
-    file: o.File = None,
-    lam: o.Lambda = None,
-    rho: o.Rho = None,
-    perspective: o.Perspective = "edge",
-    n: o.FileLength = None,
-    epsilon: Annotated[
-        float | None,
-        typer.Option(metavar="NUMBER", help="Predict at this erasure probability. Default: the design's."),
-    ] = None,
-    ebn0: o.EbN0 = None,
-    esn0: o.EsN0 = None,
-    sigma: o.Sigma = None,
-    crossover: o.Crossover = None,
-    channel: o.Channel = None,
-    s_min: o.FileSMin = None,
-    metric: Annotated[
-        str | None, typer.Option(metavar="NAME", help="block or bit. Default: the design's, or block.")
-    ] = None,
-    model: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help=f"{' or '.join(valid.MODELS)}. Default: the design's, or scaling."),
-    ] = None,
-    sent: o.Sent = None,
-    shorten: o.Shorten = 0,
-    stopping_sets: Annotated[
-        int | None,
-        o.whole(
-            f"Find every minimal stopping set of a matrix up to this size (at most {valid.MAX_SET_SIZE})."
+@p.takes(
+    flags.CODE,
+    flags.LEVEL,
+    flags.MATRIX_DECODER,
+    flags.MODEL,
+    flags.MATCHING,
+    Group(
+        "Searches in a matrix",
+        Flag(
+            "--stopping-sets",
+            p.WHOLE,
+            f"Find every minimal stopping set up to this size (at most {valid.MAX_SET_SIZE}).",
         ),
-    ] = None,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Stop the searches after this long.")
-    ] = 600,
-    plot: o.Plot = None,
-    as_json: o.Json = False,
-    reading: Reading = PLAIN,
-    flags: Any = None,
+        flags.TIME_LIMIT,
+    ),
+    flags.READING,
+    flags.output(flags.PLOT),
+)
+def analyze(
+    file: Path | None,
+    code: Keywords,
+    level: Keywords,
+    decoding: Keywords,
+    as_searched: bool,
+    counting: Keywords,
+    matching: Keywords,
+    reading: Keywords,
+    plot: Path | None,
+    as_json: bool,
+    **keywords: Any,
 ) -> None:
-    """Show all about a design, a degree distribution or a matrix.
+    """Predict and describe a design, a degree distribution or a matrix.
 
     With a decoder's flags it predicts for that decoder, and finds the best order of a matrix's rows.
+    A design file's level and decoder stand for the flags that are not given.
 
     \b
     Examples:
       jaxldpc analyze --lambda 'x^2' --rho 'x^5' --n 1024 --epsilon 0.36
+      jaxldpc analyze code.qc --as-searched --ebn0 3
       jaxldpc analyze code.qc --ebn0 3 --plot curve.png \\
         --decoder offset-min-sum --bits 6 --iterations 5 --count information
     """
-    o.check_outputs(None, plot, file)
-    given = source.load(file, lam, rho, perspective, reading)
-    given = given.on(channel, epsilon=epsilon, ebn0=ebn0, esn0=esn0, sigma=sigma, crossover=crossover)
-    decoding = keywords(flags, given.decoding)
-    if given.level is None and not given.decoding and decoding["decoder"] is not None:
-        given = given.on(usual_channel(decoding["decoder"], channel).name)
-    if modelled_decoder(**decoding):  # a file's s_min and metric are for the ideal decoder
-        given = given._replace(s_min=1, metric="block")
-    given = given.overridden(n, s_min, metric, model)
-    if plot or given.level is not None:
-        given.length("--plot" if plot else f"--{given.unit.name}")
+    runtime.check_outputs(None, plot, file)
+    given = source.load(file, Reading.of(**reading), **code)
+    given = given.as_searched(level, decoding) if as_searched else given.on(**level)
+    decoding = flags.decoder_keywords(decoding, given.decoding)
+    if flags.is_ideal(decoding):  # a file's s_min and metric are for the ideal decoder
+        counting = given.counting | counting
+    if plot or given.levels:
+        given.length("--plot" if plot else f"--{next(iter(given.levels))}")
     with runtime.progress_bar() as progress:
         runtime.start_jax()
         result = jl.analyze(
             given.subject,
             given.n,
+            channel=given.channel or ("erasure" if given.decoding else None),
             **given.levels,
-            channel=given.unit.channel,
-            s_min=given.s_min,
-            metric=given.metric,
-            model=model or valid.Default(given.model),
             **decoding,
-            sent=sent,
-            shorten=shorten,
-            stopping_sets=stopping_sets,
-            time_limit=time_limit,
+            **counting,
+            **matching,
+            **keywords,
             progress=progress,
         )
-    is_matrix = isinstance(result, MatrixAnalysis)
-    matching = {"sent": sent, "shorten": shorten}
-    convert = advice.reordering_command(result, file, reading, matching) if is_matrix and file else None
-    if as_json and is_matrix:
-        more = {"encoding_xors": result.encoding_xors} | ({"reorder_command": convert} if convert else {})
-        runtime.print_json(matrix_record(result) | more)
+    if isinstance(result, jl.MatrixAnalysis):
+        assert file
+        convert = _reordering_command(result.ensemble, file, reading | matching)
+        if as_json:
+            more = {"encoding_xors": result.encoding_xors} | ({"reorder_command": convert} if convert else {})
+            runtime.print_json(matrix_record(result) | more)
+        else:
+            _show_matrix(result, convert)
     elif as_json:
         runtime.print_json(analysis_record(result))
-    elif is_matrix:
-        _show_matrix(result, convert)
     else:
-        tables.degrees(result.ensemble, result.node_counts)
         _show_ensemble(result)
+        tables.ensemble_degrees(result.ensemble, result.node_counts)
     tables.notes(result.notes)
     if plot:
         runtime.save_figure(lambda: jl.plot_curve(result, given.target), plot)
 
 
-def _show_ensemble(result: Analysis, convert: str | None = None) -> None:
-    if points := result.critical_points:
-        tables.grid(
-            list(points[0]), ([f"{v:.6f}" for v in point.values()] for point in points), "critical points"
-        )
-    tables.facts(tables.analysis_facts(result))
-    advice.show(result, convert)
-
-
-def _show_matrix(result: MatrixAnalysis, convert: str | None) -> None:
-    from jaxldpc.floors.codewords import word_report  # Numba is slow to import
-
+def _show_matrix(result: "jl.MatrixAnalysis", convert: str | None) -> None:
     facts, sets = result.matrix, result.stopping_sets
-    tables.counts(facts.node_counts)
-    rows = tables.size(facts.n, facts.checks, facts.rank, facts.punctured)
+    rows = tables.size_facts(facts.n, facts.checks, facts.rank, facts.punctured, result.circulant)
     rows += [("edges", f"{facts.edges:,}"), ("girth", str(facts.girth or "no cycle"))]
-    if result.circulant:
-        rows.append(("circulant size Z", f"{result.circulant:,}"))
     rows.append(("encodable as in Wi-Fi and 5G", "yes" if facts.encodable else "no"))
     if result.encoding_xors is not None:
         rows.append(("XORs to encode an information bit", f"{result.encoding_xors:,.1f}"))
-    if result.lightest_words:
-        rows += word_report(result.lightest_words, result.codeword_floor).rows
+    rows += tables.word_facts(result)
     if sets:
         rows.append(("stopping distance", str(sets.distance or f"over {sets.searched}")))
         rows += [(f"  minimal sets of {size} bits", f"{count:,}") for size, count in sets.counts.items()]
@@ -143,11 +120,62 @@ def _show_matrix(result: MatrixAnalysis, convert: str | None) -> None:
     tables.facts(rows)
     if result.ensemble:
         e = result.ensemble.ensemble
-        tables.show(
-            f"Random codes with {'these degrees' if isinstance(e, jl.Ensemble) else 'this structure'}:\n"
-        )
-        if isinstance(e, jl.MultiEdge):
-            tables.kinds(e)
-        if isinstance(e, jl.Protograph):
-            tables.protograph(e.whole(), e.punctured)
+        shared = "these degrees" if isinstance(e, jl.Ensemble) else "this structure"
+        tables.show(f"Random codes with {shared}:\n")
         _show_ensemble(result.ensemble, convert)
+        tables.structure(e)
+    tables.matrix_degrees(facts.node_counts)
+
+
+def _show_ensemble(analysis: "jl.Analysis", convert: str | None = None) -> None:
+    """``convert`` is the command that puts the rows in the best order."""
+    tables.facts(tables.prediction_facts(analysis) + tables.ensemble_facts(analysis))
+    _show_advice(analysis, convert)
+    if errors := analysis.column_errors:
+        cells = [f"{error:.1e}" if error else " <1e-17" for error in errors]
+        lines = (range(len(cells))[i : i + _COLUMNS_A_LINE] for i in range(0, len(cells), _COLUMNS_A_LINE))
+        tables.show("Bit error probability left in each block column, at infinite length", style="bold")
+        tables.facts([(f"{at[0]} to {at[-1]}", "  ".join(cells[i] for i in at)) for at in lines])
+    if points := analysis.critical_points:
+        rows = ([f"{value:.6f}" for value in point.values()] for point in points)
+        tables.grid(list(points[0]), rows, "Critical points")
+
+
+def _show_advice(analysis: "jl.Analysis", convert: str | None) -> None:
+    advice = analysis.advice
+    if advice is None:
+        return
+    unit = analysis.link.channel.unit(advice.unit).label
+    headers = [
+        "",
+        f"{unit} for P = {advice.probability:.3g}",
+        "gain",
+        "P here" if analysis.resolved else "P there",
+    ]
+    rows = [
+        [each.description, f"{each.level:.4g}", f"{each.gain:+.3g}", tables.figure(each.factor, "× {:.3g}")]
+        for each in advice.changes
+    ]
+    tables.grid(
+        headers, [["as it is", f"{advice.level:.4g}", "", ""], *rows], "What a change buys, predicted"
+    )
+    if advice.row_order:
+        print(f"Best order of the rows, from 0: {_typed(advice.row_order)}")
+        print(f"To apply it: {printable(convert)}\n" if convert else "")
+
+
+def _reordering_command(analysis: "jl.Analysis | None", file: Path, given: Keywords) -> str | None:
+    """The `convert` that reads and cuts the file by the ``given`` flags, and writes the best order of rows."""
+    if not (analysis and analysis.advice and analysis.advice.row_order):
+        return None
+    e = analysis.ensemble
+    suffix = ".qc" if e.base.max() == 1 and not e.layout.cuts else ".mtx"  # .qc has one shift a whole block
+    words = ["jaxldpc", "convert", str(file), f"{file.stem}_reordered{suffix}"]
+    for name, value in (given | {"row_order": analysis.advice.row_order}).items():
+        if value and value != getattr(PLAIN, name, None):
+            words += ["--" + name.replace("_", "-"), _typed(value)]
+    return shlex.join(words)
+
+
+def _typed(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, InvalidStateError
 from contextlib import closing, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from jaxldpc.base import caches
@@ -90,11 +91,14 @@ def _guarded(place: str) -> Callable[[bytes], Any]:
 
 
 @contextmanager
-def executor(address: str | None, resume: str) -> Iterator[Executor | None]:
-    """None without an address. If the cluster fails, the error ends with ``resume``, which says how to."""
+def executor(address: str | None, kept: Path | None) -> Iterator[Executor | None]:
+    """None without an address. ``kept`` is the file from which the work can be resumed."""
     if address is None:
         yield None
         return
+    resume = "Run the command again; with --out, the work so far is kept and can be resumed."
+    if kept:
+        resume = f"The work so far is in {kept}: run the same command again to resume."
     with _connected(address) as client, closing(_Watched(client)) as watched:
         from distributed import KilledWorker
         from distributed.client import ClosedClientError

@@ -1,132 +1,85 @@
-"""`jaxldpc design`"""
+"""`jaxldpc design`, and `jaxldpc sweep`, which runs it over lists."""
 
 from collections.abc import Callable
-from functools import singledispatch
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
-
+from typing import Any
 import jaxldpc as jl
-from jaxldpc.base import files, valid
-from jaxldpc.cli import options as o, runtime, source, tables
-from jaxldpc.cli.decoder_flags import decodes
+from jaxldpc.base import files
+from jaxldpc.base import valid
+from jaxldpc.cli import runtime
+from jaxldpc.cli import source
+from jaxldpc.cli import tables
 from jaxldpc.files.design_file import design_record
-from jaxldpc.files.records import dumps
-from jaxldpc.results import Design
-from jaxldpc.values import channels
-from jaxldpc.values.link import Link, modelled_decoder
-
-if TYPE_CHECKING:
-    from jaxldpc.results import Simulation
+from jaxldpc.files.records import FORMAT_VERSION, dumps
+from jaxldpc.cli import cluster
+from jaxldpc.cli import flags
+from jaxldpc.cli import parsing as p
+from jaxldpc.cli.parsing import Flag
+from jaxldpc.cli.parsing import Group
+from jaxldpc.cli.parsing import Keywords
+from jaxldpc.files import sweep_file
 
 VERIFY_BITS, VERIFY_NOISY_BITS, VERIFY_FAILURES = 10**11, 2 * 10**9, 200
-"""--verify stops after this many simulated bits, or failures."""
-LARGE = 31
+"""--verify stops after this many simulated bits, on erasures and on a noisy channel, or failures."""
+LARGE_FAILURE = 31
+"""On a noisy channel the model of the ideal decoder counts the failures of at least this many bits."""
+
+_CIRCULANT = flags.CIRCULANT._replace(help="Design a protograph, for Z by Z blocks.")
 
 
-@decodes
+@p.takes(
+    Group(
+        "Requirement",
+        Flag("--n", p.WHOLE, "The block length in bits.", p.REQUIRED),
+        Flag("--target", p.NUMBER, "Find the highest rate with at most this failure probability."),
+        Flag("--rate", p.NUMBER, "Or find the lowest failure probability at this rate."),
+    ),
+    flags.LEVEL,
+    flags.DEGREES,
+    flags.STRUCTURE.changed(
+        _CIRCULANT,
+        Flag("--structure", p.PATH, "Choose the counts for this multi-edge design file's kinds of node."),
+    ),
+    flags.DECODER,
+    flags.MODEL,
+    flags.OPTIMISER,
+    flags.output(
+        Flag("--out", p.PATH, "Write the design as JSON."),
+        Flag("--verify", p.SWITCH, "Simulate the ensemble, and print that beside the prediction.", False),
+        flags.PLOT,
+    ),
+)
 def design(
-    n: o.Length,
-    epsilon: o.AnyEpsilon = None,
-    ebn0: o.EbN0 = None,
-    esn0: o.EsN0 = None,
-    sigma: o.Sigma = None,
-    crossover: o.Crossover = None,
-    channel: o.Channel = None,
-    target: Annotated[
-        float | None,
-        typer.Option(metavar="NUMBER", help="Find the highest rate with at most this failure probability."),
-    ] = None,
-    rate: Annotated[
-        float | None,
-        typer.Option(metavar="NUMBER", help="Or find the lowest failure probability at this rate."),
-    ] = None,
-    max_var_degree: o.MaxVarDegree = None,
-    max_check_degree: o.MaxCheckDegree = None,
-    var_degrees: o.VarDegrees = None,
-    check_degrees: o.CheckDegrees = None,
-    max_lambda2: o.MaxLambda2 = None,
-    s_min: o.SMin = 1,
-    metric: o.Metric = "block",
-    model: o.Model = None,
-    puncture: Annotated[
-        bool,
-        typer.Option(
-            "--puncture", help="Allow punctured and degree-1 bits: on erasures, or with --circulant."
-        ),
-    ] = False,
-    structure: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The same, over the kinds of node of this multi-edge design file."),
-    ] = None,
-    circulant: Annotated[
-        int | None, typer.Option(parser=o.count, metavar="Z", help="Design a protograph, for Z by Z blocks.")
-    ] = None,
-    encodable: o.Encodable = False,
-    max_edges: o.MaxEdges = None,
-    min_var_degree: o.MinVarDegree = None,
-    method: o.Method = "lp",
-    starts: o.Starts = 64,
-    seed: o.Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the design as JSON.")] = None,
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Simulate the ensemble, and print that beside the prediction.")
-    ] = False,
-    plot: o.Plot = None,
-    as_json: o.Json = False,
-    decoding: Any = None,
+    level: Keywords,
+    structure: Path | None,
+    decoding: Keywords,
+    out: Path | None,
+    verify: bool,
+    plot: Path | None,
+    as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Find the best degree distribution, or protograph, for a requirement.
 
-    With --channel, --rate, --target and no level, find the worst level that is survived.
+    With --channel, --rate, --target and no level, find the worst level at which the target is met.
+    Without --circulant, --puncture is for the erasure channel.
 
     \b
     Examples:
       jaxldpc design --n 5000 --epsilon 0.5 --target 1e-4 \\
         --max-var-degree 13 --max-check-degree 10 --s-min 6
-      jaxldpc design --n 1944 --rate 0.5 --ebn0 2.7 --circulant 81 --encodable \\
-        --max-var-degree 11 --max-check-degree 9 --max-edges 6966 --starts 16 \\
+      jaxldpc design --n 1944 --rate 0.5 --ebn0 2.7 --circulant 81 \\
+        --encodable --max-var-degree 11 --max-check-degree 9 --starts 16 \\
         --decoder offset-min-sum --bits 6 --iterations 5 --count information
     """
-    given: dict[str, Any] = dict(
-        puncture=puncture,
-        structure=structure and source.load(structure, None, None, "edge").subject,
-        n=n,
-        epsilon=epsilon,
-        ebn0=ebn0,
-        esn0=esn0,
-        sigma=sigma,
-        crossover=crossover,
-        channel=channel,
-        target=target,
-        rate=rate,
-        max_var_degree=max_var_degree,
-        max_check_degree=max_check_degree,
-        var_degrees=o.degrees("--var-degrees", var_degrees),
-        check_degrees=o.degrees("--check-degrees", check_degrees),
-        max_lambda2=max_lambda2,
-        s_min=s_min,
-        metric=metric,
-        model=valid.DEFAULT_MODEL if model is None else model,
-        circulant=circulant,
-        encodable=encodable,
-        max_edges=max_edges,
-        min_var_degree=min_var_degree,
-        **decoding,
-    )
-    valid.run(method, starts, seed)
-    o.check_outputs(out and files.check_json(out), plot, structure)
-    if verify and n > valid.MAX_NODES:
-        raise jl.InputError(f"--verify simulates lengths of up to {valid.MAX_NODES:,}")
-    if verify and (chosen := modelled_decoder(**decoding, is_needed=circulant not in (None, 1))):
-        levels = {name: given[name] for name in channels.UNITS}
-        Link.of(*channels.level_given(channel, **levels), chosen)  # erasures have no cap to verify
+    runtime.check_outputs(out and files.check_json(out), plot, structure)
+    keywords["structure"] = structure and source.load(structure).subject
+    decoding = flags.decoder_keywords(decoding)
+    if verify:
+        _check_verifiable(level, decoding, **keywords)
     with runtime.unmet_as_json(as_json), runtime.progress_bar() as progress:
-        runtime.start_jax()
-        result = jl.design(**given, method=method, starts=starts, seed=seed, progress=progress)
-        record = design_record(result)
-        simulation = None
+        result = jl.design(**level, **decoding, **keywords, progress=runtime.starting_jax(progress))
+        record, simulation = design_record(result), None
         if verify:
             if out:  # the design is safe before the simulation starts
                 jl.write_design(result, out)
@@ -138,85 +91,159 @@ def design(
     if as_json:
         runtime.print_json(record)
     else:
-        rows = tables.analysis_facts(result.analysis)
-        for point in simulation.points if simulation else ():
-            shown = (
-                (point.probability, point.interval)
-                if metric == "block"
-                else (point.bit_probability, point.bit_interval)
-            )
-            after = next(i for i, row in enumerate(rows) if row[0] == "  floor") + 1
-            rows.insert(
-                after,
-                (
-                    "  simulated [95% interval]",
-                    f"{tables.estimate(*shown)}, {point.failures:,} failures in {point.frames:,} frames",
-                ),
-            )
-        tables.degrees(result.ensemble, result.analysis.node_counts)
-        tables.facts(rows + _optimum_facts(result))
+        _show(result, simulation, seeks_level=level.keys() <= {"channel"})
     tables.notes(result.notes)
-    if plot:
+    if plot and simulation:
         runtime.save_figure(
-            lambda: (
-                jl.plot_simulation(simulation, result.analysis, target)
-                if simulation
-                else jl.plot_curve(result)
-            ),
-            plot,
-            out,
+            lambda: jl.plot_simulation(simulation, result.analysis, result.problem.target), plot, out
+        )
+    elif plot:
+        runtime.save_figure(lambda: jl.plot_curve(result), plot, out)
+
+
+def _check_verifiable(level: Keywords, decoding: Keywords, n: int, circulant: int = 1, **others: Any) -> None:
+    """Refuse now what `simulate` would refuse after the design."""
+    if n > valid.MAX_NODES:
+        raise jl.InputError(f"--verify simulates lengths of up to {valid.MAX_NODES:,}")
+    is_erasure = "epsilon" in level or level.get("channel") == "erasure"
+    if is_erasure and (circulant > 1 or not flags.is_ideal(decoding)):
+        raise jl.InputError(
+            "--verify cannot check this design: it is for a cap on iterations, and on erasures a simulated "
+            "decoder runs to the end"
         )
 
 
-@singledispatch
-def _verification(channel: channels.Channel, s_min: int) -> tuple[int, int]:
-    """The bits to simulate, and the smallest failure that the model counts."""
-    return VERIFY_NOISY_BITS, LARGE
-
-
-@_verification.register
-def _(channel: channels.Erasure, s_min: int) -> tuple[int, int]:
-    return VERIFY_BITS, s_min
-
-
-def _simulated(result: Design, progress: Callable[[str, float], None]) -> "Simulation":
-    problem = result.problem
-    bits, s_min = _verification(problem.link.channel, problem.link.s_min)
-    level: dict[str, Any] = {problem.link.unit.name: problem.link.level}
-    subject = result.ensemble
-    decoding: dict[str, Any] = {}
-    if problem.circulant or problem.link.count != "all":  # only a matrix has information bits
+def _simulated(result: "jl.Design", progress: Callable[[str, float], None]) -> "jl.Simulation":
+    """The design, decoded and counted as the model has it."""
+    problem, link, subject = result.problem, result.problem.link, result.ensemble
+    keywords: Keywords = {"channel": link.channel, link.unit.name: link.level}
+    if problem.circulant or link.count != "all":  # only a matrix has information bits
         subject = jl.build(subject, problem.n, seed=result.seed).code
-    if problem.link.real_decoder:  # as the model has it
-        settings: dict[str, Any] = problem.link.real_decoder.settings() | (
-            {} if problem.circulant else {"schedule": "flooding"}
-        )
-        s_min, decoding = 1, {"decoder": jl.Decoder(**settings), "count": problem.link.count}
+    if decoder := link.real_decoder:  # a pair has no layers
+        keywords["decoder"] = decoder if problem.circulant else decoder.changed(schedule="flooding")
+    else:
+        keywords["s_min"] = link.s_min if link.is_peeled else LARGE_FAILURE
     return jl.simulate(
         subject,
-        **level,
-        **decoding,
-        channel=problem.link.channel,
+        **keywords,
+        count=link.count,
         n=problem.n,
-        frames=bits // problem.n + 1,
+        frames=(VERIFY_BITS if link.is_peeled else VERIFY_NOISY_BITS) // problem.n + 1,
         failures=VERIFY_FAILURES,
-        s_min=s_min,
         seed=result.seed,
         progress=progress,
     )
 
 
-def _optimum_facts(result: Design) -> tables.Facts:
+def _show(result: "jl.Design", simulation: "jl.Simulation | None", seeks_level: bool) -> None:
+    """What was sought comes first: the level, the rate, or else the probability."""
+    rows = tables.prediction_facts(result.analysis)
+    for point in simulation.points if simulation else ():
+        is_block = result.analysis.metric == "block"
+        seen = (
+            (point.probability, point.interval) if is_block else (point.bit_probability, point.bit_interval)
+        )
+        counts = f"{point.failures:,} failures in {point.frames:,} frames"
+        rows.append(("  simulated [95% interval]", f"{tables.estimate(*seen)}, {counts}"))
+    rows += tables.ensemble_facts(result.analysis)
+    if seeks_level:
+        rows.insert(0, ("worst level that meets the target", tables.named(result.prediction.levels)))
+    elif result.problem.rate is None:
+        rows.sort(key=lambda row: row[0] != "rate")
+    tables.facts(rows + _optimum_facts(result))
+    tables.ensemble_degrees(result.ensemble, result.analysis.node_counts)
+
+
+def _optimum_facts(result: "jl.Design") -> tables.Facts:
     lost = result.start_rates.count(None)
     is_by_rate = result.problem.rate is None and not result.problem.circulant
     close = "1e-4 of the best rate" if is_by_rate else "3% of the best probability"
     agreed = f"{result.agreed} of {len(result.starts)} ended within {close}"
-    rows = [("starts", agreed + (f"; {lost} never met the requirement" if lost else ""))]
-    if result.sensitivities:
-        of = "rate" if result.problem.rate is None else "ln P"
-        meaning = {"n": "per bit of length", "log_target": "per factor of e"}
-        rows += [
-            (f"d {of} / d {name.replace('log_', 'ln ')}", f"{slope:+.4g} {meaning.get(name, '')}")
-            for name, slope in result.sensitivities.items()
+    of = "rate" if result.problem.rate is None else "ln P"
+    meaning = {"n": "per bit of length", "log_target": "per factor of e"}
+    return [("starts", agreed + (f"; {lost} never met the requirement" if lost else ""))] + [
+        (f"d {of} / d {name.replace('log_', 'ln ')}", f"{slope:+.4g} {meaning.get(name, '')}")
+        for name, slope in (result.sensitivities or {}).items()
+    ]
+
+
+@p.takes(
+    Group(
+        "Requirement",
+        Flag("--n", p.LENGTHS, "The block lengths.", p.REQUIRED),
+        Flag("--target", p.NUMBERS, "The failure probabilities to stay under.", p.REQUIRED),
+        Flag("--rate", p.NUMBER, "With --channel and no level: find the worst level at this rate."),
+    ),
+    flags.LEVELS,
+    flags.DEGREES,
+    flags.STRUCTURE.changed(_CIRCULANT),
+    flags.DECODER.changed(
+        Flag("--iterations", p.NUMBERS, "The caps on iterations."),
+        Flag("--bits", p.NUMBERS, "The widths of the messages in fixed point."),
+    ),
+    flags.MODEL,
+    flags.OPTIMISER.changed(flags.SCHEDULER),
+    flags.output(
+        Flag("--out", p.PATH, "Write NAME.jsonl and NAME.csv. Run the command again to resume."), flags.PLOT
+    ),
+)
+def sweep(
+    decoding: Keywords,
+    scheduler: str | None,
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **keywords: Any,
+) -> None:
+    """Run design over lists of lengths, levels, targets, iterations and bits.
+
+    A LIST is a,b,c or start:stop:step, or start:stop:x2 to double. --puncture needs --circulant.
+
+    \b
+    Examples:
+      jaxldpc sweep --n 1000:16000:x2 --epsilon 0.5 --target 1e-4 \\
+        --max-var-degree 13 --max-check-degree 10 --s-min 6 --out sweep.jsonl
+      jaxldpc sweep --n 1944 --rate 0.5 --channel awgn --target 1e-4 \\
+        --circulant 81 --max-var-degree 11 --max-check-degree 9 --starts 4 \\
+        --decoder offset-min-sum --iterations 4,6,8 --bits 5,6 --plot s.png
+    """
+    runtime.check_outputs(out, plot)
+    axes = {key: decoding.pop(key) for key in ("iterations", "bits", "step") if key in decoding}
+    keywords |= flags.decoder_keywords(decoding) | axes
+    written = sweep_file.paths(out) if out else ()
+    with runtime.progress_bar() as progress, cluster.executor(scheduler, out and written[0]) as executor:
+        rows = jl.sweep(
+            **keywords,
+            out=out,
+            executor=executor,
+            progress=runtime.starting_jax(progress),
+            on_note=lambda note: tables.notes([note]),
+        )
+    grid = sweep_file.Grid.of(rows[0]["settings"])
+    if as_json:
+        runtime.print_json({"format_version": FORMAT_VERSION, "rows": rows})
+    else:
+        _show_sweep(rows, grid)
+    for path in written:
+        runtime.wrote(path)
+    if plot:
+        runtime.save_figure(lambda: jl.plot_sweep(rows), plot, out)
+
+
+def _show_sweep(rows: list[Keywords], grid: sweep_file.Grid) -> None:
+    axes = {"n": ",", grid.unit.name: "g", "target": "g"}
+    axes |= {"iterations": "d", "bits": "d"} if grid.has_decoder else {}
+    formats = axes | {
+        "rate": ".6f",
+        "probability": ".3g",
+        grid.bounds[0]: ".4f",
+        "normal": ".4f",
+    }
+    cells = (
+        [
+            *("-" if row[key] is None else format(row[key], spec) for key, spec in formats.items()),
+            ", ".join(row["notes"]) if row["status"] == "ok" else "cannot be met",
         ]
-    return rows
+        for row in rows
+    )
+    tables.grid([*formats, "notes"], cells, keys=len(axes))

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxldpc.base import files, memory
-from jaxldpc.base.errors import RequirementError
+from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.text import printable
 from jaxldpc.files.records import Record, dumps
 
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 JAX_BYTES = 400 * 2**20
 """JAX takes at least this much address space to load and compile anything."""
 _PYTHONS_WARNING = warnings.formatwarning
@@ -99,6 +100,16 @@ def unmet_as_json(as_json: bool) -> Iterator[None]:
             kept = {"matrix_file": error.matrix_file} if error.matrix_file else {}
             print_json({"status": "unmet", "message": str(error), "probability": error.probability} | kept)
         raise
+
+
+def check_outputs(out: Path | None, plot: Path | None, source: Path | None = None) -> None:
+    """Refuse outputs that cannot be written, or that would overwrite each other or the input."""
+    paths = [files.check_writable(path).resolve() for path in (out, plot) if path is not None]
+    if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"cannot draw {plot}: its name must end in one of {', '.join(PLOT_SUFFIXES)}")
+    paths += [source.resolve()] if source else []
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{out or plot} is named twice, and writing it would destroy the other file")
 
 
 def print_json(record: Record) -> None:

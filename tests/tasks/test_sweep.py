@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.cli import options
 from tests.support import DATA, FEW_DEGREE_FLAGS, FEW_DEGREES
 
 GRID = {"n": [200, 1000, 4000], "epsilon": [0.4, 0.9], "target": 1e-4, "starts": 2, **FEW_DEGREES}
@@ -121,21 +120,6 @@ def test_a_released_sweep_resumes_and_an_idle_option_is_noted(command):
     options = {key: row[key] for key in ("n", "epsilon", "target")} | row["settings"]
     with pytest.warns(UserWarning, match="max_var_degree has no effect"):
         assert jl.sweep(**options, max_var_degree=99, out="s") == [row]
-
-
-def test_ranges():
-    assert options.values("x", ["0.1:0.3:0.1,0.5", "1e-2:1e-4:x0.1"]) == [
-        0.1,
-        0.2,
-        0.3,
-        0.5,
-        1e-2,
-        1e-3,
-        1e-4,
-    ]
-    for text in ("1:2", "2:1:1", "1:2:0", "1:1e9:1", "1:8:x1", "nan", "a"):
-        with pytest.raises(jl.InputError):
-            options.values("x", [text])
 
 
 DECODED = {"n": 1024, "rate": 0.5, "channel": "awgn", "target": 1e-3, "circulant": 128, "starts": 1}
