@@ -1,23 +1,16 @@
 """`jaxldpc analyze`"""
 
-from typing import Any
-import jaxldpc as jl
-from jaxldpc.base import valid
-from jaxldpc.cli import runtime
-from jaxldpc.cli import source
-from jaxldpc.cli import tables
-from jaxldpc.files.reading import PLAIN
-from jaxldpc.files.reading import Reading
-from jaxldpc.files.records import analysis_record
-from jaxldpc.files.records import matrix_record
 import shlex
 from pathlib import Path
+from typing import Any
+
+import jaxldpc as jl
+from jaxldpc.base import valid
 from jaxldpc.base.text import printable
-from jaxldpc.cli import flags
-from jaxldpc.cli import parsing as p
-from jaxldpc.cli.parsing import Flag
-from jaxldpc.cli.parsing import Group
-from jaxldpc.cli.parsing import Keywords
+from jaxldpc.cli import flags, parsing as p, runtime, source, tables
+from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.files.reading import PLAIN, Reading
+from jaxldpc.files.records import analysis_record, matrix_record
 
 _COLUMNS_A_LINE = 7
 
@@ -53,7 +46,7 @@ def analyze(
     as_json: bool,
     **keywords: Any,
 ) -> None:
-    """Predict and describe a design, a degree distribution or a matrix.
+    """Predict and describe a design, an ensemble or a matrix.
 
     With a decoder's flags it predicts for that decoder, and finds the best order of a matrix's rows.
     A design file's level and decoder stand for the flags that are not given.
@@ -165,7 +158,7 @@ def _show_advice(analysis: "jl.Analysis", convert: str | None) -> None:
 
 
 def _reordering_command(analysis: "jl.Analysis | None", file: Path, given: Keywords) -> str | None:
-    """The `convert` that reads and cuts the file by the ``given`` flags, and writes the best order of rows."""
+    """The `convert` that reads the file with the ``given`` flags, and writes its rows in the best order."""
     if not (analysis and analysis.advice and analysis.advice.row_order):
         return None
     e = analysis.ensemble

@@ -3,21 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
 import jaxldpc as jl
-from jaxldpc.base import files
-from jaxldpc.base import valid
-from jaxldpc.cli import runtime
-from jaxldpc.cli import source
-from jaxldpc.cli import tables
+from jaxldpc.base import files, valid
+from jaxldpc.cli import cluster, flags, parsing as p, runtime, source, tables
+from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.files import sweep_file
 from jaxldpc.files.design_file import design_record
 from jaxldpc.files.records import FORMAT_VERSION, dumps
-from jaxldpc.cli import cluster
-from jaxldpc.cli import flags
-from jaxldpc.cli import parsing as p
-from jaxldpc.cli.parsing import Flag
-from jaxldpc.cli.parsing import Group
-from jaxldpc.cli.parsing import Keywords
-from jaxldpc.files import sweep_file
 
 VERIFY_BITS, VERIFY_NOISY_BITS, VERIFY_FAILURES = 10**11, 2 * 10**9, 200
 """--verify stops after this many simulated bits, on erasures and on a noisy channel, or failures."""
@@ -25,6 +18,9 @@ LARGE_FAILURE = 31
 """On a noisy channel the model of the ideal decoder counts the failures of at least this many bits."""
 
 _CIRCULANT = flags.CIRCULANT._replace(help="Design a protograph, for Z by Z blocks.")
+_MODEL = flags.MODEL.changed(
+    *(f._replace(help=f.help.replace("the design's, or ", "")) for f in flags.MODEL.flags)
+)
 
 
 @p.takes(
@@ -41,7 +37,7 @@ _CIRCULANT = flags.CIRCULANT._replace(help="Design a protograph, for Z by Z bloc
         Flag("--structure", p.PATH, "Choose the counts for this multi-edge design file's kinds of node."),
     ),
     flags.DECODER,
-    flags.MODEL,
+    _MODEL,
     flags.OPTIMISER,
     flags.output(
         Flag("--out", p.PATH, "Write the design as JSON."),
@@ -59,7 +55,7 @@ def design(
     as_json: bool,
     **keywords: Any,
 ) -> None:
-    """Find the best degree distribution, or protograph, for a requirement.
+    """Find the best degrees, or protograph, for a requirement.
 
     With --channel, --rate, --target and no level, find the worst level at which the target is met.
     Without --circulant, --puncture is for the erasure channel.
@@ -181,7 +177,7 @@ def _optimum_facts(result: "jl.Design") -> tables.Facts:
         Flag("--iterations", p.NUMBERS, "The caps on iterations."),
         Flag("--bits", p.NUMBERS, "The widths of the messages in fixed point."),
     ),
-    flags.MODEL,
+    _MODEL,
     flags.OPTIMISER.changed(flags.SCHEDULER),
     flags.output(
         Flag("--out", p.PATH, "Write NAME.jsonl and NAME.csv. Run the command again to resume."), flags.PLOT
@@ -195,7 +191,7 @@ def sweep(
     as_json: bool,
     **keywords: Any,
 ) -> None:
-    """Run design over lists of lengths, levels, targets, iterations and bits.
+    """Run design over lists of lengths, levels, targets and decoders.
 
     A LIST is a,b,c or start:stop:step, or start:stop:x2 to double. --puncture needs --circulant.
 
@@ -210,7 +206,7 @@ def sweep(
     runtime.check_outputs(out, plot)
     axes = {key: decoding.pop(key) for key in ("iterations", "bits", "step") if key in decoding}
     keywords |= flags.decoder_keywords(decoding) | axes
-    written = sweep_file.paths(out) if out else ()
+    written = list(sweep_file.paths(out)) if out else []
     with runtime.progress_bar() as progress, cluster.executor(scheduler, out and written[0]) as executor:
         rows = jl.sweep(
             **keywords,

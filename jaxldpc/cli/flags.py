@@ -39,12 +39,12 @@ DECODER = Group(
     Flag(
         "--scale",
         p.ONE_OR_SEVERAL,
-        "The factor on min-sum's messages: a number, or one for each iteration. Default: 0.75 for min-sum.",
+        "The factor on min-sum's messages: a number, or one for each iteration. For min-sum it is 0.75.",
     ),
     Flag(
         "--offset",
         p.ONE_OR_SEVERAL,
-        "The LLR taken off their size, given in the same way. Default: 0.5 for offset-min-sum.",
+        "The LLR taken off their size, given in the same way. For offset-min-sum it is 0.5.",
     ),
     Flag("--bits", p.WHOLE, "Use fixed point, with messages of 3 to 8 bits."),
     Flag("--step", p.NUMBER, "The LLR that the integer 1 stands for. Default: by the rule and the bits."),
@@ -98,16 +98,16 @@ STRUCTURE = Group(
 S_MIN = Flag(
     "--s-min",
     p.WHOLE,
-    f"Count only failures of this many bits or more (1 to {valid.MAX_S_MIN}). Default: a design file's, or 1.",
+    f"Count only failures of this many bits or more (1 to {valid.MAX_S_MIN}). Default: the design's, or 1.",
 )
 MODEL = Group(
     "Model of the erasure channel",
     S_MIN,
-    Flag("--metric", p.NAME, "The probability to predict: block or bit. Default: a design file's, or block."),
+    Flag("--metric", p.NAME, "The probability to predict: block or bit. Default: the design's, or block."),
     Flag(
         "--model",
         p.NAME,
-        f"Of the waterfall: {' or '.join(valid.MODELS)}. Default: a design file's, or scaling.",
+        f"Of the waterfall: {' or '.join(valid.MODELS)}. Default: the design's, or scaling.",
     ),
     name="counting",
 )
@@ -140,7 +140,7 @@ READING = Group(
     Flag(
         "--orientation",
         p.NAME,
-        "Its first side: bits-first, checks-first, or auto (an alist's longer side is the bits).",
+        "The side it gives first: bits-first, checks-first, or auto (an alist's longer side is the bits).",
         "auto",
     ),
     name="reading",

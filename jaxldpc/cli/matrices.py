@@ -52,7 +52,7 @@ def build(
     as_json: bool,
     **keywords: Any,
 ) -> None:
-    """Build a parity-check matrix for a degree distribution or a protograph.
+    """Build a matrix for a degree distribution or a protograph.
 
     \b
     Examples:

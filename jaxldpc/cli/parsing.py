@@ -45,7 +45,7 @@ class Flag(NamedTuple):
 
     @property
     def keyword(self) -> str:
-        return self.key or self.name.strip("-.").lower().replace("-", "_")
+        return self.key or self.name.lstrip("-").lower().replace("-", "_")
 
     def parameter(self, title: str) -> inspect.Parameter:
         """As Typer reads it from a signature."""
@@ -63,7 +63,7 @@ class Flag(NamedTuple):
 class Group:
     """Flags that stand together in the help, under one title."""
 
-    def __init__(self, title: str, *flags: Flag, name: str | None = None) -> None:
+    def __init__(self, title: str, *flags: Flag, name: str = "") -> None:
         self.title, self.flags, self.name = title, flags, name
 
     def changed(self, *flags: Flag, without: Collection[str] = ()) -> "Group":
@@ -189,7 +189,7 @@ def _one_or_several(name: str, text: str) -> float | list[float]:
 
 NAME = Kind(str, "NAME")
 PATH = Kind(Path, "FILE")
-PATHS = Kind(list[Path], "FILE...")
+PATHS = Kind(list[Path], "FILE")
 SWITCH = Kind(bool, None)
 OFF_SWITCH = Kind(bool, None, lambda name, is_given: not is_given)
 NUMBER = Kind(float, "NUMBER")

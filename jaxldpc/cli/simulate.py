@@ -38,8 +38,7 @@ class _Curve(NamedTuple):
 
 @p.takes(
     flags.CODE.changed(
-        Flag("FILE...", p.PATHS, "A design file, a protograph or a matrix; several to compare.", key="files"),
-        without={"FILE"},
+        Flag("FILE", p.PATHS, "A design file, a protograph or a matrix; several to compare.", key="files"),
     ),
     flags.LEVELS.changed(
         Flag("--target", p.NUMBER, "In place of levels: find the one with this block failure rate.")

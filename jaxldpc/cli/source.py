@@ -1,27 +1,22 @@
 """The FILE, or the --lambda and --rho, that a command works on, with the settings that a file brings."""
 
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-from jaxldpc.base import valid
-from jaxldpc.base.probability import Note
-from jaxldpc.base.probability import no_effect
-from jaxldpc.cli import tables
-from jaxldpc.files.design_file import parse_design
-from jaxldpc.files.json_text import MAX_JSON_BYTES
-from jaxldpc.files.json_text import is_design
-from jaxldpc.files.reading import PLAIN
-from jaxldpc.files.reading import Reading
-from jaxldpc.files.text import decode
-from jaxldpc.files.text import inner_suffix
-from jaxldpc.files.text import read_bytes
-from jaxldpc.values import channels
-from dataclasses import dataclass
-from dataclasses import field
-from dataclasses import replace
+
 import jaxldpc as jl
+from jaxldpc.base import valid
+from jaxldpc.base.probability import Note, no_effect
+from jaxldpc.cli import tables
 from jaxldpc.cli.parsing import Keywords
 from jaxldpc.files.degrees import parse_lambda
+from jaxldpc.files.design_file import parse_design
+from jaxldpc.files.json_text import MAX_JSON_BYTES, is_design
+from jaxldpc.files.reading import PLAIN, Reading
+from jaxldpc.files.text import decode, inner_suffix, read_bytes
+from jaxldpc.values import channels
 from jaxldpc.values.link import Link
+
 
 @dataclass(frozen=True)
 class Source:

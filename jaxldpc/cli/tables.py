@@ -1,21 +1,20 @@
 """Results as tables for people. No number or interval is cut or wrapped, however narrow the terminal is."""
 
 import math
-from collections.abc import Iterable
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-from rich.console import Console
-from jaxldpc.base.probability import Note
-from jaxldpc.base.text import printable
-from jaxldpc.files.records import counts_record
 import os
 import re
 import textwrap
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
 from rich.cells import cell_len
+from rich.console import Console
 from rich.text import Text
+
 import jaxldpc as jl
+from jaxldpc.base.probability import Note
+from jaxldpc.base.text import printable
+from jaxldpc.files.records import counts_record
 
 if TYPE_CHECKING:
     from jaxldpc.model.bounds import NoisyBounds, RateBounds

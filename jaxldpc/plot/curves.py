@@ -1,4 +1,4 @@
-"""Error rates against the channel's level: predicted, and simulated."""
+"""Error rates against the channel's level: predicted and simulated, and with incremental redundancy."""
 
 import itertools
 import textwrap
@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError
-from jaxldpc.plot import harq
-from jaxldpc.plot.style import draw_legend, figure_and_axes, literal, stacked_axes, style_of, symbol
+from jaxldpc.plot.style import draw_legend, figure_and_axes, literal, stacked_axes, symbol
 from jaxldpc.results import Analysis, Design, MatrixAnalysis
 from jaxldpc.values import channels, decoders
+from jaxldpc.values.multi_edge import MultiEdge
 
 if TYPE_CHECKING:
     from jaxldpc.floors.codewords import LightestWords
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _BOUND_POINTS, _SHORTEST_BOUND = 16, 50
 """The normal approximation says little of shorter codes."""
 _PART_STYLES = {"waterfall": "C1--", "floor": "C2-.", "rows reordered": "C4-"}
-_WORD_POINTS = 9
+_WORD_POINTS, _CAPACITY_POINTS = 9, 30
 _UNSEEN = "no failure: upper bound"
 _MOST_LENGTHS = 4
 """A title lists no more, and no more get a bound each."""
@@ -97,11 +97,11 @@ def plot_simulation(
     above = None
     if first.harq and ax is None:
         above, ax = stacked_axes()
-        harq.draw_throughput(above, labelled)
+        _draw_throughput(above, labelled)
     figure, ax = figure_and_axes(ax)
     metric = analysis.metric if analysis and not first.estimated else "block"
-    if analysis and not style_of(unit.channel).has_curve(analysis):
-        analysis = None
+    if analysis and isinstance(analysis.ensemble, MultiEdge) and unit.channel != channels.ERASURE:
+        analysis = None  # on a noisy channel it has only a threshold
     if analysis:
         _draw_prediction(ax, analysis, unit, [p.noise for each in labelled.values() for p in each.points])
     if target:
@@ -111,7 +111,7 @@ def plot_simulation(
         style = {"color": f"C{i}" if is_comparison else "k", "fmt": "o" if analysis else "o-"}
         lowest = min(lowest, _draw_points(ax, each, metric, label, **style))
     if first.harq and not is_comparison:
-        harq.draw_earlier_failures(ax, first)
+        _draw_earlier_failures(ax, first)
     if metric == "block" and (is_comparison or not analysis) and not first.harq:
         _draw_bounds(ax, unit, list(labelled.values()), lowest / 30)
     lengths = sorted({n for each in labelled.values() for n in each.harq or [each.sent or each.n]})
@@ -174,6 +174,37 @@ def _draw_points(ax: Axes, simulation: "Simulation", metric: str, label: str, co
     return float(min([1.0, *value[seen], *high[~seen]]))
 
 
+def _draw_throughput(ax: Axes, labelled: Mapping[str, "Simulation"]) -> None:
+    """Under the capacity, where one level is one channel for all."""
+    for i, (label, simulation) in enumerate(labelled.items()):
+        points = sorted(simulation.points, key=lambda p: p.noise)
+        levels = [getattr(p, simulation.unit) for p in points]
+        value, low, high = np.reshape([(p.throughput, *p.throughput_interval) for p in points], (-1, 3)).T
+        style: dict[str, Any] = {"color": f"C{i}" if label else "k", "fmt": "o-", "ms": 4, "capsize": 3}
+        ax.errorbar(levels, value, (value - low, high - value), label=label or "simulated", **style)
+    simulations = [each for each in labelled.values() if each.points]
+    if len({each.link.unit.needs_rate and each.rate for each in simulations}) == 1:
+        first, noises = simulations[0], [p.noise for each in simulations for p in each.points]
+        unit, between = first.link.unit, np.linspace(min(noises), max(noises), _CAPACITY_POINTS)
+        levels = [unit.level(noise, first.rate) for noise in between]
+        ax.plot(
+            levels, [first.link.channel.capacity(noise) for noise in between], "k--", lw=1, label="capacity"
+        )
+    ax.set(ylabel="throughput, for each sent bit", ylim=(0, None))
+    ax.grid(alpha=0.3)
+    draw_legend(ax)
+
+
+def _draw_earlier_failures(ax: Axes, simulation: "Simulation") -> None:
+    """After each transmission but the last."""
+    points = sorted(simulation.points, key=lambda p: p.noise)
+    for i, length in enumerate((simulation.harq or ())[:-1]):
+        left = [p.failures_after[i] / p.frames or np.nan for p in points]
+        ax.plot(
+            [getattr(p, simulation.unit) for p in points], left, ".-", lw=1, label=f"after {length:,} bits"
+        )
+
+
 def _draw_bounds(ax: Axes, unit: channels.Unit, simulations: list["Simulation"], bottom: float) -> None:
     """The normal approximation to the best code, once for each length and rate."""
     from jaxldpc.model.bounds import worst_noise
@@ -225,7 +256,8 @@ def _draw_prediction(ax: Axes, analysis: Analysis, unit: channels.Unit, noises: 
 
 def _finish(ax: Axes, metric: str, bottom: float, title: str, s_min: int, unit: channels.Unit) -> None:
     ax.set_ylim(max(bottom, 1e-300), 1.5)
-    ax.set(yscale="log", xlabel=unit.label, ylabel=f"{metric} {style_of(unit.channel).fault} probability")
+    fault = "erasure" if unit.channel == channels.ERASURE else "error"
+    ax.set(yscale="log", xlabel=unit.label, ylabel=f"{metric} {fault} probability")
     ax.set_title(title + (f", failures of {s_min} bits or more" if s_min > 1 else ""))
     ax.grid(alpha=0.3)
     draw_legend(ax)

@@ -23,7 +23,7 @@ def test_design_writes_what_it_prints_and_analyze_reads_it(command):
 
 def test_tables(command):
     out = command("design", EXAMPLE_1_FLAGS, "--starts 4")[1]
-    assert all(
+    assert out.startswith("rate ") and all(
         text in out for text in ("fraction of nodes", "3,911", "0.411306", "4 of 4", "d rate / d n", "0.4738")
     )
     assert "0.429440, on the erasure channel" in command("analyze --lambda x^2 --rho x^5")[1]

@@ -158,7 +158,7 @@ def test_simulated_efficiency_counts_what_the_syndrome_tells_of_the_sent_bits(co
     line = "simulate code.npz --crossover 0.02,0.1 --frames 512"
     points = json.loads(command(line, "--json")[1])["points"]
     assert_allclose([point["efficiency"] for point in points], [told / 5 / entropy(p) for p in (0.02, 0.1)])
-    assert f"{points[0]['efficiency']:.4f}" in command(line)[1]
+    assert "efficiency" not in command(line)[1]
     at = jl.simulate(code, channel="bsc", target=0.1, failures=50).crossing
     assert at.efficiency == pytest.approx(told / 5 / entropy(at.level))
     assert "efficiency" not in command("simulate code.npz --ebn0 2 --frames 512 --json")[1]

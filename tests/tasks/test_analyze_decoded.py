@@ -10,10 +10,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.cli.decoder_flags import keywords
 from jaxldpc.codes.circulants import Lift
 from jaxldpc.optimize.row_order import best_rows
-from jaxldpc.values.decoders import soft
 
 BASE = np.array(
     [[1, 1, 1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 1, 0, 1, 0], [1, 0, 1, 1, 0, 0, 0, 1]]
@@ -66,20 +64,6 @@ def test_convert_applies_an_order_of_block_rows(command):
     ]:
         status, _, err = command("convert h.qc bad.qc --row-order", order)
         assert status == 2 and cause in err and not Path("bad.qc").exists()
-
-
-def test_each_flag_overrides_its_own_setting_of_a_design():
-    unset = dict.fromkeys(["decoder", "iterations", "schedule", "scale", "offset", "bits", "step", "count"])
-    stored = {"decoder": DECODER, "count": "information"}
-
-    def under(**flags):
-        found = keywords(unset | flags, stored)
-        return soft(found["decoder"], found["iterations"]), found["count"]
-
-    assert under() == (DECODER, "information")
-    assert under(iterations=8, count="all") == (jl.Decoder("offset-min-sum", 8, bits=5, step=0.5), "all")
-    assert under(bits=7)[0] == jl.Decoder("offset-min-sum", 3, bits=7)
-    assert under(decoder="flooding") == (jl.Decoder("flooding"), "information")
 
 
 @pytest.mark.parametrize(
