@@ -178,7 +178,7 @@ def test_as_searched_refuses_with_the_cause(command, line, cause):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("simulate h.qc --sent 90,1000 --epsilon 0.3 --frames 1e14", "sent must"),
+        ("simulate h.qc --sent 90,1000 --epsilon 0.3 --frames 1e14", "only 96 bits to send"),
         ("simulate h.qc d.json --shorten 4 --epsilon 0.3 --frames 1e14", "not an ensemble"),
         ("design --n 960 --epsilon 0.3 --rate 0.5 --iterations 5 --verify", "--verify cannot"),
         ("build d.json --n 1e8 --out g.alist", "500,000"),
