@@ -303,7 +303,7 @@ def _show_counts(result: "jl.Simulation", title: str) -> None:
     if result.iterations:
         columns["iterations"] = lambda point: f"{point.mean_iterations:.2f}"
         columns["codewords"] = lambda point: f"{point.wrong_codewords:,}"
-    _show_points(result, f"{title}\na small failure leaves at most 30 bits", columns)
+    _show_points(result, f"{title}\nfailures are small (at most 30 bits are left) or large", columns)
 
 
 def _show_harq(result: "jl.Simulation", title: str) -> None:

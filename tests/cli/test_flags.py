@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.search_file import digest
+from jaxldpc.files.records import digest
 from tests.support import DATA
 
 FIXED = jl.Decoder("offset-min-sum", 3, bits=5, step=0.5)
