@@ -36,7 +36,7 @@ ROUND_FAILURES = 20
 """A round is long enough for its test to see this many failures at the target."""
 HIGHEST_AIM = 0.1
 LEVEL_STEPS, LEVEL_FAILURES = 7, 200
-"""A level is sought for the time of so many pilots, or until so many failures lie near it."""
+"""A level is sought until so many pilots have run out of time, or so many failures lie near it."""
 FEWEST_SEEN = 15
 """Where a pilot would not see so many failures at its aim, it stays at a worse level, and extrapolates."""
 CAUTION = 0.95
@@ -223,23 +223,18 @@ class Judge:
         # An estimate takes all the time that it is given, and the test needs most of what is left.
         most = max(self.budget.left, LATE_SECONDS) if self.is_estimating else math.inf
         short = time._replace(seconds=Share.LEVEL_STEP * min(time.seconds, most))
-        walking, pilots, aim = time.limit.anew(LEVEL_STEPS * short.pilot()), list[Measurement](), 0.0
+        pilots, aim, timed_out = list[Measurement](), 0.0, 0
 
         def measure(noise: float, failures: int, expected: float) -> Measurement | None:
-            nonlocal short
-            if pilots:
-                last = pilots[-1]
-                is_beaten = last.probability > math.e * aim and last.noise <= least_noise
-                is_on_floor = last.failures > 0 and math.e * last.probability < aim
-                if is_beaten or (len(pilots) >= LEVEL_STEPS and walking.is_over and not is_on_floor):
-                    return None
+            nonlocal short, timed_out
+            if pilots and pilots[-1].probability > math.e * aim and pilots[-1].noise <= least_noise:
+                return None  # the best matrix so far beats this one
             self.link = self.link.at(noise)
-            while pilot := self.pilot(candidate, short, failures=failures):
+            while timed_out < LEVEL_STEPS and (pilot := self.pilot(candidate, short, failures=failures)):
                 pilots.append(pilot)
+                timed_out += pilot.failures < failures
                 if _remember(runs, pilot):
                     return runs[-1]
-                if len(pilots) >= LEVEL_STEPS:
-                    break
                 short = short._replace(seconds=min(2 * short.seconds, time.seconds))
             return None
 
@@ -259,12 +254,13 @@ class Judge:
     def _crossing(self, verdict: Verdict, time: Round, runs: list[Measurement]) -> Crossing | None:
         """From all the runs, and a few more past the target. The test shows it at no better level."""
         assert self.target
-        tested, most = verdict.link, len(runs) + TRIES
-        short = time._replace(seconds=Share.LEVEL_STEP * time.seconds)
+        tested, short, timed_out = verdict.link, time._replace(seconds=Share.LEVEL_STEP * time.seconds), 0
 
         def measure(noise: float, failures: int, expected: float) -> Measurement | None:
+            nonlocal timed_out
             self.link = tested.at(noise)
-            pilot = self.pilot(verdict.candidate, short, failures=failures) if len(runs) < most else None
+            pilot = self.pilot(verdict.candidate, short, failures=failures) if timed_out < TRIES else None
+            timed_out += pilot is not None and pilot.failures < failures
             return runs[-1] if pilot and _remember(runs, pilot) else None
 
         crossing.seek(measure, tested.channel, self.n, self.target, LEVEL_FAILURES, tested.level, runs)

@@ -13,7 +13,7 @@ from jaxldpc.model.protograph.evolution import Evolution, Support
 from jaxldpc.model.protograph.frames import FrameModel
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
-from tests.support import requirement
+from tests.support import link_at, requirement
 
 LENGTHS, EDGES, DECODER = (224, 288, 384), (700, 1000, 1500), jl.Decoder("offset-min-sum", 3, bits=4)
 TICK = 0.1
@@ -47,7 +47,7 @@ def test_the_fullest_bases_keep_each_members_limit():
 
 @pytest.mark.slow
 def test_the_model_of_a_family_is_the_mean_of_its_members():
-    (p,), ratios, awgn = bases(1), (0.7, 0.85, 1.0), jl.channels.named("awgn")
+    (p,), ratios, awgn = bases(1), (0.7, 0.85, 1.0), link_at("awgn").channel
     frames, members = FrameModel(Evolution(Support(None, True)), "all"), [member(p, n) for n in LENGTHS]
     columns = [each.base.shape[1] for each in members]
     family = MeanFaults(frames, awgn, DECODER, tuple(zip(columns, ratios, strict=True)))
