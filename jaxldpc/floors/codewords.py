@@ -12,7 +12,7 @@ from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.codes.circulants import symmetry
 from jaxldpc.codes.code import Code
-from jaxldpc.floors.floor import Floor, marked, sent_bits, union_bound
+from jaxldpc.floors.floor import Floor, marked, padded, sent_bits, union_bound
 from jaxldpc.native.kernel import kernel, part
 from jaxldpc.native.lanes import lowest_bit, ones
 from jaxldpc.native.workers import in_order
@@ -89,8 +89,7 @@ def lightest_words(
         if budget.is_over:
             gave_up = True
             break
-        for words in list(in_order(search.impulse, range(first, trials)[:_AT_ONCE], threads)):
-            search.keep(words)
+        search.keep(list(in_order(search.impulse, range(first, trials)[:_AT_ONCE], threads)))
     found = search.floor
     lightest = found.sets[np.lexsort((found.copies, found.weights))[:1]]
     return LightestWords(found.counts(), exhaustive, gave_up, tuple(sorted(lightest[lightest >= 0].tolist())))
@@ -137,9 +136,10 @@ class _WordSearch:
         self.turns = np.random.default_rng(seed).permutation(self.firsts)
         self.floor = Floor.empty(self.z, sent_bits(self.is_sent))
 
-    def keep(self, words: np.ndarray) -> None:
+    def keep(self, batches: list[np.ndarray]) -> None:
         """Add these words, and drop those that are now too heavy to be counted."""
-        found = self.floor.joined(words)
+        width = max(words.shape[1] for words in batches)
+        found = self.floor.joined(np.concatenate([padded(words, width) for words in batches]))
         if weights := list(found.counts()):
             self.heaviest = min(self.heaviest, max(2 * weights[0] - 1, 0), *weights[WEIGHTS - 1 :])
         self.floor = found[found.weights <= self.heaviest]
@@ -152,7 +152,7 @@ class _WordSearch:
                 return size - 1
             found = np.zeros((_MOST_WORDS, size), np.int64)
             count, steps = _every_word(self.graph, self.firsts, self.z, size, steps, found)
-            self.keep(found[:count].astype(np.int32))
+            self.keep([found[:count].astype(np.int32)])
             if steps < 0:
                 return size - 1
         return most

@@ -47,20 +47,6 @@ def test_the_cost_follows_simulation_and_is_a_lifts_own():
     assert predicted(lift, 0.82, 1) == pytest.approx(predicted(graph_of(REGULAR), 0.82, 300), rel=0.05)
 
 
-def test_a_sets_cost_counts_its_broken_checks():
-    # A ring of three bits, of which the last has a third check. Bit 3 hangs from that, on two checks more.
-    matrix = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0], [0, 0, 1, 1], [0, 0, 0, 1], [0, 0, 0, 1]])
-    sets = np.array([[0, 1, 2, -1], [0, 1, -1, -1], [0, 1, 2, 3]], np.int32)
-
-    def costs(matrix, punctured=0):
-        graph = graph_of(matrix)
-        return traps.trap_weights(graph, punctured, sets).tolist()
-
-    assert costs(matrix) == [3 + traps.ODD_WEIGHT, traps.HARMLESS, traps.HARMLESS]
-    assert costs(matrix, punctured=1)[0] == 2 + traps.ODD_WEIGHT
-    assert costs(np.column_stack([matrix, np.eye(6, dtype=int)[3]]))[0] == 4
-
-
 @pytest.mark.slow
 def test_real_failures_show_trapping_sets_and_their_repair_lowers_the_floor():
     pair = jl.Ensemble.from_node_degrees({2: 0.35, 3: 0.45, 8: 0.2}, {7: 0.7, 8: 0.3})

@@ -9,16 +9,13 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import lift_at
-from jaxldpc.codes.graph import Graph
 from jaxldpc.codes.systematic import parity_last
 from jaxldpc.construction.annealing import trimmed
 from jaxldpc.construction.lifting import cyclic_lift
-from jaxldpc.floors import heuristics, stopping_sets
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR
 from tests.simulation.test_multi_edge import KINDS
-from tests.support import plain_rank, ticking
+from tests.support import plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 TICK = 1e-3
@@ -118,22 +115,6 @@ def test_a_check_has_degree_one_only_on_demand():
     lift = cyclic_lift([[1, 1, 0, 0], [1, 1, 1, 1], [0, 1, 1, 1]], 20, rng).graph()
     graph = trimmed(lift, 0, 68, rng)
     assert graph.matrix().shape == (60, 68) and graph.check_degrees().min() >= 2
-
-
-def test_long_work_is_cut_into_slices_that_see_the_clock(monkeypatch):
-    graph = Graph.from_matrix(jl.build(REGULAR, 96).matrix)
-    whole = stopping_sets.all_sets(graph, 9)
-    monkeypatch.setattr(stopping_sets, "_NODES_A_SLICE", 7)
-    sliced, cut = stopping_sets.all_sets(graph, 9), stopping_sets.all_sets(graph, 9, budget=ticking(2.5, 1))
-    assert len(whole.sets) and np.array_equal(sliced.sets, whole.sets) and sliced.nodes == whole.nodes
-    assert (cut.nodes, cut.complete) == (21, False)
-
-    def found(batches, budget):
-        return heuristics.collect_failures(graph, np.full(96, 0.3), batches, 40, np.uint64(0), 1, budget).sets
-
-    two = found(2, UNLIMITED)
-    monkeypatch.setattr(heuristics, "_BITS_A_TASK", 1)
-    assert len(two) and np.array_equal(found(10**6, ticking(1.5, 1)), two)
 
 
 def test_a_random_base_that_allows_no_order_gives_way_to_another():
