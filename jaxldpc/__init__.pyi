@@ -9,10 +9,6 @@ from .commands.export import Export as Export, export as export
 from .commands.search import search as search
 from .commands.simulate import simulate as simulate
 from .commands.sweep import sweep as sweep
-from .commands.trajectories import (
-    message_counts as message_counts,
-    peeling_trajectories as peeling_trajectories,
-)
 from .decoding.encoder import Encoder as Encoder
 from .decoding.jax.propagation import belief_propagation as belief_propagation
 from .files.degrees import parse_ensemble as parse_ensemble
@@ -62,7 +58,7 @@ from .model.properties import (
     threshold as threshold,
 )
 from .model.protograph.evolution import bit_error_probability as bit_error_probability
-from .optimize.asymptotic import asymptotic_design as asymptotic_design
+from .optimize.lp import asymptotic_design as asymptotic_design
 from .plot import (
     plot_curve as plot_curve,
     plot_search as plot_search,
@@ -75,6 +71,10 @@ from .results import (
     MatrixAnalysis as MatrixAnalysis,
     Search as Search,
     Simulation as Simulation,
+)
+from .simulation.trajectories import (
+    message_counts as message_counts,
+    peeling_trajectories as peeling_trajectories,
 )
 from .values.channels.channel import Channel as Channel
 from .values.counts import NodeCounts as NodeCounts, node_counts as node_counts

@@ -1,7 +1,7 @@
 """What `analyze`, `design`, `search` and `simulate` return: plain data, with no JAX in it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
     from jaxldpc.codes.code import Code
     from jaxldpc.floors.codewords import LightestWords
-    from jaxldpc.floors.inspection import MatrixFacts, StoppingSets
     from jaxldpc.model.bounds import NoisyBounds, RateBounds
     from jaxldpc.values.counts import NodeCounts
 
@@ -85,31 +84,52 @@ class Analysis:
 
     ensemble: Any
     """An `Ensemble`, a `MultiEdge` or a `Protograph`."""
+    link: Link = field(repr=False)
+    """All that it was analysed on: the channel, any level, the decoder, and what counts as a failure."""
     rate: float
     threshold: float
+    """In ε, in σ or as a crossover, like the stability limit. Under a decoder it is the noise at which one
+    counted bit in a million is left wrong, at infinite length."""
     stability_limit: float | None
-    critical_points: tuple[dict[str, float], ...]
-    s_min: int
-    metric: str
-    model: str
+    critical_points: tuple[dict[str, float], ...] = ()
     n: int | None = None
     node_counts: "NodeCounts | None" = None
     expurgation_probability: float | None = None
     prediction: Prediction | None = None
     notes: tuple[Note, ...] = ()
-    channel: str = "erasure"
-    """The threshold and the stability limit are in ε, in σ for "awgn", or as a crossover for "bsc"."""
-    link: Link = field(default_factory=Link, repr=False)
-    """What it was analysed on."""
-    decoder_settings: dict[str, Any] | None = None
-    """``Decoder(**decoder_settings)`` is the decoder that the model follows, if it is not the ideal one. The
-    threshold is then the noise at which it leaves one counted bit in a million wrong, at infinite length."""
-    count: str = "all"
-    """The bits by which a frame fails under it."""
     column_errors: tuple[float, ...] | None = None
-    """The bit error probability that it leaves in each column of a protograph, at infinite length."""
+    """The bit error probability that the decoder leaves in each column of a protograph, at infinite length."""
     advice: Advice | None = None
     """What another iteration, another bit or another order of the rows would buy."""
+
+    def noted(self, *notes: Note) -> "Analysis":
+        """The same with these notes after its own."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    @property
+    def channel(self) -> str:
+        return self.link.channel.name
+
+    @property
+    def s_min(self) -> int:
+        return self.link.s_min
+
+    @property
+    def metric(self) -> str:
+        return self.link.metric
+
+    @property
+    def model(self) -> str:
+        return self.link.model
+
+    @property
+    def count(self) -> str:
+        return self.link.count
+
+    @property
+    def decoder_settings(self) -> dict[str, Any] | None:
+        """``Decoder(**decoder_settings)`` is the decoder that the model follows. The ideal one has None."""
+        return self.link.decoder.settings()
 
     @property
     def resolved(self) -> Prediction | None:
@@ -128,6 +148,39 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class MatrixFacts:
+    """A matrix's size and structure."""
+
+    n: int
+    checks: int
+    edges: int
+    punctured: int
+    rank: int | None
+    """Over GF(2). None if it is out of reach, and then so are ``k`` and ``rate``."""
+    k: int | None
+    """n − rank."""
+    rate: float | None
+    """k over the bits transmitted."""
+    girth: int | None
+    node_counts: "NodeCounts"
+    encodable: bool = False
+    """Whether the last columns follow from the others by one small solve and XORs, as in Wi-Fi and 5G."""
+
+
+@dataclass(frozen=True)
+class StoppingSets:
+    """The minimal stopping sets of up to ``searched`` bits, by exhaustive search."""
+
+    searched: int
+    """The size asked for, or less if the time limit or the cap on sets came first."""
+    distance: int | None
+    counts: dict[int, int]
+    sets: tuple[tuple[int, ...], ...]
+    floor: float | None
+    """1 − exp(−Σ P(set erased)) at the given ε."""
+
+
+@dataclass(frozen=True)
 class MatrixAnalysis:
     """A matrix's properties, from `analyze`.
 
@@ -136,10 +189,10 @@ class MatrixAnalysis:
     (2, 4)
     """
 
-    matrix: "MatrixFacts"
+    matrix: MatrixFacts
     ensemble: Analysis | None
     """Of random codes with the same protograph, or else degrees; None where the model does not apply."""
-    stopping_sets: "StoppingSets | None"
+    stopping_sets: StoppingSets | None
     notes: tuple[Note, ...]
     circulant: int | None = None
     """The largest Z at which the matrix is quasi-cyclic."""
@@ -177,7 +230,7 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """The best ensemble found for a problem.
+    """The best ensemble found for a requirement.
 
     >>> degrees = {"max_var_degree": 3, "max_check_degree": 8, "s_min": 6}
     >>> best = jl.design(n=2000, epsilon=0.4, rate=0.5, starts=2, **degrees)

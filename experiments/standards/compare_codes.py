@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxldpc as jl
-from jaxldpc.floors.inspection import inspect
+from jaxldpc.predict.matrices import inspect
 
 TARGET = 1e-4
 

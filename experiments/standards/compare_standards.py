@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import symmetry
-from jaxldpc.floors.inspection import inspect
+from jaxldpc.predict.matrices import inspect
 
 FOUND = Path(__file__).parents[1] / "found"
 FIGURE = Path(__file__).parents[2] / "docs" / "figures" / "standards.png"

@@ -1,17 +1,16 @@
-"""`analyze`: all that can be said about an ensemble or a matrix."""
+"""`analyze`: all that can be said about an ensemble or a matrix.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, overload
+Heavy imports wait until the input has passed, so that a mistake is refused at once.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.errors import ONLY_MATRICES_MATCH, InputError
 from jaxldpc.base.probability import Note, no_effect
-from jaxldpc.model.probability import Model
-from jaxldpc.predict import Assessor
-from jaxldpc.predict.advice import advised
-from jaxldpc.predict.decoded import assessor_under
 from jaxldpc.results import Analysis, MatrixAnalysis
 from jaxldpc.values import channels, decoders
 from jaxldpc.values.link import Link, usual_channel
@@ -19,58 +18,11 @@ from jaxldpc.values.pair import AnyEnsemble, checked_any
 from jaxldpc.values.protograph import Protograph
 
 if TYPE_CHECKING:
-    from jaxldpc.codes.code import Code
+    from jaxldpc.codes.code import Code, Member
 
 TIME_LIMIT = 600.0
 WORD_EFFORT = 0.5
 """About the seconds of the search for codewords."""
-
-
-@overload
-def analyze(
-    source: AnyEnsemble | Protograph,
-    n: int | None = ...,
-    epsilon: float | None = ...,
-    s_min: int = ...,
-    metric: str = ...,
-    model: str = ...,
-    *,
-    sigma: float | None = ...,
-    ebn0: float | None = ...,
-    esn0: float | None = ...,
-    crossover: float | None = ...,
-    channel: str | channels.Channel | None = ...,
-    decoder: str | decoders.Decoder | None = ...,
-    iterations: int = ...,
-    count: str = ...,
-    quick: bool = ...,
-) -> Analysis: ...
-
-
-@overload
-def analyze(
-    source: Any,
-    n: int | None = ...,
-    epsilon: float | None = ...,
-    s_min: int = ...,
-    metric: str = ...,
-    model: str = ...,
-    *,
-    sigma: float | None = ...,
-    ebn0: float | None = ...,
-    esn0: float | None = ...,
-    crossover: float | None = ...,
-    channel: str | channels.Channel | None = ...,
-    decoder: str | decoders.Decoder | None = ...,
-    iterations: int = ...,
-    count: str = ...,
-    quick: bool = ...,
-    sent: int | None = ...,
-    shorten: int = ...,
-    stopping_sets: int | None = ...,
-    time_limit: float = ...,
-    progress: Callable[[str, float], None] | None = ...,
-) -> Any: ...
 
 
 def analyze(
@@ -95,7 +47,7 @@ def analyze(
     stopping_sets: int | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Callable[[str, float], None] | None = None,
-) -> Analysis | MatrixAnalysis:
+) -> Any:
     """An `Analysis` of an ensemble or a `Protograph`, or a `MatrixAnalysis` of a matrix or a `Code`.
 
     An ensemble gets its rate, threshold and critical points; with ``n``, its node counts; with a level too,
@@ -124,17 +76,28 @@ def analyze(
     link = Link.for_model(
         unit, level, decoder, iterations, count, s_min, metric, model, isinstance(source, Protograph)
     )
-    level, chosen = link.level if link.has_level else None, link.real_decoder
-    assessor = assessor_under(unit, Model.of(link.model, link.metric, link.s_min), chosen, count)
-    run = _Run(assessor, level, quick, Budget.of(time_limit), progress or (lambda *_: None))
-    n = valid.untraced("n", n)
+    budget, progress, n = (
+        Budget.of(time_limit),
+        progress or (lambda stage, done: None),
+        valid.untraced("n", n),
+    )
     unused = list(link.notes)
     if level is None:
-        unused += _unused_without_level(metric, model if link.is_peeled else valid.DEFAULT_MODEL)
+        given = {
+            "metric": metric != "block",
+            "model": link.is_peeled and not isinstance(model, valid.Default),
+        }
+        reason = "with no level there is no prediction, and only a plotted curve uses it"
+        unused += [no_effect(name, reason) for name, is_given in given.items() if is_given]
     if not isinstance(source, AnyEnsemble | Protograph):
+        from jaxldpc.codes.code import as_code, member_of
+
         if stopping_sets is not None:
             stopping_sets = valid.whole("stopping_sets", stopping_sets, 1, valid.MAX_SET_SIZE)
-        found = run.matrix(source, n, stopping_sets, sent, shorten)
+        member = member_of(code := as_code(source, n), sent, shorten)
+        found = _of_matrix(
+            member.code if member else code, member, link, stopping_sets, quick, budget, progress
+        )
         return replace(found, notes=(*found.notes, *unused))
     if valid.is_matched(sent, shorten):
         raise InputError(ONLY_MATRICES_MATCH)
@@ -144,86 +107,71 @@ def analyze(
         raise InputError(f"a prediction at {unit.name} needs the block length n as well")
     if n is None and s_min != 1:
         unused.append(no_effect("s_min", "stopping sets are counted only at a block length n"))
-    if time_limit != TIME_LIMIT and not chosen:
+    if time_limit != TIME_LIMIT and not link.real_decoder:
         unused.append(no_effect("time_limit", "only the work on a matrix is timed"))
     e = source.with_base(source.whole()) if isinstance(source, Protograph) else checked_any(source)
-    analysis = run.ensemble(e, None if n is None else valid.length(n))
-    return replace(analysis, notes=(*analysis.notes, *unused))
+    n = None if n is None else valid.length(n)
+    from jaxldpc.optimize.advice import advised
+    from jaxldpc.predict import predictor_for
+
+    analysis = predictor_for(link).analysis(e, n)
+    return (analysis if quick else advised(analysis, budget, progress)).noted(*unused)
 
 
-def _unused_without_level(metric: str, model: str) -> Iterator[Note]:
-    reason = "with no level there is no prediction, and only a plotted curve uses it"
-    if metric != "block":
-        yield no_effect("metric", reason)
-    if not isinstance(model, valid.Default):
-        yield no_effect("model", reason)
+def _of_matrix(
+    code: "Code",
+    member: "Member | None",
+    link: Link,
+    set_size: int | None,
+    is_quick: bool,
+    budget: Budget,
+    progress: Callable[[str, float], None],
+) -> MatrixAnalysis:
+    """Its structure, its stopping sets, its ensemble's analysis, and then its lightest codewords."""
+    from jaxldpc.codes.circulants import find_lift
+    from jaxldpc.decoding.encoder import xors_per_bit
+    from jaxldpc.floors.codewords import lightest_words, word_report
+    from jaxldpc.optimize.advice import advised
+    from jaxldpc.predict import matrices, predictor_for
 
-
-@dataclass(frozen=True)
-class _Run:
-    assessor: Assessor
-    level: float | None
-    is_quick: bool
-    budget: Budget
-    progress: Callable[[str, float], None]
-
-    def ensemble(self, e: Any, n: int | None, true_rate: float | None = None) -> Analysis:
-        analysis = self.assessor.assess(e, n, self.level, true_rate)
-        return analysis if self.is_quick else advised(self.assessor, analysis, self.budget, self.progress)
-
-    def matrix(
-        self, source: Any, n: int | None, size: int | None, sent: int | None, shorten: int
-    ) -> MatrixAnalysis:
-        from jaxldpc.codes.circulants import find_lift
-        from jaxldpc.codes.code import as_code, member_of
-        from jaxldpc.commands import comparison
-        from jaxldpc.decoding.encoder import xors_per_bit
-        from jaxldpc.floors.inspection import inspect, small_sets
-
-        code, assessor, budget = as_code(source, n), self.assessor, self.budget
-        member = member_of(code, sent, shorten)
-        code, notes = (member.code, list(member.notes())) if member else (code, [])
-        facts = inspect(code, budget)
-        if facts.rank is None:
-            notes.append(
-                Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
-            )
-        xors = None
-        if facts.k:
-            xors = xors_per_bit(code, facts.k, budget)
-            if xors is None:
-                notes.append(
-                    Note("encoder_unknown", "The cost of encoding is out of reach in time or memory.")
-                )
-        epsilon, threads = assessor.erasure_probability(self.level), valid.threads(None)
-        sets = None if size is None else small_sets(code, size, epsilon, budget, threads, self.progress)
-        try:
-            e, on_origin = assessor.standing_for(code, facts, member)
-            notes += on_origin
-            ensemble = self.ensemble(e, facts.n - facts.punctured, facts.rate)
-            notes += ensemble.notes
-            notes += comparison.notes(code, ensemble, assessor, budget)
-        except InputError as cause:
-            ensemble = None
-            notes.append(Note("no_ensemble", f"The ensemble model does not apply to this matrix: {cause}."))
-        if sets and sets.searched != size:
-            message = (
-                f"The stopping-set search is complete only up to {sets.searched} bits: "
-                "it reached its time limit or its cap on sets."
-            )
-            notes.append(Note("search_incomplete", message))
-        lift = find_lift(code)
-        found = MatrixAnalysis(facts, ensemble, sets, tuple(notes), lift.z if lift else None, xors)
-        return found if self.is_quick else self._with_words(found, code)
-
-    def _with_words(self, found: MatrixAnalysis, code: "Code") -> MatrixAnalysis:
-        from jaxldpc.floors.codewords import lightest_words, word_report
-
-        words = lightest_words(code, self.budget, valid.threads(None), effort=WORD_EFFORT)
-        unit, facts, ensemble, floor = self.assessor.unit, found.matrix, found.ensemble, None
+    predictor, threads, notes = (
+        predictor_for(link),
+        valid.threads(None),
+        list(member.notes() if member else ()),
+    )
+    facts = matrices.inspect(code, budget)
+    if facts.rank is None:
+        notes.append(
+            Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
+        )
+    xors = xors_per_bit(code, facts.k, budget) if facts.k else None
+    if facts.k and xors is None:
+        notes.append(Note("encoder_unknown", "The cost of encoding is out of reach in time or memory."))
+    epsilon = link.level if link.has_level and link.channel == channels.ERASURE else None
+    sets = matrices.small_sets(code, set_size, epsilon, budget, threads, progress) if set_size else None
+    ensemble: Analysis | None
+    try:
+        e, on_origin = matrices.ensemble_for(code, facts, member, link)
+        notes += on_origin
+        ensemble = predictor.analysis(e, facts.n - facts.punctured, facts.rate)
+        ensemble = ensemble if is_quick else advised(ensemble, budget, progress)
+        notes += ensemble.notes
+        notes += matrices.comparison(code, ensemble, predictor, budget)
+    except InputError as cause:
+        ensemble = None
+        notes.append(Note("no_ensemble", f"The ensemble model does not apply to this matrix: {cause}."))
+    if sets and sets.searched != set_size:
+        message = (
+            f"The stopping-set search is complete only up to {sets.searched} bits: "
+            "it reached its time limit or its cap on sets."
+        )
+        notes.append(Note("search_incomplete", message))
+    lift, words, floor = find_lift(code), None, None
+    if not is_quick:
+        words = lightest_words(code, budget, threads, effort=WORD_EFFORT)
         rate = facts.rate or (facts.n - facts.checks) / (facts.n - facts.punctured)
-        if self.level is not None and words.counts and (rate > 0 or not unit.needs_rate):
-            floor = words.floor(unit.channel, unit.noise(self.level, rate))
-        point = ensemble.resolved if ensemble and ensemble.metric == "block" else None
-        notes = word_report(words, floor, point.probability if point else None).notes
-        return replace(found, lightest_words=words, codeword_floor=floor, notes=(*found.notes, *notes))
+        if link.has_level and words.counts and (rate > 0 or not link.unit.needs_rate):
+            floor = words.floor(link.channel, link.noise(rate))
+        point = ensemble.resolved if ensemble and link.metric == "block" else None
+        notes += word_report(words, floor, point.probability if point else None).notes
+    return MatrixAnalysis(facts, ensemble, sets, tuple(notes), lift.z if lift else None, xors, words, floor)

@@ -2,18 +2,17 @@
 
 import itertools
 import json
-import math
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import singledispatch
 from typing import Any
 
 from jaxldpc.base import files, valid
 from jaxldpc.base.errors import InputError, RequirementError
 from jaxldpc.base.probability import Note
+from jaxldpc.commands.design import solve
 from jaxldpc.files.design_file import design_record
 from jaxldpc.files.records import FORMAT_VERSION, Record, dumps
 from jaxldpc.files.sweep_file import Grid, Journal, step_in, stored_steps, unit_record
@@ -21,6 +20,7 @@ from jaxldpc.simulation.remote import as_finished
 from jaxldpc.values import channels, decoders, posing
 from jaxldpc.values.limits import Limits
 from jaxldpc.values.link import Link, modelled_decoder
+from jaxldpc.values.posing import Optimiser
 from jaxldpc.values.requirement import Requirement
 
 MAX_POINTS = 100_000
@@ -108,25 +108,21 @@ def sweep(
     )
     if isinstance(decoder, str):
         Link.for_model(unit, None, decoder)  # peeling is refused on a noisy channel
-    links = [Link.for_model(unit, levels[0], each, None, count, s_min, metric, model) for each in chosen]
-    base, *_ = [posing.to_design(length, links[0], targets[0], rate, limits) for length in sorted(ns)]
-    starts, seed = valid.run(method, starts, seed)
-    for note in dict.fromkeys([*base.notes, *(note for link in links for note in link.notes)]):
-        (on_note or _warn)(note)
-    base = replace(base, notes=())
-    settings = _settings(base, steps)
-    settings = json.loads(dumps(settings | {"method": method, "starts": starts, "seed": seed}))
-    grid = Grid.of(settings)
-    problems = (
-        base.changed(n=length, link=link if level is None else link.with_level(level), target=aim)
+    links = [Link.for_model(unit, None, each, None, count, s_min, metric, model) for each in chosen]
+    requirements = [
+        posing.to_design(length, link if level is None else link.with_level(level), aim, rate, limits)
         for level, aim, link, length in itertools.product(levels, targets, links, ns)
-    )
-    points = {grid.point(_place(problem)): problem for problem in problems}
+    ]
+    optimiser = Optimiser.of(requirements[0], method, starts, seed)
+    for note in dict.fromkeys(note for requirement in requirements for note in requirement.notes):
+        (on_note or _warn)(note)
+    grid = Grid.of(settings := _settings(requirements[0], steps, optimiser))
+    points = {grid.point(_place(each)): replace(each, notes=()) for each in requirements}
 
     with ExitStack() as stack:
         journal = None if out is None else stack.enter_context(closing(Journal(out, settings)))
         done = {grid.point(row): row for row in (journal.rows if journal else [])}
-        todo = [problem for point, problem in points.items() if point not in done]
+        todo = [requirement for point, requirement in points.items() if point not in done]
         report = progress or (lambda stage, fraction: None)
         report("Designs", 1 - len(todo) / len(points))
         for finished, row in enumerate(stack.enter_context(closing(_rows(todo, settings, executor))), 1):
@@ -147,12 +143,12 @@ def _decoders(
         raise InputError("step is for fixed point: give bits too")
     if first is None:
         return [None]
-    caps = _axis("iterations", iterations if is_capped else first.iterations, _whole("iterations"))
-    widths = (
-        [{}]
-        if bits is None
-        else [{"bits": each, "step": step} for each in _axis("bits", bits, _whole("bits"))]
-    )
+
+    def whole_axis(name: str, values: Any) -> list[int]:
+        return _axis(name, values, lambda value: valid.whole(name, value, 1, valid.MAX_ITERATIONS))
+
+    caps = whole_axis("iterations", iterations if is_capped else first.iterations)
+    widths = [{}] if bits is None else [{"bits": each, "step": step} for each in whole_axis("bits", bits)]
     return [first.changed(**width, iterations=cap) for width in widths for cap in caps]
 
 
@@ -172,79 +168,55 @@ def _with_steps(
     return [each.on(channel) for each in chosen], {"step": None, "steps": first.default_steps(channel)}
 
 
-def _whole(name: str) -> Callable[[Any], int]:
-    return lambda value: valid.whole(name, value, 1, valid.MAX_ITERATIONS)
-
-
-def _settings(problem: Requirement, steps: Record) -> Record:
-    """What all rows share."""
-    varied = "n", problem.link.unit.name, "target", "decoder_settings", *["rate"] * (problem.rate is None)
-    settings = {key: value for key, value in problem.record().items() if key not in varied}
-    if problem.link.real_decoder:
-        own = problem.link.real_decoder.settings() | steps
+def _settings(requirement: Requirement, steps: Record, optimiser: Optimiser) -> Record:
+    """What all rows share, as plain JSON values."""
+    link, rate = requirement.link, requirement.rate
+    varied = "n", link.unit.name, "target", "decoder_settings", *["rate"] * (rate is None)
+    settings = {key: value for key, value in requirement.record().items() if key not in varied}
+    if link.real_decoder:
+        own = link.real_decoder.settings() | steps
         settings["decoder"] = {key: value for key, value in own.items() if key not in ("iterations", "bits")}
-    return settings | unit_record(problem.link.channel.usual_unit if problem.rate else problem.link.unit)
+    settings |= unit_record(link.channel.usual_unit if rate else link.unit)
+    settings |= {"method": optimiser.method, "starts": optimiser.starts, "seed": optimiser.seed}
+    return json.loads(dumps(settings))
 
 
-def _place(problem: Requirement) -> Record:
+def _place(requirement: Requirement) -> Record:
     """A row's values on the axes."""
-    decoder = problem.link.real_decoder
-    place = {"n": problem.n, problem.link.unit.name: problem.link.level, "target": problem.target}
+    link, decoder = requirement.link, requirement.link.real_decoder
+    place = {"n": requirement.n, link.unit.name: link.level, "target": requirement.target}
     return place | ({"iterations": decoder.iterations, "bits": decoder.bits} if decoder else {})
 
 
-def design_row(problem: Requirement, settings: Record) -> Record:
+def design_row(requirement: Requirement, settings: Record) -> Record:
     """One point's row, as plain JSON values. This is what a worker runs."""
-    from jaxldpc.commands.design import solve  # the caller of a remote sweep needs no JAX
+    from jaxldpc.model.bounds import bounds_on  # SciPy is slow to import
 
-    row, grid = _place(problem), Grid.of(settings)
+    row, link = _place(requirement), requirement.link
     try:
-        design = solve(problem, (), settings["method"], settings["starts"], settings["seed"])
+        design = solve(requirement, Optimiser(settings["method"], settings["starts"], settings["seed"]))
         row |= design_record(design) | {"status": "ok", "notes": [note.code for note in design.notes]}
-        problem = design.problem
+        link = design.problem.link
     except RequirementError as error:
         row |= {"status": "unmet", "probability": error.probability, "message": str(error), "notes": []}
-    row |= {} if math.isnan(problem.link.level) else _bounds(problem.link.channel, problem, row)
+    rate = row.get("rate")
+    if link.has_level and link.metric == "block" and (rate or not link.unit.needs_rate):
+        # The columns take only the bounds on the rate, which do not depend on the code's own.
+        row |= bounds_on(link.channel, requirement.n, link.noise(rate), row["target"], rate or 0.5)._asdict()
     row |= {"format_version": FORMAT_VERSION, "settings": settings}
-    return json.loads(dumps({column: row.get(column) for column in grid.columns}))
-
-
-@singledispatch
-def _bounds(channel: channels.Channel, problem: Requirement, row: Record) -> Record:
-    """The rates that codes can reach at a row's point."""
-    from jaxldpc.model.bounds import normal_rate
-
-    unit, rate = problem.link.unit, row.get("rate")
-    if unit.needs_rate and not rate:
-        return {}
-    noise = unit.noise(problem.link.level, rate)
-    return {
-        "capacity": channel.capacity(noise),
-        "normal": normal_rate(channel, problem.n, noise, row["target"]),
-    }
-
-
-@_bounds.register
-def _(channel: channels.Erasure, problem: Requirement, row: Record) -> Record:
-    from jaxldpc.model.bounds import rate_bounds
-
-    return (
-        rate_bounds(problem.n, problem.link.level, row["target"])._asdict()
-        if problem.link.metric == "block"
-        else {}
-    )
+    return json.loads(dumps({column: row.get(column) for column in Grid.of(settings).columns}))
 
 
 def _warn(note: Note) -> None:
     warnings.warn(note.message, stacklevel=3)
 
 
-def _rows(problems: list[Requirement], settings: Record, executor: Executor | None) -> Generator[Record]:
+def _rows(requirements: list[Requirement], settings: Record, executor: Executor | None) -> Generator[Record]:
     """The rows in the order that they finish. One point's error does not cost the others their rows."""
     if executor is None:
-        yield from (design_row(problem, settings) for problem in problems)
+        yield from (design_row(requirement, settings) for requirement in requirements)
         return
-    futures = [executor.submit(design_row, problem, settings) for problem in problems]
+    futures = [executor.submit(design_row, requirement, settings) for requirement in requirements]
     try:
         for future in as_finished(futures):
             if not future.cancelled() and not future.exception():

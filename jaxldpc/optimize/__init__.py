@@ -1,1 +1,1 @@
-"""From a requirement to the best degree distribution."""
+"""From a requirement to the best degree distribution or protograph. `designs` drives the rest."""

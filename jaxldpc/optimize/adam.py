@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -14,9 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxldpc.model.logits import Logits, from_logits, to_logits
 from jaxldpc.optimize.bases import BaseLayout
-from jaxldpc.optimize.batch import over_starts
-from jaxldpc.optimize.program import GAP, JUMPS, LOG_P, RATE, Program, Rows
-from jaxldpc.optimize.starts import Starts
+from jaxldpc.optimize.program import GAP, JUMPS, LOG_P, RATE, Program, Rows, Starts
 from jaxldpc.values.pair import Ensemble
 from jaxldpc.values.protograph import Protograph
 
@@ -68,15 +65,7 @@ class _BaseChart(_PairChart):
         return self._WEIGHT * jnp.sqrt(n) * log_p
 
 
-@singledispatch
-def _chart_of(layout: object) -> type[_PairChart]:
-    return _PairChart
-
-
-_chart_of.register(BaseLayout, lambda _: _BaseChart)
-
-
-class _State(NamedTuple):
+class _AdamState(NamedTuple):
     logits: Any
     adam: optax.OptState
     prices: Array
@@ -96,7 +85,7 @@ class _Descent:
     ) -> tuple[Array, Array]:
         """The best coefficients that met the requirements, else the last; and F along the way."""
         x, layout = start[0], self.rows.layout
-        chart = _chart_of(layout)(layout, x, start[1] > 0, cap)
+        chart = (_BaseChart if isinstance(layout, BaseLayout) else _PairChart)(layout, x, start[1] > 0, cap)
 
         def scaled(row: Array) -> Array:
             return row.at[LOG_P].set(chart.scaled(row[LOG_P], n))
@@ -116,13 +105,13 @@ class _Descent:
             optax.zero_nans(), optax.clip_by_global_norm(0.05), optax.adam(schedule, b1=0.85, b2=0.95)
         )
 
-        def step(state: _State, _: None) -> tuple[_State, Array]:
+        def step(state: _AdamState, _: None) -> tuple[_AdamState, Array]:
             gradient, (value, pull, coefficients) = jax.grad(loss, has_aux=True)(state.logits, state.prices)
             met = jnp.all((sign * value <= limit) | (required == 0))
             score = jnp.where(met & chart.keeps_best, (sign * value)[self.objective], jnp.inf)
             better = score <= state.best_score
             updates, adam = optimiser.update(gradient, state.adam)
-            return _State(
+            return _AdamState(
                 logits=optax.apply_updates(state.logits, updates),
                 adam=adam,
                 prices=jnp.minimum(state.prices + DUAL_STEP * (pull - state.prices), 10.0),
@@ -131,30 +120,20 @@ class _Descent:
             ), value[: RATE + 1]
 
         logits = chart.logits()
-        first = _State(logits, optimiser.init(logits), jnp.zeros_like(limit), x, jnp.asarray(jnp.inf))
+        first = _AdamState(logits, optimiser.init(logits), jnp.zeros_like(limit), x, jnp.asarray(jnp.inf))
         last, values = jax.lax.scan(step, first, length=chart.steps)
         return last.best, values[:: chart.steps // LOGGED]
 
 
-def descend(program: Program, x: np.ndarray, report: Callable[[float], None]) -> Starts:
-    """Run every start for a fixed number of steps."""
-    starts = Starts(program, x)
-    advance(starts, program, np.arange(len(x)), report)
-    return starts
-
-
 def advance(starts: Starts, program: Program, i: np.ndarray, report: Callable[[float], None]) -> None:
-    """One run of these starts, from where they are."""
-    x = starts.point.x.copy()
-    rows, problem, space = program.rows, program.problem, program.space
-    per_row = (array[:-JUMPS] for array in (program.sign, program.limit, program.required))
-    best, values = over_starts(
-        _Descent(rows, program.objective),
+    """Run the starts ``i`` from where they are, for a fixed number of steps."""
+    x, space = starts.point.x.copy(), program.space
+    best, values = program.over_starts(
+        _Descent(program.rows, program.objective),
         np.stack([space.dense(x[i]), space.dense(space.is_free(x[i]))], 1),
-        *(problem.n, problem.link.level, problem.limits.max_lambda2 or 1.0, *per_row),
-        storable=rows.storable,
+        program.requirement.limits.max_lambda2 or 1.0,
+        *(array[:-JUMPS] for array in (program.sign, program.limit, program.required)),
         report=report,
-        cpu_lanes=space.effort.cpu_lanes,
     )
     x[i] = best[:, space.columns]
     starts.first_feasible[i] = np.nan  # it is to be the best point

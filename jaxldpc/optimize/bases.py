@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space
+from jaxldpc.optimize.spaces import NEGLIGIBLE, Effort, Space, SpaceLayout
 from jaxldpc.values.limits import CORE_ROWS
 from jaxldpc.values.protograph import ColumnLayout, Protograph
 from jaxldpc.values.shape import FREE, Shape, extensions, parity_part, parity_shifts
@@ -18,7 +18,8 @@ _SLACK = 1e-3
 """By which a sum may pass its limit, so that two limits that are equal leave room between them."""
 _MIXED = 4
 """A random start is the mean of so many random whole bases."""
-_NEARNESS, _SPOKED_SHARE = 0.4, 0.6
+_NEARNESS, _STAR_SHARE = 0.4, 0.6
+"""The odds of a core that is one row further from the one asked for, and of a start with a star."""
 _START_DEGREES, _ATTEMPTS = (3.2, 3.6, 2.6, 2.0), 3
 """The mean degrees of columns that a whole start tries in turn, so many times."""
 _PER_EDGE = 0.1
@@ -26,7 +27,7 @@ _PER_EDGE = 0.1
 
 
 @dataclass(frozen=True)
-class BaseLayout:
+class BaseLayout(SpaceLayout):
     """The cells, row by row."""
 
     shape: Shape
@@ -35,14 +36,6 @@ class BaseLayout:
         cells = coefficients.reshape(*coefficients.shape[:-1], self.shape.rows, self.shape.columns)
         return Protograph._make(({ColumnLayout(tuple(range(self.shape.punctured))): None}, cells))
 
-    def gap(self, p: Protograph, n: Array, level: Array) -> Array:
-        """A few iterations leave a slope at any level."""
-        return jnp.zeros(())
-
-    def instability(self, p: Protograph, n: Array, level: Array) -> Array:
-        """The model's floor takes the place of this limit."""
-        return -jnp.ones(())
-
     def limits(self, p: Protograph) -> Array:
         return _PER_EDGE * (jnp.concatenate(self.shape.excesses(p.base, p.base)) - _SLACK)
 
@@ -50,18 +43,18 @@ class BaseLayout:
 class BaseSpace(Space):
     """Each start has its own order of rows. With the standards' parity part, it has its own core too.
 
-    Where no column may have degree 1, rows can leave the double diagonal as spokes: each has one parity
-    column, which ends in a hub row. If only the information bits count, they serve a few iterations nearly as
-    leaves would.
+    Where no column may have degree 1, the parity part may have a star: some rows leave the double diagonal,
+    and the one parity column of each ends in the same middle row. If only the information bits count, such
+    columns serve a few iterations nearly as columns of degree 1 would.
     """
 
     layout: BaseLayout
     effort = Effort(lp_steps=3, finalists=None, candidates=0, newton_steps=0, margin=0.05, cpu_lanes=1)
 
-    def __init__(self, shape: Shape, has_parity: bool, has_spokes: bool = False) -> None:
+    def __init__(self, shape: Shape, has_parity: bool, allows_star: bool = False) -> None:
         self.shape, self.has_parity, self.layout = shape, has_parity, BaseLayout(shape)
         room = min(shape.rows - CORE_ROWS, shape.check_degree - CORE_ROWS)
-        self.most_spokes = max(room, 0) if has_spokes and shape.limits.least_degree > 1 else 0
+        self.largest_star = max(room, 0) if allows_star and shape.limits.least_degree > 1 else 0
         self.size = shape.rows * shape.columns
         self.columns, self.unit, self.upper = np.arange(self.size), np.ones(self.size), np.ones(self.size)
         self.sides = np.zeros((0, self.size))
@@ -145,12 +138,12 @@ class BaseSpace(Space):
         shape, base = self.shape, self._no_leaves
         if self.has_parity:
             core = int(rng.choice(shape.cores, p=odds / odds.sum()))
-            spokes = self.most_spokes and int(rng.integers(self.most_spokes // 2, self.most_spokes + 1))
-            spokes *= bool(spokes and rng.random() < _SPOKED_SHARE)
-            core -= spokes
+            star = self.largest_star and int(rng.integers(self.largest_star // 2, self.largest_star + 1))
+            star *= bool(star and rng.random() < _STAR_SHARE)
+            core -= star
             middle = int(rng.integers(1, core - 1))
             base[:, shape.information :] = parity_part(shape.rows, core, middle)
-            base[middle, shape.columns - spokes :] = 1
+            base[middle, shape.columns - star :] = 1
             # A decoder gains most from the light rows first, and those with a leaf are light.
             base = base[np.argsort(rng.random(shape.rows) + (np.arange(shape.rows) < core) / 2)]
         is_hidden = np.arange(shape.columns) < shape.punctured

@@ -1,11 +1,13 @@
 """Single moves on a whole base: an edge changes its place, in the parity part too, or a row its turn."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxldpc.base.budget import Budget
+from jaxldpc.values.protograph import Protograph
 
 _GUIDED, _BLIND, _REORDERINGS = 24, 8, 16
 """A round tries so many moves of an edge that the gradient favours, so many others, and so many of a row."""
@@ -15,6 +17,8 @@ _LEAST_GAIN = 1e-4
 _STRAYS, _NEUTRAL = 2, 0.7
 _SHORTLIST = 12
 """Moves are made of so many of the best edges to add, and to remove, in each part of the base."""
+_CELL_UPDATES, _MOST_TRIALS = 1_000_000, 600
+"""The work to order the rows: a trial updates every cell in use in every iteration."""
 
 
 class Scored(NamedTuple):
@@ -50,7 +54,31 @@ def improved(
     return None if best.base is base else best.base
 
 
-def best_order(
+def best_rows(
+    p: Protograph, iterations: int, cost: Callable[[Protograph], float], budget: Budget
+) -> tuple[int, ...]:
+    """The best order of the rows found in bounded work, from the light rows first or the base's own."""
+    rows, degrees, hidden = len(p.base), p.base.sum(1), p.base[:, list(p.punctured)].sum(1)
+    trials = min(int(_CELL_UPDATES / (rows * degrees.max() * iterations)), _MOST_TRIALS)
+    known = cache(lambda order: cost(p.reordered(order)))
+
+    def cost_of(order: np.ndarray) -> float:
+        return known(tuple(order.tolist()))
+
+    # A check with two punctured bits says nothing until one of them has heard from another.
+    firsts = np.arange(rows), np.lexsort((hidden, degrees)), np.lexsort((degrees, hidden))
+    order = min(firsts, key=cost_of)
+    work = Budget(trials, lambda: known.cache_info().misses + trials * budget.is_over)
+    if 2 * rows**2 <= trials:
+        return tuple(_by_insertions(rows, cost_of, order, work).tolist())
+    rng = np.random.default_rng(0)  # too few trials to give each row every turn
+    for _ in range(trials if rows > 1 else 0):
+        if not budget.is_over:
+            order = min(order, order[reordering(rows, rng)], key=cost_of)
+    return tuple(order.tolist())
+
+
+def _by_insertions(
     rows: int, cost: Callable[[np.ndarray], float], first: np.ndarray, budget: Budget
 ) -> np.ndarray:
     """From the order ``first``, move one row at a time to its best turn, until none gains."""

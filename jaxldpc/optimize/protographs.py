@@ -18,14 +18,12 @@ from jaxldpc.model.objectives import MeanFaults
 from jaxldpc.model.protograph.evolution import ROUGH, Evolution, Support
 from jaxldpc.model.protograph.frames import FrameModel
 from jaxldpc.optimize import moves
-from jaxldpc.optimize.aims import AIMS, floor_charge, log_faults_for, smoothness
 from jaxldpc.optimize.bases import BaseLayout, BaseSpace
 from jaxldpc.optimize.moves import Landscape
-from jaxldpc.optimize.program import LOG_P, Constraint, Program
-from jaxldpc.optimize.starts import Starts
-from jaxldpc.optimize.step import evaluate
+from jaxldpc.optimize.program import LOG_P, Program, Starts
 from jaxldpc.optimize.trust_region import TrustRegion
-from jaxldpc.values.decoders import Decoder
+from jaxldpc.predict.decoded import AIMS, floor_charge, log_faults_for, smoothness
+from jaxldpc.values.posing import Constraint
 from jaxldpc.values.requirement import Requirement
 from jaxldpc.values.shape import Shape, prefix
 
@@ -72,30 +70,34 @@ class BaseDesigner:
 
     def __init__(
         self,
-        problem: Requirement,
+        requirement: Requirement,
         shape: Shape,
-        decoder: Decoder,
-        count: str,
         constraints: Sequence[Constraint] = (),
         iterations: float = MOST_ITERATIONS,
         ratios: Sequence[float] = (1.0,),
     ) -> None:
         """``ratios`` has the noise of each of the shape's members, over the last one's."""
-        self.problem, self.shape, self.constraints = problem, shape, tuple(constraints)
+        decoder, count, self.channel = (
+            requirement.link.real_decoder,
+            requirement.link.count,
+            requirement.link.channel,
+        )
+        assert decoder
+        self.requirement, self.shape, self.constraints = requirement, shape, tuple(constraints)
         self._passes = 1 if decoder.form.is_layered else 2
         self.decoder, self._judge = decoder.as_run.capped(iterations * self._passes), decoder
         self.aim_at(AIMS[1])
         has_parity = bool(shape.cores) and (shape.limits.encodable or count != "all" or shape.punctured > 0)
         is_brief = decoder.iterations <= _LP_ITERATIONS * self._passes
-        self.space = BaseSpace(shape, has_parity, has_spokes=is_brief and count != "all")
+        self.space = BaseSpace(shape, has_parity, allows_star=is_brief and count != "all")
         real, whole = (
             FrameModel(Evolution(Support(width, True), ROUGH), count)
             for width in (None, min(shape.check_degree, shape.columns))
         )
-        real.evolution.check_size((shape.rows, shape.columns), problem.link.channel, self.decoder.form)
+        real.evolution.check_size((shape.rows, shape.columns), self.channel, self.decoder.form)
         members = tuple(zip((member.columns for member in shape.members), ratios, strict=True))
         self._real, self._whole = (
-            MeanFaults(each, problem.link.channel, self.decoder, members) for each in (real, whole)
+            MeanFaults(each, self.channel, self.decoder, members) for each in (real, whole)
         )
         self._smooth = replace(self._real, decoder=self.decoder.capped(_LP_ITERATIONS * self._passes))
 
@@ -103,11 +105,11 @@ class BaseDesigner:
         """The log of a frame's faults, with every light codeword that no shifts avoid."""
         function = _OnCells(self._whole, self.space.layout)
         evolve = compiled(function, ((base.size,), (), ()), self._whole.storable)
-        log_faults = float(evolve(base.ravel(), self.problem.n, noise))
+        log_faults = float(evolve(base.ravel(), self.requirement.n, noise))
         columns, ratio = self._whole.members[0]  # the shortest has the lightest words
         if columns > WIDEST:
             return log_faults
-        x = float(self.problem.link.channel.bhattacharyya(noise * ratio))
+        x = float(self.channel.bhattacharyya(noise * ratio))
         words = unavoidable_floor(prefix(base, columns).astype(np.int64), self.shape.punctured, x, _HEAVIEST)
         floor = _TIGHTNESS * self.shape.limits.circulant * words
         charge = floor_charge(floor / _NOISIER, self._aim, self._judge)
@@ -120,20 +122,14 @@ class BaseDesigner:
     def rated(self, base: np.ndarray, near: float | None = None) -> Rated:
         """Its noise is sought by Newton's method from ``near``, or else by bisection."""
         if near is None:
-            found = most_noise(
-                self.problem.link.channel,
-                lambda at: self.cost(base, at) <= self._faults(self._whole),
-                _NOISE_TOLERANCE,
+            faults = self._faults(self._whole)
+            return Rated(
+                most_noise(self.channel, lambda at: self.cost(base, at) <= faults, _NOISE_TOLERANCE), base
             )
-            return Rated(found, base)
         for _ in range(_NEWTON_STEPS):
             cost = self.cost(base, near)
-            near, old = (
-                self._newton(
-                    self._whole, near, cost, (cost - self.cost(base, near / math.exp(_NUDGE))) / _NUDGE
-                ),
-                near,
-            )
+            slope = (cost - self.cost(base, near / math.exp(_NUDGE))) / _NUDGE
+            near, old = self._newton(self._whole, near, cost, slope), near
             if abs(math.log(near / old)) < _NUDGE:
                 return Rated(near, base)
         return self.rated(base)
@@ -190,7 +186,7 @@ class BaseDesigner:
         program = self._program(self._real, noise)
 
         def slopes(base: np.ndarray) -> np.ndarray:
-            return evaluate(program, base.reshape(1, -1)).jacobian[0, LOG_P].reshape(base.shape)
+            return program.evaluate(base.reshape(1, -1)).jacobian[0, LOG_P].reshape(base.shape)
 
         def is_free(base: np.ndarray) -> np.ndarray:
             return self.space.is_free(base.ravel()).reshape(base.shape)
@@ -202,11 +198,8 @@ class BaseDesigner:
         return Landscape(partial(self.cost, noise=noise), slopes, is_free, self.is_legal, regrafted)
 
     def is_legal(self, base: np.ndarray) -> bool:
-        values = (
-            partial(_largest, constraint, self.space.ensemble(base.ravel()))
-            for constraint in self.constraints
-        )
-        return self.space.is_legal(base) and all(value() <= 0 for value in values)
+        values = (_largest(constraint, self.space.ensemble(base.ravel())) for constraint in self.constraints)
+        return self.space.is_legal(base) and all(value <= 0 for value in values)
 
     def _faults(self, model: MeanFaults) -> float:
         """Their log, at the noise that a failing frame looks like."""
@@ -216,11 +209,13 @@ class BaseDesigner:
         """A step towards the faults, given the cost's slope in the logarithm of the noise."""
         miss = self._faults(model) - cost
         step = miss / max(slope, abs(miss) / _MOST_STEP, 1e-9)
-        return float(np.clip(noise * math.exp(step), *self.problem.link.channel.noise_range))
+        return float(np.clip(noise * math.exp(step), *self.channel.noise_range))
 
     def _program(self, model: MeanFaults, noise: float) -> Program:
-        problem = self.problem.changed(link=self.problem.link.at(noise), rate=self.shape.rate, target=None)
-        return Program(problem, model, self.constraints, self.space)
+        there = self.requirement.changed(
+            link=self.requirement.link.at(noise), rate=self.shape.rate, target=None
+        )
+        return Program(there, model, self.constraints, self.space)
 
 
 def _largest(constraint: Constraint, p: Any) -> float:

@@ -4,8 +4,7 @@ A space's `layout` turns coefficients into an ensemble under JAX. It is hashable
 layouts share their compiled code.
 """
 
-from dataclasses import dataclass, replace
-from functools import singledispatch
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -18,10 +17,11 @@ from jaxldpc.model.erasure import density
 from jaxldpc.model.erasure.density import gain
 from jaxldpc.model.multi_edge.density import Sides, log_unopened
 from jaxldpc.model.multi_edge.waterfall import gains
-from jaxldpc.model.objectives import LEAST_RATE, DecoderSurrogate, Surrogate
-from jaxldpc.model.probability import Model, noisy_growth
+from jaxldpc.model.objectives import LEAST_RATE, Surrogate
+from jaxldpc.model.probability import noisy_growth
 from jaxldpc.model.properties import growth
-from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.predict import predictor_for
+from jaxldpc.values.limits import Limits
 from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.pair import Ensemble, rate
 from jaxldpc.values.requirement import Requirement
@@ -39,8 +39,27 @@ _OPENING_SHARE, _OPENING_BITS = 0.1, 40.0
 _PROJECTIONS = 60
 
 
+class SpaceLayout:
+    """The rows of a program that depend on the kind of ensemble. By default none of them binds."""
+
+    def ensemble(self, coefficients: Any) -> Any:
+        raise NotImplementedError
+
+    def gap(self, e: Any, n: Array, level: Array) -> Array:
+        """A slope for where P has none. A surrogate, and a decoder with few iterations, have their own."""
+        return jnp.zeros(())
+
+    def instability(self, e: Any, n: Array, level: Array) -> Array:
+        """It is kept below 0. A protograph's floor takes the place of this limit."""
+        return -jnp.ones(())
+
+    def limits(self, e: Any) -> Array:
+        """Each is kept at or below 0."""
+        return jnp.zeros(0)
+
+
 @dataclass(frozen=True)
-class PairLayout:
+class PairLayout(SpaceLayout):
     """lam and rho end to end."""
 
     var_degree: int
@@ -49,23 +68,19 @@ class PairLayout:
     def ensemble(self, coefficients: Array) -> Ensemble:
         return inputs.normalised(Ensemble(coefficients[: self.var_degree], coefficients[self.var_degree :]))
 
+
+@dataclass(frozen=True)
+class PeeledLayout(PairLayout):
     def gap(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         return _gap(epsilon, gain(e, jnp.asarray(density.grid(e)[::4]), 0)[0])
 
     def instability(self, e: Ensemble, n: Array, epsilon: Array) -> Array:
         return growth(e, epsilon) - 1
 
-    def limits(self, e: Ensemble) -> Array:
-        return jnp.zeros(0)
-
 
 @dataclass(frozen=True)
 class NoisyLayout(PairLayout):
     model: Surrogate
-
-    def gap(self, e: Ensemble, n: Array, level: Array) -> Array:
-        """The surrogate has a slope of its own."""
-        return jnp.zeros(())
 
     def instability(self, e: Ensemble, n: Array, level: Array) -> Array:
         channel = self.model.channel
@@ -76,7 +91,7 @@ class NoisyLayout(PairLayout):
 
 
 @dataclass(frozen=True)
-class MultiEdgeLayout:
+class MultiEdgeLayout(SpaceLayout):
     """The counts of the bits and of the checks, end to end."""
 
     kinds: Kinds
@@ -98,9 +113,6 @@ class MultiEdgeLayout:
         needed = 1 / (1 / _OPENING_SHARE + n * hidden.sum() / _OPENING_BITS)
         return jnp.maximum(growth(e, epsilon) - 1, 1 - opened / needed if self.kinds.punctured else -1.0)
 
-    def limits(self, e: MultiEdge) -> Array:
-        return jnp.zeros(0)
-
 
 def _gap(epsilon: Array, gains: Array) -> Array:
     """A smooth log(ε/threshold), from 1/ε at some of density evolution's fixed points."""
@@ -121,14 +133,12 @@ class Effort(NamedTuple):
     newton_margin: float = 1e-7
     cpu_lanes: int = 8
     """Starts in one vmap. A dear model has few, since only its finalists go on."""
-    affords_model: bool = False
-    """Whether steps can be taken on the full model, or by the thousand as Adam takes them."""
 
 
 class Space:
     """``sides``·x is constant and x ≤ ``upper``. The layout's coefficients at ``columns`` are ``unit``·x."""
 
-    layout: Any
+    layout: SpaceLayout
     size: int
     columns: np.ndarray
     unit: np.ndarray
@@ -136,7 +146,7 @@ class Space:
     upper: np.ndarray
     effort: Effort
     limit_count = 0
-    """The values of the layout's ``limits``, each of which is kept at or below 0."""
+    """The number of the layout's ``limits``."""
 
     def is_free(self, x: np.ndarray) -> np.ndarray:
         """Which coefficients a step may change."""
@@ -147,10 +157,6 @@ class Space:
         coefficients = np.zeros((*x.shape[:-1], self.size))
         coefficients[..., self.columns] = x * self.unit
         return coefficients
-
-    def surrogate(self, model: Model) -> Model | Surrogate:
-        """A cheaper model, for the steps."""
-        raise NotImplementedError
 
     def ensemble(self, x: np.ndarray) -> Any:
         raise NotImplementedError
@@ -171,30 +177,18 @@ class PairSpace(Space):
     """The fractions of edges at the degrees allowed, on two simplices."""
 
     layout: PairLayout
-    effort = Effort(
-        lp_steps=100,
-        finalists=None,
-        candidates=16,
-        newton_steps=60,
-        margin=1e-4,
-        cpu_lanes=16,
-        affords_model=True,
-    )
+    effort = Effort(lp_steps=100, finalists=None, candidates=16, newton_steps=60, margin=1e-4, cpu_lanes=16)
 
-    def __init__(self, problem: Requirement) -> None:
-        top = problem.limits.var_degrees[-1]
-        self.layout = PairLayout(top, problem.limits.check_degrees[-1])
-        self.size = top + problem.limits.check_degrees[-1]
-        variables = np.array(
-            [d for d in problem.limits.var_degrees if d > 2 or problem.limits.max_lambda2 != 0]
+    def __init__(self, limits: Limits) -> None:
+        self.layout, self.size = PeeledLayout(*limits.max_degrees), sum(limits.max_degrees)
+        top, variables = (
+            limits.max_degrees[0],
+            [d for d in limits.var_degrees if d > 2 or limits.max_lambda2 != 0],
         )
-        self.columns = np.concatenate([variables, top + np.array(problem.limits.check_degrees)]) - 1
+        self.columns = np.concatenate([variables, top + np.array(limits.check_degrees)]) - 1
         self.unit = np.ones(self.columns.size)
         self.sides = np.stack([self.columns < top, self.columns >= top]).astype(float)
-        self.upper = np.where(self.columns == 1, problem.limits.max_lambda2 or 1.0, 1.0)
-
-    def surrogate(self, model: Model) -> Model | Surrogate:
-        return model.surrogate(self.layout.var_degree)
+        self.upper = np.where(self.columns == 1, limits.max_lambda2 or 1.0, 1.0)
 
     def ensemble(self, x: np.ndarray) -> Ensemble:
         return Ensemble(*np.split(self.dense(x), [self.layout.var_degree], axis=-1))
@@ -214,17 +208,9 @@ class NoisySpace(PairSpace):
 
     effort = Effort(lp_steps=54, finalists=8, candidates=2, newton_steps=10, margin=0.05, newton_margin=0.02)
 
-    def __init__(self, problem: Requirement) -> None:
-        super().__init__(problem)
-        self._surrogate = Surrogate(problem.link.channel, problem.link.unit.name)
-        if problem.link.real_decoder:
-            self._surrogate = DecoderSurrogate(
-                problem.link.channel, problem.link.unit.name, problem.link.real_decoder, problem.link.count
-            )
-        self.layout = NoisyLayout(self.layout.var_degree, self.layout.check_degree, self._surrogate)
-
-    def surrogate(self, model: Model) -> Surrogate:
-        return self._surrogate
+    def __init__(self, limits: Limits, surrogate: Surrogate) -> None:
+        super().__init__(limits)
+        self.layout = NoisyLayout(*limits.max_degrees, surrogate)
 
     def _start(self, x: np.ndarray) -> np.ndarray:
         """Leaning to light bits and heavy checks, since a rate below 0 has no Eb/N0."""
@@ -248,9 +234,6 @@ class MultiEdgeSpace(Space):
         sent = np.pad(kinds.sent, (0, len(kinds.checks)))
         self.sides = np.vstack([sent, sockets.T]) * self.unit
         self.upper = np.full(self.size, np.inf)
-
-    def surrogate(self, model: Model) -> Model:
-        return replace(model, excess=0)
 
     def ensemble(self, x: np.ndarray) -> MultiEdge:
         kinds = self.layout.kinds
@@ -277,18 +260,9 @@ class MultiEdgeSpace(Space):
         return self.tidy(np.hstack([side / side.sum(1, keepdims=True) for side in (bits, checks)]))
 
 
-def space_for(problem: Requirement) -> Space:
-    kinds = problem.limits.kinds
-    if kinds is not None:
-        return MultiEdgeSpace(kinds)
-    return NoisySpace(problem) if problem.link.real_decoder else _pairs_on(problem.link.channel, problem)
-
-
-@singledispatch
-def _pairs_on(channel: Channel, problem: Requirement) -> Space:
-    return NoisySpace(problem)
-
-
-@_pairs_on.register
-def _(channel: Erasure, problem: Requirement) -> Space:
-    return PairSpace(problem)
+def space_for(requirement: Requirement) -> Space:
+    """Of pairs or of multi-edge ensembles. A protograph's depends on its rate, and is a `BaseSpace`."""
+    link, limits = requirement.link, requirement.limits
+    if limits.kinds is not None:
+        return MultiEdgeSpace(limits.kinds)
+    return PairSpace(limits) if link.is_peeled else NoisySpace(limits, predictor_for(link).surrogate(limits))

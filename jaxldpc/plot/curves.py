@@ -239,17 +239,14 @@ def _draw_words(ax: Axes, words: "LightestWords", unit: channels.Unit, rate: flo
 
 def _draw_prediction(ax: Axes, analysis: Analysis, unit: channels.Unit, noises: list[float]) -> float:
     """Draw the model's curves over these noises and more, and return the total's lowest value."""
-    from jaxldpc.model.probability import Model  # a simulation's figure needs no JAX
-    from jaxldpc.predict.decoded import assessor_under
+    from jaxldpc.predict import predictor_for  # a simulation's figure needs no JAX
 
-    model = Model.of(analysis.model, analysis.metric, analysis.s_min)
-    decoder = decoders.Decoder(**analysis.decoder_settings) if analysis.decoder_settings else None
-    curve = assessor_under(unit, model, decoder, analysis.count).curve(analysis, noises)
+    curve = predictor_for(analysis.link).curve(analysis, noises)
     *levels, edge = (unit.level(noise, analysis.rate) for noise in (*curve.noises, analysis.threshold))
     ax.plot(levels, curve.total, color="C0", lw=2, label=f"ensemble, predicted{curve.caveat}")
     for name, part in curve.parts.items():
         ax.plot(levels, part, _PART_STYLES[name], lw=1.2, label=name)
-    if not decoder:  # with a cap on iterations there is no true threshold
+    if not analysis.link.real_decoder:  # with a cap on iterations there is no true threshold
         ax.axvline(edge, color="grey", ls=":", label=f"threshold {edge:.4g}")
     return float(next(iter(curve.total[~np.isnan(curve.total)]), 1e-6))
 

@@ -1,20 +1,14 @@
-"""What the model says of one concrete ensemble, and where that should not be trusted."""
+"""What the model says of one concrete ensemble on a `Link`, and where that should not be trusted."""
 
-from functools import singledispatch
-
-from jaxldpc.model.probability import Model
-from jaxldpc.predict.assessor import Assessor
-from jaxldpc.predict.erasure import ErasureAssessor
-from jaxldpc.predict.noisy import NoisyAssessor
-from jaxldpc.values.channels import Channel, Erasure
+from jaxldpc.predict.decoded import DecoderPredictor
+from jaxldpc.predict.erasure import PeelingPredictor
+from jaxldpc.predict.noisy import NoisyPredictor
+from jaxldpc.predict.predictor import Predictor
+from jaxldpc.values.link import Link
 
 
-@singledispatch
-def assessor_for(channel: Channel, unit: str, model: Model) -> Assessor:
-    """For levels in the channel's unit of this name."""
-    return NoisyAssessor(channel.unit(unit), model)
-
-
-@assessor_for.register
-def _(channel: Erasure, unit: str, model: Model) -> Assessor:
-    return ErasureAssessor(channel.unit(unit), model)
+def predictor_for(link: Link) -> Predictor:
+    """The model of the link's decoder or, if that is an ideal one, of its channel."""
+    if link.real_decoder:
+        return DecoderPredictor(link)
+    return PeelingPredictor(link) if link.is_peeled else NoisyPredictor(link)

@@ -1,7 +1,8 @@
-"""The assessment on erasures: critical points, the waterfall and the floor."""
+"""The predictor for peeling on erasures: critical points, the waterfall and the floor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,10 +17,12 @@ from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.model.multi_edge.floor import patterns
 from jaxldpc.model.probability import Model
 from jaxldpc.model.properties import expurgation_probability, growth, points_and_threshold, stability_limit
-from jaxldpc.predict.assessor import Assessor, Curve, Facts
+from jaxldpc.predict.predictor import Curve, Predictor, sized, with_prediction
 from jaxldpc.results import Analysis, Prediction
+from jaxldpc.values.limits import Limits
+from jaxldpc.values.link import Link
 from jaxldpc.values.multi_edge import MultiEdge
-from jaxldpc.values.pair import AnyEnsemble, Ensemble, checked_any
+from jaxldpc.values.pair import AnyEnsemble, checked_any, rate
 
 SHORT = 500
 LONG = 10**7
@@ -28,51 +31,38 @@ _POINT_FIELDS = ("epsilon", "x", "y", "nu", "alpha", "beta", "gamma")
 PAIR_POINTS, MULTI_EDGE_POINTS = 100, 16
 """Of a curve. A large protograph takes seconds a point."""
 
-
-@dataclass(frozen=True)
-class _Facts:
-    """All that a report needs, as one program to compile."""
-
-    model: Model | None
-
-    def __call__(self, e: AnyEnsemble, n: Array, epsilon: Array) -> dict[str, Array]:
-        points, threshold = points_and_threshold(e)
-        facts = points._asdict() | {"threshold": threshold, "growth": growth(e, epsilon)}
-        facts["stability_limit"] = stability_limit(e)
-        if self.model is None:
-            return facts
-        logs, as_block = self.model.reported(e, n, epsilon), replace(self.model, metric="block")
-        facts["logs"] = jnp.stack(logs)
-        facts["block"] = (logs if as_block == self.model else as_block.reported(e, n, epsilon)).total
-        if isinstance(e, Ensemble):
-            return facts | _pair_facts(e, self.model, n, epsilon)
-        if patterns(e.kinds, self.model.s_max).size >= self.model.s_min - 1:
-            facts["expurgation"] = expurgation_probability(e, n, self.model.s_min)
-        return facts
+Facts = dict[str, Any]
+"""The outputs of `_facts`."""
 
 
-def _pair_facts(raw: Ensemble, model: Model, n: Array, epsilon: Array) -> dict[str, Array]:
-    e = inputs.normalised(raw)
-    terms = floor_terms(e, n, epsilon, model.s_min, model.s_max)
-    return {
-        "unborn": model.jumps(raw, 1)[0],
-        "newborn": birth_margins(e, 1, born=True)[0],
-        "terms": terms.terms,
-        "kept": terms.kept,
-        "clamped": jnp.where(terms.kept, terms.clamped, 0.0).sum(),
-        "expurgation": jnp.exp(-terms.below),
-    }
-
-
-class ErasureAssessor(Assessor):
+class PeelingPredictor(Predictor):
     compared_edges = 4e8
 
     @property
-    def least_failure(self) -> int:
-        return self.model.s_min
+    def model(self) -> Model:
+        return Model.of(self.link.model, self.link.metric, self.link.s_min)
 
-    def log_probability(self, e: AnyEnsemble, n: int, level: float) -> float:
-        return float(self._facts(checked_any(e), n, level)["logs"][0])
+    def analysis(self, e: AnyEnsemble, n: int | None = None, true_rate: float | None = None) -> Analysis:
+        link = self.link
+        facts = self._facts(e, n, link.level if link.has_level else 0.5)
+        order = [i for i in np.argsort(facts["epsilon"]) if facts["valid"][i]]
+        found = replace(
+            self._described(e, n, float(rate(e)), facts["threshold"], facts["stability_limit"]),
+            critical_points=tuple({key: float(facts[key][i]) for key in _POINT_FIELDS} for i in order),
+            expurgation_probability=float(facts["expurgation"]) if "expurgation" in facts else None,
+        )
+        found = found.noted(*_threshold_notes(found, facts))
+        if n is None or not link.has_level:
+            return found
+        prediction = self._prediction(found, facts["logs"], facts["block"])
+        caveats = list(_range_notes(found, prediction, facts, n))
+        if found.node_counts and "terms" in facts:
+            whole = self._facts(found.node_counts.ensemble(), n, link.level)
+            caveats += _floor_notes(link, n, prediction, facts, float(np.exp(whole["logs"][2])))
+        return with_prediction(found, prediction, caveats)
+
+    def log_probability(self, e: AnyEnsemble, n: int, noise: float) -> float:
+        return float(self._facts(checked_any(e), n, noise)["logs"][0])
 
     def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
         e, n = analysis.ensemble, analysis.n
@@ -87,31 +77,39 @@ class ErasureAssessor(Assessor):
         caveat = f" (s_min = {analysis.s_min})" if analysis.s_min > 1 else ""
         return Curve(epsilons, total, {"waterfall": waterfall, "floor": floor}, caveat)
 
-    def erasure_probability(self, level: float | None) -> float | None:
-        return level
+    def surrogate(self, limits: Limits) -> Model:
+        return replace(self.model, excess=0) if limits.kinds else self.model.surrogate(limits.max_degrees[0])
 
-    def remedies(self) -> list[str]:
-        return [f"raise --s-min (now {self.model.s_min})"]
-
-    def _facts(self, e: AnyEnsemble, n: int | None, noise: float | None) -> Facts:
+    def _facts(self, e: AnyEnsemble, n: int | None, epsilon: float) -> Facts:
         if n is None:
-            return self._run(_Facts(None), e, 1, 0.5)
-        return self._run(_Facts(self.model), e, n, noise or 0.5, s_max=self.model.s_max)
+            return self._run(_facts, (None,), sized(e), 1, epsilon)
+        return self._run(_facts, (self.model,), sized(e, self.model.s_max), n, epsilon)
 
-    def _critical_points(self, facts: Facts) -> tuple[dict[str, float], ...]:
-        order = [i for i in np.argsort(facts["epsilon"]) if facts["valid"][i]]
-        return tuple({key: float(facts[key][i]) for key in _POINT_FIELDS} for i in order)
 
-    def _ensemble_notes(self, analysis: Analysis, facts: Facts) -> Iterator[Note]:
-        return _threshold_notes(analysis, facts)
-
-    def _prediction_notes(
-        self, analysis: Analysis, prediction: Prediction, facts: Facts, n: int
-    ) -> Iterator[Note]:
-        yield from _range_notes(analysis, prediction, facts, n)
-        if analysis.node_counts and "terms" in facts:
-            whole = self._facts(analysis.node_counts.ensemble(), n, prediction.noise)
-            yield from _floor_notes(self.model, n, prediction, facts, float(np.exp(whole["logs"][2])))
+def _facts(model: Model | None, e: AnyEnsemble, n: Array, epsilon: Array) -> Facts:
+    """All that an analysis needs, as one program to compile. With no model it is for infinite length."""
+    points, threshold = points_and_threshold(e)
+    facts = points._asdict() | {"threshold": threshold, "growth": growth(e, epsilon)}
+    facts["stability_limit"] = stability_limit(e)
+    if model is None:
+        return facts
+    logs, as_block = model.reported(e, n, epsilon), replace(model, metric="block")
+    facts["logs"] = jnp.stack(logs)
+    facts["block"] = (logs if as_block == model else as_block.reported(e, n, epsilon)).total
+    if isinstance(e, MultiEdge):
+        if patterns(e.kinds, model.s_max).size >= model.s_min - 1:
+            facts["expurgation"] = expurgation_probability(e, n, model.s_min)
+        return facts
+    pair = inputs.normalised(e)
+    terms = floor_terms(pair, n, epsilon, model.s_min, model.s_max)
+    return facts | {
+        "unborn": model.jumps(e, 1)[0],
+        "newborn": birth_margins(pair, 1, born=True)[0],
+        "terms": terms.terms,
+        "kept": terms.kept,
+        "clamped": jnp.where(terms.kept, terms.clamped, 0.0).sum(),
+        "expurgation": jnp.exp(-terms.below),
+    }
 
 
 def _threshold_notes(analysis: Analysis, facts: Facts) -> Iterator[Note]:
@@ -163,12 +161,12 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
                 "The pair sits at a jump of the scaling law: a critical point has just been born, and its "
                 "beta is nearly infinite. The waterfall may be far too high.",
             )
-    if analysis.model == "scaling" and "terms" not in facts:
-        yield Note(
-            "scaling_law",
-            "With several classes of edge the scaling law can be several times too high. "
-            "The first-passage model is closer.",
-        )
+        if "terms" not in facts:
+            yield Note(
+                "scaling_law",
+                "With several classes of edge the scaling law can be several times too high. "
+                "The first-passage model is closer.",
+            )
     if n < SHORT:
         yield Note("short_code", f"The approximation is asymptotic, and is a rough guide below n = {SHORT}.")
     if n > LONG and analysis.model == "first-passage":
@@ -186,20 +184,17 @@ def _range_notes(analysis: Analysis, prediction: Prediction, facts: Facts, n: in
         )
 
 
-def _floor_notes(model: Model, n: int, prediction: Prediction, facts: Facts, floor: float) -> Iterator[Note]:
+def _floor_notes(link: Link, n: int, prediction: Prediction, facts: Facts, floor: float) -> Iterator[Note]:
     """``floor`` is that of the nearest whole node counts."""
     assert prediction.floor is not None
     terms = facts["terms"][facts["kept"]]
-    weight = 1 if model.metric == "block" else (model.s_min + terms.size - 1) / n
+    weight = 1 if link.metric == "block" else (link.s_min + terms.size - 1) / n
     tail = max(terms[-2:].max(), facts["terms"][terms.size : terms.size + 1].sum())
-    if (
-        model.name == "scaling"
-        and weight * tail > 0.02 * prediction.probability
-        and prediction.probability < 1
-    ):
+    is_cut = link.model == "scaling" and prediction.probability < 1
+    if is_cut and weight * tail > 0.02 * prediction.probability:
         yield Note(
             "floor_cut",
-            f"The floor's terms have not died out where the sum is cut, at {model.s_min + terms.size - 1} "
+            f"The floor's terms have not died out where the sum is cut, at {link.s_min + terms.size - 1} "
             "bits. The floor is uncertain, and jumps when the cut moves.",
         )
     if weight * facts["clamped"] > 0.02 * prediction.probability:

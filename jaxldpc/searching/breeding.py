@@ -31,9 +31,7 @@ MOST_WORK, FEWEST_ITERATIONS = 12_000, 5
 
 class Breeder:
     def __init__(self, requirement: Requirement, rng: np.random.Generator, threads: int) -> None:
-        assert requirement.link.real_decoder
-        self.requirement, self.decoder = requirement, requirement.link.real_decoder
-        self.rng, self.threads = rng, threads
+        self.requirement, self.rng, self.threads = requirement, rng, threads
         self._designers: dict[Shape, BaseDesigner] = {}
         self._generations = 0
 
@@ -75,9 +73,7 @@ class Breeder:
                 MOST_WORK // (shape.rows * shape.columns), FEWEST_ITERATIONS, MOST_ITERATIONS
             )
             noises = relative_noises(self.requirement, shape.information * shape.limits.circulant)
-            self._designers[shape] = BaseDesigner(
-                self.requirement, shape, self.decoder, self.requirement.link.count, (), affordable, noises
-            )
+            self._designers[shape] = BaseDesigner(self.requirement, shape, (), affordable, noises)
         self._designers[shape].aim_at(aim, CAUTIONS[self._generations % len(CAUTIONS)])
         self._generations += 1
         return self._designers[shape]

@@ -18,7 +18,7 @@ from jaxldpc.construction.repair import TrapRepair
 from jaxldpc.construction.shifts import GuidedShiftSwapper
 from jaxldpc.construction.waterfall import POINTS
 from jaxldpc.floors.codewords import lightest_words
-from jaxldpc.optimize.aims import floor_charge, floor_weight
+from jaxldpc.predict.decoded import floor_charge, floor_weight
 from jaxldpc.searching.candidate import SHORTEST, SPARE_WIDTH, Candidate, repair_size
 from jaxldpc.searching.climb import HillClimb, LiftParameters
 from jaxldpc.searching.lifts import Lifter, Plan

@@ -9,8 +9,7 @@ import numpy as np
 from jaxldpc.codes.graph import Graph
 from jaxldpc.construction.waterfall import FreeEnergy
 from jaxldpc.model.objectives import Repaired
-from jaxldpc.optimize.program import LOG_P, RATE, Point, Program
-from jaxldpc.optimize.starts import Starts
+from jaxldpc.optimize.program import LOG_P, RATE, Point, Program, Starts
 from jaxldpc.optimize.trust_region import TrustRegion
 from jaxldpc.searching.candidate import Candidate, affordable_rounds, construct, repair_size, resized
 from jaxldpc.searching.climb import HillClimb, PairParameters
@@ -95,15 +94,15 @@ class PairDesigner:
         with jax.enable_x64(True):
             program = Program(requirement, self.model)
             x = (
-                program.random_starts(STARTS, self.seed)
+                program.space.random_starts(STARTS, self.seed)
                 if self.x is None
-                else program.tidy(self.x[None] + 1e-9)
+                else program.space.tidy(self.x[None] + 1e-9)
             )
             starts = Starts(program, x)
             TrustRegion(starts).run(lambda done: None)
         best = starts.best.take(int(starts.scores().argmin()))
         usable = np.isfinite(program.score(best.value)) and best.value[RATE] > 0.5 / requirement.n
-        return (program.ensemble(best.x), best) if usable else None
+        return (program.space.ensemble(best.x), best) if usable else None
 
 
 def counts_for(e: Ensemble, density: float, requirement: Requirement) -> NodeCounts:

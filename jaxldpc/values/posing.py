@@ -1,10 +1,12 @@
 """The `Requirement` of a design and of a search, from their checked parts. It imports nothing heavy."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxldpc.base import valid
 from jaxldpc.base.errors import InputError, RequirementError
@@ -12,16 +14,58 @@ from jaxldpc.base.probability import Note, no_effect
 from jaxldpc.values import channels
 from jaxldpc.values.limits import CORE_ROWS, Limits
 from jaxldpc.values.link import Link
-from jaxldpc.values.multi_edge import MultiEdge
+from jaxldpc.values.multi_edge import Kinds, MultiEdge
 from jaxldpc.values.requirement import OperatingPoint, Requirement
 from jaxldpc.values.shape import MOST_CELLS
-from jaxldpc.values.structures import sound_kinds
 
 MOST_MEMBERS = 8
 """Of a family. The model follows each, and its compile time grows with them."""
 USUAL_COLUMNS, USUAL_ROWS = 24, 6
 """Where a search chooses the circulant, its base has about so many blocks."""
+LEAST_TARGET = 1e-12
+"""For each bit of the length, under a decoder. Lower down the floors that the model leaves out decide."""
 _ASK_FOR_LEVEL = f"{channels.ASK_FOR_LEVEL}. To find the worst level, give a channel, a rate and a target"
+
+# The kinds of node that a design with puncturing chooses its counts for.
+PLAIN, CHAIN, HIDDEN, OUTER, LEAF = np.eye(5, dtype=int)
+"""The classes. Edges of sent bits of degree 3 or more; of sent bits of degree 2; of punctured bits, to the
+core's checks; of punctured bits, to outer checks; and of bits of degree 1, one on each outer check."""
+HIDDEN_DEGREES, OUTER_DEGREES = (3, 4, 6, 9), (1, 2, 3, 5, 8)
+"""A punctured bit's edges in those two classes."""
+OUTER_CHECK_DEGREES = (2, 3, 4, 5)
+MOST_CHAIN_EDGES = MOST_HIDDEN_EDGES = 2
+"""On one check. With two at most, bits of degree 2 form chains that do not branch."""
+MOST_DEGREES = 12
+"""Of a longer list of allowed degrees, this many are kept, evenly spread in the logarithm."""
+
+Constraint = Callable[[Any], Any]
+"""A differentiable JAX function of an ensemble. Every value that it returns is kept at or below 0."""
+
+
+class Optimiser(NamedTuple):
+    """How a design is sought."""
+
+    method: str
+    starts: int
+    seed: int
+    constraints: tuple[Constraint, ...] = ()
+
+    @classmethod
+    def of(
+        cls, requirement: Requirement, method: str, starts: Any, seed: Any, constraints: Any = ()
+    ) -> "Optimiser":
+        """Check these arguments of `design` and `sweep`."""
+        starts, seed = valid.run(method, starts, seed)
+        if method != "lp" and not (requirement.circulant or requirement.is_peeled_pair):
+            raise InputError(
+                "with puncturing, a decoder or a noisy channel, the method must be lp unless there is a "
+                "circulant"
+            )
+        listed = (constraints,) if callable(constraints) else tuple(constraints)
+        for constraint in listed:
+            if not callable(constraint):
+                raise InputError(f"a constraint must be a function of an Ensemble, got {constraint!r}")
+        return cls(method, starts, seed, listed)
 
 
 def level_given(channel: str | channels.Channel | None, **levels: Any) -> tuple[channels.Unit, Any]:
@@ -48,6 +92,21 @@ def to_design(
     elif limits.puncture or structure is not None:
         link, limits = replace(link, model="first-passage"), _of_multi_edge(link, limits, structure)
     return _requirement([n], link, target, rate, limits)
+
+
+def check_designable(requirement: Requirement) -> None:
+    """Raise `RequirementError` where no optimiser is needed to see that no design can do."""
+    n, z, least = requirement.n, requirement.z, LEAST_TARGET * requirement.n
+    if requirement.link.real_decoder and (requirement.target or 1) < least:
+        raise RequirementError(
+            f"at n = {n:,} a design for a decoder resolves no error rate under {least:.2g}: raise the target, "
+            "then estimate the matrix's by a rare-event simulation"
+        )
+    requirement.check_attainable(by_degrees=not requirement.circulant and requirement.limits.kinds is None)
+    if requirement.circulant:
+        ks = [requirement.least_k] if requirement.least_k else range(n - 2 * z, 0, -z)
+        legal = (shape for shape in map(requirement.shape, ks) if not shape.conflict())
+        next(legal, requirement.shape(ks[-1])).check()  # the highest rate has the smallest base
 
 
 def degrees_of(structure: Any) -> tuple[int, int]:
@@ -243,3 +302,41 @@ def _with_circulant(requirement: Requirement, k: int | None) -> Requirement:
             f"{f'k = {k:,} and ' if k else ''}n = {' and '.join(f'{length:,}' for length in lengths)}"
         )
     return min(map(at, sizes), key=misfit)
+
+
+def sound_kinds(var_degrees: Sequence[int], check_degrees: Sequence[int]) -> Kinds:
+    """A core code with punctured bits, which outer checks with one bit of degree 1 each help to recover.
+
+    Every bit above degree 1 keeps all its usual edges in the core, so no choice of counts leaves a share of
+    the bits undecoded. Counts may be 0, so pairs without bits of degree 2 are among these ensembles.
+    """
+    sent = [d * (CHAIN if d == 2 else PLAIN) for d in _thinned(var_degrees)]
+    hidden = [
+        core * HIDDEN + outer * OUTER
+        for core, outer in product(HIDDEN_DEGREES, OUTER_DEGREES)
+        if core + outer in var_degrees
+    ]
+    outer_checks = [(d - 1) * OUTER + LEAF for d in OUTER_CHECK_DEGREES if d in check_degrees]
+    if not hidden or not outer_checks:
+        raise InputError(
+            "puncturing needs variable degrees up to 4 or more and a check degree of 5 or less among those "
+            "allowed; or give a structure of your own"
+        )
+    chain_edges = range(MOST_CHAIN_EDGES + 1 if 2 in var_degrees else 1)
+    core_checks = [
+        chain * CHAIN + punctured * HIDDEN + (d - chain - punctured) * PLAIN
+        for d in _thinned(check_degrees)
+        for chain, punctured in product(chain_edges, range(MOST_HIDDEN_EDGES + 1))
+        if d >= max(3, chain + punctured)
+    ]
+    bits, checks = np.array([*hidden, LEAF, *sent]), np.array(core_checks + outer_checks)
+    used = bits.any(0)
+    rows = [tuple(map(tuple, side[:, used].tolist())) for side in (bits, checks[~checks[:, ~used].any(1)])]
+    return Kinds(rows[0], rows[1], tuple(range(len(hidden))))
+
+
+def _thinned(degrees: Sequence[int]) -> list[int]:
+    if len(degrees) <= MOST_DEGREES:
+        return list(degrees)
+    wanted = np.geomspace(degrees[0], degrees[-1], MOST_DEGREES)
+    return sorted({min(degrees, key=lambda d: abs(d - near)) for near in wanted})

@@ -68,6 +68,11 @@ class Requirement:
         return self.z if self.z > 1 else None
 
     @property
+    def is_peeled_pair(self) -> bool:
+        """Whether it is the paper's problem. Only there is the full model cheap enough to optimise."""
+        return self.link.is_peeled and self.limits.kinds is None
+
+    @property
     def least_k(self) -> int | None:
         """The fewest information bits, in whole blocks, that give the rate, if there is one."""
         return self.z * max(math.ceil(round(self.rate * self.n / self.z, 9)), 1) if self.rate else None

@@ -11,7 +11,7 @@ import jaxldpc as jl
 from jaxldpc.codes.circulants import Lift, blocks_of
 from jaxldpc.codes.code import as_code
 from jaxldpc.codes.encodable import encoding_steps
-from jaxldpc.floors.inspection import inspect
+from jaxldpc.predict.matrices import inspect
 from tests.support import plain_rank
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))

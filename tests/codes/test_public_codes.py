@@ -11,7 +11,7 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.floors.inspection import inspect, small_sets
+from jaxldpc.predict.matrices import inspect, small_sets
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
 pytestmark = pytest.mark.skipif(not (FOLDER / "SOURCES.tsv").exists(), reason="JAXLDPC_TEST_CODES is not set")

@@ -66,7 +66,7 @@ def test_build_keeps_a_protographs_rows_and_its_cheap_encoder():
             jl.build(p, n)
 
 
-def test_a_parity_part_stays_encodable_with_spokes_and_as_its_edges_move():
+def test_a_parity_part_stays_encodable_with_a_star_and_as_its_edges_move():
     space, rng = (
         BaseSpace(Shape(14, 6, 0, Limits.of(5, 8, circulant=31, encodable=True)), True, True),
         np.random.default_rng(0),

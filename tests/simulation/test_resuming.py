@@ -15,8 +15,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.simulation import counting
+from tests.commands.test_sweep import wait_for_a_row
 from tests.support import DATA
-from tests.tasks.test_sweep import wait_for_a_row
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
 PAIR = jl.Ensemble.regular(3, 6)

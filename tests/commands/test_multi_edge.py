@@ -11,7 +11,7 @@ import jaxldpc as jl
 from jaxldpc.codes.protograph import family_of
 from jaxldpc.construction.lifting import cyclic_lift, random_lift
 from jaxldpc.optimize.spaces import MultiEdgeSpace
-from jaxldpc.values.structures import sound_kinds
+from jaxldpc.values.posing import sound_kinds
 from tests.support import DATA, EXAMPLE_1_FLAGS
 
 AR4JA = np.array([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 1, 2]])

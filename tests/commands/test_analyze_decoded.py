@@ -4,14 +4,12 @@ import itertools
 import json
 import shlex
 from pathlib import Path
-
 import numpy as np
 import pytest
-
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import Lift
-from jaxldpc.optimize.row_order import best_rows
+from jaxldpc.optimize.moves import best_rows
 
 BASE = np.array(
     [[1, 1, 1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 1, 0, 1, 0], [1, 0, 1, 1, 0, 0, 0, 1]]
