@@ -98,7 +98,7 @@ class Analysis:
     prediction: Prediction | None = None
     notes: tuple[Note, ...] = ()
     column_errors: tuple[float, ...] | None = None
-    """The bit error probability that the decoder leaves in each column of a protograph, at infinite length."""
+    """The bit error probability that the decoder leaves in a protograph's columns, at infinite length."""
     advice: Advice | None = None
     """What another iteration, another bit or another order of the rows would buy."""
 

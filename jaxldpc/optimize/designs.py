@@ -65,10 +65,9 @@ def best_design(
     requirement: Requirement, optimiser: Optimiser, progress: Callable[[str, float], None]
 ) -> Design:
     """For a requirement that `check_designable` has passed."""
+    run = _ProtographRun if requirement.circulant else _EnsembleRun
     with jax.enable_x64(True):
-        return (_ProtographRun if requirement.circulant else _EnsembleRun)(
-            requirement, optimiser, progress
-        ).design()
+        return run(requirement, optimiser, progress).design()
 
 
 @dataclass
@@ -107,10 +106,8 @@ class _DesignRun:
             "loosen the constraints": self.optimiser.constraints,
         }
         relax = ", ".join(remedy for remedy, applies in remedies.items() if applies)
-        head, goal = (
-            f"no ensemble of rate {asked.rate} decodes at {link.unit.name} {link.level}",
-            f"rate {asked.rate}",
-        )
+        goal = f"rate {asked.rate}"
+        head = f"no ensemble of {goal} decodes at {link.unit.name} {link.level}"
         if asked.target is not None:
             head, goal = f"the target {asked.target:g} cannot be met", "a positive rate"
         lowest, reached = None, f"no start met the constraints at {goal}"
@@ -126,10 +123,8 @@ class _EnsembleRun(_DesignRun):
     def __init__(self, requirement: Requirement, *rest: Any) -> None:
         super().__init__(requirement, *rest)
         self.predictor, self.space = predictor_for(requirement.link), space_for(requirement)
-        self.surrogate, self.constraints = (
-            self.predictor.surrogate(requirement.limits),
-            self.optimiser.constraints,
-        )
+        self.surrogate = self.predictor.surrogate(requirement.limits)
+        self.constraints = self.optimiser.constraints
         if requirement.limits.max_edges:
             self.constraints += (_EdgeLimit(requirement.limits.max_edges / requirement.n),)
 
@@ -201,9 +196,8 @@ class _EnsembleRun(_DesignRun):
             return 0.0
         self.progress("Confirming", 1.0)
         e, n = self.space.ensemble(best.x), self.requirement.n
-        exact = self.predictor.log_probability(
-            e, n, program.requirement.link.noise(max(float(rate(e)), 1 / n))
-        )
+        noise = program.requirement.link.noise(max(float(rate(e)), 1 / n))
+        exact = self.predictor.log_probability(e, n, noise)
         return 0.0 if exact < -700 else float(exact - min(best.value[LOG_P], 0.0))
 
     def _worst_channel(self, x: np.ndarray) -> tuple[Starts, float]:
@@ -248,13 +242,10 @@ class _EnsembleRun(_DesignRun):
                     f"at n = {asked.n} the approximation is outside its range: the designs that it favours "
                     "promise more than any code can do. Raise n, lower s_min, or allow lower degrees."
                 )
-        assert analysis.prediction
-        if (
-            asked.rate is not None
-            and analysis.threshold <= analysis.prediction.noise
-            and not link.real_decoder
-        ):
-            raise self.unmet(analysis.prediction.probability)
+        prediction = analysis.prediction
+        assert prediction
+        if asked.rate is not None and analysis.threshold <= prediction.noise and not link.real_decoder:
+            raise self.unmet(prediction.probability)
         met, value, ensemble = np.isfinite(scores), starts.best.value, self.space.ensemble
         status = np.select(
             [~met & starts.failed, ~met, starts.converged], ["failed", "unmet", "converged"], "step limit"
@@ -275,19 +266,16 @@ class _EnsembleRun(_DesignRun):
             for i, history in enumerate(starts.histories())
         )
         agreed = scores <= scores[winner] + (RATE_AGREEMENT if asked.sought == "rate" else LOG_AGREEMENT)
-        return self.result(
-            analysis.noted(*self._notes(analysis)), ends, agreed, _sensitivities(starts, winner)
-        )
+        analysis = analysis.noted(*self._notes(analysis))
+        return self.result(analysis, ends, agreed, _sensitivities(starts, winner))
 
     def _is_sound(self, analysis: Analysis) -> bool:
         """On very short codes an optimiser finds holes in the approximation. Those starts do not count."""
         link, n, prediction = analysis.link, self.requirement.n, analysis.prediction
         assert prediction
         # Not counting failures below s_min is worth at most s_min bits over the converse bound.
-        if (
-            isinstance(prediction.bounds, RateBounds)
-            and analysis.rate > prediction.bounds.converse + link.s_min / n
-        ):
+        bounds = prediction.bounds
+        if isinstance(bounds, RateBounds) and analysis.rate > bounds.converse + link.s_min / n:
             return False
         probability = prediction.probability
         if link.real_decoder and not analysis.resolved:
@@ -297,11 +285,8 @@ class _EnsembleRun(_DesignRun):
     def _notes(self, analysis: Analysis) -> Iterable[Note]:
         asked, link, prediction = self.requirement, analysis.link, analysis.prediction
         assert prediction
-        if (
-            link.is_peeled
-            and link.s_min < TINY_SETS
-            and (prediction.floor or 0.0) > 0.05 * prediction.probability
-        ):
+        has_floor = (prediction.floor or 0.0) > 0.05 * prediction.probability
+        if link.is_peeled and link.s_min < TINY_SETS and has_floor:
             yield Note(
                 "tiny_stopping_sets",
                 "Tiny stopping sets limit this design. They are easy to remove from a real matrix: "

@@ -111,7 +111,7 @@ def _draw_normal_bounds(ax: Axes, curves: Sequence[Rows]) -> None:
 
 def _draw_erasure_bounds(ax: Axes, curves: Sequence[Rows]) -> None:
     """Erasures have exact bounds on the block probability, and an infinite-length design."""
-    from jaxldpc.optimize.asymptotic import asymptotic_design  # CVXPY is slow to import
+    from jaxldpc.optimize.lp import asymptotic_design  # CVXPY is slow to import
 
     ns, settings = [row["n"] for rows in curves for row in rows], curves[0][0]["settings"]
     lengths = np.geomspace(max(10, min(ns) / 1.3), min(1e9, max(ns) * 1.3), 30).astype(int)

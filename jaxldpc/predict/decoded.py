@@ -113,7 +113,9 @@ class DecoderPredictor(Predictor):
 
     def simulated(self, e: Any) -> Link:
         """A pair has no layers, so its model is of flooding. The simulator of erasures has no cap."""
-        settings = self.decoder.settings() | ({} if isinstance(e, Protograph) else {"schedule": FLOODING})
+        settings = self.decoder.settings()
+        if not isinstance(e, Protograph):
+            settings["schedule"] = FLOODING
         return Link.of(self.link.unit, decoder=Decoder(**settings), count=self.link.count)
 
     def logs(self, e: Any, n: int, noise: float) -> FrameLogs:
@@ -182,7 +184,7 @@ class DecoderPredictor(Predictor):
                 )
 
     def _prediction_notes(self, logs: FrameLogs, n: int, noise: float) -> Iterator[Note]:
-        is_low = logs.predicted < math.log(LOWEST_TRIED / 2)
+        is_low = float(logs.predicted) < math.log(LOWEST_TRIED / 2)
         yield Note(
             "partial_floor",
             "The model's floor counts only the light codewords that bits of degree 1 and 2 force. Other "

@@ -109,10 +109,9 @@ class Predictor(ABC):
 
     def _run(self, function: Callable[..., Any], options: tuple[Any, ...], e: Any, *numbers: Any) -> Any:
         """``function(*options, e, *numbers)``, compiled once for all ensembles of the same structure."""
+        structure, arguments = getattr(e, "kinds", None), (*e[:2], *numbers)
         if isinstance(e, Protograph):
             structure, arguments = e.layout, (e.base, *numbers)
-        else:
-            structure, arguments = getattr(e, "kinds", None), (*e[:2], *numbers)
         call = _OnArrays(function, f"{function.__module__}.{function.__name__}", options, structure)
         return compiled(call, tuple(map(np.shape, arguments)), is_built_in(self.channel))(*arguments)
 

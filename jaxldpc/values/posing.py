@@ -99,8 +99,8 @@ def check_designable(requirement: Requirement) -> None:
     n, z, least = requirement.n, requirement.z, LEAST_TARGET * requirement.n
     if requirement.link.real_decoder and (requirement.target or 1) < least:
         raise RequirementError(
-            f"at n = {n:,} a design for a decoder resolves no error rate under {least:.2g}: raise the target, "
-            "then estimate the matrix's by a rare-event simulation"
+            f"at n = {n:,} a design for a decoder resolves no error rate under {least:.2g}: raise the "
+            "target, then estimate the matrix's by a rare-event simulation"
         )
     requirement.check_attainable(by_degrees=not requirement.circulant and requirement.limits.kinds is None)
     if requirement.circulant:

@@ -55,7 +55,7 @@ def test_an_option_has_its_effect_or_a_note():
     ],
 )
 def test_a_design_names_the_options_that_it_cannot_use(options, expected, monkeypatch):
-    monkeypatch.setattr("jaxldpc.commands.design.solve", lambda problem, *_: problem)
+    monkeypatch.setattr("jaxldpc.commands.design.solve", lambda requirement, *_: requirement)
     usual = {"n": 2000, "epsilon": 0.4, "target": 1e-3, "max_var_degree": 6, "max_check_degree": 8}
     assert unused(jl.design(**usual | options)) == expected
 
@@ -65,6 +65,12 @@ def test_a_prediction_is_a_probability():
     assert isinstance(found.prediction, Probability) and found.prediction.evidence == "predicted"
     assert found.prediction.levels == {"epsilon": 0.28} and found.prediction.notes == found.notes
     assert (found.channel, found.thresholds) == ("erasure", {"epsilon": found.threshold})
+
+
+def test_an_analysis_holds_its_whole_link():
+    link = jl.analyze(named("regular_3_6"), 200, 0.28, s_min=6).link
+    assert (link.channel.name, link.level, link.s_min, link.model) == ("erasure", 0.28, 6, "scaling")
+    assert (link.metric, link.count, link.real_decoder) == ("block", "all", None)
 
 
 def test_node_counts_are_whole_near_and_matched():

@@ -4,8 +4,10 @@ import itertools
 import json
 import shlex
 from pathlib import Path
+
 import numpy as np
 import pytest
+
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.circulants import Lift

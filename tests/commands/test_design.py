@@ -105,6 +105,34 @@ def test_an_impossible_requirement_says_what_was_reached():
     assert 1e-12 < caught.value.probability < 1
 
 
+REFUSED_AT_ONCE = """
+import sys, pytest, jaxldpc as jl
+usual = {"n": 1280, "epsilon": 0.4, "rate": 0.5, "max_var_degree": 4, "max_check_degree": 8}
+for change, error, cause in [
+    ({"starts": 0}, jl.InputError, "starts"),
+    ({"constraints": [1]}, jl.InputError, "must be a function"),
+    ({"puncture": True, "method": "optax"}, jl.InputError, "must be lp"),
+    ({"circulant": 2}, jl.InputError, "take a circulant of"),
+    ({"rate": 0.7}, jl.RequirementError, "capacity"),
+    ({"max_check_degree": 3}, jl.RequirementError, "a rate of at most"),
+    ({"circulant": 128, "max_edges": 128}, jl.RequirementError, "no base meets"),
+    ({"circulant": 128, "max_edges": 128, "rate": None, "target": 0.1}, jl.RequirementError, "no base meets"),
+]:
+    with pytest.raises(error, match=cause):
+        jl.design(**usual | change)
+with pytest.raises(jl.InputError, match="must be lp"):
+    jl.sweep(**usual | {"rate": None, "target": 0.1, "iterations": 5, "method": "optax"})
+with pytest.raises(jl.InputError, match="needs the block length"):
+    jl.analyze(jl.Ensemble.regular(3, 6), epsilon=0.4)
+assert not {"jax", "cvxpy"} & set(sys.modules)
+"""
+
+
+def test_a_refusal_comes_before_the_heavy_imports():
+    result = python("-c", REFUSED_AT_ONCE)
+    assert result.returncode == 0, result.stderr
+
+
 @dataclass(frozen=True)
 class Counting:
     """A constraint that never binds, and counts how often it is traced."""

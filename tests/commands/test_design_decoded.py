@@ -46,7 +46,7 @@ def test_the_worst_level_and_the_highest_rate_agree(command):
     ebn0 = at_rate.prediction.ebn0
     assert jl.design(**BASES, ebn0=ebn0 + 0.1, target=1e-3).rate == 0.5
     assert jl.design(**BASES, ebn0=ebn0 - 0.1, rate=0.5).probability > 1e-3
-    with pytest.raises(jl.RequirementError, match="raise max_edges, raise --iterations"):
+    with pytest.raises(jl.RequirementError, match="raise max_edges, raise iterations"):
         jl.design(**BASES, ebn0=0.5, rate=0.5, max_edges=3840)
     jl.write_design(at_rate, "d.json")
     (point,) = json.loads(command("simulate d.json --failures 100 --json")[1])["points"]
@@ -78,3 +78,20 @@ def test_a_target_that_the_model_cannot_resolve_is_refused():
 def test_an_option_without_effect_gets_its_note_beside_a_limit_on_edges():
     given = PAIRS | {"ebn0": 2, "rate": 0.5, "var_degrees": [2, 4], "model": "scaling", "max_edges": 6000}
     assert codes(jl.design(**given)).count("no_effect") == 2
+
+
+@pytest.mark.slow
+def test_adam_designs_as_good_a_base_under_the_same_limits():
+    options = {"n": 1280, "rate": 0.5, "ebn0": 4.0, "circulant": 128, "max_edges": 28 * 128, "starts": 2}
+    options |= {
+        "max_var_degree": 4,
+        "max_check_degree": 6,
+        "decoder": jl.Decoder("offset-min-sum", 3, bits=4, step=0.5),
+    }
+    adam, lp = (jl.design(**options, method=method) for method in ("optax", "lp"))
+    base = adam.ensemble.whole()
+    assert base.sum() <= 28 and base.sum(0).max() <= 4 and base.sum(1).max() <= 6
+    assert adam.probability < 1.5 * lp.probability
+    for start in adam.starts:
+        assert set(start.history.phase) == {"optax"}
+        assert np.min(start.history.log_probability[:50]) < start.history.log_probability[0] - 0.3
