@@ -161,7 +161,7 @@ def _variance(
     return at_least(result, 0)
 
 
-class _Iteration(NamedTuple):
+class _EdgeValues(NamedTuple):
     """A row for each edge. The slopes are those of the changes from one side's strengths to the other's."""
 
     into_checks: np.ndarray
@@ -195,7 +195,7 @@ def _iterate(
     for c in range(rows):
         for p in range(graph.check_start[c], graph.check_start[c + 1]):
             checks[p] = c
-    now = _Iteration(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
+    now = _EdgeValues(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
     sums, beliefs = np.empty((max(n, rows), WIDTH), np.float32), np.empty((n, WIDTH), np.float32)
     lanes = np.empty((4, WIDTH), np.float32)
     for k in range(WIDTH):
@@ -234,7 +234,7 @@ def _forward(
     checks: np.ndarray,
     waterfall: GaussianApproximation,
     m: np.ndarray,
-    now: _Iteration,
+    now: _EdgeValues,
     sums: np.ndarray,
     beliefs: np.ndarray,
 ) -> None:
@@ -263,7 +263,7 @@ def _forward(
 
 
 @kernel
-def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: _Iteration, sums: np.ndarray) -> None:
+def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: _EdgeValues, sums: np.ndarray) -> None:
     """Pull the eigenvector back through that round."""
     for p in range(checks.size):
         put(now.bit_weights, p, get(m, 4 * p + WEIGHT))
@@ -276,7 +276,7 @@ def _backward(graph: Graph, checks: np.ndarray, m: np.ndarray, now: _Iteration, 
 
 
 @kernel
-def _hold(graph: Graph, wanted: Any, u: np.ndarray, m: np.ndarray, now: _Iteration, damping: float) -> Any:
+def _hold(graph: Graph, wanted: Any, u: np.ndarray, m: np.ndarray, now: _EdgeValues, damping: float) -> Any:
     """Take a Newton step in the tilt, and store the round. Returns how far the mean of x was off."""
     edges, tilt = graph.bits.size, get(u, 0) - 1
     short, slope, norm, steered = filled(0), filled(WEAKEST), filled(WEAKEST**2), 0

@@ -23,8 +23,8 @@ from jaxldpc.native.lanes import LANES
 from jaxldpc.simulation.rare.plan import (
     EDGES,
     Draws,
-    Plan,
     Runner,
+    SamplingPlan,
     Stratum,
     Sums,
     Unseen,
@@ -170,7 +170,7 @@ class ErasurePlanner:
     def plain(self, key: np.uint64) -> Draws:
         return self.tilting.draw(self.tilting.uniform(self.tilting.epsilon), NO_SETS, 0, key)[0]
 
-    def plan(self, z: int) -> Plan:
+    def plan(self, z: int) -> SamplingPlan:
         graph, tilting, runner = self.graph, self.tilting, self.runner
         runner.stage = "fitting the tilts"
         thinning = Thinning(graph, self.channel, runner)
@@ -198,7 +198,7 @@ class ErasurePlanner:
             strata += [self._union(floor, known)]
         smaller = known.unlisted(math.ceil(SMALLER * sizes(known.floor.sets).min(initial=WIDTH)))
         sets = Sets(floor.counts(sizes), known.found_twice(), known.complete, known.unlisted(), smaller)
-        return Plan(strata, sets, unseen)
+        return SamplingPlan(strata, sets, unseen)
 
     def _list(self, known: StoppingList, thinning: Thinning, large: float) -> tuple[Sums, Unseen]:
         """Make the list. Returns a pilot of the small failures outside it, and what may have escaped."""

@@ -27,8 +27,8 @@ from jaxldpc.simulation.rare.plan import (
     EDGES,
     Moments,
     OutOfTime,
-    Plan,
     Runner,
+    SamplingPlan,
     Stratum,
     Sums,
     Unseen,
@@ -114,7 +114,7 @@ def estimate(
     prepare(experiment)
     runner = Runner(budget.anew(seconds), max(min(GRACE, seconds), overtime), entropy, threads, progress)
     planner = _planner(experiment, runner)
-    pilot, plan = Sums(), Plan([Stratum(PLAIN, planner.plain, 1.0)])
+    pilot, plan = Sums(), SamplingPlan([Stratum(PLAIN, planner.plain, 1.0)])
     with suppress(OutOfTime):
         runner.stage = "plain frames"
         for draws in runner.repeat(planner.plain, PLAIN_SHARE):
@@ -182,7 +182,7 @@ def _planner(experiment: Experiment, runner: Runner) -> ErasurePlanner | NoisyPl
     return ErasurePlanner(experiment.graph, experiment.erasures(experiment.noise), runner)
 
 
-def _sample(plan: Plan, found: list[Sums], runner: Runner) -> None:
+def _sample(plan: SamplingPlan, found: list[Sums], runner: Runner) -> None:
     """Add to each stratum's sums, in place. The one that is furthest behind its share takes the next turn."""
     runner.stage, budget = "sampling", runner.budget
     shares, spent = np.array([stratum.share for stratum in plan.strata]), np.zeros(len(found))
@@ -211,10 +211,10 @@ class _Summary:
     ``found`` has the sums of each stratum of the plan, and ``pilot`` those of plain frames.
     """
 
-    def __init__(self, plan: Plan, found: list[Sums], pilot: Sums, n: int, tail: float) -> None:
+    def __init__(self, plan: SamplingPlan, found: list[Sums], pilot: Sums, n: int, tail: float) -> None:
         self.is_finished = all(sums.samples for sums in found)
         if not self.is_finished:
-            plan, found = Plan([plan.strata[0]._replace(method=PLAIN, tilts=())]), [pilot]
+            plan, found = SamplingPlan([plan.strata[0]._replace(method=PLAIN, tilts=())]), [pilot]
         self.plan, self.found, self.pilot, self.tail = plan, found, pilot, tail
         self.most = self._plainly(pilot, ALL)[1]
         """No set that was missed adds more than the plain frames allow."""

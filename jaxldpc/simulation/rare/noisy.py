@@ -23,7 +23,7 @@ from jaxldpc.simulation.rare.plan import (
     EDGES,
     Draws,
     OutOfTime,
-    Plan,
+    SamplingPlan,
     Stratum,
     Unseen,
     floor_bands,
@@ -210,7 +210,7 @@ class NoisyPlanner:
         self.runner.check()
         return Draws(wrong.size, wrong[wrong > 0], np.zeros(np.count_nonzero(wrong)))
 
-    def plan(self, z: int) -> Plan:
+    def plan(self, z: int) -> SamplingPlan:
         frames, known = self.frames, TrapList(self.frames, z)
         self.runner.stage = "choosing the levels"
         levels, split = self._levels(known)
@@ -253,7 +253,7 @@ class NoisyPlanner:
         sets = Sets(
             known.floor.counts(sizes), found_twice, stopping.complete, stopping.unlisted(), kind="trapping"
         )
-        return Plan(strata, sets, unseen)
+        return SamplingPlan(strata, sets, unseen)
 
     def _levels(self, known: TrapList) -> tuple[list[Level], float]:
         """The levels of the median pilot that reached failures, and the median of all the pilots' estimates.

@@ -1,6 +1,6 @@
 """What the samplers of every channel share.
 
-Pilot runs make a `Plan`, which divides the failures into strata. A `Runner` runs each stratum's sampler, and
+Pilot runs make a `SamplingPlan`, which divides the failures into strata. A `Runner` runs each stratum's sampler, and
 `Sums` adds up the weighted failures by their size.
 """
 
@@ -69,7 +69,7 @@ class Unseen(NamedTuple):
     waterfall: float = 0.0
 
 
-class Plan(NamedTuple):
+class SamplingPlan(NamedTuple):
     """The strata are disjoint, and leave no failure out."""
 
     strata: list[Stratum]
