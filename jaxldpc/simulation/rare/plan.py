@@ -1,7 +1,7 @@
 """What the samplers of every channel share.
 
-Pilot runs make a `SamplingPlan`, which divides the failures into strata. A `Runner` runs each stratum's sampler, and
-`Sums` adds up the weighted failures by their size.
+Pilot runs make a `SamplingPlan`, which divides the failures into strata. A `Runner` runs each stratum's
+sampler, and `Sums` adds up the weighted failures by their size.
 """
 
 import itertools
