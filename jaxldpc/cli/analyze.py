@@ -138,20 +138,13 @@ def _show_advice(analysis: "jl.Analysis", convert: str | None) -> None:
     advice = analysis.advice
     if advice is None:
         return
-    unit = analysis.link.channel.unit(advice.unit).label
-    headers = [
-        "",
-        f"{unit} for P = {advice.probability:.3g}",
-        "gain",
-        "P here" if analysis.resolved else "P there",
-    ]
-    rows = [
-        [each.description, f"{each.level:.4g}", f"{each.gain:+.3g}", tables.figure(each.factor, "× {:.3g}")]
-        for each in advice.changes
-    ]
-    tables.grid(
-        headers, [["as it is", f"{advice.level:.4g}", "", ""], *rows], "What a change buys, predicted"
-    )
+    rows = [["as it is", f"{advice.level:.4g}", "", ""]]
+    for change in advice.changes:
+        gain = round(change.gain, 9) or 0.0  # or rounding error shows as a gain
+        factor = tables.figure(change.factor, "× {:.3g}")
+        rows.append([change.description, f"{change.level:.4g}", f"{gain:+.3g}", factor])
+    title = f"What a change buys, predicted: the level for P = {advice.probability:.3g}"
+    tables.grid(["", advice.unit, "gain", "P here" if analysis.resolved else "P there"], rows, title)
     if advice.row_order:
         print(f"Best order of the rows, from 0: {_typed(advice.row_order)}")
         print(f"To apply it: {printable(convert)}\n" if convert else "")

@@ -75,7 +75,7 @@ def grid(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = 
     if title:
         show(title, style="bold")
     for columns in parts:
-        head, *body = (line(row, columns) for row in cells)
+        head, *body = (line(row, columns).rstrip() for row in cells)
         console.print(Text(head, "bold"), soft_wrap=True)
         print("─" * min(len(head), _width(console)), *body, "", sep="\n")
 
