@@ -67,7 +67,6 @@ def analyze(
     if plot or given.levels:
         given.length("--plot" if plot else f"--{next(iter(given.levels))}")
     with runtime.progress_bar() as progress:
-        runtime.start_jax()
         result = jl.analyze(
             given.subject,
             given.n,
@@ -77,7 +76,7 @@ def analyze(
             **counting,
             **matching,
             **keywords,
-            progress=progress,
+            progress=runtime.starting_jax(progress),
         )
     if isinstance(result, jl.MatrixAnalysis):
         assert file

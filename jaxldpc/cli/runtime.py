@@ -75,7 +75,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    seen: set[str] = set()
+    seen = {"Starting"}  # it needs no line
     bar = Progress(*columns, console=console, transient=True)
     with bar if console.is_terminal else nullcontext():
         task = bar.add_task("Starting", total=1.001)

@@ -95,6 +95,7 @@ def analyze(
         if stopping_sets is not None:
             stopping_sets = valid.whole("stopping_sets", stopping_sets, 1, valid.MAX_SET_SIZE)
         member = member_of(code := as_code(source, n), sent, shorten)
+        progress("Starting", 0.0)
         found = _of_matrix(
             member.code if member else code, member, link, stopping_sets, quick, budget, progress
         )
@@ -111,6 +112,7 @@ def analyze(
         unused.append(no_effect("time_limit", "only the work on a matrix is timed"))
     e = source.with_base(source.whole()) if isinstance(source, Protograph) else checked_any(source)
     n = None if n is None else valid.length(n)
+    progress("Starting", 0.0)
     from jaxldpc.optimize.advice import advised
     from jaxldpc.predict import predictor_for
 

@@ -64,8 +64,8 @@ def plot_curve(
     _finish(
         ax, analysis.metric, bottom, f"n = {analysis.n:,}, rate {analysis.rate:.5f}", analysis.s_min, unit
     )
-    if analysis.decoder_settings:
-        _caption(ax, {(decoders.Decoder(**analysis.decoder_settings).description, analysis.count)})
+    if decoder := analysis.link.real_decoder:
+        _caption(ax, {(decoder.description, analysis.count)})
     return figure
 
 

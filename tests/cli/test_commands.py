@@ -98,9 +98,18 @@ def test_broken_design_files(command, change, cause):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--help", "--version", "design --help", f"design {EXAMPLE_1_FLAGS} --epsilon 2"]
+    "flags",
+    [
+        "--help",
+        "--version",
+        "design --help",
+        f"design {EXAMPLE_1_FLAGS} --epsilon 2",
+        "analyze --lambda 3:1 --rho 6:1 --n 96 --epsilon 2",
+        f"sweep {EXAMPLE_1_FLAGS} --epsilon 2",
+        "search --n 96 --epsilon 2 --rate 0.5 --max-var-degree 3 --max-check-degree 6 --out h.alist",
+    ],
 )
-def test_help_and_refusals_import_nothing_heavy(flags):
+def test_help_and_refusals_import_nothing_heavy(flags, tmp_path):
     script = "import sys, jaxldpc.cli as c; c.run(sys.argv[1:])\n"
     script += "print({'jax', 'cvxpy', 'numba'} & set(sys.modules))"
-    assert python("-c", script, *flags.split()).stdout.endswith("set()\n")
+    assert python("-c", script, *flags.split(), cwd=tmp_path).stdout.endswith("set()\n")
