@@ -1,4 +1,4 @@
-"""The public names, and every example in the docs and docstrings."""
+"""The public names, the manual's links, and every example in the docs and docstrings."""
 
 import doctest
 import importlib
@@ -38,6 +38,39 @@ def test_docstring_examples(path):
     module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     failed, attempted = doctest.testmod(module, extraglobs={"jl": jl})
     assert attempted and not failed
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+
+
+def anchors(page):
+    """Of its headings, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda p: p.name)
+def test_links_resolve(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_figure_is_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    assert not [figure.name for figure in (ROOT / "docs" / "figures").iterdir() if figure.name not in text]
+
+
+def test_named_pages_and_scripts_exist():
+    """A script is named by its path, or as a module after `python -m`."""
+    for file in *SOURCES, *PAGES, *(ROOT / "experiments").rglob("*.py"), ROOT / "Makefile":
+        text = file.read_text()
+        paths = re.findall(r"\b(?:docs|experiments)/[\w/.]*\w", text)
+        modules = re.findall(r"(?:-m|from) (experiments\.[\w.]*\w)", text)
+        for path in *paths, *(module.replace(".", "/") + ".py" for module in modules):
+            assert (ROOT / path).exists(), f"{file.relative_to(ROOT)} names {path}"
 
 
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
