@@ -25,7 +25,7 @@ from jaxldpc.values import channels, posing
 from jaxldpc.values.limits import Limits
 from jaxldpc.values.link import Link
 
-DATA = Path(__file__).parent / "data" / "annealed.jsonl"
+DATA = Path(__file__).with_name("annealed.jsonl")
 AIM, FAILURES, FRAMES = 2e-4, 100, 250_000
 ANNEALING_SECONDS, LIFTING_SECONDS = 3.0, 1.5
 UNPUNCTURED_GAP = 0.8
