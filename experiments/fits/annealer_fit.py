@@ -7,9 +7,9 @@ import json
 from collections.abc import Callable
 
 import numpy as np
-from experiments.fits.annealer_cases import DATA, SHAPES, WORSE, base_of, planned, under
 from scipy.optimize import least_squares
 
+from experiments.fits.annealer_cases import DATA, SHAPES, WORSE, base_of, planned, under
 from jaxldpc.construction.annealing import graph_of
 from jaxldpc.construction.objective import Constants
 from jaxldpc.construction.permanents import unavoidable_floor
