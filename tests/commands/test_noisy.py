@@ -43,7 +43,7 @@ def test_a_design_lands_on_its_target_and_its_file_keeps_the_channel(command):
     assert json.loads(command("analyze d.json --json")[1])["probability"] == pytest.approx(
         record["probability"]
     )
-    point = json.loads(command("simulate d.json --s-min 31 --frames 2e4 --json --plot s.png")[1])["points"][0]
+    point = json.loads(command("simulate d.json --s-min 31 --frames 1e5 --json --plot s.png")[1])["points"][0]
     assert point["sigma"] == pytest.approx(record["sigma"], abs=2e-3) and 0.005 < point["probability"] < 0.02
 
 
