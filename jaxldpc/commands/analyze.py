@@ -76,19 +76,12 @@ def analyze(
     link = Link.for_model(
         unit, level, decoder, iterations, count, s_min, metric, model, isinstance(source, Protograph)
     )
-    budget, progress, n = (
-        Budget.of(time_limit),
-        progress or (lambda stage, done: None),
-        valid.untraced("n", n),
-    )
-    unused = list(link.notes)
+    budget, progress = Budget.of(time_limit), progress or (lambda stage, done: None)
+    n, unused = valid.untraced("n", n), list(link.notes)
     if level is None:
-        given = {
-            "metric": metric != "block",
-            "model": link.is_peeled and not isinstance(model, valid.Default),
-        }
         reason = "with no level there is no prediction, and only a plotted curve uses it"
-        unused += [no_effect(name, reason) for name, is_given in given.items() if is_given]
+        unused += [no_effect("metric", reason)] * (metric != "block")
+        unused += [no_effect("model", reason)] * (link.is_peeled and not isinstance(model, valid.Default))
     if not isinstance(source, AnyEnsemble | Protograph):
         from jaxldpc.codes.code import as_code, member_of
 
@@ -96,9 +89,8 @@ def analyze(
             stopping_sets = valid.whole("stopping_sets", stopping_sets, 1, valid.MAX_SET_SIZE)
         member = member_of(code := as_code(source, n), sent, shorten)
         progress("Starting", 0.0)
-        found = _of_matrix(
-            member.code if member else code, member, link, stopping_sets, quick, budget, progress
-        )
+        code = member.code if member else code
+        found = _of_matrix(code, member, link, stopping_sets, quick, budget, progress)
         return replace(found, notes=(*found.notes, *unused))
     if valid.is_matched(sent, shorten):
         raise InputError(ONLY_MATRICES_MATCH)
@@ -136,16 +128,11 @@ def _of_matrix(
     from jaxldpc.optimize.advice import advised
     from jaxldpc.predict import matrices, predictor_for
 
-    predictor, threads, notes = (
-        predictor_for(link),
-        valid.threads(None),
-        list(member.notes() if member else ()),
-    )
-    facts = matrices.inspect(code, budget)
+    predictor, threads, facts = predictor_for(link), valid.threads(None), matrices.inspect(code, budget)
+    notes = list(member.notes()) if member else []
     if facts.rank is None:
-        notes.append(
-            Note("rank_unknown", "The rank is out of reach in time or memory, and so is the true rate.")
-        )
+        message = "The rank is out of reach in time or memory, and so is the true rate."
+        notes.append(Note("rank_unknown", message))
     xors = xors_per_bit(code, facts.k, budget) if facts.k else None
     if facts.k and xors is None:
         notes.append(Note("encoder_unknown", "The cost of encoding is out of reach in time or memory."))

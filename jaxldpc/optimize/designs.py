@@ -298,11 +298,8 @@ class _EnsembleRun(_DesignRun):
                 f"The rate {asked.rate:g} is a lower limit, and the design has {analysis.rate:.4f}. "
                 "At a fixed Eb/N0 a higher rate has less noise; or the degrees allowed may force it.",
             )
-        if (
-            self.optimiser.seed
-            and not asked.limits.kinds
-            and self.space.columns.size == len(self.space.sides)
-        ):
+        is_one_pair = not asked.limits.kinds and self.space.columns.size == len(self.space.sides)
+        if is_one_pair and self.optimiser.seed:
             yield no_effect("seed", "the degrees allow only one pair")
 
 
@@ -316,9 +313,8 @@ class _EdgeLimit:
 
 def _aimed(requirement: Requirement, allowance: float) -> Requirement:
     """With the log of its target lowered by this much."""
-    return requirement.changed(
-        target=requirement.target and min(requirement.target * np.exp(-allowance), HIGHEST_AIM)
-    )
+    target = requirement.target
+    return requirement.changed(target=target and min(target * np.exp(-allowance), HIGHEST_AIM))
 
 
 def _sensitivities(starts: Starts, i: int) -> dict[str, float] | None:
@@ -405,13 +401,11 @@ class _ProtographRun(_DesignRun):
         stop = UNLIMITED.anew()
 
         def settle(i: int) -> np.ndarray:
-            return designer.settled(
-                designer.rated(rounded[i].base), np.random.default_rng([seed, i]), stop
-            ).base
+            rng = np.random.default_rng([seed, i])
+            return designer.settled(designer.rated(rounded[i].base), rng, stop).base
 
-        for i, base in zip(
-            finalists, in_order(settle, finalists, valid.threads(None), stop.end), strict=True
-        ):
+        settled = in_order(settle, finalists, valid.threads(None), stop.end)
+        for i, base in zip(finalists, settled, strict=True):
             bases[i] = base
         whole = [
             Protograph(base, range(shape.punctured)) if designer.is_legal(base) else None for base in bases

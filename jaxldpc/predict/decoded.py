@@ -21,7 +21,7 @@ from jaxldpc.model.bounds import most_noise
 from jaxldpc.model.objectives import DecoderSurrogate
 from jaxldpc.model.protograph.evolution import Evolution, Support, resolved
 from jaxldpc.model.protograph.frames import FrameLogs, FrameModel, Gap, least_resolved, tie_weight
-from jaxldpc.predict.predictor import TOLERANCE, Curve, Predictor, with_prediction
+from jaxldpc.predict.predictor import TOLERANCE, PredictedCurve, Predictor, with_prediction
 from jaxldpc.results import Analysis
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.decoders import FLOODING, Decoder
@@ -88,7 +88,7 @@ class DecoderPredictor(Predictor):
     def log_probability(self, e: Any, n: int, noise: float) -> float:
         return self.logs(e, n, noise).total
 
-    def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
+    def curve(self, analysis: Analysis, shown: list[float]) -> PredictedCurve:
         e, n = analysis.ensemble, analysis.n
         if n is None:
             raise InputError("a predicted curve needs the length n")
@@ -106,7 +106,7 @@ class DecoderPredictor(Predictor):
         if order := analysis.advice and analysis.advice.row_order:
             parts["rows reordered"] = along(e.reordered(order))[0]
         is_flooded = self.decoder.form.is_layered and not isinstance(e, Protograph)
-        return Curve(noises, total, parts, f" ({'under flooding; ' * is_flooded}no trapping sets)")
+        return PredictedCurve(noises, total, parts, f" ({'under flooding; ' * is_flooded}no trapping sets)")
 
     def surrogate(self, limits: Limits) -> DecoderSurrogate:
         return DecoderSurrogate(self.channel, self.link.unit.name, self.decoder, self.link.count)

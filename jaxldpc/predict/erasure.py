@@ -17,7 +17,7 @@ from jaxldpc.model.erasure.floor import floor_terms
 from jaxldpc.model.multi_edge.floor import patterns
 from jaxldpc.model.probability import Model
 from jaxldpc.model.properties import expurgation_probability, growth, points_and_threshold, stability_limit
-from jaxldpc.predict.predictor import Curve, Predictor, sized, with_prediction
+from jaxldpc.predict.predictor import PredictedCurve, Predictor, sized, with_prediction
 from jaxldpc.results import Analysis, Prediction
 from jaxldpc.values.limits import Limits
 from jaxldpc.values.link import Link
@@ -64,7 +64,7 @@ class PeelingPredictor(Predictor):
     def log_probability(self, e: AnyEnsemble, n: int, noise: float) -> float:
         return float(self._facts(checked_any(e), n, noise)["logs"][0])
 
-    def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
+    def curve(self, analysis: Analysis, shown: list[float]) -> PredictedCurve:
         e, n = analysis.ensemble, analysis.n
         if n is None:
             raise InputError("a plot needs the block length n")
@@ -75,7 +75,7 @@ class PeelingPredictor(Predictor):
         epsilons = np.linspace(low, high, MULTI_EDGE_POINTS if isinstance(e, MultiEdge) else PAIR_POINTS)
         total, waterfall, floor = np.exp([self._facts(e, n, epsilon)["logs"] for epsilon in epsilons]).T
         caveat = f" (s_min = {analysis.s_min})" if analysis.s_min > 1 else ""
-        return Curve(epsilons, total, {"waterfall": waterfall, "floor": floor}, caveat)
+        return PredictedCurve(epsilons, total, {"waterfall": waterfall, "floor": floor}, caveat)
 
     def surrogate(self, limits: Limits) -> Model:
         return replace(self.model, excess=0) if limits.kinds else self.model.surrogate(limits.max_degrees[0])

@@ -13,7 +13,7 @@ from jaxldpc.base.probability import Note
 from jaxldpc.model import probability
 from jaxldpc.model.objectives import Surrogate
 from jaxldpc.model.properties import stability_limit, threshold
-from jaxldpc.predict.predictor import Curve, Predictor, sized, with_prediction
+from jaxldpc.predict.predictor import PredictedCurve, Predictor, sized, with_prediction
 from jaxldpc.results import Analysis
 from jaxldpc.values.channels import Channel
 from jaxldpc.values.limits import Limits
@@ -54,7 +54,7 @@ class NoisyPredictor(Predictor):
     def log_probability(self, e: AnyEnsemble, n: int, noise: float) -> float:
         return float(self._logs(checked_any(e), n, noise)[0])
 
-    def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
+    def curve(self, analysis: Analysis, shown: list[float]) -> PredictedCurve:
         e, n, edge = analysis.ensemble, analysis.n, analysis.threshold
         if n is None or isinstance(e, MultiEdge):
             raise InputError(
@@ -62,7 +62,7 @@ class NoisyPredictor(Predictor):
             )
         reach = _PLOTTED_MARGIN / (np.sqrt(n) * self.channel.steepness(edge) * edge)
         noises = np.linspace(min([edge / (1 + reach), *shown]), max([edge, *shown]), LEVELS_A_CALL)
-        return Curve(noises, np.exp(self._logs(e, n, noises)), {}, " (no floor)")
+        return PredictedCurve(noises, np.exp(self._logs(e, n, noises)), {}, " (no floor)")
 
     def surrogate(self, limits: Limits) -> Surrogate:
         return Surrogate(self.channel, self.link.unit.name)

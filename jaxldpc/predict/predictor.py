@@ -29,7 +29,7 @@ TOLERANCE = 2e-5
 """Of a noise that is sought, in its logarithm."""
 
 
-class Curve(NamedTuple):
+class PredictedCurve(NamedTuple):
     """The prediction against the channel's noise."""
 
     noises: np.ndarray
@@ -60,7 +60,7 @@ class Predictor(ABC):
         """The prediction alone, at any noise."""
 
     @abstractmethod
-    def curve(self, analysis: Analysis, shown: list[float]) -> Curve:
+    def curve(self, analysis: Analysis, shown: list[float]) -> PredictedCurve:
         """Over the whole waterfall, and the noises that are ``shown``."""
 
     @abstractmethod
