@@ -1,4 +1,7 @@
-"""The two ways a request fails. The command line maps them to exit statuses 2 and 1."""
+"""The two ways a request fails, and a user's text on its way into a message.
+
+The command line maps the errors to exit statuses 2 and 1.
+"""
 
 from typing import Any
 
@@ -24,3 +27,8 @@ class RequirementError(RuntimeError):
         """From `search`, the `Code` that reached it."""
         self.matrix_file: str | None = None
         """Where that was written."""
+
+
+def printable(text: object) -> str:
+    """For a terminal or a figure, with each control character spelled out, as \\x1b."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

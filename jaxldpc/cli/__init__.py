@@ -11,8 +11,7 @@ import typer
 
 from jaxldpc import __version__
 from jaxldpc.base import memory
-from jaxldpc.base.errors import InputError, RequirementError
-from jaxldpc.base.text import printable
+from jaxldpc.base.errors import InputError, RequirementError, printable
 from jaxldpc.cli import analyze, design, flags, matrices, search, simulate
 from jaxldpc.cli.parsing import GroupedHelp
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import jaxldpc as jl
 from jaxldpc.base import valid
-from jaxldpc.base.text import printable
+from jaxldpc.base.errors import printable
 from jaxldpc.cli import flags, parsing as p, runtime, source, tables
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 from jaxldpc.files.reading import PLAIN, Reading
 from jaxldpc.files.records import analysis_record, matrix_record
 
@@ -21,7 +21,7 @@ _COLUMNS_A_LINE = 7
     flags.MATRIX_DECODER,
     flags.MODEL,
     flags.MATCHING,
-    Group(
+    FlagGroup(
         "Searches in a matrix",
         Flag(
             "--stopping-sets",

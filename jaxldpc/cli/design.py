@@ -7,7 +7,7 @@ from typing import Any
 import jaxldpc as jl
 from jaxldpc.base import files, valid
 from jaxldpc.cli import cluster, flags, parsing as p, runtime, source, tables
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 from jaxldpc.files import sweep_file
 from jaxldpc.files.design_file import design_record
 from jaxldpc.files.records import FORMAT_VERSION, dumps
@@ -24,7 +24,7 @@ _MODEL = flags.MODEL.changed(
 
 
 @p.takes(
-    Group(
+    FlagGroup(
         "Requirement",
         Flag("--n", p.WHOLE, "The block length in bits.", p.REQUIRED),
         Flag("--target", p.NUMBER, "Find the highest rate with at most this failure probability."),
@@ -164,7 +164,7 @@ def _optimum_facts(result: "jl.Design") -> tables.Facts:
 
 
 @p.takes(
-    Group(
+    FlagGroup(
         "Requirement",
         Flag("--n", p.LENGTHS, "The block lengths.", p.REQUIRED),
         Flag("--target", p.NUMBERS, "The failure probabilities to stay under.", p.REQUIRED),

@@ -5,7 +5,7 @@ import re
 import jaxldpc as jl
 from jaxldpc.base import valid
 from jaxldpc.cli import parsing as p
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 from jaxldpc.files.reading import FORMATS
 from jaxldpc.values import channels, decoders
 
@@ -14,7 +14,7 @@ _KEYWORD = re.compile(
     r"|s_min|time_limit|stopping_sets|scale_from)\b(?![=./])"
 )
 
-LEVEL = Group(
+LEVEL = FlagGroup(
     "Channel, and its level in one unit",
     Flag("--channel", p.NAME, f"One of {', '.join(channels.CHANNELS)}. Default: the one the level implies."),
     Flag("--epsilon", p.NUMBER, "The erasure probability."),
@@ -26,7 +26,7 @@ LEVEL = Group(
 )
 LEVELS = LEVEL.changed(*(flag._replace(kind=p.NUMBERS) for flag in LEVEL.flags if flag.kind is p.NUMBER))
 
-DECODER = Group(
+DECODER = FlagGroup(
     "Decoder",
     Flag(
         "--decoder",
@@ -73,7 +73,7 @@ LARGEST_DEGREES = (
         f"Allow check degrees from 2 to this (at most {valid.MAX_CHECK_DEGREE}).",
     ),
 )
-DEGREES = Group(
+DEGREES = FlagGroup(
     "Degrees",
     *LARGEST_DEGREES,
     Flag("--var-degrees", p.INDICES, "Allow only these variable degrees, such as 2,3,8-13."),
@@ -82,7 +82,7 @@ DEGREES = Group(
 )
 CIRCULANT = Flag("--circulant", p.WHOLE, "Make it quasi-cyclic, with Z by Z blocks.", metavar="Z")
 GIRTH = Flag("--girth", p.WHOLE, "Leave no cycle shorter than this.")
-STRUCTURE = Group(
+STRUCTURE = FlagGroup(
     "Structure",
     CIRCULANT,
     Flag(
@@ -100,7 +100,7 @@ S_MIN = Flag(
     p.WHOLE,
     f"Count only failures of this many bits or more (1 to {valid.MAX_S_MIN}). Default: the design's, or 1.",
 )
-MODEL = Group(
+MODEL = FlagGroup(
     "Model of the erasure channel",
     S_MIN,
     Flag("--metric", p.NAME, "The probability to predict: block or bit. Default: the design's, or block."),
@@ -125,10 +125,10 @@ ENSEMBLE = (
     Flag("--rho", p.NAME, "The check degrees, typed in the same way.", metavar="DEGREES"),
     Flag("--perspective", p.NAME, "Whether those are fractions of edges or of nodes.", "edge", "edge|node"),
 )
-CODE = Group(
+CODE = FlagGroup(
     "Code", FILE, *ENSEMBLE, Flag("--n", p.WHOLE, "The block length. Default: the file's."), name="code"
 )
-READING = Group(
+READING = FlagGroup(
     "Reading a matrix file",
     CIRCULANT._replace(help="The file is a base matrix of shifts, with Z by Z blocks."),
     Flag("--scale-from", p.WHOLE, "Its shifts are for this size, and are scaled as in WiMAX.", metavar="Z"),
@@ -146,7 +146,7 @@ READING = Group(
     name="reading",
 )
 MATRIX_READING = READING.changed(without={"--protograph"})
-MATCHING = Group(
+MATCHING = FlagGroup(
     "Rate matching",
     Flag("--sent", p.WHOLE, "Send only this many of the matrix's first bits."),
     Flag("--shorten", p.WHOLE, "Fix this many of the last information bits to 0, and do not send them.", 0),
@@ -157,7 +157,7 @@ SEED = Flag("--seed", p.WHOLE, "Fixes the result, unless a time limit shapes the
 THREADS = Flag("--threads", p.WHOLE, "Default: one for each core.")
 TIME_LIMIT = Flag("--time-limit", p.SECONDS, "Stop after this long.", 600)
 SCHEDULER = Flag("--scheduler", p.NAME, "Run on this Dask scheduler.", metavar="ADDRESS")
-OPTIMISER = Group(
+OPTIMISER = FlagGroup(
     "Optimiser",
     Flag("--method", p.NAME, "lp takes trust-region LP steps, and optax runs Adam inside jit.", "lp"),
     Flag("--starts", p.WHOLE, f"The number of random starts (at most {valid.MAX_STARTS:,}).", 64),
@@ -174,8 +174,8 @@ PLOT = Flag("--plot", p.PATH, "Draw a figure: .png, .pdf or .svg.")
 JSON = Flag("--json", p.SWITCH, "Print one JSON object in place of the tables.", False, key="as_json")
 
 
-def output(*flags: Flag) -> Group:
-    return Group("Output", *flags, JSON)
+def output(*flags: Flag) -> FlagGroup:
+    return FlagGroup("Output", *flags, JSON)
 
 
 def decoder_keywords(typed: Keywords, stored: Keywords | None = None) -> Keywords:

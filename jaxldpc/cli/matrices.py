@@ -10,7 +10,7 @@ from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
 from jaxldpc.base.probability import Note
 from jaxldpc.cli import flags, parsing as p, runtime, source, tables
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 from jaxldpc.files.reading import Reading
 from jaxldpc.files.records import counts_record
 from jaxldpc.values.decoders import REFERENCE_BITS, REFERENCE_RULE
@@ -18,7 +18,7 @@ from jaxldpc.values.decoders import REFERENCE_BITS, REFERENCE_RULE
 
 @p.takes(
     flags.CODE.changed(flags.FILE._replace(help="A design file or a protograph.")),
-    Group(
+    FlagGroup(
         "Structure",
         Flag("--rate", p.NUMBER, "With --lambda alone: choose the checks for this rate."),
         Flag("--checks", p.WHOLE, "With --lambda alone: the number of checks."),
@@ -31,7 +31,7 @@ from jaxldpc.values.decoders import REFERENCE_BITS, REFERENCE_RULE
             "Also remove the larger sets that matter at this erasure probability. Default: the design's.",
         ),
     ),
-    Group(
+    FlagGroup(
         "Work",
         Flag(
             "--method", p.NAME, "repair swaps edges, and rejection draws graphs until one passes.", "repair"
@@ -107,7 +107,7 @@ def _show_build(result: "jl.Build", method: str) -> None:
 
 
 @p.takes(
-    Group(
+    FlagGroup(
         "Files",
         Flag("IN", p.PATH, "A matrix in any format, under any name.", p.REQUIRED, key="file"),
         flags.MATRIX_OUT._replace(name="OUT"),
@@ -154,7 +154,7 @@ def _rank(code: "jl.Code") -> int | None:
 
 
 @p.takes(
-    Group("Code", Flag("FILE", p.PATH, "A matrix, with its rows in the decoder's order.", p.REQUIRED)),
+    FlagGroup("Code", Flag("FILE", p.PATH, "A matrix, with its rows in the decoder's order.", p.REQUIRED)),
     flags.LEVEL.changed(
         Flag("--channel", p.NAME, "A noisy one, such as 16qam. Default: the one the level implies."),
         without={"--epsilon"},
@@ -166,7 +166,7 @@ def _rank(code: "jl.Code") -> int | None:
             f"min-sum or offset-min-sum, with --bits. Default: {REFERENCE_RULE} in {REFERENCE_BITS} bits.",
         )
     ),
-    Group(
+    FlagGroup(
         "Golden vectors",
         Flag(
             "--frames", p.WHOLE, "The number of frames. The last quarter are failures.", valid.EXPORTED_FRAMES

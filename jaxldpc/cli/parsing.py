@@ -60,19 +60,19 @@ class Flag(NamedTuple):
         )
 
 
-class Group:
+class FlagGroup:
     """Flags that stand together in the help, under one title."""
 
     def __init__(self, title: str, *flags: Flag, name: str = "") -> None:
         self.title, self.flags, self.name = title, flags, name
 
-    def changed(self, *flags: Flag, without: Collection[str] = ()) -> "Group":
+    def changed(self, *flags: Flag, without: Collection[str] = ()) -> "FlagGroup":
         """With these flags added, or in place of those of the same name, and without the named ones."""
         named = {flag.name: flag for flag in (*self.flags, *flags) if flag.name not in without}
-        return Group(self.title, *named.values(), name=self.name)
+        return FlagGroup(self.title, *named.values(), name=self.name)
 
 
-def takes(*groups: Group) -> Callable[[Command], Command]:
+def takes(*groups: FlagGroup) -> Callable[[Command], Command]:
     """Give a command these flags.
 
     A parameter that is named as a flag's keyword gets its value. One that is named as a group gets that

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxldpc.base import files, memory
-from jaxldpc.base.errors import InputError, RequirementError
-from jaxldpc.base.text import printable
+from jaxldpc.base.errors import InputError, RequirementError, printable
 from jaxldpc.files.records import Record, dumps
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")

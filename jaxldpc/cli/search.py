@@ -7,11 +7,11 @@ import typer
 
 import jaxldpc as jl
 from jaxldpc.cli import flags, parsing as p, runtime, tables
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 
 
 @p.takes(
-    Group(
+    FlagGroup(
         "Requirement",
         Flag("--n", p.WHOLES, "The block length in bits, or several for a nested family.", p.REQUIRED),
         Flag("--target", p.NUMBER, "The block failure probability to stay under."),
@@ -19,12 +19,12 @@ from jaxldpc.cli.parsing import Flag, Group, Keywords
         Flag("--k", p.WHOLE, "In place of --rate: the information bits, which a family's members share."),
     ),
     flags.LEVEL,
-    Group("Degrees", *(flag._replace(default=p.REQUIRED) for flag in flags.LARGEST_DEGREES)),
+    FlagGroup("Degrees", *(flag._replace(default=p.REQUIRED) for flag in flags.LARGEST_DEGREES)),
     flags.STRUCTURE.changed(
         Flag("--max-edges", p.WHOLES, "The most ones in the matrix, or in each member."), flags.GIRTH
     ),
     flags.DECODER,
-    Group(
+    FlagGroup(
         "Work", flags.TIME_LIMIT, flags.SEED._replace(help="Seeds the graphs and the frames."), flags.THREADS
     ),
     flags.output(

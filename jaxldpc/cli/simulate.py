@@ -14,11 +14,10 @@ import typer
 import jaxldpc as jl
 from jaxldpc.base import valid
 from jaxldpc.base.budget import Budget
-from jaxldpc.base.errors import ONLY_MATRICES_MATCH
+from jaxldpc.base.errors import ONLY_MATRICES_MATCH, printable
 from jaxldpc.base.probability import LEVELS, Note
-from jaxldpc.base.text import printable
 from jaxldpc.cli import cluster, flags, parsing as p, runtime, source, tables
-from jaxldpc.cli.parsing import Flag, Group, Keywords
+from jaxldpc.cli.parsing import Flag, FlagGroup, Keywords
 from jaxldpc.files.reading import Reading
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 _SIZES_SHOWN = 4
 
 
-class _Curve(NamedTuple):
+class _Subject(NamedTuple):
     label: str
     """Empty if it is the only one."""
     file: str
@@ -44,7 +43,7 @@ class _Curve(NamedTuple):
         Flag("--target", p.NUMBER, "In place of levels: find the one with this block failure rate.")
     ),
     flags.MATRIX_DECODER.changed(flags.S_MIN),
-    Group(
+    FlagGroup(
         "Work",
         Flag("--frames", p.WHOLE, "Stop each level after this many frames."),
         Flag(
@@ -116,7 +115,7 @@ def simulate(
         own["s_min"] = stored.counting.get("s_min", 1) if s_min is None else s_min
         for label, cut in matchings.items():
             label = ", ".join(filter(None, (printable(name), label)))
-            curves.append(_Curve(label, name or (path.name if path else ""), given, own | cut))
+            curves.append(_Subject(label, name or (path.name if path else ""), given, own | cut))
     _check_later_curves(curves)
 
     budget = Budget.of(time_limit, valid.RARE_SECONDS * len(curves) if keywords["rare"] else math.inf)
@@ -190,7 +189,7 @@ def _decoding(given: source.Source, typed: Keywords) -> Keywords:
     return flags.decoder_keywords(typed, given.decoding)
 
 
-def _check_later_curves(curves: list[_Curve]) -> None:
+def _check_later_curves(curves: list[_Subject]) -> None:
     """Refuse now what would be refused only after the curves before it had run."""
     for _, _, given, keywords in curves[1:]:
         if any(keywords.get(name) != curves[0].keywords.get(name) for name in ("channel", *LEVELS)):
@@ -208,7 +207,7 @@ def _labelled(progress: Callable[[str, float], None], label: str, stage: str, do
     progress(f"{label}, {stage}" if label else stage, done)
 
 
-def _figure(results: dict[str, "jl.Simulation"], curve: _Curve) -> Any:
+def _figure(results: dict[str, "jl.Simulation"], curve: _Subject) -> Any:
     """Several curves are drawn beside the bound, and one over the prediction for its ensemble."""
     if curve.label:
         return jl.plot_simulation(results)
@@ -217,7 +216,7 @@ def _figure(results: dict[str, "jl.Simulation"], curve: _Curve) -> Any:
     return jl.plot_simulation(result, None if result.harq else _analysis(result, curve), target)
 
 
-def _analysis(result: "jl.Simulation", curve: _Curve) -> "jl.Analysis | None":
+def _analysis(result: "jl.Simulation", curve: _Subject) -> "jl.Analysis | None":
     """Of the ensemble under the same decoder, for the curve under the points."""
     given, link, real = curve.given, result.link, result.link.real_decoder
     is_ideal = (real.scale is None and real.converges if real else link.is_peeled) and result.count == "all"
@@ -247,7 +246,7 @@ def _analysis(result: "jl.Simulation", curve: _Curve) -> "jl.Analysis | None":
     return analysis.ensemble
 
 
-def _report(results: dict[str, "jl.Simulation"], curves: list[_Curve], as_json: bool) -> None:
+def _report(results: dict[str, "jl.Simulation"], curves: list[_Subject], as_json: bool) -> None:
     """Ctrl-C may have left fewer results than curves."""
     if as_json:
         records = [{"file": curve.file} | results[curve.label].record() for curve in curves[: len(results)]]

@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.text import Text
 
 import jaxldpc as jl
+from jaxldpc.base.errors import printable
 from jaxldpc.base.probability import Note
-from jaxldpc.base.text import printable
 from jaxldpc.files.records import counts_record
 
 if TYPE_CHECKING:

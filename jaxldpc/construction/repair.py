@@ -219,7 +219,7 @@ class Expurgation:
             if self.budget.is_over:
                 break
         raise self._out_of_time(
-            f"none of {graphs.drawn:,} random graphs was proved free of them", "use --method repair"
+            f"none of {graphs.drawn:,} random graphs was proved free of them", 'use the method "repair"'
         )
 
     def repair(self, graphs: RandomGraphs, epsilon: float | None) -> Expurgated:

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxldpc.base.text import printable
+from jaxldpc.base.errors import printable
 from jaxldpc.values import channels
 
 _SYMBOLS = {"epsilon": "ε", "sigma": "σ", "ebn0": "Eb/N0", "esn0": "Es/N0", "crossover": "p"}
