@@ -11,7 +11,7 @@ import numpy as np
 from jaxldpc.base import valid
 from jaxldpc.base.budget import UNLIMITED, Budget
 from jaxldpc.base.errors import RequirementError
-from jaxldpc.codes.graph import Graph, index_checks, rejoin, swap
+from jaxldpc.codes.graph import Graph, index_checks, multiplicity, rejoin, swap
 from jaxldpc.construction.lifting import SHORTEST_CYCLE
 from jaxldpc.native.kernel import kernel
 from jaxldpc.native.randoms import below, random_key, word
@@ -19,6 +19,7 @@ from jaxldpc.values.counts import KindCounts, NodeCounts
 
 _PATIENCE = 200
 """Repeated edges stay after this many sweeps in a row that remove none."""
+_MOST_SWEEPS, _EASY_SWEEPS = 2000, 20
 
 _PARTNERS = 100
 """The partners that an edge on a short cycle is offered in one sweep."""
@@ -53,8 +54,9 @@ class Sockets(NamedTuple):
         sockets = cls.of(_socket_classes(counts.checks, kinds.check_degrees))
         owners = np.repeat(np.arange(n, dtype=np.int32), np.repeat(kinds.bit_degrees.sum(1), counts.bits))
         bits = np.empty_like(owners)
-        by_class = np.argsort(_socket_classes(counts.bits, kinds.bit_degrees), kind="stable")
-        bits[sockets.members] = owners[by_class]
+        bits[sockets.members] = owners[
+            np.argsort(_socket_classes(counts.bits, kinds.bit_degrees), kind="stable")
+        ]
         return Graph.of(np.repeat(kinds.check_degrees.sum(1), counts.checks), bits, n), sockets
 
     def shuffle(self, bits: np.ndarray, key: np.uint64, index: int) -> None:
@@ -74,22 +76,34 @@ class CycleScratch(NamedTuple):
         return cls(np.zeros(nodes, np.int8), np.zeros(nodes, np.int32))
 
 
-def spread_graph(counts: KindCounts | NodeCounts, key: np.uint64, index: int = 0) -> Graph:
-    """Graph ``index`` of a stream of random graphs, with as few repeated edges as swaps can leave."""
+def spread_graph(counts: KindCounts, key: np.uint64, index: int = 0) -> tuple[Graph, Sockets]:
+    """A random graph whose repeated edges have been swapped away within their classes, as far as can be."""
     graph, sockets = Sockets.unshuffled(counts)
-    _redraw(graph, sockets, key, index)
-    return graph
+    sockets.shuffle(graph.bits, key, index)
+    _spread(graph, sockets, key)
+    index_checks(graph)
+    return graph, sockets
 
 
 def simple_graph(counts: KindCounts | NodeCounts, key: np.uint64, index: int = 0) -> Graph:
-    """The same with no repeated edge."""
+    """Graph ``index`` of a stream of random graphs with no repeated edge."""
+    return simple_graph_with_sockets(counts, key, index)[0]
+
+
+def simple_graph_with_sockets(
+    counts: KindCounts | NodeCounts, key: np.uint64, index: int = 0
+) -> tuple[Graph, Sockets]:
     graph, sockets = Sockets.unshuffled(counts)
-    if not (_is_graphical(graph) and _redraw(graph, sockets, key, index)):
+    sockets.shuffle(graph.bits, key, index)
+    index_checks(graph)
+    separate = _swap_repeats if isinstance(counts, NodeCounts) else _spread
+    if not (_is_graphical(graph) and separate(graph, sockets, key)):
         raise RequirementError(
             f"{graph.n} bits and {graph.check_start.size - 1} checks of these degrees cannot be joined "
             "without a repeated edge: raise n or lower the degrees"
         )
-    return graph
+    index_checks(graph)
+    return graph, sockets
 
 
 def raise_girth(
@@ -112,14 +126,6 @@ def raise_girth(
             stale = stale + 1 if sum(map(len, left)) == faulty.size else 0
             faulty = np.concatenate(left)
     return girth
-
-
-def _redraw(graph: Graph, sockets: Sockets, key: np.uint64, index: int) -> bool:
-    """Rewire it in place. Returns whether no edge is repeated."""
-    sockets.shuffle(graph.bits, key, index)
-    is_simple = _spread(graph, sockets, key)
-    index_checks(graph)
-    return is_simple
 
 
 def _is_graphical(graph: Graph) -> bool:
@@ -190,6 +196,26 @@ def _spread(graph: Graph, sockets: Sockets, key: np.uint64) -> bool:
                 if gained <= lost:
                     bits[p], bits[q] = w, v
                     stale *= gained == lost
+        if draws == before:
+            return True
+    return False
+
+
+@kernel
+def _swap_repeats(graph: Graph, sockets: Sockets, key: np.uint64) -> bool:
+    """`_spread` for a pair. Stored simulations name their graphs by a seed, so its draws must not change."""
+    draws = 0
+    for sweep in range(_MOST_SWEEPS):
+        before = draws
+        for v in range(graph.bit_start.size - 1):
+            for p in range(graph.bit_start[v], graph.bit_start[v + 1]):
+                c = np.int64(graph.checks[p])
+                if multiplicity(graph, v, c) > 1:
+                    draws += 1
+                    q = below(~key, draws, graph.checks.size)
+                    w, d = np.searchsorted(graph.bit_start, q, "right") - 1, np.int64(graph.checks[q])
+                    if not swap(graph, v, c, w, d) and sweep > _EASY_SWEEPS and not multiplicity(graph, v, d):
+                        rejoin(graph, v, c, w, d)  # in a dense graph a repeat may have to move first
         if draws == before:
             return True
     return False

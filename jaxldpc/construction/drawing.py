@@ -18,7 +18,7 @@ from jaxldpc.codes.code import Code
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph, girth as girth_of
 from jaxldpc.codes.systematic import modulo_2
-from jaxldpc.construction.configuration import Sockets, raise_girth, simple_graph, spread_graph
+from jaxldpc.construction.configuration import raise_girth, simple_graph_with_sockets, spread_graph
 from jaxldpc.construction.lifting import SHORTEST_CYCLE, cyclic_lift
 from jaxldpc.construction.moves import ClassSwapper, ShiftSwapper, Swapper
 from jaxldpc.decoding.cpu.peeling import peel
@@ -118,10 +118,11 @@ class RandomGraphs:
             shifter = ShiftSwapper(lift, aim, rng, punctured, self._fixed)
             shifter.girth = min(aim, girth_of(shifter.graph, self.z) or aim)
             return shifter, shifter.girth
-        graph = simple_graph(self._counts, self._key, index)
-        if self._counts.kinds.classes == 1 and not punctured and self.girth == SHORTEST_CYCLE:
+        is_pair = self._counts.kinds.classes == 1 and not punctured
+        counts = self._counts.totals() if is_pair else self._counts
+        graph, sockets = simple_graph_with_sockets(counts, self._key, index)
+        if is_pair and self.girth == SHORTEST_CYCLE:
             return Swapper(graph, rng), self.girth
-        sockets = Sockets.unshuffled(self._counts)[1]
         reached = raise_girth(graph, sockets, self.girth, rng, budget)
         if reached < self.girth:  # the last swaps may have done more than is known
             reached = girth_of(graph, least=reached) or self.girth
@@ -231,7 +232,7 @@ def _choose_base(counts: KindCounts, key: np.uint64, index: int = 0) -> sparse.c
     edges = int(counts.bits @ counts.kinds.bit_degrees.sum(1))
     draws = min(MOST_DRAWS, 1 + EDGES_IN_ALL // edges)
     key = np.uint64(word(key, index))
-    bases = [spread_graph(counts, key, draw).matrix() for draw in range(draws)]
+    bases = [spread_graph(counts, key, draw)[0].matrix() for draw in range(draws)]
     return min(bases, key=_flaws) if draws > 1 else bases[0]
 
 

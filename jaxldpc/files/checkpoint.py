@@ -1,8 +1,6 @@
 """A simulation's file: its counts so far as one JSON object, which survives a kill."""
 
 from contextlib import suppress
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -84,10 +82,10 @@ class Checkpoint:
         return points
 
 
-def stored_setting(out: files.PathLike, *keys: str) -> Any:
-    """The setting under these keys in a simulation's file, or None. `Checkpoint` reports any fault."""
+def stored_step(out: files.PathLike) -> float | None:
+    """The step of the fixed-point decoder whose counts are in this file. `Checkpoint` reports any fault."""
     with suppress(InputError, LookupError, TypeError):
-        return reduce(getitem, keys, _stored(Path(out))["settings"])
+        return _stored(Path(out))["settings"]["decoder_settings"]["step"]
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.construction.configuration import Sockets, simple_graph
+from jaxldpc.construction.configuration import Sockets, simple_graph_with_sockets
 from jaxldpc.native.randoms import stream
 from jaxldpc.values.counts import kind_counts
 
@@ -44,7 +44,7 @@ def test_one_class_has_the_counts_of_its_pair():
 
 def test_every_node_keeps_its_degree_in_each_class():
     counts = kind_counts(KINDS, 53)
-    graph, sockets = simple_graph(counts, stream(1)), Sockets.unshuffled(counts)[1]
+    graph, sockets = simple_graph_with_sockets(counts, stream(1))
     degrees = np.zeros((graph.n, counts.kinds.classes), int)
     np.add.at(degrees, (graph.bits, sockets.classes), 1)
     assert (degrees == np.repeat(counts.kinds.bit_degrees, counts.bits, axis=0)).all()

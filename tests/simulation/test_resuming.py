@@ -76,7 +76,7 @@ def test_format_1_goes_on_and_repeats_no_batch(tmp_path, batches):
 
 @pytest.mark.parametrize(("name", "options"), [("pair_v2", {"bits": 5, "step": 0.5}), ("pair_v3", {})])
 def test_an_older_file_of_a_pair_goes_on_with_that_pair_alone(name, options, tmp_path, batches):
-    """Its digest is of a first graph that the same seed no longer draws."""
+    """A file knows its ensemble only by the digest of the seed's first graph."""
     out, fresh = Path(shutil.copy(DATA / f"simulation_{name}.json", tmp_path)), tmp_path / "fresh.json"
     text, decoder = out.read_text(), jl.Decoder("min-sum", 10, **options)
     run = partial(jl.simulate, n=60, sigma=0.7, seed=3, decoder=decoder)
@@ -91,7 +91,7 @@ def test_an_older_file_of_a_pair_goes_on_with_that_pair_alone(name, options, tmp
     assert run(PAIR, frames=2048, out=out).points[0] == longer and sorted(batches) == [2, 3]
     first, whole = (run(PAIR, frames=frames, out=fresh).points[0].failures for frames in (1024, 2048))
     assert longer.failures == stored + whole - first
-    assert json.loads(fresh.read_text())["settings"]["digest"] not in text
+    assert json.loads(fresh.read_text())["settings"]["digest"] in text
 
 
 @pytest.mark.parametrize(
