@@ -10,6 +10,7 @@ from jaxldpc import cli
 from jaxldpc.base import compiled
 from jaxldpc.base.budget import Budget
 from jaxldpc.simulation import rare
+from jaxldpc.simulation.rare.estimator import estimate
 from tests.support import EXAMPLE_1, python, ticking
 
 jax.config.update("jax_enable_x64", True)
@@ -48,10 +49,8 @@ def ticking_limits(monkeypatch, request):
     class Estimator(rare.Estimator):
         def measure(self, link, stop):
             steps = ticking(2e8, 1e6)  # so long that none of the estimator's real timers goes off
-            overtime = steps.anew(1e9) if stop.overtime else None
-            found = rare.Estimator(self.experiment, self.seed, self.threads).measure(
-                link, stop._replace(budget=steps, overtime=overtime)
-            )
+            stop_there = stop._replace(budget=steps, overtime=steps.anew(1e9) if stop.overtime else None)
+            found = estimate(self.experiment.on(link), stop_there, self.seed, self.threads)
             return replace(found, seconds=stop.budget.seconds)
 
     monkeypatch.setattr(Budget, "of", of)

@@ -15,6 +15,7 @@ MAX_JSON_BYTES = 2**24
 """Python's objects can take thirty times the memory of their text."""
 
 _LITERAL = re.compile(r'("(?:[^"\\\n]|\\.)*+")|\b(?:true|false|null)\b', re.I)
+_HASH = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|#|```""")
 _OBJECT = re.compile(r"(?:\s|//.*|#.*|```.*|/\*(?s:.*?)\*/)*+\{\s*+(?![-{\d]|true|false)", re.I)
 _OWN_KEY = re.compile(r"""["'“”„‘’](?:format.version|lambda|rho|multi.edge)["'“”‘’]\s*:""", re.I)
 _NESTED_LIST = re.compile(r"\[\s*\[")
@@ -33,6 +34,8 @@ def load(text: str, what: str, by_hand: bool = False) -> Any:
         raise InputError(f"it is over the limit of {MAX_JSON_BYTES >> 20} MiB for the JSON of a {what}")
     if any(word in text for word in ("TRUE", "True", "FALSE", "False", "NULL", "Null")):
         text = _LITERAL.sub(lambda match: match[1] or match[0].lower(), text)
+    if by_hand:  # JSON5 has no such comments
+        text = _HASH.sub(lambda match: match[1] or "//", text)
     try:
         return (json5.loads if by_hand else json.loads)(text, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:

@@ -120,11 +120,12 @@ def test_a_report_of_any_version_tells_how_its_matrix_was_judged(tmp_path, name,
     "text",
     [
         DESIGN.upper(),
+        "# ours\n```json\n" + DESIGN.replace("1}\n", '1}, "comment": "#1"  # regular\n') + "\n```\n",
         "// ours\n" + DESIGN.replace("1}\n", "1},  /* regular */\n"),
         DESIGN.replace('"', "'"),
         DESIGN.replace("5000", '"5000"').replace("0.4", '"0,4"'),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_an_edited_design_reads_the_same(tmp_path, text):
     design = jl.read_design(stored(tmp_path, "d.json", text))

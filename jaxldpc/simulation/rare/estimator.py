@@ -84,8 +84,12 @@ class Estimator:
         prepare(self.experiment)
 
     def measure(self, link: Link, stop: Stop) -> Estimate:
-        experiment, progress = self.experiment.on(link), self.progress
-        report = (lambda stage, done: progress(f"{label(link)}: {stage}", done)) if progress else None
+        experiment = self.experiment.on(link)
+
+        def report(stage: str, done: float) -> None:
+            if self.progress:
+                self.progress(f"{label(link)}: {stage}", done)
+
         try:
             point = estimate(experiment, stop, self.seed, self.threads, report)
         except Interrupted as interrupt:
