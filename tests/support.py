@@ -1,5 +1,6 @@
 """Cases and independent implementations that several test files use."""
 
+import hashlib
 import itertools
 import json
 import os
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED, Budget
@@ -115,6 +117,35 @@ def plain_rank(matrix):
             value = min(value, value ^ vector)
         basis += [value] * (value > 0)
     return len(basis)
+
+
+def is_systematic(matrix):
+    dense = matrix.toarray()
+    rank = plain_rank(dense)
+    return plain_rank(dense[:, -rank:]) == rank
+
+
+def expanded(rows, columns, shifts, shape, z):
+    """A quasi-cyclic matrix: edge i joins row k of its block to column (k + ``shifts[i]``) mod z."""
+    k, (rows, columns, shifts) = np.arange(z, dtype=np.int32), np.int32([rows, columns, shifts])[..., None]
+    ones = (z * rows + k).ravel(), (z * columns + (k + shifts) % z).ravel()
+    return sparse.csr_array((np.ones(ones[0].size, np.uint8), ones), shape=(shape[0] * z, shape[1] * z))
+
+
+def base_at(code, z):
+    """How many circulants each block of size z holds. It fails unless the code is quasi-cyclic at that z."""
+    dense = code.matrix.toarray().astype(int)
+    blocks = dense.reshape(len(dense) // z, z, -1, z)
+    assert np.array_equal(blocks, np.roll(blocks, 1, (1, 3)))
+    assert not (np.bincount(np.array(code.punctured, int) // z) % z).any()
+    return blocks[:, 0].sum(2)
+
+
+def plain_digest(code):
+    """What a search report names its matrix by: the shape, the ones row by row, and the puncturing."""
+    dense = code.matrix.toarray()
+    numbers = [*dense.shape, 0, *np.count_nonzero(dense, 1).cumsum(), *dense.nonzero()[1], *code.punctured]
+    return "sha256:" + hashlib.sha256(np.array(numbers, "<i8").tobytes()).hexdigest()
 
 
 def requirement(

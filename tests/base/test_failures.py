@@ -199,3 +199,14 @@ def test_a_long_silence_is_told():
         assert not list(
             remote.as_finished([Future()], ticking(5 * remote.QUIET_SECONDS, remote.QUIET_SECONDS))
         )
+
+
+def test_a_refused_second_writer_leaves_an_empty_journal_alone(tmp_path):
+    first = Journal(tmp_path / "s.jsonl", {})
+    for name in ("s.jsonl", "s.csv", "s"):
+        with pytest.raises(jl.InputError, match="another sweep"):
+            Journal(tmp_path / name, {})
+        assert first.path.exists()
+    first.close()
+    Journal(tmp_path / "s.jsonl", {}).close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["s.csv", "s.jsonl"]

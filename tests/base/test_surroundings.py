@@ -2,6 +2,7 @@
 
 import ast
 import stat
+from pathlib import Path
 
 import grimp
 import jax.numpy as jnp
@@ -9,34 +10,22 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.base import caches, files
-from jaxldpc.files.sweep_file import Journal
 from tests.support import requirement
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o750])
 def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
-    path = tmp_path / "private"
+    path = tmp_path / "private.alist"
     path.touch()
     path.chmod(mode)
-    files.replace(path, b"new")
-    assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"new", mode)
-
-
-def test_a_refused_second_writer_leaves_an_empty_journal_alone(tmp_path):
-    first = Journal(tmp_path / "s.jsonl", {})
-    for name in ("s.jsonl", "s.csv", "s"):
-        with pytest.raises(jl.InputError, match="another sweep"):
-            Journal(tmp_path / name, {})
-        assert first.path.exists()
-    first.close()
-    Journal(tmp_path / "s.jsonl", {}).close()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["s.csv", "s.jsonl"]
+    jl.write_code([[1, 1, 0], [0, 1, 1]], path)
+    assert (jl.read_code(path).matrix.nnz, stat.S_IMODE(path.stat().st_mode)) == (4, mode)
 
 
 def test_the_library_never_swaps_the_warning_filters():
     """`catch_warnings` restores them wrongly when two threads overlap, and users bring their own threads."""
-    for path in set(caches.PACKAGE.rglob("*.py")) - set(caches.PACKAGE.glob("cli/*.py")):
+    package = Path(jl.__file__).parent
+    for path in set(package.rglob("*.py")) - set(package.glob("cli/*.py")):
         names = {getattr(node, "attr", None) for node in ast.walk(ast.parse(path.read_text()))}
         assert not names & {"catch_warnings", "simplefilter", "filterwarnings"}, path
 

@@ -1,15 +1,19 @@
-"""Frames on fading and on constellations, against real words sent through plain NumPy."""
+"""The frames that a channel draws, against their distribution and real words sent through plain NumPy."""
 
 import math
 import pickle
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.stats import ks_2samp
 
 import jaxldpc as jl
+from jaxldpc.decoding.cpu import quantised
 from jaxldpc.decoding.cpu.draws import drawing
 from jaxldpc.simulation.rare.llrs import Symbols
 from jaxldpc.values import channels
@@ -182,3 +186,35 @@ sys.exit("jax" in sys.modules)
     done = python("-c", script, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count('"points"') == 5 and '"esn0": 8' in done.stdout
+
+
+@pytest.mark.parametrize(("sigma", "bits", "step"), [(0.77, 6, 0.5), (0.5, 8, 0.125), (1.2, 3, 2.0)])
+def test_quantised_values_have_their_law_to_the_far_tails(sigma, bits, step):
+    most = 2 ** (bits - 1) - 1
+    edges = (np.arange(-most, most) + 0.5) * step
+    expected = np.diff(stats.norm.cdf([-np.inf, *edges, np.inf], 2 / sigma**2, 2 / sigma))
+    chances = channels.AWGN.cells(sigma, edges)
+    assert_allclose(chances, expected, rtol=1e-9, atol=1e-15)
+    # The tables' own law, by counting every way through them.
+    tables = quantised.tables(tuple(chances))
+    cut, kept, alias = tables.quick.swapaxes(0, 1).reshape(3, -1, 1).astype(int)
+    quick = np.where(np.arange(-128, 128) < cut, kept, alias).ravel()
+    escaped = np.bincount(tables.aliases, 1 - np.minimum(tables.kept, 1), chances.size) + np.minimum(
+        tables.kept, 1
+    )
+    law = np.bincount(quick[quick > -128] + most, minlength=chances.size) / quick.size
+    assert_allclose(law + (quick == -128).mean() * escaped / chances.size, chances, rtol=1e-9, atol=1e-17)
+    drawn = quantised.drawing(chances, 2001, (3,))(np.uint64(1), 0, 2048)
+    assert not drawn[:, 3].any()
+    values = np.delete(drawn[:, :2001], 3, 1).astype(int)
+    counts, common = np.bincount(values.ravel() + most, minlength=chances.size), chances * values.size > 10
+    assert stats.chisquare(counts[common], chances[common] * values.size, sum_check=False).pvalue > 1e-3
+    assert np.abs(np.corrcoef(values.reshape(-1, 64).T) - np.eye(64)).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "crc"), [("awgn", 3650784051), ("rayleigh", 2687782317), ("16qam", 1372686283)]
+)
+def test_drawn_llrs_are_the_same_on_every_cpu(name, crc):
+    """These are from a CPU with no fused multiply-add, as NUMBA_CPU_NAME=generic gives."""
+    assert zlib.crc32(drawing(channels.named(name), 0.5, 64, ())(np.uint64(1), 0, 4)) == crc

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.values import channels
 from tests.channels.plain import labels_of, qam
 
 REGULAR = jl.Ensemble.regular(3, 6)
@@ -28,10 +27,10 @@ def fixed(sigma):
 
 @pytest.mark.parametrize("law", [moving, fixed])
 def test_a_gaussian_law_has_the_gaussian_quantities(law):
-    channel = jl.Channel(law)
-    assert isinstance(channel, jl.Channel) and channel == jl.Channel(law) != channels.AWGN != "awgn"
+    channel, gaussian = jl.Channel(law), jl.simulate([[1, 1]], sigma=0.8, frames=1).link.channel
+    assert isinstance(channel, jl.Channel) and channel == jl.Channel(law) != gaussian != "awgn"
     for name in "information", "bhattacharyya", "noise_at", "quality", "steepness":
-        assert getattr(channel, name)(0.8) == pytest.approx(getattr(channels.AWGN, name)(0.8), rel=1e-3)
+        assert getattr(channel, name)(0.8) == pytest.approx(getattr(gaussian, name)(0.8), rel=1e-3)
 
 
 @pytest.mark.parametrize(

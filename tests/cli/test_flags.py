@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.records import digest
-from tests.support import DATA
+from tests.support import DATA, plain_digest
 
 FIXED = jl.Decoder("offset-min-sum", 3, bits=5, step=0.5)
 FIXED_FLAGS = "--decoder offset-min-sum --iterations 3 --bits 5 --step 0.5 --count information"
@@ -33,7 +32,7 @@ def searched(name, stored=None, seed=0, **changes):
     report = {"format_version": 3, "channel": "16qam", "ebn0": 5.0, "count": "information"}
     report |= {"decoder_settings": FIXED.settings()}
     report = json.loads((DATA / stored).read_text()) if stored else report
-    report |= {"digest": digest(code)} if "digest" in report or not stored else {}
+    report |= {"digest": plain_digest(code)} if "digest" in report or not stored else {}
     report |= {"node_counts": {"variables": {"3": 96}, "checks": {"6": 48}}}
     Path(name).with_suffix(".report.json").write_text(json.dumps(report | changes))
 

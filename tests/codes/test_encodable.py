@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.codes.circulants import Lift, blocks_of
-from jaxldpc.codes.code import as_code
 from jaxldpc.codes.encodable import encoding_steps
 from jaxldpc.predict.matrices import inspect
+from tests.codes.mothers import standard_like
 from tests.support import plain_rank
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
@@ -21,32 +22,6 @@ def lift_of(blocks, shape, z):
     """From the shifts of each block, by its row and column."""
     edges = [(row, column, shift) for (row, column), shifts in blocks.items() for shift in shifts]
     return Lift(*np.array(edges).reshape(-1, 3).T, shape, z)
-
-
-def standard_like(rng, z, core=4, extension=0, information=6, heavy=None):
-    """A column of degree 3, a double diagonal and extension rows, with rows and parity columns shuffled.
-
-    With extension rows the first two block columns are heavy and punctured, as in 5G.
-    """
-    height = core + extension
-    a, b = rng.integers(z, size=2)
-    blocks = {
-        (row, information): [shift]
-        for row, shift in zip((0, core // 2, core - 1), heavy or (a, b, a), strict=True)
-    }
-    blocks |= {(row + down, information + 1 + row): [0] for row in range(core - 1) for down in (0, 1)}
-    blocks |= {(row, information + row): [0] for row in range(core, height)}
-    for column in range(information):
-        degree = height * 3 // 4 if extension and column < 2 else 3
-        blocks |= {(row, column): [rng.integers(z)] for row in rng.choice(height, degree, replace=False)}
-    blocks |= {(row, information + rng.integers(core)): [rng.integers(z)] for row in range(core, height)}
-    rows, columns = (
-        rng.permutation(height),
-        np.append(range(information), information + rng.permutation(height)),
-    )
-    moved = {(rows[row], columns[column]): shifts for (row, column), shifts in blocks.items()}
-    matrix = lift_of(moved, (height, information + height), z).matrix()
-    return jl.Code(matrix, tuple(range(2 * z if extension else 0)))
 
 
 def shuffled_rows(rng, code, z):
@@ -139,5 +114,5 @@ def test_a_first_block_that_needs_the_inverse_of_a_sum():
 
 def test_a_matrix_need_not_be_quasi_cyclic():
     staircase = np.hstack([np.ones((5, 1), int), np.eye(5, dtype=int) + np.eye(5, k=-1, dtype=int)])
-    assert inspect(as_code(staircase)).encodable
-    assert not inspect(as_code(staircase[[0, 1, 2, 3, 3]])).encodable
+    assert inspect(jl.Code(sparse.csr_array(staircase))).encodable
+    assert not inspect(jl.Code(sparse.csr_array(staircase[[0, 1, 2, 3, 3]]))).encodable

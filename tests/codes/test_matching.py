@@ -8,10 +8,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.code import Mother
-from jaxldpc.codes.protograph import base_of, family_of
 from tests.codes.mothers import mother, places
-from tests.support import plain_rank
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
 Z, MOTHER = 16, mother()
@@ -61,28 +58,6 @@ def test_decoding_equals_the_mothers_with_ratios_of_zero_and_infinity(rule, sche
             MOTHER.matched(sent, shorten), llrs[:, kept], decoder=decoder, stop_early=False
         )
         np.testing.assert_allclose(found.llrs, whole[:, kept], rtol=1e-3, atol=1e-3)
-
-
-def test_any_matrix_keeps_just_the_words_that_the_mother_can_send():
-    """With dependent rows and columns, empty ones, and punctured bits anywhere."""
-    rng = np.random.default_rng(2)
-    words = np.arange(2**10)[:, None] >> np.arange(10) & 1
-
-    def codewords(code):
-        some = words[: 2 ** code.matrix.shape[1], : code.matrix.shape[1]]
-        return some[~(some @ code.matrix.T % 2).any(1)]
-
-    for _ in range(40):
-        matrix = (rng.random((6, 10)) < 0.3).astype(int)
-        code, k = jl.Code(matrix, (int(rng.integers(10)),)), 10 - plain_rank(matrix)
-        shorten = int(rng.integers(k))
-        parent = Mother.of(code, shorten)
-        member = parent.member(rng.integers(k - shorten, parent.buffer.size + 1))
-        allowed, found = codewords(code), codewords(member.code)
-        allowed = allowed[~allowed[:, parent.shortened].any(1)]
-        assert len(found) == 2 ** (k - shorten)
-        assert set(map(tuple, found)) == set(map(tuple, allowed[:, member.columns]))
-        assert member.code.matrix.sum(1).all() or not member.rows.size
 
 
 def test_a_staircase_goes_step_by_step_and_dependent_columns_warn():
@@ -146,27 +121,3 @@ def test_a_list_gives_each_members_curve(command):
             alone.failures,
         )
     assert "60 sent: With 60 bits sent, belief propagation cannot recover" in err
-
-
-def test_the_model_of_partial_blocks_is_a_long_codes_decoder():
-    """Each column's errors, where a part of one is shortened and a part of another is sent."""
-    z, sent, shorten, sigma = 2000, 12_200, 700, 0.75
-    code, decoder = mother(z), jl.Decoder("offset-min-sum", iterations=2, bits=6)
-    member = Mother.of(code, shorten).member(sent)
-    p = base_of(member.code, member).reordered(range(4))
-    assert p.rate == pytest.approx((4 * z - shorten) / sent) and len(p.layout.cuts) == 2
-    llrs = np.random.default_rng(0).normal(1, sigma, (64, member.columns.size)) * 2 / sigma**2
-    llrs[:, list(member.code.punctured)] = 0
-    wrong = (1 - np.sign(jl.decode_llrs(member.code, llrs, decoder=decoder, stop_early=False).llrs)).mean(
-        0
-    ) / 2
-    measured = np.bincount(member.columns // z, wrong) / np.bincount(member.columns // z)
-    np.testing.assert_allclose(jl.bit_error_probability(p, sigma, decoder=decoder), measured, rtol=0.1)
-
-
-def test_the_ensemble_of_partial_blocks_has_the_members_nodes():
-    member = Mother.of(MOTHER, 5).member(100)
-    family = family_of(member.code, member)
-    assert family.origin == "mother" and float(jl.rate(family.ensemble)) == pytest.approx(59 / 100)
-    degrees, counts = np.unique(member.code.matrix.sum(1), return_counts=True)
-    assert family.ensemble.node_degrees()[1] == pytest.approx(dict(zip(degrees, counts / 57, strict=True)))

@@ -1,4 +1,4 @@
-"""Rank, girth, stopping sets and `build`."""
+"""Rank, girth, stopping sets, the ensemble that stands for a matrix, and `build`."""
 
 import itertools
 import json
@@ -11,10 +11,16 @@ from scipy.sparse.csgraph import shortest_path
 
 import jaxldpc as jl
 from jaxldpc.base.budget import Budget
+from jaxldpc.codes.code import Mother
+from jaxldpc.codes.echelon import Eliminator
 from jaxldpc.codes.elimination import rank
 from jaxldpc.codes.graph import Graph, girth, index_checks
+from jaxldpc.codes.protograph import base_of, family_of
 from jaxldpc.construction.configuration import Sockets
+from jaxldpc.construction.lifting import random_lift
 from jaxldpc.floors import stopping_sets
+from tests.codes.mothers import mother
+from tests.commands.test_multi_edge import AR4JA, hidden
 from tests.support import DATA, EXAMPLE_1_FLAGS, named, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
@@ -178,3 +184,78 @@ def test_the_rank_heeds_its_deadline_and_ctrl_c_keeps_the_matrix(tmp_path, monke
     assert rank(graph, Budget(0)) == plain_rank(matrix.toarray())  # it takes one slice
     monkeypatch.setattr("jaxldpc.codes.echelon._WORDS_A_SLICE", 1)
     assert rank(graph, Budget(0)) is None and rank(graph) == plain_rank(matrix.toarray())
+
+
+def test_any_matrix_keeps_just_the_words_that_the_mother_can_send():
+    """With dependent rows and columns, empty ones, and punctured bits anywhere."""
+    rng = np.random.default_rng(2)
+    words = np.arange(2**10)[:, None] >> np.arange(10) & 1
+
+    def codewords(code):
+        some = words[: 2 ** code.matrix.shape[1], : code.matrix.shape[1]]
+        return some[~(some @ code.matrix.T % 2).any(1)]
+
+    for _ in range(40):
+        matrix = (rng.random((6, 10)) < 0.3).astype(int)
+        code, k = jl.Code(matrix, (int(rng.integers(10)),)), 10 - plain_rank(matrix)
+        shorten = int(rng.integers(k))
+        parent = Mother.of(code, shorten)
+        member = parent.member(rng.integers(k - shorten, parent.buffer.size + 1))
+        allowed, found = codewords(code), codewords(member.code)
+        allowed = allowed[~allowed[:, parent.shortened].any(1)]
+        assert len(found) == 2 ** (k - shorten)
+        assert set(map(tuple, found)) == set(map(tuple, allowed[:, member.columns]))
+        assert member.code.matrix.sum(1).all() or not member.rows.size
+
+
+def test_the_model_of_partial_blocks_is_a_long_codes_decoder():
+    """Each column's errors, where a part of one is shortened and a part of another is sent."""
+    z, sent, shorten, sigma = 2000, 12_200, 700, 0.75
+    code, decoder = mother(z), jl.Decoder("offset-min-sum", iterations=2, bits=6)
+    member = Mother.of(code, shorten).member(sent)
+    p = base_of(member.code, member).reordered(range(4))
+    assert p.rate == pytest.approx((4 * z - shorten) / sent) and len(p.layout.cuts) == 2
+    llrs = np.random.default_rng(0).normal(1, sigma, (64, member.columns.size)) * 2 / sigma**2
+    llrs[:, list(member.code.punctured)] = 0
+    wrong = (1 - np.sign(jl.decode_llrs(member.code, llrs, decoder=decoder, stop_early=False).llrs)).mean(
+        0
+    ) / 2
+    measured = np.bincount(member.columns // z, wrong) / np.bincount(member.columns // z)
+    np.testing.assert_allclose(jl.bit_error_probability(p, sigma, decoder=decoder), measured, rtol=0.1)
+
+
+def test_the_ensemble_of_partial_blocks_has_the_members_nodes():
+    member = Mother.of(mother(), 5).member(100)
+    family = family_of(member.code, member)
+    assert family.origin == "mother" and float(jl.rate(family.ensemble)) == pytest.approx(59 / 100)
+    degrees, counts = np.unique(member.code.matrix.sum(1), return_counts=True)
+    assert family.ensemble.node_degrees()[1] == pytest.approx(dict(zip(degrees, counts / 57, strict=True)))
+
+
+def test_a_shuffled_lift_gives_its_kinds_of_node_back():
+    rng = np.random.default_rng(0)
+    rows, columns = rng.permutation(150), rng.permutation(250)
+    matrix = random_lift(AR4JA, 50, rng).matrix()[rows][:, columns]
+    family = family_of(jl.Code(matrix, tuple(np.flatnonzero(np.isin(columns, hidden(50))))))
+    e = family.ensemble
+    assert (family.origin, family.circulant) == ("neighbourhoods", None)
+    # The two columns of degree 3 are alike, so they are one kind.
+    assert sorted((sum(row), count) for count, row in e.nodes()[0]) == [
+        (1, 0.25),
+        (2, 0.25),
+        (3, 0.5),
+        (6, 0.25),
+    ]
+    assert sorted(sorted(filter(None, row)) for row in e.kinds.checks) == [[1, 1, 4], [1, 2], [1, 2, 3]]
+    assert [sum(e.kinds.bits[v]) for v in e.punctured] == [6]
+
+
+def test_reduced_echelon_form():
+    rng = np.random.default_rng(5)
+    for height in (1, 7, 9, 70):
+        dense = rng.integers(0, 2, (height, 192), np.uint8) * (rng.random(192) < 0.6)
+        rows = np.packbits(dense, axis=1, bitorder="little").view(np.uint64)
+        leads = Eliminator().reduce(rows, 192)
+        Eliminator().clear_above(rows, leads)
+        reduced = np.unpackbits(rows.view(np.uint8), axis=1, bitorder="little")[: leads.size]
+        assert np.array_equal(dense[:, leads] @ reduced % 2, dense) and leads.size == plain_rank(dense)

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import json
 import os
 import re
 from pathlib import Path
@@ -10,10 +11,8 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.predict.matrices import inspect, small_sets
 
-FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
+FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", "")).absolute()
 pytestmark = pytest.mark.skipif(not (FOLDER / "SOURCES.tsv").exists(), reason="JAXLDPC_TEST_CODES is not set")
 UNMEASURED = {
     "AR4JA_4096_8192.qc": (10240, 6144, 6144),
@@ -71,30 +70,26 @@ def test_protographs(name):
     assert e.punctured == (4,) and jl.rate(e) == 0.5
 
 
-def test_sizes_and_ranks():
+def test_sizes_and_ranks(command):
+    def converted(name):
+        return json.loads(command("convert", [FOLDER / name], "h.npz --json")[1])
+
     for row in csv.DictReader((FOLDER / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"):
         if row["file"] in (*NOT_MATRICES, QCCSC):
             continue
-        facts = inspect(read(row["file"]))
+        facts = converted(row["file"])
+        n, checks, rank = facts["n"], facts["checks"], facts["rank"]
         if row["measured"]:
-            *sides, edges, rank = map(int, re.findall(r"\d+", row["measured"].replace("gf2", ""))[:4])
-            assert (facts.n, facts.checks, facts.edges, facts.rank) == (max(sides), min(sides), edges, rank)
+            *sides, edges, measured = map(int, re.findall(r"\d+", row["measured"].replace("gf2", ""))[:4])
+            assert (n, checks, rank) == (max(sides), min(sides), measured)
+            assert read(row["file"]).matrix.nnz == edges
         else:
-            assert (facts.n, facts.checks, facts.rank) == UNMEASURED[row["file"]]
-    assert inspect(jl.read_code(FOLDER / "AR4JA_4096_8192.qc")).rate == 0.5
+            assert (n, checks, rank) == UNMEASURED[row["file"]]
+    ar4ja = converted("AR4JA_4096_8192.qc")
+    assert ar4ja["k"] / (ar4ja["n"] - ar4ja["punctured"]) == 0.5
     assert not (
         jl.read_code(FOLDER / "tanner.qc").matrix != jl.read_code(FOLDER / "Alist_N155_M93.txt").matrix
     ).nnz
-
-
-@pytest.mark.parametrize(
-    ("name", "distance", "count"),
-    [("96.3.963.txt", 6, 3), ("CCSDS_64_128.alist", 11, 48), ("tanner.qc", 18, 465)],
-)
-def test_stopping_distances(name, distance, count):
-    assert small_sets(jl.read_code(FOLDER / name), distance, None, UNLIMITED, 2, lambda *_: None).counts == {
-        distance: count
-    }
 
 
 @pytest.mark.parametrize(

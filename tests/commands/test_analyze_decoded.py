@@ -1,6 +1,5 @@
 """`analyze` under a decoder, the order of the rows, and the commands that take a design's decoder."""
 
-import itertools
 import json
 import shlex
 from pathlib import Path
@@ -9,9 +8,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.base.budget import UNLIMITED
-from jaxldpc.codes.circulants import Lift
-from jaxldpc.optimize.moves import best_rows
+from tests.support import expanded
 
 BASE = np.array(
     [[1, 1, 1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 1, 0, 1, 0], [1, 0, 1, 1, 0, 0, 0, 1]]
@@ -23,7 +20,7 @@ FLAGS = "--decoder offset-min-sum --iterations 3 --bits 5 --step 0.5 --count inf
 def lift(z, base=BASE):
     rows, columns = np.nonzero(base)
     shifts = np.random.default_rng(3).integers(z, size=rows.size)
-    return jl.Code(Lift(rows, columns, shifts, base.shape, z).matrix(), tuple(range(z)))
+    return jl.Code(expanded(rows, columns, shifts, base.shape, z), tuple(range(z)))
 
 
 def codes(result):
@@ -36,19 +33,6 @@ def test_a_matrix_gets_its_lightest_words_and_their_floor():
     assert found.lightest_words.counts == {3: 7, 4: 7}
     assert found.codeword_floor == pytest.approx(7e-3 + 7e-4)
     assert jl.analyze(hamming, epsilon=0.1, quick=True).lightest_words is None
-
-
-@pytest.mark.parametrize("rows", [5, 30])
-def test_the_rows_are_ordered_in_bounded_work(rows):
-    p, trials = jl.Protograph(np.c_[np.eye(rows), np.ones(rows)]), []
-
-    def misplaced(other):
-        trials.append(other)
-        return sum(a < b for a, b in itertools.combinations(other.base.argmax(1), 2))
-
-    order = best_rows(p, 5, misplaced, UNLIMITED)
-    assert len(trials) <= 610
-    assert misplaced(p.reordered(order)) <= (0 if rows == 5 else misplaced(p) / 4)
 
 
 def test_convert_applies_an_order_of_block_rows(command):

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxldpc as jl
-from jaxldpc.optimize import lp
 from tests.support import EXAMPLE_1, FEW_DEGREES, python
 
 
@@ -167,12 +166,3 @@ def test_devices_do_not_change_the_result():
     result = python("-c", script, JAX_NUM_CPU_DEVICES="3")
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout) == jl.design(**problem).start_rates
-
-
-def test_one_broken_lp_does_not_fail_the_stack():
-    cost = np.array([[1.0, -1.0], [np.nan, 0.0], [-1.0, 1.0]])
-    box = np.full((3, 2), 0.1)
-    stack = lp.Subproblem(cost, np.zeros((3, 0, 2)), np.zeros((3, 1, 2)), np.full((3, 1), np.inf), -box, box)
-    steps = lp.solve_steps(stack, np.ones((1, 2)))
-    assert steps.solved.tolist() == [True, False, True]
-    assert_allclose(steps.delta, [[-0.1, 0.1], [0, 0], [0.1, -0.1]])

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import find_lift
-from tests.support import DATA
+from tests.support import DATA, base_at
 
 slow = pytest.mark.slow
 DECODER = jl.Decoder("offset-min-sum", 3, bits=4, step=0.5)
@@ -27,8 +26,7 @@ def test_a_stored_protograph_keeps_its_circulant_its_rows_and_its_decoder(comman
     assert (stored.record["format_version"], stored.n, stored.circulant) == (3, 1280, 128)
     assert stored.decoding["decoder"].settings() == DECODER.settings()
     assert command("build", [path], "--out code.qc")[0] == 0
-    lift = find_lift(jl.read_code("code.qc"))
-    assert lift.z == 128 and lift.base().tolist() == stored.record["protograph"]["base"]
+    assert base_at(jl.read_code("code.qc"), 128).tolist() == stored.record["protograph"]["base"]
 
 
 @slow

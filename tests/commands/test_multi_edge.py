@@ -8,11 +8,7 @@ import pytest
 from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.codes.protograph import family_of
-from jaxldpc.construction.lifting import cyclic_lift, random_lift
-from jaxldpc.optimize.spaces import MultiEdgeSpace
-from jaxldpc.values.posing import sound_kinds
-from tests.support import DATA, EXAMPLE_1_FLAGS
+from tests.support import DATA, EXAMPLE_1_FLAGS, expanded
 
 AR4JA = np.array([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 1, 2]])
 STORED = DATA / "design_v2.json"
@@ -24,7 +20,9 @@ def hidden(z):
 
 @pytest.mark.slow
 def test_a_quasi_cyclic_matrix_is_predicted_by_its_protograph(command):
-    jl.write_code(jl.Code(cyclic_lift(AR4JA, 64, np.random.default_rng(0)).matrix(), hidden(64)), "h.npz")
+    rows, columns = np.repeat(np.nonzero(AR4JA), AR4JA[AR4JA > 0], 1)
+    shifts = np.random.default_rng(0).choice(64, rows.size, replace=False)
+    jl.write_code(jl.Code(expanded(rows, columns, shifts, AR4JA.shape, 64), hidden(64)), "h.npz")
     status, out, err = command("analyze h.npz --epsilon 0.3 --s-min 6 --json")
     record = json.loads(out)
     assert status == 0 and "quasi-cyclic with Z = 64" in err and "3 by 5 protograph" in err
@@ -32,24 +30,6 @@ def test_a_quasi_cyclic_matrix_is_predicted_by_its_protograph(command):
     assert (record["n"], record["punctured"], record["circulant"]) == (320, 64, 64)
     assert record["multi_edge"] == {"protograph": AR4JA.tolist(), "punctured": [1]}
     assert "0 3 1 1 1" in command("analyze h.npz --epsilon 0.3 --s-min 6")[1]
-
-
-def test_a_shuffled_lift_gives_its_kinds_of_node_back():
-    rng = np.random.default_rng(0)
-    rows, columns = rng.permutation(150), rng.permutation(250)
-    matrix = random_lift(AR4JA, 50, rng).matrix()[rows][:, columns]
-    family = family_of(jl.Code(matrix, tuple(np.flatnonzero(np.isin(columns, hidden(50))))))
-    e = family.ensemble
-    assert (family.origin, family.circulant) == ("neighbourhoods", None)
-    # The two columns of degree 3 are alike, so they are one kind.
-    assert sorted((sum(row), count) for count, row in e.nodes()[0]) == [
-        (1, 0.25),
-        (2, 0.25),
-        (3, 0.5),
-        (6, 0.25),
-    ]
-    assert sorted(sorted(filter(None, row)) for row in e.kinds.checks) == [[1, 1, 4], [1, 2], [1, 2, 3]]
-    assert [sum(e.kinds.bits[v]) for v in e.punctured] == [6]
 
 
 @pytest.mark.slow
@@ -73,16 +53,6 @@ def test_a_format_2_design_opens_whole(tmp_path):
     (tmp_path / "d").write_text(json.dumps(short).replace("punctured", "puncture"))
     with pytest.raises(jl.InputError, match='unknown key "puncture"'):
         jl.read_design(tmp_path / "d")
-
-
-@pytest.mark.parametrize("limits", [(4, 5), (13, 10), (60, 200)])
-def test_random_starts_are_ensembles_within_the_limits(limits):
-    space = MultiEdgeSpace(sound_kinds(*(range(2, most + 1) for most in limits)))
-    for x in space.random_starts(10, 0):
-        e = space.ensemble(x)
-        assert e.bits @ e.kinds.sent == pytest.approx(1) and x.min() > 0
-        assert e.bits @ e.kinds.bit_degrees == pytest.approx(e.checks @ e.kinds.check_degrees, rel=1e-12)
-        assert all(max(side) <= most for side, most in zip(e.used().node_degrees(), limits, strict=True))
 
 
 @pytest.mark.slow

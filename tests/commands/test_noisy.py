@@ -4,29 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy import integrate, stats
 
 import jaxldpc as jl
-from jaxldpc.model.bounds import bounds_on
-from jaxldpc.values import channels
 from tests.support import DATA
 
 DEGREES = "--max-var-degree 4 --max-check-degree 7 --starts 2"
 SWEEP = f"sweep --n 1000,3000 --ebn0 2.5 --target 1e-2 {DEGREES}"
-
-
-def test_capacities_and_bounds():
-    def lost(y):
-        return stats.norm.pdf(y, 1, 0.8) * np.log2(1 + np.exp(-2 * y / 0.8**2))
-
-    assert channels.AWGN.capacity(0.8) == pytest.approx(1 - integrate.quad(lost, -9, 11)[0])
-    assert channels.BSC.information(0.11) == pytest.approx((0.5, 0.891), abs=1e-3)
-    bounds = bounds_on(channels.AWGN, 2000, 0.8, 1e-4, 0.5)
-    assert bounds.capacity_level == pytest.approx(0.187, abs=1e-3)  # the textbook limit of BPSK at rate 1/2
-    sigma = channels.UNITS["ebn0"].noise(bounds.normal_level, 0.5)
-    assert bounds_on(channels.AWGN, 2000, sigma, 1e-4, 0.5).normal == pytest.approx(0.5)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -11,10 +12,12 @@ import jaxldpc as jl
 from jaxldpc.codes import elimination
 from jaxldpc.codes.circulants import find_lift
 from jaxldpc.codes.graph import Graph, girth
+from jaxldpc.codes.systematic import parity_last
+from jaxldpc.construction.annealing import trimmed
 from jaxldpc.construction.lifting import cyclic_lift, random_lift
 from jaxldpc.floors import stopping_sets
 from tests.simulation.test_multi_edge import KINDS
-from tests.support import plain_rank
+from tests.support import base_at, is_systematic, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 TICK = 1e-3
@@ -125,7 +128,7 @@ def test_a_build_is_what_it_says(e, n, options):
     assert matrix.max() == 1 and columns - len(built.code.punctured) == n
     assert built.girth == plain_girth(matrix) >= options.get("girth", 4)
     assert built.rate == (columns - plain_rank(matrix.toarray())) / n
-    assert built.node_counts == Graph.from_matrix(matrix).counts()
+    assert built.node_counts == tuple(Counter(matrix.sum(axis).tolist()) for axis in (0, 1))
     assert is_cyclic(matrix, options.get("circulant", 1))
     if s_min := options.get("s_min"):
         assert built.proved_below == s_min and not len(smallest_sets(matrix, s_min - 1))
@@ -203,10 +206,40 @@ def test_the_command(command):
     assert is_ordered_lift(code.matrix, BASE) and code.punctured == tuple(range(96, 192))
     assert "pass --protograph" in command("build p.txt", flags)[2]
     assert command("build h.qc --circulant 20 --out g.qc")[0] == 0
-    assert sorted(find_lift(jl.read_code("g.qc")).base().T.tolist()) == sorted(
-        find_lift(code).base().T.tolist()
-    )
+    assert sorted(base_at(jl.read_code("g.qc"), 20).T.tolist()) == sorted(base_at(code, 32).T.tolist())
     assert "girth" in command("build --lambda 3:1 --rate 0.5 --n 120 --circulant 20 --out h.base")[1]
     assert np.loadtxt("h.base").shape == (3, 6)
     status, _, error = command("build --lambda 3:1 --checks 30 --n 60 --girth 12 --out h.alist")
     assert status == 1 and "reached girth" in error
+
+
+def test_an_order_of_blocks_is_found_whenever_there_is_one():
+    rng, outcomes = np.random.default_rng(0), set()
+    for z in [3, 6, 7] * 15:
+        base = rng.integers(2, size=(3, 5)) | np.eye(3, 5, dtype=int)
+        matrix = cyclic_lift(base, z, rng).matrix()
+        dense, ordered = matrix.toarray(), parity_last(jl.Code(matrix), z)
+        rank, blocks = plain_rank(dense), np.hsplit(dense, 5)
+        choices = (np.hstack(last)[:, -rank:] for last in itertools.permutations(blocks, 3))
+        assert ordered.is_systematic == any(plain_rank(last) == rank for last in choices)
+        assert ordered.is_systematic == is_systematic(ordered.code.matrix) and ordered.rank == rank
+        moved = np.hsplit(ordered.code.matrix.toarray(), 5)
+        assert sorted(block.tobytes() for block in moved) == sorted(block.tobytes() for block in blocks)
+        outcomes.add(ordered.is_systematic)
+    assert outcomes == {True, False}
+
+
+def test_punctured_bits_can_forbid_the_order():
+    ordered = parity_last(jl.Code(sparse.csr_array([[1, 1, 1, 1], [0, 1, 1, 1], [1, 0, 1, 1]]), (0, 1)))
+    assert (
+        not ordered.is_systematic
+        and ordered.rank == 3
+        and [note.code for note in ordered.notes] == ["column_order"]
+    )
+
+
+def test_trimming_leaves_no_check_of_degree_one():
+    rng = np.random.default_rng(0)
+    lift = cyclic_lift([[1, 1, 0, 0], [1, 1, 1, 1], [0, 1, 1, 1]], 20, rng).graph()
+    graph = trimmed(lift, 0, 68, rng)
+    assert graph.matrix().shape == (60, 68) and graph.check_degrees().min() >= 2

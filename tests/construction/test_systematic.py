@@ -1,21 +1,14 @@
 """What `build` writes, others can encode with: the order of its columns, and its notes."""
 
-import itertools
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy import sparse
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import lift_at
-from jaxldpc.codes.systematic import parity_last
-from jaxldpc.construction.annealing import trimmed
-from jaxldpc.construction.lifting import cyclic_lift
 from tests.construction.test_lifting import AR4JA, BASE, IRREGULAR, REGULAR
 from tests.simulation.test_multi_edge import KINDS
-from tests.support import plain_rank
+from tests.support import base_at, is_systematic, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 TICK = 1e-3
@@ -24,12 +17,6 @@ PUNCTURED_LAST = jl.MultiEdge.from_protograph(BASE[:, [0, 2, 3, 4, 1]], puncture
 
 def codes(result):
     return [note.code for note in result.notes]
-
-
-def is_systematic(matrix):
-    dense = matrix.toarray()
-    rank = plain_rank(dense)
-    return plain_rank(dense[:, -rank:]) == rank
 
 
 @pytest.mark.parametrize(
@@ -53,7 +40,7 @@ def test_the_last_columns_are_invertible(e, n, z, punctured):
         checks = built.matrix.shape[0]
         assert plain_rank(built.matrix[:, -checks:].toarray()) == checks == built.rank and not built.notes
         assert built.punctured == tuple(punctured) and built.matrix.sum(1).min() >= 2
-        assert lift_at(built.code, z) if z > 1 else built.circulant is None
+        assert base_at(built.code, z).any() if z > 1 else built.circulant is None
 
 
 @pytest.mark.parametrize("z", [1, 15, 16])
@@ -63,30 +50,12 @@ def test_redundant_checks_leave_the_last_columns_independent(z):
     assert is_systematic(built.matrix) and codes(built) == ["redundant_checks"]
 
 
-def test_an_order_of_blocks_is_found_whenever_there_is_one():
-    rng, outcomes = np.random.default_rng(0), set()
-    for z in [3, 6, 7] * 15:
-        base = rng.integers(2, size=(3, 5)) | np.eye(3, 5, dtype=int)
-        matrix = cyclic_lift(base, z, rng).matrix()
-        dense, ordered = matrix.toarray(), parity_last(jl.Code(matrix), z)
-        rank, blocks = plain_rank(dense), np.hsplit(dense, 5)
-        choices = (np.hstack(last)[:, -rank:] for last in itertools.permutations(blocks, 3))
-        assert ordered.is_systematic == any(plain_rank(last) == rank for last in choices)
-        assert ordered.is_systematic == is_systematic(ordered.code.matrix) and ordered.rank == rank
-        moved = np.hsplit(ordered.code.matrix.toarray(), 5)
-        assert sorted(block.tobytes() for block in moved) == sorted(block.tobytes() for block in blocks)
-        outcomes.add(ordered.is_systematic)
-    assert outcomes == {True, False}
-
-
 def test_a_structure_that_forbids_the_order_gets_a_note(command):
     flags = "--lambda 3:1 --rate 0.5 --n 120 --circulant 20 --out h.qc"  # any two block columns are dependent
     assert [note["code"] for note in json.loads(command("build --json", flags)[1])["notes"]] == [
         "column_order"
     ]
     assert "whole block columns" in command("build", flags)[2]
-    ordered = parity_last(jl.Code(sparse.csr_array([[1, 1, 1, 1], [0, 1, 1, 1], [1, 0, 1, 1]]), (0, 1)))
-    assert not ordered.is_systematic and ordered.rank == 3 and codes(ordered) == ["column_order"]
 
 
 def test_unlucky_shifts_are_drawn_again():
@@ -111,10 +80,6 @@ def test_a_check_has_degree_one_only_on_demand():
     assert all(jl.build(pairs, n).matrix.sum(1).min() >= 2 for n in range(41, 47))
     demanding = jl.MultiEdge.from_protograph([[1, 1, 1, 1], [1, 1, 1, 1], [1, 0, 0, 0]])
     assert "degree_one_checks" in codes(jl.build(demanding, 40))
-    rng = np.random.default_rng(0)
-    lift = cyclic_lift([[1, 1, 0, 0], [1, 1, 1, 1], [0, 1, 1, 1]], 20, rng).graph()
-    graph = trimmed(lift, 0, 68, rng)
-    assert graph.matrix().shape == (60, 68) and graph.check_degrees().min() >= 2
 
 
 def test_a_random_base_that_allows_no_order_gives_way_to_another():

@@ -10,11 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc.decoding.cpu import quantised
-from jaxldpc.simulation.experiment import experiment_of
-from jaxldpc.values import channels
 from tests.decoding.plain import plain_decode
-from tests.support import link_at, python
+from tests.support import python
 
 slow = pytest.mark.slow
 REFERENCE = jl.Decoder("offset-min-sum", iterations=5, bits=6)
@@ -96,30 +93,6 @@ def test_floating_min_sum_with_an_offset_for_each_iteration(code, schedule):
     assert_allclose(found[:, free], expected[:, free], atol=1e-3)
 
 
-@pytest.mark.parametrize(("sigma", "bits", "step"), [(0.77, 6, 0.5), (0.5, 8, 0.125), (1.2, 3, 2.0)])
-def test_quantised_values_have_their_law_to_the_far_tails(sigma, bits, step):
-    most = 2 ** (bits - 1) - 1
-    edges = (np.arange(-most, most) + 0.5) * step
-    expected = np.diff(stats.norm.cdf([-np.inf, *edges, np.inf], 2 / sigma**2, 2 / sigma))
-    chances = channels.AWGN.cells(sigma, edges)
-    assert_allclose(chances, expected, rtol=1e-9, atol=1e-15)
-    # The tables' own law, by counting every way through them.
-    tables = quantised.tables(tuple(chances))
-    cut, kept, alias = tables.quick.swapaxes(0, 1).reshape(3, -1, 1).astype(int)
-    quick = np.where(np.arange(-128, 128) < cut, kept, alias).ravel()
-    escaped = np.bincount(tables.aliases, 1 - np.minimum(tables.kept, 1), chances.size) + np.minimum(
-        tables.kept, 1
-    )
-    law = np.bincount(quick[quick > -128] + most, minlength=chances.size) / quick.size
-    assert_allclose(law + (quick == -128).mean() * escaped / chances.size, chances, rtol=1e-9, atol=1e-17)
-    drawn = quantised.drawing(chances, 2001, (3,))(np.uint64(1), 0, 2048)
-    assert not drawn[:, 3].any()
-    values = np.delete(drawn[:, :2001], 3, 1).astype(int)
-    counts, common = np.bincount(values.ravel() + most, minlength=chances.size), chances * values.size > 10
-    assert stats.chisquare(counts[common], chances[common] * values.size, sum_check=False).pvalue > 1e-3
-    assert np.abs(np.corrcoef(values.reshape(-1, 64).T) - np.eye(64)).max() < 0.02
-
-
 @pytest.mark.parametrize("settings", [{"bits": 6}, {"bits": 3, "step": 2, "offset": 0}], ids=str)
 def test_the_zero_word_fails_as_often_as_real_words(settings):
     """With 3 bits, most failures are ties, which the zero word alone would pass."""
@@ -132,16 +105,6 @@ def test_the_zero_word_fails_as_often_as_real_words(settings):
     assert stats.binomtest(int(wrong.any(1).sum()), len(words), ours.probability).pvalue > 1e-3
     assert ours.bit_probability == pytest.approx(wrong.mean(), rel=0.12)
     assert ours.mean_iterations == pytest.approx(real.iterations.mean(), rel=0.015)
-
-
-def test_an_ensemble_fails_as_its_own_graph_does():
-    ensemble, settings = jl.Ensemble.regular(3, 6), {"sigma": 0.7, "decoder": REFERENCE, "frames": 512}
-    experiment = experiment_of(ensemble, link_at("awgn"), 240)
-    experiment.draw(experiment.graph.bits, 0)
-    (drawn,) = jl.simulate(ensemble, n=240, **settings).points
-    (alone,) = jl.simulate(experiment.graph.matrix(), **settings).points
-    assert drawn.failures == alone.failures > 0
-    assert drawn.mean_iterations == alone.mean_iterations
 
 
 def test_threads_do_not_change_the_counts(code):

@@ -9,8 +9,8 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import Lift
 from tests.decoding.plain import plain_decode, quantised
+from tests.support import expanded
 
 slow = pytest.mark.slow
 SMALL = np.array([[1, 1, 1, 1, 0, 0], [0, 1, 0, 1, 1, 0], [1, 1, 0, 0, 1, 1]])
@@ -29,7 +29,7 @@ def lifted(z, shifts_in_first_block=1):
     rows, columns = np.nonzero(SMALL)
     more = np.zeros(shifts_in_first_block - 1, int)
     shifts = np.append(np.arange(rows.size) ** 2 % z, 3 + 2 * np.arange(more.size))
-    return jl.Code(Lift(np.append(rows, more), np.append(columns, more), shifts, SMALL.shape, z).matrix())
+    return jl.Code(expanded(np.append(rows, more), np.append(columns, more), shifts, SMALL.shape, z))
 
 
 CODES = {"irregular": irregular(), "shared blocks": lifted(13, 3), "blocks": lifted(37)}

@@ -85,19 +85,6 @@ def test_infinite_ratios_are_known_bits_and_cannot_be_overruled(decoder):
     assert not jl.decode_llrs(chain(3), [-np.inf, np.inf, -np.inf], decoder=decoder).converged
 
 
-@pytest.mark.parametrize("crossover", [6e-4, 5e-4, 1e-30])
-def test_the_simulator_takes_a_nearly_perfect_channel(crossover):
-    """Its ratios lie on both sides of where the kernels switch."""
-    from jaxldpc.codes.graph import Graph
-    from jaxldpc.simulation.experiment import Experiment
-    from jaxldpc.simulation.frames import Propagated
-    from tests.support import link_at
-
-    experiment = Experiment(Graph.from_matrix(IRREGULAR), link_at("bsc", crossover))
-    receiver = Propagated(experiment, np.uint64(0)).receiver()
-    assert np.count_nonzero(receiver.decode(-np.log(crossover) * two_flips(42))[1].wrong) == 49
-
-
 def exact_layered(code, z, llrs, iterations):
     """Sum-product in float64 with no cap, a block row at a time. Returns the decisions."""
     layers = [

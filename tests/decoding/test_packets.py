@@ -11,7 +11,6 @@ from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.codes import inactivation
-from jaxldpc.codes.echelon import Eliminator
 from tests.support import DATA, plain_peel, plain_rank, python
 
 FOLDER = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
@@ -167,17 +166,6 @@ def test_ml_succeeds_exactly_when_the_columns_are_independent_near_capacity():
         assert known.all() == (plain_rank(matrix[:, erased].toarray()) == lost)
         assert np.array_equal(symbols[known], word[known])
     assert 0 < sum(outcomes) < 40
-
-
-def test_reduced_echelon_form():
-    rng = np.random.default_rng(5)
-    for height in (1, 7, 9, 70):
-        dense = rng.integers(0, 2, (height, 192), np.uint8) * (rng.random(192) < 0.6)
-        rows = np.packbits(dense, axis=1, bitorder="little").view(np.uint64)
-        leads = Eliminator().reduce(rows, 192)
-        Eliminator().clear_above(rows, leads)
-        reduced = np.unpackbits(rows.view(np.uint8), axis=1, bitorder="little")[: leads.size]
-        assert np.array_equal(dense[:, leads] @ reduced % 2, dense) and leads.size == plain_rank(dense)
 
 
 @pytest.mark.parametrize(

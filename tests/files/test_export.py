@@ -5,31 +5,26 @@ import os
 import re
 import shutil
 import subprocess
-import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.base import files, valid
-from jaxldpc.codes.circulants import blocks_of
-from jaxldpc.codes.code import as_code
-from jaxldpc.decoding.cpu.draws import drawing
-from jaxldpc.files.hardware import identifier
-from jaxldpc.files.records import digest
-from jaxldpc.values import channels
-from tests.codes.test_encodable import lift_of, standard_like
+from tests.codes.mothers import of_blocks, standard_like
+from tests.support import plain_digest
 
 HERE = Path(__file__).parent
 RNG = np.random.default_rng(5)
 PLAIN, PUNCTURED = standard_like(RNG, 27, 6), standard_like(RNG, 20, 4, 4)
-SUMS = lift_of(
+SUMS = of_blocks(
     {(0, 0): [1, 7], (1, 0): [4], (0, 1): [2], (1, 1): [0, 9], (0, 2): [0, 5], (1, 2): [11]}
     | {(0, 3): [3], (1, 3): [8]},
     (2, 4),
     16,
-).matrix()
+)
 IRREGULAR = np.hstack([RNG.random((12, 22)) < 0.25, np.ones((12, 2))]).astype(int)[[*range(12), 0]]
 """Not quasi-cyclic, with a redundant check, and with its last two columns equal."""
 STAIRCASE = np.hstack([RNG.random((50, 50)) < 0.08, np.eye(50) + np.eye(50, k=-1)]).astype(int)
@@ -82,7 +77,7 @@ def case(request, tmp_path_factory):
     result = jl.export(code, folder, **options, frames=16)
     found = {note.code for note in result.notes} & STRUCTURE
     assert found | ({"encodable"} if result.encodable else set()) == structure
-    return as_code(code), folder, result
+    return sparse.csr_array(code.matrix if isinstance(code, jl.Code) else code), folder, result
 
 
 def test_c_from_the_description_reproduces_every_vector(case):
@@ -106,27 +101,21 @@ def test_icarus_loads_the_package_and_the_vectors(case):
 
 
 def test_yosys_and_verilator_read_the_package(case):
-    code, folder, _ = case
-    lift, has_base = blocks_of(code.matrix), "int base(" in (folder / "ldpc_code_pkg.sv").read_text()
+    matrix, folder, result = case
+    z, has_base = result.circulant or 1, "int base(" in (folder / "ldpc_code_pkg.sv").read_text()
     sources = ["-DHAS_BASE"] * has_base + ["ldpc_code_pkg.sv", shutil.copy(HERE / "tables.sv", folder)]
     run(folder, "verilator", "--lint-only", "-Wall", *sources)
-    e = lift.shifts.size - 2
+    tops = matrix.toarray()[::z]
+    columns, shifts = np.divmod(tops.nonzero()[1], z)
+    e = shifts.size - 2
     printed = run(folder, "yosys", "-p", f"read_verilog -sv {' '.join(sources)}; proc; eval -set e {e}")
     found = {name: int(value) for name, value in re.findall(r"Eval result: .(\w+) = (\d+)\.", printed)}
     assert found == {
-        "column": lift.columns[e],
-        "shift": lift.shifts[e],
-        "last_shift": lift.shifts[-1],
-        "zero_blocks": lift.base().size - lift.shifts.size if has_base else 0,
+        "column": columns[e],
+        "shift": shifts[e],
+        "last_shift": shifts[-1],
+        "zero_blocks": tops.size // z - shifts.size if has_base else 0,
     }
-
-
-@pytest.mark.parametrize(
-    ("name", "crc"), [("awgn", 3650784051), ("rayleigh", 2687782317), ("16qam", 1372686283)]
-)
-def test_drawn_llrs_are_the_same_on_every_cpu(name, crc):
-    """These are from a CPU with no fused multiply-add, as NUMBA_CPU_NAME=generic gives."""
-    assert zlib.crc32(drawing(channels.named(name), 0.5, 64, ())(np.uint64(1), 0, 4)) == crc
 
 
 def test_failures_are_found_from_the_cleanest_channel(tmp_path, monkeypatch):
@@ -137,10 +126,10 @@ def test_failures_are_found_from_the_cleanest_channel(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_octave_runs_the_script(case, tmp_path):
-    code, folder, result = case
+    matrix, folder, result = case
     script = f"addpath('{folder}'); ldpc_code; H = double(full(ldpc.H)); beliefs = ldpc.beliefs;"
     run(tmp_path, "octave-cli", "--eval", script + "save -ascii H H; save -ascii beliefs beliefs")
-    assert np.array_equal(np.loadtxt(tmp_path / "H"), code.matrix.toarray())
+    assert np.array_equal(np.loadtxt(tmp_path / "H"), matrix.toarray())
     assert np.array_equal(
         np.loadtxt(tmp_path / "beliefs").T, values(result, "beliefs", result.decoder.bits + 2)
     )
@@ -222,9 +211,10 @@ def test_too_large_a_matrix_and_a_full_disk_leave_nothing(tmp_path, monkeypatch)
     assert not list(tmp_path.iterdir())
 
 
-def test_any_name_gives_an_identifier():
+def test_any_name_gives_an_identifier(tmp_path):
     names = ["LDPC-a b", "ldpc", "码", "end", "9" * 99]
-    assert list(map(identifier, names)) == [
+    exports = (jl.export(SUMS, tmp_path, ebn0=1.0, frames=1, name=name) for name in names)
+    assert [export.name for export in exports] == [
         "ldpc_a_b",
         "ldpc_ldpc",
         "ldpc_code",
@@ -239,7 +229,7 @@ def test_a_note_says_when_the_search_was_for_another_decoder(command):
     report = {
         "format_version": 3,
         "ebn0": 3,
-        "digest": digest(jl.read_code("h.alist")),
+        "digest": plain_digest(jl.read_code("h.alist")),
         "decoder_settings": decoder.settings(),
     }
     Path("h.report.json").write_text(json.dumps(report))

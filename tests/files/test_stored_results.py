@@ -8,9 +8,7 @@ import re
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.files.records import digest
-from jaxldpc.files.search_file import as_searched
-from tests.support import DATA
+from tests.support import DATA, plain_digest
 
 JOURNAL = (DATA / "sweep_v1.jsonl").read_text()
 ROWS = [json.loads(line) for line in JOURNAL.splitlines()]
@@ -98,22 +96,19 @@ def test_a_sweep_resumes_whether_or_not_it_lists_its_defaults(tmp_path, stored_k
 
 @pytest.mark.parametrize("name", ["h.report.json", "h.alist.report.json"])
 @pytest.mark.parametrize(("version", "channel"), [(1, "erasure"), (2, "awgn"), (3, "rayleigh")])
-def test_a_report_of_any_version_tells_how_its_matrix_was_judged(tmp_path, name, version, channel):
-    jl.write_code([[1, 1, 0], [0, 1, 1]], path := tmp_path / "h.alist")
-    code = jl.read_code(path)
-    with pytest.raises(jl.InputError, match="there is no"):
-        as_searched(path, code)
+def test_a_report_of_any_version_tells_how_its_matrix_was_judged(command, tmp_path, name, version, channel):
+    jl.write_code([[1, 1, 0], [0, 1, 1]], "h.alist")
+    level = "--epsilon 0.1" if channel == "erasure" else "--ebn0 3"
+    line = f"simulate h.alist --as-searched {level} --frames 1 --json"
+    status, _, err = command(line)
+    assert status == 2 and "there is no" in err
     report = json.loads((DATA / f"search_v{version}.json").read_text())
     stored(tmp_path, name, json.dumps(report))
-    with pytest.raises(jl.InputError, match="another matrix"):
-        as_searched(path, code)
-    stored(tmp_path, name, json.dumps(report | {"digest": digest(code)}))
-    link = as_searched(path, code)
-    assert (link.channel.name, link.decoder.name, link.count) == (
-        channel,
-        report.get("decoder", "peeling"),
-        "all",
-    )
+    status, _, err = command(line)
+    assert status == 2 and "another matrix" in err
+    stored(tmp_path, name, json.dumps(report | {"digest": plain_digest(jl.read_code("h.alist"))}))
+    found, decoder = json.loads(command(line)[1]), report.get("decoder", "peeling")
+    assert (found["channel"], found["decoder"], found["count"]) == (channel, decoder, "all")
 
 
 @pytest.mark.parametrize(

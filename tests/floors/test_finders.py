@@ -1,12 +1,15 @@
 """The searches for stopping sets and trapping sets."""
 
 import numpy as np
+import pytest
 from scipy import sparse
 
 import jaxldpc as jl
 from jaxldpc.base.budget import UNLIMITED
 from jaxldpc.codes.graph import Graph
 from jaxldpc.floors import heuristics, stopping_sets, traps
+from jaxldpc.predict.matrices import small_sets
+from tests.codes.test_public_codes import FOLDER
 from tests.support import ticking
 
 
@@ -38,3 +41,14 @@ def test_long_work_is_cut_into_slices_that_see_the_clock(monkeypatch):
     two = found(2, UNLIMITED)
     monkeypatch.setattr(heuristics, "_BITS_A_TASK", 1)
     assert len(two) and np.array_equal(found(10**6, ticking(1.5, 1)), two)
+
+
+@pytest.mark.skipif(not (FOLDER / "SOURCES.tsv").exists(), reason="needs JAXLDPC_TEST_CODES")
+@pytest.mark.parametrize(
+    ("name", "distance", "count"),
+    [("96.3.963.txt", 6, 3), ("CCSDS_64_128.alist", 11, 48), ("tanner.qc", 18, 465)],
+)
+def test_stopping_distances(name, distance, count):
+    assert small_sets(jl.read_code(FOLDER / name), distance, None, UNLIMITED, 2, lambda *_: None).counts == {
+        distance: count
+    }

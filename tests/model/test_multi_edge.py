@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxldpc as jl
-from jaxldpc.model import solvers
 from tests.support import DATA, plain_peel
 
 STORED = json.loads((DATA / "simulated_protographs.json").read_text())
@@ -167,20 +166,6 @@ def test_counts_may_be_traced():
         return jl.rate(jl.MultiEdge.from_nodes([(1.0, [3])], [(checks, [6])]))
 
     assert jax.jit(jax.grad(rate))(0.5) == -1
-
-
-@pytest.mark.parametrize("size", [solvers.SMALL, solvers.SMALL + 1])
-def test_linear_algebra(size):
-    matrices = np.random.default_rng(0).normal(size=(3, size, size))
-
-    def f(solve, log_determinant):
-        return jax.jit(jax.vmap(jax.value_and_grad(lambda m: solve(m, m[0]).sum() + log_determinant(m))))
-
-    expected = f(jnp.linalg.solve, lambda m: jnp.linalg.slogdet(m)[1])(matrices)
-    for ours, theirs in zip(
-        f(solvers.linear_solve, solvers.log_determinant)(matrices), expected, strict=True
-    ):
-        assert_allclose(ours, theirs, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

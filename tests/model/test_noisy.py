@@ -10,17 +10,10 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import jaxldpc as jl
-from jaxldpc.model import symmetric_waterfall
-from jaxldpc.model.symmetric_density import LlrGrid
-from jaxldpc.values import channels
-from tests.support import DATA, ensemble_of, named, padded
+from tests.support import DATA, ensemble_of, padded
 
 STORED = json.loads((DATA / "simulated_soft.json").read_text())
 IRREGULAR = padded(ensemble_of(STORED["irregular"]))
-
-
-def scaling(e, channel, grid):
-    return jax.jit(symmetric_waterfall.scaling, static_argnums=(1, 2))(e, channels.named(channel), grid)
 
 
 @pytest.mark.parametrize(
@@ -42,25 +35,6 @@ def test_alpha_and_the_stability_limit():
     assert_allclose(jl.scaling_parameters(IRREGULAR)[:2], [0.8967, 1.337], rtol=0.012)
     cycle_code = padded(jl.Ensemble.regular(2, 6))
     assert jl.scaling_parameters(cycle_code).threshold == pytest.approx((2 * np.log(5)) ** -0.5, abs=1e-3)
-
-
-@pytest.mark.slow
-def test_erasures_as_the_input_law_give_the_erasure_model():
-    for e in (named("regular_3_6"), named("example_1"), IRREGULAR):
-        assert_allclose(
-            scaling(e, "erasure", LlrGrid(4))[:2], jl.scaling_parameters(e, "erasure")[:2], rtol=1e-3
-        )
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("channel", ["awgn", "bsc"])
-def test_a_fine_grid_agrees(channel):
-    pairs = [("2:0.25, 3:0.3, 13:0.45", "8:1"), ("2:0.3, 3:0.3, 8:0.4", "4:1"), ("3:0.7, 10:0.3", "32:1")]
-    for e in (padded(jl.parse_ensemble(*pair), 13, 32) for pair in pairs):
-        ours, fine = scaling(e, channel, LlrGrid()), scaling(e, channel, LlrGrid(96))
-        assert abs(decibels(channel, ours[0], fine[0])) < 0.02 and ours[1] == pytest.approx(
-            float(fine[1]), rel=0.05
-        )
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.values.channels.channel import Channel
+from jaxldpc.values.channels.built_in import Gaussian
 from jaxldpc.values.channels.distribution import Distribution, moments, namespace
 
 pytestmark = pytest.mark.slow
@@ -17,7 +17,7 @@ NORMAL = np.linspace(-6, 6, 81)
 CHANCES = np.exp(-(NORMAL**2) / 2) / np.exp(-(NORMAL**2) / 2).sum()
 
 
-class Amplified(Channel):
+class Amplified(jl.Channel):
     """BPSK of another amplitude, so it is the Gaussian channel at σ/amplitude. Its ratios move with σ."""
 
     name = adjective = "amplified"
@@ -89,3 +89,18 @@ def test_design_analyze_and_the_plot():
     again = jl.analyze(best.ensemble, 1000, sigma=1.6, channel=DOUBLED)
     assert again.channel == "amplified" and again.prediction.probability == pytest.approx(best.probability)
     assert jl.plot_curve(again).axes[0].get_xlabel() == DOUBLED.noise_unit.label
+
+
+@pytest.mark.usefixtures("ticking_limits")
+def test_a_channel_from_outside_the_package_is_searched_on():
+    class Mine(Gaussian):
+        name = adjective = "mine"
+
+    channel, degrees = Mine(), {"max_var_degree": 4, "max_check_degree": 8}
+    found = jl.search(
+        n=192, sigma=0.75, channel=channel, rate=0.5, circulant=12, **degrees, time_limit=2, threads=1
+    )
+    again = jl.simulate(
+        found.code, sigma=0.75, channel=channel, frames=found.frames, seed=found.simulation_seed
+    )
+    assert found.problem.link.channel.name == "mine" and 0 < found.failures == again.points[0].failures

@@ -7,7 +7,6 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import jaxldpc as jl
-from jaxldpc.model.erasure.waterfall import stalls
 from tests.support import EXAMPLE_1, SIMULATED, named, padded, random_ensemble
 
 
@@ -38,14 +37,6 @@ def test_long_codes_follow_the_scaling_law():
     e = jl.Ensemble.regular(3, 6)
     for epsilon in 0.42944 + 5.6e-4 * np.array([-3, -1, 0, 1, 5]):
         assert_allclose(predict(e, 1e6, epsilon), predict(e, 1e6, epsilon, model="scaling"), rtol=0.04)
-
-
-def test_the_saddles_variance_is_covariance_evolutions():
-    e = named("example_1")
-    point = jax.tree.map(lambda field: field[:1], jl.critical_points(e)[:3])
-    at, path = jax.jit(stalls)(e, point[0][0], point[1]), jl.covariance_evolution(e, point[0][0], point[2][0])
-    assert_allclose([at.exponent[0], at.log_u[0], at.g[0]], [0, 0, 1], atol=1e-9)
-    assert_allclose(at.variance * (e.lam / np.arange(1, 14)).sum(), path.r1_variance, rtol=1e-7)
 
 
 def test_no_jump_where_a_critical_point_is_born():
@@ -81,16 +72,6 @@ def test_the_gradient_matches_finite_differences():
 
     expected = [(f(point + step)[0] - f(point - step)[0]) / 2e-7 for step in 1e-7 * np.eye(point.size)]
     assert_allclose(f(point)[1], expected, rtol=1e-5, atol=1e-6)
-
-
-@pytest.mark.slow
-def test_the_saddles_second_derivative_matches_finite_differences():
-    both = jax.jit(
-        lambda t: jax.jvp(
-            jax.jacfwd(lambda t: stalls(SMALL, t, t * np.array([0.1, 0.7])).log_u), (t,), (1.0,)
-        )
-    )
-    assert_allclose(both(0.5)[1], (both(0.5 + 1e-6)[0] - both(0.5 - 1e-6)[0]) / 2e-6, rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import ndtri
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import Lift
-from jaxldpc.values import channels
+from tests.support import expanded
 
 slow = pytest.mark.slow
 BASE = np.array([[1, 1, 0, 1, 1, 0], [1, 0, 1, 1, 0, 1], [0, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0]])
@@ -32,7 +32,7 @@ FIXED = jl.Decoder("offset-min-sum", 3, bits=5, step=0.5)
 def test_a_long_lift_errs_as_predicted(decoder):
     rng, z, sigma = np.random.default_rng(0), 20_000, 1.05
     rows, columns = np.nonzero(BASE)
-    matrix = Lift(rows, columns, rng.integers(z, size=rows.size), BASE.shape, z).matrix()
+    matrix = expanded(rows, columns, rng.integers(z, size=rows.size), BASE.shape, z)
     llrs = 2 * (1 + sigma * rng.standard_normal((64, 6 * z), np.float32)) / sigma**2
     llrs[:, :z] = 0
     final = jl.decode_llrs(matrix, llrs, decoder=decoder, stop_early=False).llrs
@@ -68,7 +68,8 @@ def test_small_chances_are_right_down_to_where_they_are_zero():
     edges, found, exact = (np.arange(-15, 15) + 0.5) / 2, [], []
     for sigma in 0.3, 0.2, 0.19, 0.18, 0.15:
         found.append(jl.bit_error_probability(jl.Protograph(BASE, [0]), sigma, decoder=FIXED))
-        exact.append(by_convolution(channels.named("awgn").cells(sigma, edges)))
+        below = stats.norm.cdf([-np.inf, *edges, np.inf], 2 / sigma**2, 2 / sigma)
+        exact.append(by_convolution(np.diff(below)))
     exact = np.array(exact)
     assert ((exact > 1e-17) & (exact < 1e-14)).any() and (exact < 1e-18).any()
     assert_allclose(found, np.where(exact < 1e-17, 0, exact), rtol=0.02)

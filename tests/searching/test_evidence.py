@@ -1,5 +1,6 @@
-"""What a search accepts as evidence where plain simulation cannot reach."""
+"""What a search accepts as evidence: its pilots, its tests, and estimates where simulation cannot reach."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -12,12 +13,15 @@ from jaxldpc.base.probability import Probability
 from jaxldpc.codes.graph import Graph
 from jaxldpc.searching import estimates, race
 from jaxldpc.searching.candidate import Candidate
+from jaxldpc.searching.evidence import Ledger, Verification
 from jaxldpc.searching.schedule import Round
-from jaxldpc.simulation import ladder
+from jaxldpc.searching.standing import Proposal
+from jaxldpc.simulation import batches, counting, ladder
 from jaxldpc.simulation.counting import Counter
 from jaxldpc.simulation.experiment import Experiment
 from jaxldpc.simulation.rare.result import Estimate, Sampling, Sets
 from jaxldpc.simulation.sampler import Stop
+from tests.searching.test_search import SMALL
 from tests.simulation.test_rare import chain
 from tests.support import DATA, link_at, measured, requirement, standing, ticking
 
@@ -162,3 +166,53 @@ def test_a_flat_floor_does_not_hold_back_the_level(first_guess):
     )
     truth = jl.simulate(matrix, target=0.7, channel="erasure", failures=4000).crossing.level
     assert verdict.is_best and truth - 0.03 < verdict.link.level < truth
+
+
+def test_many_tests_together_keep_their_confidence():
+    """A matrix exactly on the target is tested 10 times in each of 100 searches, and may pass in 2.5%."""
+    graph, passed = Graph.from_matrix(jl.build(jl.Ensemble.regular(2, 4), 12).matrix), 0
+    truth = jl.simulate(graph.matrix(), 0.15, frames=10**7).points[0].probability
+    candidate, pilot = Candidate.of(graph), replace(measured(11, round(21 / truth), 2000 / truth), error=0.3)
+    for seed in range(100):
+        verification = Verification(Ledger(seed, 1), truth)
+        tests = [
+            verification.test(candidate, link_at("erasure", 0.15), pilot, 1, ticking(10, 0))
+            for _ in range(10)
+        ]
+        assert len({test.seed for test in tests}) == 10
+        passed += any(test.interval[1] < truth for test in tests)
+    assert passed <= 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [{}, {"circulant": 20, "puncture": True}])
+def test_an_estimate_does_not_flatter_its_search(shape, monkeypatch):
+    monkeypatch.setattr("jaxldpc.searching.judge.FEWEST_FAILURES", 1e12)
+    found = jl.search(**SMALL | shape | {"target": 1e-5}, time_limit=6)
+    plain = jl.simulate(found.code, 0.3, frames=10**7).points[0]
+    assert not found.verified and found.interval[1] < 1e-5
+    assert plain.interval[0] < 1.5 * found.interval[1] and found.interval[0] < 1.5 * plain.interval[1]
+
+
+def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
+    def proposer(standing):
+        yield Proposal(Candidate.of(Graph.from_matrix(matrix)), standing.next_round())
+        raise jl.RequirementError("these degrees cannot be joined")
+
+    matrix = jl.build(jl.Ensemble.regular(3, 6), 600, s_min=8).matrix
+    monkeypatch.setattr("jaxldpc.searching.proposers.proposals", proposer)
+    found = jl.search(**SMALL, circulant=1, iterations=100, padding=False, out=tmp_path / "h.npz")
+    notes = json.loads((tmp_path / "h.report.json").read_text())["notes"]
+    assert [note["code"] for note in notes[-3:]] == ["no_effect", "no_effect", "ended_early"]
+    assert "cannot be joined" in found.notes[-1].message and found.circulant is found.iterations is None
+    assert {note.code for note in jl.search(**SMALL).notes} - {"light_codewords"} == {"ended_early"}
+
+
+def test_a_pilot_that_has_clearly_lost_ends_early(monkeypatch):
+    monkeypatch.setattr(counting, "tasks", batches.tasks)  # they start small, as outside the tests
+    candidate = Candidate.of(Graph.from_matrix(jl.build(jl.Ensemble.regular(3, 6), 100).matrix))
+    (judge,) = standing(requirement(100, 6, 8, epsilon=0.3, rate=0.5)).judges
+    time = Round(400, False, ticking(600, 0))
+    truth = judge.pilot(candidate, time)
+    assert judge.pilot(candidate, time, truth.probability / 5).failures < 100 < truth.failures
+    assert judge.pilot(candidate, time, 1.2 * truth.probability).failures > 300

@@ -1,6 +1,5 @@
 """`design`, `build` and `search` for a given decoder, under the limits of hardware."""
 
-import itertools
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import lift_at
-from jaxldpc.codes.graph import Graph, girth
+from jaxldpc.codes.graph import Graph
 from jaxldpc.optimize.bases import BaseSpace
 from jaxldpc.searching import noisy_lifts
 from jaxldpc.searching.candidate import Candidate
@@ -22,7 +20,7 @@ from jaxldpc.searching.schedule import Allowance
 from jaxldpc.simulation.crossing import expected_noise
 from jaxldpc.values.limits import Limits
 from jaxldpc.values.shape import Shape, parity_part
-from tests.support import link_at, measured, plain_rank, requirement, standing, ticking
+from tests.support import base_at, link_at, measured, plain_rank, requirement, standing, ticking
 
 slow = pytest.mark.slow
 DECODER, FLAGS = jl.Decoder("offset-min-sum", 4, bits=5), "--decoder offset-min-sum --iterations 4 --bits 5"
@@ -57,7 +55,7 @@ def test_build_keeps_a_protographs_rows_and_its_cheap_encoder():
         base[core:, 5] = 1
         base = base[rng.permutation(6)]
         built = jl.build(jl.Protograph(base), 10 * z)
-        assert (lift_at(built.code, z).base() == base).all() and is_encodable(built.code, z)
+        assert (base_at(built.code, z) == base).all() and is_encodable(built.code, z)
     for p, n, cause in (
         (jl.Protograph(base / 2), 100, "round the base"),
         (jl.Protograph(base), 101, "multiple"),
@@ -76,28 +74,13 @@ def test_a_parity_part_stays_encodable_with_a_star_and_as_its_edges_move():
         base = space.ensemble(space.whole(x)).base
         most_in_a_row.add(base[:, 6:].sum(1).max())
         for _ in range(3):
-            code = jl.build(jl.Protograph(base), 14 * 31).code
-            assert is_encodable(code, 31) and sorted(base[:, 6:].sum(0)) == [2] * 7 + [3]
-            assert girth(Graph.from_matrix(code.matrix), 31) >= 6
+            built = jl.build(jl.Protograph(base), 14 * 31)
+            assert is_encodable(built.code, 31) and sorted(base[:, 6:].sum(0)) == [2] * 7 + [3]
+            assert built.girth >= 6
             parts.add(base[:, 6:].tobytes())
             for _ in range(12):
                 base = space.regrafted(base, rng)
     assert min(most_in_a_row) == 3 and max(most_in_a_row) > 4 and len(parts) > 12
-
-
-def test_limits_conflict_just_where_no_base_meets_them():
-    for dv, dc, edges, puncture in itertools.product((2, 3, 5), (3, 4, 7), (16, 17, 19, 30), (False, True)):
-        shape = Shape(
-            8 - puncture,
-            3,
-            int(puncture),
-            Limits.of(dv, dc, circulant=10, puncture=puncture, encodable=True, max_edges=10 * edges),
-        )
-        space, exists = BaseSpace(shape, True), False
-        for core in range(3 if puncture else 5, 6):
-            start = np.hstack([np.zeros((5, 3)), parity_part(5, core, 1)]).ravel()
-            exists |= not np.isnan(space.whole(start)).any()
-        assert exists == (shape.conflict() is None), shape
 
 
 @pytest.mark.parametrize("verb", ["design", "search --out h.qc"])
@@ -143,13 +126,6 @@ def test_a_plain_matrix_stands_in_where_every_designed_one_misses_a_limit(monkey
     limits = {"circulant": 32, "girth": 6, "max_var_degree": 5, "max_check_degree": 8, "decoder": DECODER}
     found = jl.search(n=384, rate=0.5, ebn0=3, **limits, time_limit=10, threads=1)
     assert found.rate >= 0.5 and jl.analyze(found.code, quick=True).matrix.girth >= 6
-
-
-def test_a_start_under_limits_is_sparse():
-    """No annealer finds its way down from the densest base."""
-    space = BaseSpace(Shape(24, 12, 0, Limits.of(8, 20, circulant=40, girth=6)), has_parity=False)
-    start = space.legal_start(lambda base: True, np.random.default_rng(0))
-    assert space.is_legal(start) and 2.5 < start.sum() / 24 < 4
 
 
 @slow
@@ -201,7 +177,7 @@ def test_a_designed_base_beats_random_ones_and_is_built_as_it_stands(command):
     )
     assert command("build d.json --out h.qc")[0] == 0
     code = jl.read_code("h.qc")
-    assert (lift_at(code, 32).base() == stored.ensemble.base).all() and is_encodable(code, 32)
+    assert (base_at(code, 32) == stored.ensemble.base).all() and is_encodable(code, 32)
     assert code.matrix.nnz <= 1400 and code.matrix.sum(0).max() <= 5 and code.matrix.sum(1).max() <= 8
 
     def failing(code):

@@ -6,13 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.graph import Graph
-from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.schedule import Round
-from jaxldpc.simulation import batches, counting
-from jaxldpc.values.channels.built_in import Gaussian
-from tests.construction.test_systematic import is_systematic
-from tests.support import DATA, plain_rank, requirement, standing, ticking
+from tests.support import DATA, is_systematic, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 DEGREES = "--threads 1 --max-var-degree 6 --max-check-degree 10"
@@ -50,36 +44,11 @@ def test_the_result_holds_on_other_frames(command, unit, level, flags):
     assert again(frames=20_000, seed=1).interval[0] < min(report["interval"][1], 1e-2)
 
 
-@pytest.mark.slow
-def test_a_channel_from_outside_the_package_is_searched_on():
-    class Mine(Gaussian):
-        name = adjective = "mine"
-
-    channel, degrees = Mine(), {"max_var_degree": 4, "max_check_degree": 8}
-    found = jl.search(
-        n=192, sigma=0.75, channel=channel, rate=0.5, circulant=12, **degrees, time_limit=2, threads=1
-    )
-    again = jl.simulate(
-        found.code, sigma=0.75, channel=channel, frames=found.frames, seed=found.simulation_seed
-    )
-    assert found.problem.link.channel.name == "mine" and 0 < found.failures == again.points[0].failures
-
-
 def test_a_stored_report_opens_whole():
     stored = jl.read_design(DATA / "search_v2.json")
     assert stored.record == json.loads((DATA / "search_v2.json").read_text())
     assert (stored.epsilon, stored.level[0].channel.name) == (None, "awgn")
     assert jl.rate(stored.ensemble) == pytest.approx(stored.record["rate"])
-
-
-def test_a_pilot_that_has_clearly_lost_ends_early(monkeypatch):
-    monkeypatch.setattr(counting, "tasks", batches.tasks)  # they start small, as outside the tests
-    candidate = Candidate.of(Graph.from_matrix(jl.build(jl.Ensemble.regular(3, 6), 100).matrix))
-    (judge,) = standing(requirement(100, 6, 8, epsilon=0.3, rate=0.5)).judges
-    time = Round(400, False, ticking(600, 0))
-    truth = judge.pilot(candidate, time)
-    assert judge.pilot(candidate, time, truth.probability / 5).failures < 100 < truth.failures
-    assert judge.pilot(candidate, time, 1.2 * truth.probability).failures > 300
 
 
 @pytest.mark.parametrize(

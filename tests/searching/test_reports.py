@@ -7,10 +7,8 @@ import pytest
 
 import jaxldpc as jl
 from jaxldpc.construction.configuration import simple_graph
-from jaxldpc.files.records import digest
 from jaxldpc.files.search_file import Writer
-from jaxldpc.model.bounds import RateBounds
-from tests.support import requirement
+from tests.support import plain_digest, requirement
 
 PROBLEM = requirement(n=40, epsilon=0.1, target=0.1, max_var_degree=3, max_check_degree=6)
 
@@ -18,7 +16,7 @@ PROBLEM = requirement(n=40, epsilon=0.1, target=0.1, max_var_degree=3, max_check
 def write(out, seed):
     """As a search would, with degrees that differ from seed to seed. Returns the report's name."""
     graph = simple_graph(jl.NodeCounts({2: 6 * seed, 3: 40 - 6 * seed}, {6: 20 - seed}), np.uint64(seed))
-    bounds = RateBounds(0.9, 0.8, 0.8)
+    bounds = jl.RateBounds(0.9, 0.8, 0.8)
     found = jl.Search(
         PROBLEM, seed, graph.matrix(), graph.counts(), 20, 0.5, True, 0, (0, 1), 1, 0, 0, bounds, 1
     )
@@ -41,8 +39,8 @@ def test_the_digest_is_of_the_matrix_and_its_puncturing(tmp_path):
     write(tmp_path / "g.alist", 2)
     jl.convert(tmp_path / "h.alist", tmp_path / "h.npz")
     code, stored = jl.read_code(tmp_path / "h.npz"), json.loads((tmp_path / "h.report.json").read_text())
-    assert stored["digest"] == digest(code) != digest(code._replace(punctured=(3,)))
-    assert stored["digest"] != digest(jl.read_code(tmp_path / "g.alist"))
+    assert stored["digest"] == plain_digest(code) != plain_digest(code._replace(punctured=(3,)))
+    assert stored["digest"] != plain_digest(jl.read_code(tmp_path / "g.alist"))
 
 
 @pytest.mark.parametrize("released", [False, True])

@@ -1,18 +1,12 @@
 """`search`: its result, its report, and the statistics behind "verified"."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.graph import Graph
-from jaxldpc.searching.candidate import Candidate
-from jaxldpc.searching.evidence import Ledger, Verification
-from jaxldpc.searching.standing import Proposal
-from tests.construction.test_systematic import is_systematic
-from tests.support import DATA, link_at, measured, plain_rank, ticking
+from tests.support import DATA, is_systematic, plain_rank
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 SMALL = {"threads": 1, "n": 600, "epsilon": 0.3, "target": 1e-3, "max_var_degree": 13, "max_check_degree": 10}
@@ -29,20 +23,6 @@ def test_ctrl_c_leaves_the_best_matrix_and_its_report(tmp_path):
     report = jl.read_design(tmp_path / "h.report.json").record
     assert found.interrupted and found.verified and report["interval"] == list(found.interval)
     assert not (jl.read_code(tmp_path / "h.alist").matrix != found.matrix).nnz
-
-
-def test_a_later_failure_and_idle_options_are_noted(monkeypatch, tmp_path):
-    def proposer(standing):
-        yield Proposal(Candidate.of(Graph.from_matrix(matrix)), standing.next_round())
-        raise jl.RequirementError("these degrees cannot be joined")
-
-    matrix = jl.build(jl.Ensemble.regular(3, 6), 600, s_min=8).matrix
-    monkeypatch.setattr("jaxldpc.searching.proposers.proposals", proposer)
-    found = jl.search(**SMALL, circulant=1, iterations=100, padding=False, out=tmp_path / "h.npz")
-    notes = json.loads((tmp_path / "h.report.json").read_text())["notes"]
-    assert [note["code"] for note in notes[-3:]] == ["no_effect", "no_effect", "ended_early"]
-    assert "cannot be joined" in found.notes[-1].message and found.circulant is found.iterations is None
-    assert {note.code for note in jl.search(**SMALL).notes} - {"light_codewords"} == {"ended_early"}
 
 
 @pytest.mark.slow
@@ -73,37 +53,11 @@ def test_a_target_too_low_to_simulate_is_estimated(command):
     assert report["probability"] == report["estimate"]["probability"] <= report["interval"][1] <= 1e-11
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("shape", [{}, {"circulant": 20, "puncture": True}])
-def test_an_estimate_does_not_flatter_its_search(shape, monkeypatch):
-    monkeypatch.setattr("jaxldpc.searching.judge.FEWEST_FAILURES", 1e12)
-    found = jl.search(**SMALL | shape | {"target": 1e-5}, time_limit=6)
-    plain = jl.simulate(found.code, 0.3, frames=10**7).points[0]
-    assert not found.verified and found.interval[1] < 1e-5
-    assert plain.interval[0] < 1.5 * found.interval[1] and found.interval[0] < 1.5 * plain.interval[1]
-
-
 def test_a_format_1_report_opens_whole():
     stored = jl.read_design(DATA / "search_v1.json")
     assert stored.record == json.loads((DATA / "search_v1.json").read_text())
     assert (stored.n, stored.epsilon, stored.target) == (5000, 0.5, 1e-4)
     assert jl.rate(stored.ensemble) == pytest.approx(stored.record["rate"])
-
-
-def test_many_tests_together_keep_their_confidence():
-    """A matrix exactly on the target is tested 10 times in each of 100 searches, and may pass in 2.5%."""
-    graph, passed = Graph.from_matrix(jl.build(jl.Ensemble.regular(2, 4), 12).matrix), 0
-    truth = jl.simulate(graph.matrix(), 0.15, frames=10**7).points[0].probability
-    candidate, pilot = Candidate.of(graph), replace(measured(11, round(21 / truth), 2000 / truth), error=0.3)
-    for seed in range(100):
-        verification = Verification(Ledger(seed, 1), truth)
-        tests = [
-            verification.test(candidate, link_at("erasure", 0.15), pilot, 1, ticking(10, 0))
-            for _ in range(10)
-        ]
-        assert len({test.seed for test in tests}) == 10
-        passed += any(test.interval[1] < truth for test in tests)
-    assert passed <= 6
 
 
 @pytest.mark.parametrize(

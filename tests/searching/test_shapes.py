@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 
 import jaxldpc as jl
-from jaxldpc.codes.circulants import lift_at
-from tests.construction.test_systematic import is_systematic
-from tests.support import plain_rank, requirement
+from tests.support import base_at, is_systematic, plain_rank, requirement
 
 pytestmark = pytest.mark.usefixtures("ticking_limits")
 LIMITS = "--max-var-degree 6 --max-check-degree 8"
@@ -39,7 +37,7 @@ def test_the_result_has_its_shape_and_its_evidence(command, flags, out, z):
     )
     assert report["rate"] == (h.shape[1] - plain_rank(h)) / 400 >= (report["problem"]["rate"] or 0.4)
     assert h.sum(0).max() <= 6 and h.sum(1).max() <= 8 and report["interval"][1] < (report["target"] or 0.02)
-    assert report["circulant"] == z and (z is None or lift_at(code, z).single())
+    assert report["circulant"] == z and (z is None or base_at(code, z).max() == 1)
     assert is_systematic(code.matrix) != ("column_order" in str(report["notes"]))
     assert (is_systematic(code.matrix) or code.punctured) and h.sum(1).min() >= 2
     assert code.punctured == tuple(range(report["punctured"]))

@@ -11,10 +11,8 @@ import pytest
 from scipy import stats
 
 import jaxldpc as jl
-from jaxldpc.base.probability import Probability
-from jaxldpc.simulation import crossing, intervals
 from tests.decoding.test_fixed_point import REFERENCE, received
-from tests.support import DATA, link_at, plain_peel
+from tests.support import DATA, plain_peel
 
 CODES = Path(os.environ.get("JAXLDPC_TEST_CODES", ""))
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -63,40 +61,6 @@ def test_dependent_last_columns_take_the_encoders_bits_and_say_so():
     assert [note.code for note in result.notes] == ["information_bits"]
     with pytest.raises(jl.InputError, match="build a matrix"):
         jl.simulate(jl.Ensemble.regular(3, 6), 0.3, n=96, count="information")
-
-
-@pytest.mark.parametrize(
-    "curve",
-    [
-        lambda noise: stats.norm.sf((0.9 - noise) * 40),
-        lambda noise: stats.norm.sf((0.9 - noise) * 400),
-        lambda noise: min(stats.norm.sf((0.9 - noise) * 40) + 3e-3 * noise**6, 1),
-    ],
-    ids=["waterfall", "long", "floor"],
-)
-def test_the_interval_covers_and_the_frames_are_spent_near_the_target(curve):
-    from scipy.optimize import brentq
-
-    truth, covered, near = brentq(lambda noise: curve(noise) - 1e-4, 0.1, 1), 0, []
-    for seed in range(60):
-        rng, seen = np.random.default_rng(seed), {}
-
-        def measure(noise, wanted, expected, rng=rng, seen=seen):
-            frames = int(max(512, min(3 * wanted / expected, wanted / max(curve(noise), 1e-99))))
-            failures = rng.binomial(frames, curve(noise))
-            interval = intervals.binomial(failures, frames)
-            point = Probability(
-                probability=failures / frames, evidence="verified", interval=interval, sigma=noise
-            )
-            seen[noise] = point, frames
-            return point
-
-        crossing.seek(measure, link_at("awgn").channel, 2400, 1e-4, 400, 0.97)
-        found = crossing.bracket([point for point, _ in seen.values()], 1e-4)
-        covered += found.interval[0] < truth < found.interval[1]
-        assert curve(found.interval[1]) < 2 * curve(found.interval[0])
-        near.append(np.average([2e-5 < curve(x) < 5e-4 for x in seen], weights=[f for _, f in seen.values()]))
-    assert covered >= 53 and np.mean(near) > 0.8
 
 
 def test_the_level_of_a_repetition_code_on_each_channel(tmp_path):

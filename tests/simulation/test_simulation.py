@@ -8,39 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 import jaxldpc as jl
-from jaxldpc.codes.graph import Graph
-from jaxldpc.decoding.cpu import peeling
-from jaxldpc.native.lanes import aligned_rows
 from tests.support import SIMULATED, named, plain_peel, python
 
 REGULAR = "--lambda x^2 --rho x^5 --n 200"
-
-
-def unpack(erased):
-    return np.unpackbits(erased.view(np.uint8), axis=1, bitorder="little").T.astype(bool)
-
-
-def test_decoder_agrees_with_plain_peeling_frame_by_frame():
-    rng = np.random.default_rng(0)
-    for trial in range(8):
-        matrix = (rng.random((rng.integers(5, 40), 50)) < 0.08).astype(int)
-        graph, erased = Graph.from_matrix(sparse.csr_array(matrix)), aligned_rows(50)
-        peeling.erase(erased, np.full(50, rng.uniform(0.1, 0.6)), np.uint64(1), trial)
-        expected = np.array([plain_peel(matrix, frame) for frame in unpack(erased)])
-        peeling.peel(graph, erased, np.empty(50, np.uint32))
-        assert np.array_equal(unpack(erased), expected)
-        sizes = peeling.measure(graph, erased, aligned_rows(50), np.arange(50), 9)
-        for frame, (bits, largest) in zip(expected[:60], sizes.T, strict=False):
-            labels = (
-                connected_components(matrix[:, frame].T @ matrix[:, frame])[1]
-                if frame.any()
-                else np.zeros(0, int)
-            )
-            assert (bits, largest) == (frame.sum(), min(9, np.bincount(labels).max(initial=0)))
 
 
 @pytest.mark.parametrize("epsilon", [0.3, 3e-6])
@@ -131,3 +103,14 @@ def test_command(command):
     ):
         status, _, err = command("simulate", REGULAR, flags)
         assert (status, err.count("\n")) == (2, 1)
+
+
+@pytest.mark.slow
+def test_the_command_sees_the_ml_threshold(command):
+    """For (3,6) it is 0.488, and peeling's is 0.429."""
+    flags = "simulate --lambda x^2 --rho x^5 --n 4000 --epsilon 0.46,0.515 --s-min 20 --frames 512"
+    status, out, _ = command(flags, "--decoder ml --json --plot ml.png")
+    assert status == 0 and json.loads(out)["decoder"] == "ml" and Path("ml.png").exists()
+    assert [point["probability"] for point in json.loads(out)["points"]] == pytest.approx([0, 1], abs=0.01)
+    assert json.loads(command(flags, "--json")[1])["points"][0]["probability"] > 0.99
+    assert "layered" in command("simulate --lambda x^2 --rho x^5 --n 100 --sigma 1 --decoder ml")[2]
