@@ -59,7 +59,9 @@ def planned(shape: tuple, punctured: int, seed: int = 0, worse: float = 0.0) -> 
     limits = Limits.of(bit_degree, check_degree, circulant=z, puncture=most_punctured > 0)
     link, k = Link.of(channels.named(channel).noise_unit), information * z
     usual = with_levels(posing.to_search(sent * z, k, link, AIM, None, limits))
-    noise = moved(usual.points[0], usual.link.level, worse - (0.0 if most_punctured else UNPUNCTURED_GAP))
+    noise = moved(
+        link.channel, usual.n, usual.link.level, worse - (0.0 if most_punctured else UNPUNCTURED_GAP)
+    )
     standing = AimedStanding(usual.changed(link=link.at(noise)), seed, 1, Budget(), lambda stage, done: None)
     lifter = Lifter(standing, Constants().reach)
     return lifter, lifter.plan(k, LiftParameters(punctured, Constants().reach))

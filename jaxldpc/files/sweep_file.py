@@ -138,12 +138,13 @@ class Journal:
 
     def _check_settings(self, settings: Record) -> None:
         wanted = settings | unit_record(self._grid.unit)
+        idle = {"model": None} if settings.get("decoder") else {}  # a decoder has one, whichever is named
         for row in self.rows:
             unit = Grid.of(row["settings"]).unit
             stored = (row["settings"] if isinstance(row["settings"], dict) else {}) | unit_record(unit)
             if unit.name != self._grid.unit.name:
                 raise InputError(f"{self.path} holds a sweep over {unit.name}: write to a new file")
-            if changed := first_difference(stored, wanted, _DEFAULTS):
+            if changed := first_difference(stored | idle, wanted | idle, _DEFAULTS):
                 raise InputError(f"{self.path} holds a sweep with another {changed}: write to a new file")
 
     def _rewrite(self) -> None:

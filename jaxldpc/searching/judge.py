@@ -19,6 +19,7 @@ from jaxldpc.searching.evidence import (
     Verification,
     behind,
 )
+from jaxldpc.searching.scaling import moved
 from jaxldpc.searching.schedule import LATE_SECONDS, Round, Share
 from jaxldpc.simulation import crossing
 from jaxldpc.simulation.counting import Counter
@@ -37,6 +38,8 @@ ROUND_FAILURES = 20
 HIGHEST_AIM = 0.1
 LEVEL_STEPS, LEVEL_FAILURES = 7, 200
 """A level is sought until so many pilots have run out of time, or so many failures lie near it."""
+BLIND_STEP = 3.0
+"""In the channel's quality times √n: how far a first guess moves while no frame fails."""
 FEWEST_SEEN = 15
 """Where a pilot would not see so many failures at its aim, it stays at a worse level, and extrapolates."""
 CAUTION = 0.95
@@ -241,7 +244,9 @@ class Judge:
         def latest() -> Measurement:
             return replace(pilots[-1], speed=self._speed) if pilots[-1].frames else pilots[-1]
 
-        measure(self.link.level, LEVEL_FAILURES // crossing.VISITS, 0.0)
+        noise = self.link.level
+        while (run := measure(noise, LEVEL_FAILURES // crossing.VISITS, 0.0)) and not run.probability:
+            noise = moved(self.link.channel, self.n, noise, BLIND_STEP)
         for _ in range(
             2 if runs else 0
         ):  # the aim follows the speed, which is higher where fewer frames fail

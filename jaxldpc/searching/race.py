@@ -130,7 +130,10 @@ class Race:
             step = STEP * (1 + (leader.failures == 0))
         else:
             return False
-        old, self.noise = self.noise, moved(self.requirement.points[-1], self.noise, step)
+        old, self.noise = (
+            self.noise,
+            moved(self.requirement.link.channel, self.requirement.n, self.noise, step),
+        )
         self.entrants = self.ranked()
         for entrant in self.entrants if self.noise != old else ():
             entrant.counts, entrant.has_run = [], False

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxldpc.construction.objective import LEAST_ENTROPY, Objective
 from jaxldpc.model.bounds import worst_noise
+from jaxldpc.values.channels import Channel
 from jaxldpc.values.requirement import OperatingPoint, Requirement
 
 CAPACITY_SHARE, ALPHA, BETA = 0.975, 1.2, 6.0
@@ -30,17 +31,16 @@ def with_levels(requirement: Requirement) -> Requirement:
         assert point.target and requirement.least_k
         bound = worst_noise(point.link.channel, point.n, point.target, requirement.least_k / point.n)
         gap = USUAL_GAP + GAP_AN_ITERATION / (point.link.decoder.iterations or math.inf)
-        return point._replace(link=point.link.at(moved(point, bound, -gap)))
+        return point._replace(link=point.link.at(moved(point.link.channel, point.n, bound, -gap)))
 
     if requirement.sought != "level":
         return requirement
     return replace(requirement, points=tuple(map(guessed, requirement.points)))
 
 
-def moved(point: OperatingPoint, noise: float, step: float) -> float:
+def moved(channel: Channel, n: int, noise: float, step: float) -> float:
     """The noise that is worse by this much, in the channel's quality times √n."""
-    channel = point.link.channel
-    share = step / (math.sqrt(point.n) * float(channel.steepness(noise)) * noise)
+    share = step / (math.sqrt(n) * float(channel.steepness(noise)) * noise)
     low, high = channel.noise_range
     return min(max(noise * math.exp(min(max(share, -1), 1)), low), high)
 

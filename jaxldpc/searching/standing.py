@@ -83,9 +83,9 @@ class Standing:
     @property
     def schedule(self) -> Schedule:
         """With rounds that are long enough for their tests."""
-        judge = self.judges[-1]
-        is_hopeless = judge.is_estimating and judge.estimation.is_slow  # a late round could confirm nothing
-        return Schedule(self.budget, judge.shortest_test, 0 if is_hopeless else self._late_matrices)
+        # A late round is too short to confirm an estimate that was short of samples.
+        is_slow = any(judge.is_estimating and judge.estimation.is_slow for judge in self.judges)
+        return Schedule(self.budget, self.judges[-1].shortest_test, 0 if is_slow else self._late_matrices)
 
     def prepare(self) -> None:
         """Compile what every proposer and the judges need."""

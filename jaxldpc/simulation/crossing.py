@@ -21,8 +21,11 @@ BESIDE, WINDOW, STRIDE = 1.6, 4.0, 30.0
 WALKING_FAILURES, VISITS = 25, 4
 """A point far from the target gets so many failures. Those near it come in so many visits."""
 MOST_POINTS = 60
-_USUAL_SLOPE, _SLOPE_DOUBT = 0.45, 0.2
+_USUAL_SLOPE, _SLOPE_DOUBT, _LEAST_SLOPE = 0.45, 0.2, 0.15
 """Of z, over one standard deviation of the quality of a frame. It is about the same for every code."""
+_BEND, _REACH = 0.1, 2.0
+"""A curve leaves its line by about this share of the distance. A guess rests on the points that enclose it,
+and on those within so many standard deviations outside them."""
 _LONGEST_STEP = 0.5
 _MOST_GROWTH = 3.0
 """A step outside the points so far is at most this many times the one before."""
@@ -65,6 +68,13 @@ class _Points(NamedTuple):
         low, high = np.where(ends[:, 0] > 0, low, 2 * z - high), np.where(ends[:, 1] < 1, high, 2 * z - low)
         error = np.maximum((high - low) / (2 * _DEVIATIONS), 1e-6)
         return cls(np.log([point.noise for point in ordered]), z, error)
+
+    def enclosing(self, z: float) -> tuple[float, float]:
+        """The x of the nearest points that are surely below and above this z, or else ∓∞."""
+        surely = _DEVIATIONS * self.error
+        return self.x[self.z + surely < z].max(initial=-np.inf), self.x[self.z - surely > z].min(
+            initial=np.inf
+        )
 
     def near(self, target: float) -> "_Points":
         inside = (self.z > _probit(_times(target, 1 / WINDOW))) & (self.z < _probit(_times(target, WINDOW)))
@@ -110,22 +120,25 @@ def expected_noise(
     measured: Sequence[Probability], channel: Channel, n: int, target: float
 ) -> tuple[float, float]:
     """The best guess of the crossing, inside the points or beyond them, and the relative error of P there."""
-    points, step = _Points.of(measured), _step(channel, n, measured[-1].noise)
-    x, z, error = points.near(target)
-    guess, doubt = _aim(points, float(_probit(target)), step), math.inf
-    if x.size:  # too few failures to give a slope still give a height, so the usual slope serves as a prior
-        z, weights = z - _probit(target), error**-2.0
+    points, goal = _Points.of(measured), float(_probit(target))
+    step, (low, high) = _step(channel, n, measured[-1].noise), points.enclosing(goal)
+    x, z, error = _Points.of([point for point in measured if point.probability])
+    is_near = (x >= low - _REACH * step) & (
+        x <= high + _REACH * step
+    )  # a floor further out would bend the line
+    guess, doubt = _aim(points, goal, step), math.inf
+    if is_near.any():  # too few failures to give a slope still give a height, so the usual slope is a prior
+        x, z, prior = x[is_near], z[is_near] - goal, (step / _SLOPE_DOUBT) ** 2
+        weights = 1 / (error[is_near] ** 2 + (_BEND * z) ** 2)
         centre, height = np.average([x, z], axis=1, weights=weights)
-        prior = (step / _SLOPE_DOUBT) ** 2
         spread = weights @ (x - centre) ** 2 + prior
-        slope = (weights @ ((x - centre) * z) + prior * _USUAL_SLOPE / step) / spread
-        if slope > 0:
-            guess, doubt = (
-                centre - height / slope,
-                math.sqrt(1 / weights.sum() + (height / slope) ** 2 / spread),
-            )
-    relative = doubt * _density(_probit(target)) / target
-    return float(np.clip(math.exp(guess), *channel.noise_range)), float(min(relative, 1.0))
+        slope = max(
+            (weights @ ((x - centre) * z) + prior * _USUAL_SLOPE / step) / spread, _LEAST_SLOPE / step
+        )
+        guess = centre - height / slope
+        doubt = math.sqrt(1 / weights.sum() + (guess - centre) ** 2 / spread)
+    noise = np.clip(math.exp(np.clip(guess, low, high) if low < high else guess), *channel.noise_range)
+    return float(noise), float(min(doubt * _density(np.array(goal)) / target, 1.0))
 
 
 def bracket(measured: Sequence[Probability], target: float) -> NoiseCrossing | None:
@@ -135,9 +148,7 @@ def bracket(measured: Sequence[Probability], target: float) -> NoiseCrossing | N
         return None
     found = _line(points, target)
     if found is None:  # the nearest points that are surely on each side still enclose it
-        surely = _DEVIATIONS * points.error
-        low = points.x[points.z + surely < z].max(initial=-np.inf)
-        found = _aim(points, z, 0.0), low, points.x[points.z - surely > z].min(initial=np.inf)
+        found = _aim(points, z, 0.0), *points.enclosing(z)
     middle, low, high = np.exp(found)
     return NoiseCrossing(float(middle), (float(min(low, middle)), float(max(high, middle))))
 

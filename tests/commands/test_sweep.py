@@ -122,6 +122,16 @@ def test_a_released_sweep_resumes_and_an_idle_option_is_noted(command):
         assert jl.sweep(**options, max_var_degree=99, out="s") == [row]
 
 
+def test_a_released_sweep_of_a_decoder_on_erasures_resumes(tmp_path):
+    """It names the scaling model, which such a design does not use."""
+    (tmp_path / "s.jsonl").write_bytes((DATA / "sweep_v3_erasures.jsonl").read_bytes())
+    rows, degrees = jl.read_sweep(tmp_path / "s.jsonl"), {"max_var_degree": 3, "max_check_degree": 6}
+    assert (
+        jl.sweep(n=240, epsilon=0.2, target=1e-2, iterations=8, **degrees, starts=1, out=tmp_path / "s")
+        == rows
+    )
+
+
 DECODED = {"n": 1024, "rate": 0.5, "channel": "awgn", "target": 1e-3, "circulant": 128, "starts": 1}
 DECODED |= {"max_var_degree": 4, "max_check_degree": 7, "decoder": "offset-min-sum", "bits": 5}
 

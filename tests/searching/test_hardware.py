@@ -233,6 +233,12 @@ def test_a_search_that_fails_keeps_its_best_matrix_under_another_name(command):
     assert again.probability == pytest.approx(record["probability"], rel=0.3)
 
 
+def test_runs_with_hardly_a_failure_give_no_level_past_one_that_surely_fails():
+    counts = {0.325: 1, 0.333: 0, 0.341: 0, 0.358: 0, 0.394: 1, 0.477: 0, 0.699: 35_000, 0.523: 23}
+    runs = [replace(measured(failures, 710_000), sigma=sigma) for sigma, failures in counts.items()]
+    assert 0.39 < expected_noise(runs, link_at("awgn").channel, 96, 2e-6)[0] < 0.523
+
+
 def test_noisy_short_runs_give_a_level_whose_error_is_as_stated():
     rng, misses, awgn = np.random.default_rng(0), [], link_at("awgn").channel
     for slope in np.tile([19, 28, 44], 40):
