@@ -74,8 +74,8 @@ def test_a_target_that_the_model_cannot_resolve_is_refused():
 
 @pytest.mark.slow
 def test_an_option_without_effect_gets_its_note_beside_a_limit_on_edges():
-    given = PAIRS | {"ebn0": 2, "rate": 0.5, "var_degrees": [2, 4], "model": "scaling", "max_edges": 6000}
-    assert codes(jl.design(**given)).count("no_effect") == 2
+    given = PAIRS | {"ebn0": 2, "rate": 0.5, "var_degrees": [3, 4], "model": "scaling", "max_edges": 7000}
+    assert codes(jl.design(**given, starts=2)).count("no_effect") == 2
 
 
 @pytest.mark.slow
