@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import threading
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -66,9 +67,9 @@ def chain(n):
 
 
 def estimated(code, ticks, **options):
-    return jl.simulate(code, rare=True, time_limit=ticking(ticks * TICK, TICK), threads=1, **options).points[
-        0
-    ]
+    with patch("jaxldpc.native.workers._SECONDS_A_LOOK", None):  # or a busy machine would read the clock more
+        found = jl.simulate(code, rare=True, time_limit=ticking(ticks * TICK, TICK), threads=1, **options)
+    return found.points[0]
 
 
 def holds(interval, truth):
@@ -153,7 +154,7 @@ def test_walks_find_a_set_that_is_woven_into_the_matrix():
 )
 def test_against_plain_simulation(options):
     matrix = jl.build(jl.Ensemble.regular(3, 6), 240, s_min=10, girth=6).matrix
-    plain = jl.simulate(matrix, **options, failures=100, threads=1).points[0]
+    plain = jl.simulate(matrix, **options, failures=400, threads=1).points[0]
     point = estimated(matrix, 600 if "epsilon" in options else 200, **options)
     assert point.samplings[0].method != "plain"
     assert 1 / 1.6 < point.probability / plain.probability < 1.6
