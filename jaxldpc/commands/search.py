@@ -161,7 +161,7 @@ def search(
 
 
 def _improvements(standing: "Standing") -> Iterator[list["Verdict"]]:
-    """The loop: take the next matrix, judge it at each operating point, and keep it if it passes at all.
+    """The loop: take the next matrix, judge it at each operating point, and keep it if it passes at each.
 
     At one point a matrix must better the best so far. Over several, the race has compared the matrices, so
     a new leader replaces the last, and one that was judged before keeps each level that it does not better.
@@ -181,7 +181,8 @@ def _improvements(standing: "Standing") -> Iterator[list["Verdict"]]:
             if verdict and i == 0:
                 proposal.verdict = verdict
                 standing.record(proposal)
-            if not (kept := verdict if verdict and verdict.is_best else best):
+            kept = verdict if verdict and verdict.is_best else best
+            if kept is None:
                 break
             verdicts.append(kept)
         else:

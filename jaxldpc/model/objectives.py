@@ -101,10 +101,10 @@ class MeanFaults(_Smooth):
 
     def __call__(self, p: Protograph, n: Array, noise: Array) -> Array:
         hidden, logs = len(p.punctured), []
-        for columns, ratio in self.members:
+        for columns, relative_noise in self.members:
             member = Protograph._make((p.static, prefix(p.base, columns)))
             length = n * (columns - hidden) / (p.base.shape[1] - hidden)
-            logs.append(self._of_one(member, length, noise * ratio))
+            logs.append(self._of_one(member, length, noise * relative_noise))
         return jnp.mean(jnp.stack(logs))
 
     def _of_one(self, p: Protograph, n: Array, noise: Array) -> Array:

@@ -106,7 +106,7 @@ def _other_decoders(channel: Channel, decoder: Decoder, noise: float) -> Iterato
     lists = {key: [*value, value[-1]] for key, value in settings.items() if isinstance(value, list)}
     yield "iteration", settings | lists | {"iterations": decoder.iterations + 1}
     if channel != ERASURE and decoder.bits and decoder.step and decoder.bits < MOST_BITS:
-        wider, largest = settings | {"bits": decoder.bits + 1}, decoder.form.arithmetic.largest_ratio
+        wider, largest = settings | {"bits": decoder.bits + 1}, decoder.form.arithmetic.largest_llr
         yield "finer", wider | {"step": decoder.step / 2}
         if largest < _AMPLE_LLR or channel.share_past(noise, largest) > _FEW_SATURATED:
             yield "wider", wider

@@ -74,9 +74,9 @@ class BaseDesigner:
         shape: Shape,
         constraints: Sequence[Constraint] = (),
         iterations: float = MOST_ITERATIONS,
-        ratios: Sequence[float] = (1.0,),
+        relative_noises: Sequence[float] = (1.0,),
     ) -> None:
-        """``ratios`` has the noise of each of the shape's members, over the last one's."""
+        """``relative_noises`` has the noise of each of the shape's members, over the last one's."""
         decoder, count, self.channel = (
             requirement.link.real_decoder,
             requirement.link.count,
@@ -95,7 +95,7 @@ class BaseDesigner:
             for width in (None, min(shape.check_degree, shape.columns))
         )
         real.evolution.check_size((shape.rows, shape.columns), self.channel, self.decoder.form)
-        members = tuple(zip((member.columns for member in shape.members), ratios, strict=True))
+        members = tuple(zip((member.columns for member in shape.members), relative_noises, strict=True))
         self._real, self._whole = (
             MeanFaults(each, self.channel, self.decoder, members) for each in (real, whole)
         )
@@ -106,10 +106,10 @@ class BaseDesigner:
         function = _OnCells(self._whole, self.space.layout)
         evolve = compiled(function, ((base.size,), (), ()), self._whole.storable)
         log_faults = float(evolve(base.ravel(), self.requirement.n, noise))
-        columns, ratio = self._whole.members[0]  # the shortest has the lightest words
+        columns, relative_noise = self._whole.members[0]  # the shortest has the lightest words
         if columns > WIDEST:
             return log_faults
-        x = float(self.channel.bhattacharyya(noise * ratio))
+        x = float(self.channel.bhattacharyya(noise * relative_noise))
         words = unavoidable_floor(prefix(base, columns).astype(np.int64), self.shape.punctured, x, _HEAVIEST)
         floor = _TIGHTNESS * self.shape.limits.circulant * words
         charge = floor_charge(floor / _NOISIER, self._aim, self._judge)

@@ -72,14 +72,14 @@ class Floating:
         return offsets
 
     @property
-    def largest_ratio(self) -> float:
-        """A channel's ratio saturates past this."""
+    def largest_llr(self) -> float:
+        """A channel's LLR saturates past this."""
         return np.inf
 
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """Messages and channel values have ``bits`` bits, beliefs two more, and 1 is a ratio of ``step``."""
+    """Messages and channel values have ``bits`` bits, beliefs two more, and 1 is an LLR of ``step``."""
 
     bits: int
     step: float
@@ -105,17 +105,17 @@ class FixedPoint:
         return 2 ** (self.bits + 1) - 1
 
     @property
-    def largest_ratio(self) -> float:
+    def largest_llr(self) -> float:
         return (self.most_message + 0.5) * self.step
 
     @property
     def description(self) -> str:
         return f", {self.bits} bits at step {self.step:g}"
 
-    def quantise(self, ratios: Any) -> np.ndarray:
+    def quantise(self, llrs: Any) -> np.ndarray:
         """sign(L)·min(⌊|L|/step + 1/2⌋, M), as whole floats."""
-        sizes = np.floor(np.abs(ratios, dtype=float) / self.step + 0.5)
-        return np.copysign(np.minimum(sizes, self.most_message), ratios)
+        sizes = np.floor(np.abs(llrs, dtype=float) / self.step + 0.5)
+        return np.copysign(np.minimum(sizes, self.most_message), llrs)
 
     def rounded(self, offsets: np.ndarray) -> np.ndarray:
         steps = self.quantise(offsets)

@@ -173,7 +173,7 @@ class Decoder(_Pytree):
 
     def notes_on(self, channel: Channel, noise: float) -> tuple[Note, ...]:
         """On how well the arithmetic's range suits this channel."""
-        largest = self.form.arithmetic.largest_ratio
+        largest = self.form.arithmetic.largest_llr
         share = channel.share_past(noise, largest)
         if share < MANY_SATURATED:
             return ()

@@ -75,7 +75,7 @@ class Integers:
         return self.format.most_message
 
     def narrowed(self, llrs: np.ndarray) -> np.ndarray:
-        limit = 2 * self.format.largest_ratio
+        limit = 2 * self.format.largest_llr
         return self.format.quantise(np.clip(llrs, -limit, limit)) * self.format.step
 
     def from_llrs(self, llrs: Array) -> Array:
