@@ -1,6 +1,7 @@
 """Programs written for either release keep working, and its seeds give the same counts."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -42,3 +43,8 @@ def test_counts_of_the_capped_decoder_are_kept_and_not_pooled(tmp_path, name, ke
     assert resumed.points[0].failures == pytest.approx(fresh.failures, abs=2)  # CPUs may round a frame apart
     now = json.loads(out.read_text())
     assert (now["format_version"], now["superseded"], resumed.notes[0].code) == (3, stored, "superseded")
+
+
+def test_a_pickled_result_equals_its_original():
+    for result in jl.simulate([[1, 1, 0], [0, 1, 1]], crossover=0.1, frames=512), jl.simulate([[1, 1]], 0.1):
+        assert len({result, pickle.loads(pickle.dumps(result))}) == 1

@@ -15,7 +15,7 @@ from jaxldpc.values.channels import ERASURE, Channel, Unit
 from jaxldpc.values.decoders import IDEAL, PEELING, AnyDecoder, Decoder, IdealDecoder
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Link:
     """How a code is sent, decoded and judged. `of` makes one to simulate, and `for_model` one to predict."""
 
@@ -31,8 +31,20 @@ class Link:
     metric: str = "block"
     model: str = "first-passage"
     """The model that predicts it. Only peeling has a choice."""
-    notes: tuple[Note, ...] = field(default=(), compare=False, repr=False)
+    notes: tuple[Note, ...] = field(default=(), repr=False)
     """On the options that were given, and on what the decoder makes of them."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Link) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        """All but the notes. Two links with no level are equal, though their NaNs are not."""
+        level = self.level if self.has_level else None
+        return self.unit, level, self.decoder, self.count, self.s_min, self.metric, self.model
 
     @classmethod
     def of(
