@@ -71,7 +71,7 @@ def search(decoding: Keywords, out: Path, plot: Path | None, as_json: bool, **ke
 
 def _facts(found: "jl.Search") -> tables.Facts:
     link, (checks, bits) = found.problem.link, found.matrix.shape
-    evidence, origin = "estimated", f"importance sampling at {tables.named(found.levels)}, not verified"
+    evidence, origin = "estimated", f"importance sampling, not verified, at {tables.named(found.levels)}"
     if found.verified:
         evidence = "verified" if found.problem.target else "measured"
         origin = (
